@@ -1,0 +1,1 @@
+"""What every layer shares: errors, array helpers and summaries for display."""

@@ -1,0 +1,40 @@
+"""Array type names, and helpers for columns that may be one repeated value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+Index: TypeAlias = Ints | slice
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+# Temporaries of this many floats stay in the processor's cache.
+BLOCK = 16_384
+
+
+def blocks(count: int, size: int = BLOCK) -> Iterator[slice]:
+    """Cut ``range(count)`` into slices of at most ``size``."""
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def frozen(array: _Array) -> _Array:
+    """Make an array read-only, and return it."""
+    array.flags.writeable = False
+    return array
+
+
+def distinct(column: _Array) -> _Array:
+    """Return a broadcast scalar's one element, or any other column whole."""
+    return column[:1] if column.strides == (0,) else column  # type: ignore[return-value]
+
+
+def all_equal(column: Floats, value: float) -> bool:
+    """Say whether a column holds nothing but ``value``."""
+    return bool((distinct(column) == value).all())

@@ -1,0 +1,46 @@
+"""The error and the warning for bad input, and the pieces their messages are made of."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, with something the user should know about it."""
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the known word closest in spelling, if any is close."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest spelling, or else lists the choices."""
+    choices = list(known)
+    match = nearest(word, choices)
+    if match is not None:
+        return f"Did you mean {match!r}?"
+    more = ", ..." if len(choices) > 12 else "."
+    return f"Choose from {', '.join(map(repr, choices[:12]))}{more}"
+
+
+def non_negative(name: str, value: object, *, allow_infinite: bool = False) -> float:
+    """Return a scalar argument as a float, refusing text, NaN and negative numbers."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError(f"{name} is too large for a floating-point number.") from None
+    if not number >= 0 or (number == float("inf") and not allow_infinite):
+        kind = "a number" if allow_infinite else "a finite number"
+        raise InputError(f"{name} must be {kind}, 0 or more, not {number:g}.")
+    return number

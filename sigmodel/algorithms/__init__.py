@@ -1,0 +1,1 @@
+"""The paper's algorithms and the branch and bound, on arrays."""

@@ -1,0 +1,1 @@
+"""Comparisons, bound checks, profiles, frontiers, fits and studies."""

@@ -1,0 +1,95 @@
+"""Invert a falling slope numerically, for curves with no closed form."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.curves.kernel import Kernel, Parameters
+
+_LARGEST_SLOPE = 1e300
+_LOG_RANGE = 80.0  # a root nearer to `low` than exp(-80) of the range is as good as `low`
+_NEWTON_TOLERANCE = 1e-5  # the error after such a step is about its square
+_BRACKET_TOLERANCE = 1e-14
+_NEWTON_STEPS = 12
+_MAX_STEPS = 90
+
+
+def invert_slope(
+    kernel: Kernel, parameters: Parameters, rate: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Return the t in [low, high] that maximises f(t) - rate·t, where f is concave.
+
+    ``low`` and ``high`` are finite, of shape ``(n,)``; ``rate`` has shape ``(..., n)``.
+    """
+    if kernel.inverse_slope is not None:
+        t = kernel.inverse_slope(rate, parameters)
+        return np.minimum(np.maximum(t, low, out=t), high, out=t)
+
+    peak = np.minimum(kernel.slope(low, parameters), _LARGEST_SLOPE)
+    at_high = rate <= kernel.slope(high, parameters)
+    t = np.where(at_high, high, low)
+    inside = np.nonzero((rate < peak) & ~at_high & (low < high))
+    item = inside[-1]
+    if item.size:
+        rise = kernel.value(high, parameters) - kernel.value(low, parameters)
+        chosen = tuple(column[item] for column in parameters)
+        with np.errstate(all="ignore"):
+            t[inside] = _newton(
+                kernel, chosen, rate[inside], low[item], high[item], peak[item], rise[item]
+            )
+    return t
+
+
+def _newton(
+    kernel: Kernel,
+    parameters: Parameters,
+    rate: Floats,
+    low: Floats,
+    high: Floats,
+    peak: Floats,
+    rise: Floats,
+) -> Floats:
+    """Solve f'(t) = rate inside a bracket.
+
+    Against z = log(t - low), log(log(peak / f')) is nearly a straight line both beside an
+    inflection and in a tail, so Newton's method needs three or four steps at any scale.
+    """
+    log_peak = np.log(peak)
+    depth = log_peak - np.log(rate)
+    right = np.log(high - low)
+    left = right - _LOG_RANGE
+    width = np.where(peak < _LARGEST_SLOPE, rise / peak * np.sqrt(depth), 0.3 * rise / rate)
+    z = np.fmin(np.fmax(np.log(width), right - _LOG_RANGE / 2), right - 0.1)
+
+    roots = np.empty_like(rate)
+    pending = np.arange(rate.size)
+    for step_number in range(_MAX_STEPS):
+        offset = np.exp(z)
+        slope, curvature = kernel.slope_and_curvature(low + offset, parameters)
+        too_far = slope < rate
+        right = np.where(too_far, z, right)
+        left = np.where(too_far, left, z)
+        fall = log_peak - np.log(slope)
+        step = np.log(fall / depth) * fall * slope / (curvature * offset)
+        z = z + step
+        # A short step from a point whose slope is far off shows a kink, not convergence.
+        done = (np.abs(step) < _NEWTON_TOLERANCE) & (np.abs(fall - depth) < 1e-3 * depth)
+        stray = ~done
+        if step_number < _NEWTON_STEPS or step_number % 4 == 0:
+            stray &= ~((z > left) & (z < right))
+        if stray.any():
+            z = np.where(stray, 0.5 * (left + right), z)
+            done |= right - left < _BRACKET_TOLERANCE * (1 + np.abs(z))
+        finished = np.count_nonzero(done)
+        if finished == done.size:
+            break
+        if finished > 64 or (finished and step_number >= 4):
+            roots[pending[done]] = np.minimum(low + np.exp(z), high)[done]
+            keep = np.flatnonzero(~done)
+            parameters = tuple(column[keep] for column in parameters)
+            pending, z, left, right = pending[keep], z[keep], left[keep], right[keep]
+            rate, low, high = rate[keep], low[keep], high[keep]
+            log_peak, depth = log_peak[keep], depth[keep]
+    roots[pending] = np.minimum(low + np.exp(z), high)
+    return roots

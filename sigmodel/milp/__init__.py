@@ -1,0 +1,1 @@
+"""Pyomo models, and the one module that talks to HiGHS."""

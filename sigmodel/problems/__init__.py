@@ -1,0 +1,1 @@
+"""Validated, immutable problems and solutions, and the checker of plans."""
