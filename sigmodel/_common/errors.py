@@ -11,6 +11,25 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the place and the cause."""
 
 
+class ItemError(InputError):
+    """Bad input in one item. A file reader rewords it with the row that it knows."""
+
+    def __init__(self, position: int, name: str, column: str | None, cause: str) -> None:
+        super().__init__(position, name, column, cause)
+        self.position = position
+        self.name = name
+        self.column = column
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return self.at(f"row {self.position + 1}")
+
+    def at(self, place: str) -> str:
+        """Word the message with the item at ``place``, such as "plan.csv, row 4"."""
+        column = f", column {self.column!r}" if self.column else ""
+        return f"{place} (item {self.name!r}){column}: {self.cause}"
+
+
 class InputWarning(UserWarning):
     """Input that was used, with something the user should know about it."""
 

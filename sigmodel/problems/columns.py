@@ -1,0 +1,125 @@
+"""Turn what a user passes for a column into a checked array with one entry for each item."""
+
+from __future__ import annotations
+
+import numbers
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmodel._common.arrays import Bools, Floats, distinct, frozen
+from sigmodel._common.errors import InputError, ItemError
+
+
+def as_array(column: str, values: object) -> NDArray[Any]:
+    """Return a scalar or a flat sequence as an array of 0 or 1 dimensions."""
+    if isinstance(values, np.ndarray):
+        array = values
+    elif isinstance(values, list | tuple):
+        plain = set(map(type, values)) <= {float, np.float64}
+        array = np.array(values) if plain else np.fromiter(values, object, len(values))
+    elif hasattr(values, "__array__") or isinstance(values, range):
+        array = np.asarray(values)
+    else:
+        array = np.empty((), dtype=object)
+        array[()] = values
+    if array.ndim > 1:
+        raise InputError(f"column {column!r} must be flat, but has shape {array.shape}.")
+    return array
+
+
+def common_length(arrays: Mapping[str, NDArray[Any]]) -> int:
+    """Return the number of items, on which all columns that are not scalars must agree."""
+    lengths = {column: len(array) for column, array in arrays.items() if array.ndim}
+    if not lengths:
+        return 1
+    count = Counter(lengths.values()).most_common(1)[0][0]
+    usual = next(column for column, length in lengths.items() if length == count)
+    for column, length in lengths.items():
+        if length != count:
+            raise InputError(f"column {column!r} has {length} values, but {usual!r} has {count}.")
+    if count == 0:
+        raise InputError("there are no items: give at least one row.")
+    return count
+
+
+class ColumnReader:
+    """Reads the columns of one table, and words its errors with the table's names."""
+
+    def __init__(self, count: int, names: NDArray[Any] | None) -> None:
+        self.count = count
+        self.names: Sequence[str] | None = None
+        if names is not None:
+            texts = self.texts(names)
+            self.names = tuple(text or default_name(i) for i, text in enumerate(texts))
+            self._refuse_repeats(self.names)
+
+    def error(self, position: int, column: str | None, cause: str) -> ItemError:
+        """Build the error for one cell."""
+        name = self.names[position] if self.names else default_name(position)
+        return ItemError(position, name, column, cause)
+
+    def texts(self, array: NDArray[Any]) -> list[str | None]:
+        """Read a column of labels; an empty cell is None."""
+        cells = np.broadcast_to(array, self.count).tolist()
+        return [None if cell is None or cell == "" else str(cell) for cell in cells]
+
+    def numbers(self, column: str, array: NDArray[Any]) -> tuple[Floats, Bools]:
+        """Read a column into a read-only copy, and mark its empty (None or masked) cells."""
+        empty = np.ma.getmask(array)
+        array = np.ma.getdata(array)
+        if array.dtype.kind not in "fiu":
+            cells = np.atleast_1d(array).tolist()
+            empty = empty | np.array([cell is None for cell in cells]).reshape(array.shape)
+            values = [self._number(column, position, cell) for position, cell in enumerate(cells)]
+            array = np.array(values).reshape(array.shape)
+        copy = frozen(np.array(array, dtype=float))
+        return np.broadcast_to(copy, self.count), np.broadcast_to(empty, self.count)
+
+    def amounts(self, column: str, array: NDArray[Any] | None, default: float) -> Floats:
+        """Read a column of numbers that are 0 or more, and finite if the default is."""
+        if array is None:
+            return np.broadcast_to(default, self.count)
+        values, empty = self.numbers(column, array)
+        if distinct(empty).any():
+            values = frozen(np.where(empty, default, values))
+        unlimited = default == np.inf
+        cells = distinct(values)
+        if not (cells.min() >= 0 and (unlimited or cells.max() < np.inf)):
+            position = int(np.argmin((cells >= 0) & (unlimited | (cells < np.inf))))
+            cell = cells[position]
+            need = "0 or more" if cell < 0 else "a number" if unlimited else "a finite number"
+            raise self.error(position, column, f"must be {need}, not {spelled(cell)}.")
+        return values
+
+    def _number(self, column: str, position: int, cell: object) -> float:
+        if cell is None:
+            return np.nan
+        if isinstance(cell, numbers.Number) and not isinstance(cell, bool):
+            try:
+                return float(cell)  # type: ignore[arg-type]
+            except (TypeError, OverflowError):
+                pass
+        raise self.error(position, column, f"must be a number, not {cell!r:.60}.")
+
+    def _refuse_repeats(self, names: Sequence[str]) -> None:
+        if len(set(names)) == len(names):
+            return
+        seen: set[str] = set()
+        for position, name in enumerate(names):
+            if name in seen:
+                raise self.error(position, "name", "an earlier item has the same name.")
+            seen.add(name)
+
+
+def default_name(position: int) -> str:
+    """Name an item that the user left unnamed."""
+    return f"item{position + 1}"
+
+
+def spelled(number: float) -> str:
+    """Write a number for a message."""
+    return "NaN" if np.isnan(number) else f"{number:.10g}"

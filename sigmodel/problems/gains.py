@@ -1,0 +1,148 @@
+"""Items as the algorithms see them: gains over the minimum, as functions of the spend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sigmodel._common.arrays import BLOCK, Floats, Index, all_equal, blocks, distinct
+from sigmodel.curves.kernel import CurveError
+from sigmodel.curves.mixture import Mixture
+from sigmodel.problems.items import Items
+
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Functions g(x) = weight·(f(low + x/cost) − f(low)) for 0 ≤ x ≤ span.
+
+    Each g is convex up to its knee and concave past it. Weights, costs and lower limits have gone
+    into this change of variable, so an algorithm has only Σ g(x) to maximise and Σ x to limit.
+    Spends have shape ``(..., n)``.
+    """
+
+    curves: Mixture
+    weight: Floats
+    cost: Floats
+    low: Floats
+    high: Floats
+    inflection: Floats
+    base: Floats  # weight·f(low), which an item earns with no spend
+    plain: bool  # every cost is 1 and every low is 0, so spends are amounts
+
+    @classmethod
+    def of(cls, items: Items, low: Floats, high: Floats, cost: Floats) -> Gains:
+        """Check each curve's shape between finite limits, and change variable by a cost > 0."""
+        curves = items._mixture
+        try:
+            inflection = curves.inflection(low, high)
+        except CurveError as error:
+            raise items._curve_error(error) from None
+        with np.errstate(over="ignore", invalid="ignore"):
+            base = items.weight * curves.value(low)
+            top = items.weight * curves.value(high)
+            if not np.isfinite(base.sum() + top.sum()):
+                i = int(np.argmax(np.nan_to_num(np.abs(base) + np.abs(top), nan=np.inf)))
+                t = high[i] if np.isfinite(base[i]) else low[i]
+                raise items._error(i, None, f"weight times the curve is not finite at t = {t:g}.")
+        plain = all_equal(cost, 1) and all_equal(low, 0)
+        return cls(curves, items.weight, cost, low, high, inflection, base, plain)
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def take(self, index: Index) -> Gains:
+        """Select items by a slice or by positions, which may repeat."""
+        return Gains(
+            self.curves.take(index),
+            self.weight[index],
+            self.cost[index],
+            self.low[index],
+            self.high[index],
+            self.inflection[index],
+            self.base[index],
+            self.plain,
+        )
+
+    @cached_property
+    def span(self) -> Floats:
+        """The largest spend."""
+        return self.spends(self.high)
+
+    @cached_property
+    def knee(self) -> Floats:
+        """The spend at the inflection: 0 for a concave item, the span for a convex one."""
+        return self.spends(self.inflection)
+
+    def spends(self, amounts: Floats) -> Floats:
+        """Convert amounts to spends."""
+        return amounts if self.plain else self.cost * (amounts - self.low)
+
+    def amounts(self, spends: Floats) -> Floats:
+        """Convert spends to amounts; a full span gives the upper limit exactly."""
+        if self.plain:
+            return spends
+        return np.where(spends >= self.span, self.high, self.low + spends / self.cost)
+
+    def gain(self, spends: Floats) -> Floats:
+        """Return g(x)."""
+        return self.weight * self.curves.value(self.amounts(spends)) - self.base
+
+    def slope(self, spends: Floats) -> Floats:
+        """Return g'(x), which may be infinite at 0."""
+        with np.errstate(over="ignore"):
+            return self._scale * self.curves.slope(self.amounts(spends))
+
+    def slope_and_curvature(self, spends: Floats) -> tuple[Floats, Floats]:
+        """Return g'(x) and g''(x)."""
+        slope, curvature = self.curves.slope_and_curvature(self.amounts(spends))
+        with np.errstate(over="ignore"):
+            return self._scale * slope, self._scale * curvature / self.cost
+
+    def respond(self, price: Floats | float) -> tuple[Floats, Floats]:
+        """Return the spend past the knee that maximises g(x) − price·x, and its gain.
+
+        This is the pseudo-inverse of eq. (2), but held at the knee for a price above the peak
+        slope and at the span for one below the last. ``price`` broadcasts against ``(n,)``: a
+        column of k prices gives results of shape ``(k, n)``.
+        """
+        prices = np.asarray(price)
+        if len(self) <= BLOCK:
+            with np.errstate(over="ignore"):
+                rate = prices / self._scale
+            t = self.curves.invert_slope(rate, self.inflection, self.high)
+            return self.spends(t), self.weight * self.curves.value(t) - self.base
+        prices = np.broadcast_to(prices, (*prices.shape[:-1], len(self)))
+        spends, gains = np.empty(prices.shape), np.empty(prices.shape)
+        for part in blocks(len(self)):
+            spends[..., part], gains[..., part] = self.take(part).respond(prices[..., part])
+        return spends, gains
+
+    def tangent(self) -> tuple[Floats, Floats]:
+        """Return the critical penalty rate of Definition 2, and the spend where it touches g.
+
+        The rate is the largest g(x)/x. A concave item touches at 0, at its slope there.
+        """
+        spends = self.knee.copy()
+        rate = self.slope(np.zeros(len(self)))
+        pending = np.flatnonzero(spends > 0)
+        bent = self.take(pending)
+        rate[pending] = np.maximum(bent.gain(bent.knee) / bent.knee, 0.0)
+        for _ in range(100):  # Dinkelbach's iteration, which climbs to the rate from below
+            if not pending.size:
+                break
+            spends[pending], gains = self.take(pending).respond(rate[pending])
+            ratio = gains / spends[pending]
+            rising = ratio > rate[pending] * (1 + 1e-14)
+            rate[pending] = np.maximum(ratio, rate[pending])
+            pending = pending[rising]
+        return rate, spends
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """g' over f'; kept above 0 so that a weight of 0 meets no 0/0 or 0·∞."""
+        ratio = self.weight if self.plain else distinct(self.weight) / distinct(self.cost)
+        return np.maximum(ratio, _TINY)

@@ -1,0 +1,81 @@
+"""What every method is given and what it hands back."""
+
+from __future__ import annotations
+
+import enum
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sigmodel._common.arrays import Floats
+
+# Sums of many rounded terms cannot support a claim finer than this.
+SMALLEST_GAP = 1e-12
+
+
+class Status(enum.StrEnum):
+    """What is known of a plan."""
+
+    OPTIMAL = "optimal"
+    """It is proved to be within the requested gap of the optimum."""
+    FEASIBLE = "feasible"
+    """It keeps every limit."""
+    INFEASIBLE = "infeasible"
+    """There is no plan that keeps every limit, or the method found none; see the stop."""
+
+
+class Stop(enum.StrEnum):
+    """Why a method stopped."""
+
+    GAP_CLOSED = "gap-closed"
+    """The bound came within the requested gap."""
+    FINISHED = "finished"
+    """A method that proves no optimum ran to its end."""
+    TIME_LIMIT = "time-limit"
+    MEMORY_LIMIT = "memory-limit"
+    INTERRUPTED = "interrupted"
+    """The user pressed Ctrl-C."""
+    STALLED = "stalled"
+    """Floating-point precision allows no more progress."""
+    NO_PLAN = "no-plan"
+    """It is proved that the limits conflict."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop, and whom to tell of progress: ``progress(value, bound)``."""
+
+    gap: float = 1e-6
+    deadline: float = math.inf  # on the clock of time.perf_counter
+    progress: Callable[[float, float], None] | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        """The time to the deadline, 0 once it has passed."""
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        """Whether the deadline has passed."""
+        return time.perf_counter() >= self.deadline
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's claim about a knapsack, before the checker has seen it."""
+
+    amounts: Floats | None  # None if it has no plan
+    stop: Stop = Stop.FINISHED
+    bound: float | None = None  # on the whole value, with what items earn at their minimums
+    price: float | None = None
+    engine: str | None = None
+    notes: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()  # constraints and limits that cannot all hold
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """Return (bound − value) / |value|, which is 0 where they agree and infinite for value 0."""
+    if bound <= value:
+        return 0.0
+    return (bound - value) / abs(value) if value else math.inf

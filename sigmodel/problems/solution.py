@@ -1,0 +1,155 @@
+"""A checked plan for a knapsack."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.summary import (
+    PREVIEW_ROWS,
+    Cell,
+    Displayed,
+    Summary,
+    Table,
+    cell_text,
+    duration_text,
+)
+from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.outcome import Status, Stop, relative_gap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(Displayed):
+    """A plan, checked on the real curves, and what is proved about it.
+
+    Attributes
+    ----------
+    problem
+        The problem that was solved.
+    method, engine
+        The method asked for, and the engine that ``exact`` chose.
+    status, stop
+        What is known of the plan, and why the method stopped.
+    amounts, values
+        What each item gets and earns, in input order; NaN if there is no plan.
+    value
+        The sum of the values.
+    bound
+        No plan earns more. None if the method proves no bound.
+    shadow_price
+        What one more unit of budget would earn, at the margin and with the same items served.
+    seconds
+        The time that the solve took.
+    notes
+        What else a user should know, such as why budget is left.
+    conflict
+        For an infeasible problem, constraints and limits that cannot all hold.
+    """
+
+    problem: Knapsack
+    method: str
+    engine: str | None
+    status: Status
+    stop: Stop
+    amounts: Floats
+    values: Floats
+    value: float
+    bound: float | None
+    shadow_price: float | None
+    seconds: float
+    notes: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float | None:
+        """(bound − value) / |value|, or None without a bound or a plan."""
+        if self.bound is None or not self._has_plan:
+            return None
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def spent(self) -> float:
+        """Σ cost·amount."""
+        return spend(self.problem.items, self.amounts)
+
+    @property
+    def served(self) -> int:
+        """How many items get more than 0."""
+        return int(np.count_nonzero(self.amounts > 0))
+
+    @property
+    def shortfall(self) -> float:
+        """By how much the items' minimums pass the budget; 0 if they fit."""
+        return self.problem._shortfall
+
+    @property
+    def current_value(self) -> float | None:
+        """What today's plan earns, if the items have a ``current`` column."""
+        items = self.problem.items
+        return None if items.current is None else float(items.values(items.current).sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each item: its name, amount, spend and value, and today's if known."""
+        import pandas as pd
+
+        return pd.DataFrame({"name": self.problem.items.names, **self._number_columns()})
+
+    @property
+    def _has_plan(self) -> bool:
+        return not math.isnan(self.value)
+
+    def _number_columns(self) -> dict[str, Floats]:
+        items = self.problem.items
+        columns = {"amount": self.amounts, "spend": items.cost * self.amounts, "value": self.values}
+        if items.current is not None:
+            columns |= {"current": items.current, "current_value": items.values(items.current)}
+        return columns
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        notes = [*self.notes, *(f"  - {part}" for part in self.conflict)]
+        if not self._has_plan:
+            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
+        headline = f"{self.status}: value {cell_text(self.value)}"
+        return Summary(headline, self._facts(), [self._plan_table(max_rows)], notes)
+
+    def _facts(self) -> list[tuple[str, Cell]]:
+        budget = self.problem.budget
+        facts: dict[str, Any] = {
+            "bound": self.bound,
+            "gap": None if self.gap is None else f"{self.gap:.2g}",
+            "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
+            "served": f"{self.served:,} of {len(self.amounts):,} items",
+            "shadow price": self.shadow_price,
+            "gain over current": self._gain_text(),
+            "method": f"{self.method} ({self.engine})" if self.engine else self.method,
+            "stop": f"{self.stop}, after {duration_text(self.seconds)}",
+        }
+        return [(label, fact) for label, fact in facts.items() if fact is not None]
+
+    def _gain_text(self) -> str | None:
+        today = self.current_value
+        if today is None or not math.isfinite(today):
+            return None
+        gain = self.value - today
+        share = f" ({gain / abs(today):+.1%})" if today else ""
+        return f"{'+' * (gain >= 0)}{cell_text(gain)}{share}, from {cell_text(today)}"
+
+    def _plan_table(self, max_rows: int) -> Table:
+        items, columns = self.problem.items, self._number_columns()
+        shown = np.arange(len(items))
+        title = ""
+        if len(items) > max_rows:
+            shown = np.argsort(-columns["spend"], kind="stable")[:max_rows]
+            title = "The largest spends"
+        if np.array_equal(columns["spend"], columns["amount"]):
+            del columns["spend"]
+        rows = [[items._name(i), *(column[i] for column in columns.values())] for i in shown]
+        header = ["name", *(key.replace("_", " ") for key in columns)]
+        return Table(header, rows, title, omitted=len(items) - len(shown))
