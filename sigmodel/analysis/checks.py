@@ -1,0 +1,54 @@
+"""An inequality of the paper, evaluated on one instance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from sigmodel._common.summary import Table
+
+CHECK_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Check:
+    """The claim ``left ≤ right``. A published claim that fails is a finding, not an error.
+
+    Attributes
+    ----------
+    name
+        The statement, with its number in the paper.
+    form
+        ``published`` or ``repaired``.
+    left, right
+        Its two sides on this instance.
+
+    Examples
+    --------
+    >>> Check("plan within budget", "published", left=3.65, right=3).holds
+    False
+    """
+
+    name: str
+    form: Literal["published", "repaired"]
+    left: float
+    right: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "left", float(self.left))
+        object.__setattr__(self, "right", float(self.right))
+
+    @property
+    def holds(self) -> bool:
+        """Whether left ≤ right, to within 1e-9 of the larger side."""
+        return self.left <= self.right or math.isclose(
+            self.left, self.right, rel_tol=CHECK_TOLERANCE
+        )
+
+
+def checks_table(checks: Iterable[Check], title: str = "Guarantees (left ≤ right)") -> Table:
+    """Lay checks out with both sides and whether each held."""
+    rows = [(check.name, check.form, check.left, check.right, check.holds) for check in checks]
+    return Table(("check", "form", "left", "right", "holds"), rows, title)
