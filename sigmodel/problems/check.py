@@ -25,8 +25,31 @@ def violation(problem: Knapsack, amounts: Floats) -> str | None:
         i = int(np.argmin(within))
         return f"gives {items._name(i)!r} {cell_text(amounts[i])}, outside its limits"
     spent = spend(items, amounts)
-    if not spent <= problem.budget * (1 + FEASIBILITY_TOLERANCE):
+    if problem.budget is not None and not spent <= problem.budget * (1 + FEASIBILITY_TOLERANCE):
         return f"spends {cell_text(spent)} of a budget of {cell_text(problem.budget)}"
+    return _side_violation(problem, amounts)
+
+
+def _side_violation(problem: Knapsack, amounts: Floats) -> str | None:
+    items, rows = problem.items, problem._rows
+    if rows is None:
+        return None
+    too_small = (amounts > 0) & (amounts < items.min_active * (1 - FEASIBILITY_TOLERANCE))
+    if too_small.any():
+        i = int(np.argmax(too_small))
+        least = cell_text(items.min_active[i])
+        return f"gives {items._name(i)!r} {cell_text(amounts[i])}, under its min_active of {least}"
+    served = int(np.count_nonzero(amounts))
+    if problem.max_served is not None and served > problem.max_served:
+        return f"serves {served:,} items where max_served is {problem.max_served:,}"
+    kept = rows.excess(amounts) <= FEASIBILITY_TOLERANCE
+    if not kept.all():
+        i = int(np.argmin(kept))
+        total = (rows.matrix @ amounts)[i]
+        side, limit = ("min", rows.lower[i]) if total < rows.lower[i] else ("max", rows.upper[i])
+        return (
+            f"brings {rows.labels[i]} to {cell_text(total)}, past its {side} of {cell_text(limit)}"
+        )
     return None
 
 
@@ -77,6 +100,7 @@ def checked(
 
 def shortfall_outcome(problem: Knapsack) -> Outcome:
     """Say that the minimums alone pass the budget."""
+    assert problem.budget is not None
     note = (
         f"The items' minimums cost {cell_text(problem.budget + problem._shortfall)} but the budget "
         f"is {cell_text(problem.budget)}: a shortfall of {cell_text(problem._shortfall)}."
@@ -86,6 +110,8 @@ def shortfall_outcome(problem: Knapsack) -> Outcome:
 
 def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[str]:
     items = problem.items
+    if problem.budget is None:
+        return []
     left = problem.budget - spend(items, amounts)
     if left <= 1e-6 * problem.budget:
         return []
@@ -96,6 +122,8 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[s
         why = "every item with a weight above 0 is at its max"
     elif status is Status.OPTIMAL:
         why = "spending it earns no more"
+        if problem._has_side_constraints:
+            why = "no plan within the constraints earns more with it"
     else:
         why = "this method found no use for it"
     return [f"{cell_text(left)} of the budget is left: {why}."]

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, all_equal, distinct
+from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.errors import InputError, non_negative
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary
+from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items
+
+if TYPE_CHECKING:
+    from sigmodel.problems.rows import Rows
 
 # Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
 _ROUNDING = 1e-12
@@ -18,7 +25,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Knapsack(Displayed):
-    """Maximise Σ weight·f(t) subject to Σ cost·t ≤ budget and min ≤ t ≤ max.
+    """Maximise Σ weight·f(t) subject to Σ cost·t ≤ budget, min ≤ t ≤ max and any constraints.
 
     Each curve's shape is checked here, on the range that its item can reach.
 
@@ -27,40 +34,121 @@ class Knapsack(Displayed):
     items
         What the budget can be spent on.
     budget
-        The most that may be spent.
+        The most that may be spent. It may be left out if maxes or constraints bound every item.
+    constraints
+        Further linear limits: `Constraint` objects, or what `Constraint.from_matrix` returns.
+    max_served
+        The most items that may get more than 0.
 
     Examples
     --------
-    >>> Knapsack(Items("logistic", a=[1, 2], b=[5, 10]), budget=10)
+    >>> items = Items("logistic", a=[1, 2], b=[5, 10])
+    >>> Knapsack(items, budget=10)
     <Knapsack: 2 items, budget 10>
+    >>> Knapsack(items, constraints=[Constraint(coefficients=[1, 3], max=20)], max_served=1)
+    <Knapsack: 2 items, no budget, 1 constraint, at most 1 served>
     """
 
     items: Items
-    budget: float
-    _room: float = field(init=False)  # the budget left once every item has its minimum
+    budget: float | None = None
+    _: KW_ONLY
+    constraints: Sequence[Constraint] = ()
+    max_served: int | None = None
+    _room: float = field(init=False)  # what can be spent once every item has its minimum
     _shortfall: float = field(init=False)  # by how much the minimums pass the budget
-    _gains: Gains = field(init=False)
+    _gains: Gains = field(init=False)  # of the relaxation to the budget and each item's reach
+    _rows: Rows | None = field(init=False)  # with side constraints: all rows, the budget last
+    _reach: Floats = field(init=False)  # each max, tightened by ``_rows``
 
     def __post_init__(self) -> None:
-        if not isinstance(self.items, Items):
-            raise InputError(f"items must be sm.Items, not {type(self.items).__name__}.")
-        budget = non_negative("budget", self.budget)
-        committed = 0.0 if all_equal(self.items.min, 0) else spend(self.items, self.items.min)
+        items = self.items
+        if not isinstance(items, Items):
+            raise InputError(f"items must be sm.Items, not {type(items).__name__}.")
+        self._set(
+            budget=None if self.budget is None else non_negative("budget", self.budget),
+            constraints=tuple(_flattened(self.constraints)),
+            max_served=_count_or_none("max_served", self.max_served),
+            _rows=None,
+            _reach=items.max,
+        )
+        if self._has_side_constraints:
+            self._resolve_rows()
+        committed = 0.0 if all_equal(items.min, 0) else spend(items, items.min)
+        budget = spend(items, self._reach) if self.budget is None else self.budget
         room = max(budget - committed, 0.0)
-        shortfall = committed - budget if committed > budget * (1 + _ROUNDING) else 0.0
-        object.__setattr__(self, "budget", budget)
-        object.__setattr__(self, "_room", room)
-        object.__setattr__(self, "_shortfall", shortfall)
-        object.__setattr__(self, "_gains", gains_within(self.items, room))
+        self._set(
+            _room=room,
+            _shortfall=committed - budget if committed > budget * (1 + _ROUNDING) else 0.0,
+            _gains=gains_within(items, np.inf if self.budget is None else room, self._reach),
+        )
 
     @property
     def _has_side_constraints(self) -> bool:
-        """Whether anything but one budget and the items' limits restricts a plan."""
-        return not all_equal(self.items.min_active, 0)
+        """Whether the problem is anything but one budget and the items' limits."""
+        items = self.items
+        return (
+            self.budget is None
+            or bool(self.constraints)
+            or (self.max_served is not None and self.max_served < len(items))
+            or not (
+                all_equal(items.min_active, 0)
+                or (distinct(items.min_active) <= distinct(items.min)).all()
+            )
+        )
+
+    def _set(self, **fields: object) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _resolve_rows(self) -> None:
+        # SciPy's sparse matrices load only for a problem that needs them.
+        from sigmodel.problems.reach import implied_limits
+        from sigmodel.problems.rows import Rows
+
+        items = self.items
+        rows = Rows.of(items, self.constraints, self.budget)
+        _, reach = implied_limits(rows, items.min, items.max, np.ones(len(items), bool))
+        if reach.max() == np.inf:
+            i = int(np.argmax(reach))
+            cause = "give a budget, a max, or a constraint that limits it."
+            if self.budget is not None:
+                cause = "an item that costs nothing needs a max, or a constraint that limits it."
+            raise items._error(i, None, f"nothing bounds this item: {cause}")
+        self._set(_rows=rows, _reach=frozen(reach))
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        items = self.items._summary(max_rows)
-        return Summary(f"{items.headline}, budget {self.budget:,.10g}", tables=items.tables)
+        items, count = self.items._summary(max_rows), len(self.constraints)
+        parts = [
+            items.headline,
+            "no budget" if self.budget is None else f"budget {self.budget:,.10g}",
+            f"{count:,} constraint{'s' * (count != 1)}" if count else "",
+            "" if self.max_served is None else f"at most {self.max_served:,} served",
+        ]
+        return Summary(", ".join(filter(None, parts)), tables=items.tables)
+
+
+def _flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
+    """Yield the constraints of a list, in which a matrix's rows may stand as one entry."""
+    if isinstance(constraints, Constraint):
+        yield constraints
+    elif depth and isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping):
+        for entry in constraints:
+            yield from _flattened(entry, depth - 1)
+    elif constraints is not None or depth < 2:
+        kind = type(constraints).__name__
+        raise InputError(
+            f"constraints must be sm.Constraint objects, not {kind}. "
+            "For a matrix, use sm.Constraint.from_matrix."
+        )
+
+
+def _count_or_none(name: str, value: object) -> int | None:
+    if value is None:
+        return None
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < 0:  # type: ignore[operator]
+        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r:.60}.")
+    return int(value)  # type: ignore[call-overload,no-any-return]
 
 
 def spend(items: Items, amounts: Floats) -> float:
@@ -68,12 +156,14 @@ def spend(items: Items, amounts: Floats) -> float:
     return float(amounts.sum() if all_equal(items.cost, 1) else (items.cost * amounts).sum())
 
 
-def gains_within(items: Items, room: float) -> Gains:
+def gains_within(items: Items, room: float, reach: Floats | None = None) -> Gains:
     """Return the items' gains when ``room`` is left to spend above their minimums.
 
     An item of weight 0 is pinned at its minimum, and one that costs nothing at its maximum.
+    ``reach`` stands in for the maximums.
     """
-    low, cost, cap = distinct(items.min), distinct(items.cost), distinct(items.max)
+    low, cost = distinct(items.min), distinct(items.cost)
+    cap = distinct(items.max if reach is None else reach)
     worthless = distinct(items.weight) == 0
     if worthless.any():
         cap = np.where(worthless, low, cap)
@@ -84,8 +174,8 @@ def gains_within(items: Items, room: float) -> Gains:
             cause = "an item that costs nothing needs a max."
             raise items._error(int(np.argmax(unlimited)), "cost", cause)
         # The pin assumes a curve that never falls, so check that first.
-        reach = np.broadcast_to(np.where(free, cap, low), len(items))
-        Gains.of(items, items.min, reach, np.broadcast_to(1.0, len(items)))
+        pins = np.broadcast_to(np.where(free, cap, low), len(items))
+        Gains.of(items, items.min, pins, np.broadcast_to(1.0, len(items)))
         low, cost = np.where(free, cap, low), np.where(free, 1.0, cost)
     with np.errstate(over="ignore"):
         high = np.minimum(cap, low + room / cost)

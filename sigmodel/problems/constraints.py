@@ -1,0 +1,217 @@
+"""Linear limits on the amounts, as the user states them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigmodel._common.arrays import Floats, Ints, frozen
+from sigmodel._common.errors import InputError
+from sigmodel.problems.columns import spelled
+
+_FORMS = ("terms", "group", "column", "coefficients")
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRow:
+    """The nonzero coefficients of one row of a matrix with ``length`` columns."""
+
+    positions: Ints
+    values: Floats
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        dense = np.zeros(self.length, dtype=dtype)
+        dense[self.positions] = self.values
+        return dense
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Constraint:
+    """A linear limit, min ≤ Σ coefficient·amount ≤ max.
+
+    Give the coefficients in exactly one of four ways, and at least one of the two limits.
+
+    Parameters
+    ----------
+    terms
+        Coefficients by item name. Other items have 0.
+    group
+        Limits what this group spends, Σ cost·amount over its items.
+    column
+        The name of a numeric column of the items, which holds the coefficients.
+    coefficients
+        One number for each item.
+    min, max
+        The limits on the sum.
+    name
+        What messages call this constraint.
+
+    Examples
+    --------
+    >>> Constraint(terms={"video": 1, "voice": 1}, max=40, name="uplink")
+    <Constraint 'uplink': 2 terms ≤ 40>
+    >>> Constraint(group="online", min=10, max=25)
+    <Constraint: 10 ≤ group 'online' ≤ 25>
+    """
+
+    terms: Mapping[str, float] | None = None
+    group: str | None = None
+    column: str | None = None
+    coefficients: ArrayLike | None = None
+    min: float | None = None
+    max: float | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("name", "group", "column"):
+            if not isinstance(text := getattr(self, key), str | None):
+                raise self._error(f"{key} must be text, not {text!r:.60}.")
+        given = [form for form in _FORMS if getattr(self, form) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise self._error(f"give one of terms, group, column or coefficients{found}.")
+        self._read_limits()
+        if self.terms is not None:
+            object.__setattr__(self, "terms", self._read_terms(self.terms))
+        if self.coefficients is not None:
+            object.__setattr__(self, "coefficients", self._read_row(self.coefficients))
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        *,
+        min: ArrayLike | Sequence[float | None] | None = None,
+        max: ArrayLike | Sequence[float | None] | None = None,
+        names: Sequence[str] | None = None,
+    ) -> tuple[Constraint, ...]:
+        """Return the constraints min ≤ matrix @ amounts ≤ max, one for each row.
+
+        Parameters
+        ----------
+        matrix
+            Dense or SciPy sparse, with one column for each item.
+        min, max
+            One limit for all rows, or one for each; None or an infinity leaves a side open.
+        names
+            One name for each row.
+
+        Examples
+        --------
+        >>> Constraint.from_matrix([[1, 1, 0], [0, 1, 1]], max=[3, 4])
+        (<Constraint: 2 terms ≤ 3>, <Constraint: 2 terms ≤ 4>)
+        """
+        rows = _matrix_rows(matrix)
+        lows, highs = _for_each("min", min, len(rows)), _for_each("max", max, len(rows))
+        labels = _for_each("names", names, len(rows))
+        constraints = []
+        for i, row in enumerate(rows):
+            try:
+                constraints.append(cls(coefficients=row, min=lows[i], max=highs[i], name=labels[i]))
+            except InputError as error:
+                raise InputError(f"row {i + 1} of the matrix, {error}") from None
+        return tuple(constraints)
+
+    def __repr__(self) -> str:
+        name = f" {self.name!r}" if self.name else ""
+        if self.max is None:
+            return f"<Constraint{name}: {self._subject} ≥ {self.min:.10g}>"
+        low = "" if self.min is None else f"{self.min:.10g} ≤ "
+        return f"<Constraint{name}: {low}{self._subject} ≤ {self.max:.10g}>"
+
+    @property
+    def _subject(self) -> str:
+        if self.group is not None:
+            return f"group {self.group!r}"
+        if self.column is not None:
+            return f"column {self.column!r}"
+        row = self.coefficients
+        count = len(row.values if isinstance(row, SparseRow) else self.terms or ())
+        return f"{count} term{'s' * (count != 1)}"
+
+    def _error(self, cause: str) -> InputError:
+        name = f" {self.name!r}" if self.name and isinstance(self.name, str) else ""
+        return InputError(f"constraint{name}: {cause}")
+
+    def _number(self, what: str, value: object, also: float = 0.0) -> float:
+        """Read a finite number, or the infinity ``also``."""
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise self._error(f"{what} must be a number, not {value!r:.60}.")
+        try:
+            number = float(value)
+        except OverflowError:
+            raise self._error(f"{what} is too large for a floating-point number.") from None
+        if not math.isfinite(number) and number != also:
+            raise self._error(f"{what} must be a finite number, not {spelled(number)}.")
+        return number
+
+    def _read_limits(self) -> None:
+        for key, open_end in (("min", -math.inf), ("max", math.inf)):
+            if (limit := getattr(self, key)) is not None:
+                limit = self._number(key, limit, open_end)
+                object.__setattr__(self, key, None if limit == open_end else limit)
+        if self.min is None and self.max is None:
+            raise self._error("give a min, a max or both.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise self._error(f"min, {spelled(self.min)}, is above max, {spelled(self.max)}.")
+
+    def _read_terms(self, terms: Any) -> dict[str, float]:
+        if not hasattr(terms, "items") or not len(terms):
+            raise self._error("terms must map at least one item's name to its coefficient.")
+        return {
+            str(name): self._number(f"the coefficient of {name!r}", value)
+            for name, value in terms.items()
+        }
+
+    def _read_row(self, row: Any) -> SparseRow:
+        if not isinstance(row, SparseRow):
+            dense = _numbers(row)
+            if dense is None or dense.ndim != 1:
+                raise self._error("coefficients must be a flat list of numbers, one for each item.")
+            positions = np.flatnonzero(dense)
+            row = SparseRow(frozen(positions), frozen(dense[positions]), len(dense))
+        for i in np.flatnonzero(~np.isfinite(row.values))[:1]:
+            self._number(f"coefficient {row.positions[i] + 1}", row.values[i])
+        return row  # type: ignore[no-any-return]
+
+
+def _numbers(values: Any) -> Floats | None:
+    try:
+        array = np.asarray(values)
+        return array.astype(float) if array.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _matrix_rows(matrix: Any) -> list[SparseRow]:
+    from scipy import sparse
+
+    if not sparse.issparse(matrix):
+        matrix = _numbers(matrix)
+    if matrix is None or matrix.ndim != 2 or matrix.dtype.kind == "c":
+        raise InputError("the matrix must be a table of numbers, with one column for each item.")
+    table = sparse.csr_array(matrix, dtype=float, copy=True)
+    table.sum_duplicates()
+    table.eliminate_zeros()
+    positions, values = frozen(table.indices.astype(np.intp)), frozen(table.data)
+    return [
+        SparseRow(positions[start:end], values[start:end], table.shape[1])
+        for start, end in zip(table.indptr[:-1], table.indptr[1:], strict=True)
+    ]
+
+
+def _for_each(what: str, values: Any, count: int) -> list[Any]:
+    cells = np.asarray(values, dtype=object)
+    if cells.shape not in ((), (count,)):
+        raise InputError(f"{what} has shape {cells.shape}, but the matrix has {count} rows.")
+    return list(np.broadcast_to(cells, count))

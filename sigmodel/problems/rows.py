@@ -1,0 +1,137 @@
+"""Constraints resolved against a table of items: a sparse matrix and its limits."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel.problems.constraints import Constraint, SparseRow
+from sigmodel.problems.items import Items
+
+Matrix: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """lower ≤ matrix @ x ≤ upper, with a label for each row. An open side is infinite."""
+
+    matrix: Matrix
+    lower: Floats
+    upper: Floats
+    labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, items: Items, constraints: Sequence[Constraint], budget: float | None) -> Rows:
+        """Resolve names, groups and columns. The budget, if there is one, is the last row."""
+        names = Counter(constraint.name for constraint in constraints if constraint.name)
+        for name, count in names.items():
+            if count > 1:
+                raise InputError(f"{count} constraints are named {name!r}.")
+        resolver = _Resolver(items)
+        labels = [_label(constraint, i) for i, constraint in enumerate(constraints)]
+        entries = [resolver.entries(c, label) for c, label in zip(constraints, labels, strict=True)]
+        lower = [-np.inf if c.min is None else c.min for c in constraints]
+        upper = [np.inf if c.max is None else c.max for c in constraints]
+        if budget is not None:
+            entries.append((np.arange(len(items)), items.cost))
+            lower, upper, labels = [*lower, -np.inf], [*upper, budget], [*labels, "budget"]
+        starts = np.cumsum([0, *(len(positions) for positions, _ in entries)])
+        positions = np.concatenate([np.empty(0, np.intp), *(entry[0] for entry in entries)])
+        values = np.concatenate([np.empty(0), *(entry[1] for entry in entries)])
+        matrix = sparse.csr_array((values, positions, starts), shape=(len(labels), len(items)))
+        matrix.eliminate_zeros()
+        return cls(matrix, np.array(lower), np.array(upper), tuple(labels))
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def take(self, index: Ints) -> Rows:
+        """Select rows by position."""
+        labels = tuple(self.labels[i] for i in index)
+        return Rows(self.matrix[index], self.lower[index], self.upper[index], labels)
+
+    def excess(self, x: Floats) -> Floats:
+        """Return by how much each row passes a limit, as a share of the size of its terms."""
+        total = self.matrix @ x
+        over = np.maximum(np.maximum(total - self.upper, self.lower - total), 0.0)
+        size = np.maximum(self._sizes @ np.abs(x), over)
+        return np.asarray(over / np.where(over > 0, size, 1.0))
+
+    @cached_property
+    def _sizes(self) -> Matrix:
+        return abs(self.matrix)
+
+
+def _label(constraint: Constraint, position: int) -> str:
+    if constraint.name:
+        return f"constraint {constraint.name!r}"
+    described = constraint.group is not None or constraint.column is not None
+    return f"constraint {position + 1}" + f" ({constraint._subject})" * described
+
+
+class _Resolver:
+    """Finds the positions and coefficients that a constraint refers to."""
+
+    def __init__(self, items: Items) -> None:
+        self.items = items
+
+    def entries(self, constraint: Constraint, label: str) -> tuple[Ints, Floats]:
+        try:
+            if constraint.terms is not None:
+                positions = [self._position(name) for name in constraint.terms]
+                return np.array(positions), np.array(list(constraint.terms.values()))
+            if constraint.group is not None:
+                members = self._members(constraint.group)
+                return members, self.items.cost[members]
+            if constraint.column is not None:
+                return np.arange(len(self.items)), self._column(constraint.column)
+            row = constraint.coefficients
+            assert isinstance(row, SparseRow)
+            if len(row) != len(self.items):
+                raise InputError(f"there are {len(row)} coefficients for {len(self.items)} items.")
+            return row.positions, row.values
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.items.names)}
+
+    @cached_property
+    def _groups(self) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for position, group in enumerate(self.items.groups or ()):
+            if group is not None:
+                groups.setdefault(group, []).append(position)
+        return groups
+
+    def _position(self, name: str) -> int:
+        if name not in self._positions:
+            raise InputError(f"no item is named {name!r}. {suggestion(name, self._positions)}")
+        return self._positions[name]
+
+    def _members(self, group: str) -> Ints:
+        if group not in self._groups:
+            hint = suggestion(group, self._groups) if self._groups else "The items have no groups."
+            raise InputError(f"no item is in the group {group!r}. {hint}")
+        return np.array(self._groups[group])
+
+    def _column(self, name: str) -> Floats:
+        items = self.items
+        current = {} if items.current is None else {"current": items.current}
+        columns = {**items._numbers, **current, **items.parameters, **items.extra}
+        if name not in columns:
+            raise InputError(f"the items have no column {name!r}. {suggestion(name, columns)}")
+        column = columns[name]
+        if not np.isfinite(column).all():
+            item = items._name(int(np.argmin(np.isfinite(column))))
+            raise InputError(f"the column {name!r} has no finite number for the item {item!r}.")
+        return column
