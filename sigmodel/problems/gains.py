@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sigmodel._common.arrays import BLOCK, Floats, Index, all_equal, blocks, distinct
+from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, all_equal, blocks, distinct
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mixture import Mixture
 from sigmodel.problems.items import Items
@@ -140,6 +140,19 @@ class Gains:
             rate[pending] = np.maximum(ratio, rate[pending])
             pending = pending[rising]
         return rate, spends
+
+    def twins(self) -> Ints:
+        """Return, for each item, the position of the first item that is identical to it."""
+        fingerprint = np.sort(self.base + self.inflection * self.weight)
+        if not (fingerprint[1:] == fingerprint[:-1]).any():
+            return np.arange(len(self))
+        limits = self.weight, self.cost, self.low, self.high
+        rows = np.array([self.curves.kind, *self.curves.columns, *limits])
+        order = np.lexsort(rows)
+        is_first = np.append(True, (rows[:, order[1:]] != rows[:, order[:-1]]).any(axis=0))
+        twins = np.empty(len(self), dtype=np.intp)
+        twins[order] = order[is_first][np.cumsum(is_first) - 1]
+        return twins
 
     @cached_property
     def _scale(self) -> Floats:

@@ -1,0 +1,70 @@
+"""The best plan so far, and the bound on everything that the search has ruled out."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.outcome import Limits, Stop
+
+# Part of the gap is kept back for the rounding between the search's sums and the checker's.
+_GAP_SHARE = 0.9
+_NOISE = 1e-14
+_PROGRESS_INTERVAL = 0.2
+
+
+class Halt(Exception):
+    """Ends the search early."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+class Incumbent:
+    """What all parts of one search share. Gains are counted over the items' minimums."""
+
+    def __init__(self, gains: Gains, room: float, limits: Limits) -> None:
+        self.gains, self.room, self.limits = gains, room, limits
+        self.base = float(gains.base.sum())
+        self.gain = 0.0
+        self.closed_bound = 0.0
+        self.open_bound = np.inf
+        self._plan: Callable[[], Floats] = lambda: np.zeros(len(gains))
+        self._reported = time.perf_counter()
+
+    @property
+    def cutoff(self) -> float:
+        """A bound at or under this leaves nothing worth finding."""
+        allowed = _GAP_SHARE * min(self.limits.gap, 1.0) * abs(self.base + self.gain)
+        return self.gain + max(allowed, _NOISE * (abs(self.base) + self.gain))
+
+    @property
+    def bound(self) -> float:
+        """No plan gains more."""
+        return max(self.gain, self.closed_bound, self.open_bound)
+
+    def spends(self) -> Floats:
+        """Return the best plan."""
+        return self._plan()
+
+    def offer(self, gain: float, plan: Callable[[], Floats]) -> None:
+        """Keep a feasible plan that gains at least ``gain``. It is built only if it stays best."""
+        if gain > self.gain:
+            self._plan, self.gain = plan, float(gain)
+
+    def close(self, bound: float) -> None:
+        """Record that some plans will not be looked at again, and gain at most ``bound``."""
+        self.closed_bound = max(self.closed_bound, float(bound))
+
+    def checkpoint(self) -> None:
+        """Report progress, and raise `Halt` if there is a plan and no time."""
+        now = time.perf_counter()
+        if now >= self.limits.deadline and self.gain > 0:
+            raise Halt(Stop.TIME_LIMIT)
+        if self.limits.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
+            self._reported = now
+            self.limits.progress(self.base + self.gain, self.base + self.bound)

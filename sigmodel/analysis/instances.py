@@ -1,0 +1,119 @@
+"""Seeded families of synthetic instances, for studies and benchmarks alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel.problems.items import Items
+from sigmodel.problems.knapsack import Knapsack
+
+Generator = np.random.Generator
+
+# Two S-curves of different tails, multiplied: its slope has no closed-form inverse.
+CUSTOM_FORMULA = "(1 - exp(-t/k)) / (1 + exp(-(a*t - b)))"
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The columns of an items table, and each item's size, of whose sum a budget is a share."""
+
+    columns: dict[str, Any]
+    sizes: Floats
+    whole_sizes: bool = False
+
+    def budget(self, share: float = 0.4) -> float:
+        """Return a share of the total size. Whole sizes get half a unit to climb their steps."""
+        budget = share * float(self.sizes.sum())
+        return float(np.floor(budget)) + 0.5 if self.whole_sizes else budget
+
+    def items(self) -> Items:
+        """Build the items."""
+        return Items(**self.columns)
+
+    def knapsack(self, share: float = 0.4) -> Knapsack:
+        """Build the knapsack problem."""
+        return Knapsack(self.items(), self.budget(share))
+
+
+def _logistic(a: Floats, middle: Floats, weight: Floats) -> Instance:
+    return Instance({"curve": "logistic", "a": a, "b": a * middle, "weight": weight}, middle)
+
+
+def _uncorrelated(rng: Generator, count: int) -> Instance:
+    a, middle, weight = (rng.uniform(*span, count) for span in ((1, 6), (2, 6), (2, 13)))
+    return _logistic(a, middle, weight)
+
+
+def _correlated(rng: Generator, count: int, steepness: tuple[float, float] = (1, 6)) -> Instance:
+    a, middle = rng.uniform(*steepness, count), rng.uniform(2, 6, count)
+    return _logistic(a, middle, middle + 1)
+
+
+def _near_identical(rng: Generator, count: int, spread: float = 0.01) -> Instance:
+    a, middle, weight = (mean * rng.uniform(1 - spread, 1 + spread, count) for mean in (2, 4, 5))
+    return _logistic(a, middle, weight)
+
+
+def _few_kinds(rng: Generator, count: int) -> Instance:
+    kinds, kind = _uncorrelated(rng, 4), rng.integers(4, size=count)
+    return _logistic(kinds.columns["a"][kind], kinds.sizes[kind], kinds.columns["weight"][kind])
+
+
+def _zero_one(rng: Generator, count: int, correlation: str) -> Instance:
+    sizes = rng.integers(1, 1001, count).astype(float)
+    profits = {
+        "none": rng.integers(1, 1001, count),
+        "weak": np.maximum(sizes + rng.integers(-100, 101, count), 1),
+        "strong": sizes + 100,
+    }[correlation]
+    steps = _logistic(np.full(count, 60.0 * count), sizes, profits.astype(float))
+    return Instance(steps.columns, sizes, whole_sizes=True)
+
+
+def _hill(rng: Generator, count: int) -> Instance:
+    slope, half = rng.uniform(1.5, 4, count), rng.uniform(2e6, 6e6, count)
+    weight = rng.uniform(200, 1300, count)
+    return Instance({"curve": "hill", "slope": slope, "half": half, "weight": weight}, half)
+
+
+def _drift_diffusion(rng: Generator, count: int) -> Instance:
+    beta, middle = rng.uniform(0.5, 2, count), rng.uniform(2, 6, count)
+    sigma, weight = rng.uniform(0.5, 1.5, count), rng.uniform(2, 13, count)
+    columns = {"curve": "ddm", "beta": beta, "nu": beta * middle, "sigma": sigma, "weight": weight}
+    return Instance(columns, middle)
+
+
+def _custom(rng: Generator, count: int) -> Instance:
+    logistic = _uncorrelated(rng, count)
+    changes = {"curve": CUSTOM_FORMULA, "k": rng.uniform(0.2, 0.5, count) * logistic.sizes}
+    return Instance(logistic.columns | changes, logistic.sizes)
+
+
+FAMILIES: dict[str, Callable[[Generator, int], Instance]] = {
+    "uncorrelated": _uncorrelated,
+    "correlated": _correlated,
+    "near-identical": _near_identical,
+    "identical": partial(_near_identical, spread=0.0),
+    "few-kinds": _few_kinds,
+    "steep": partial(_correlated, steepness=(30, 60)),
+    "zero-one-uncorrelated": partial(_zero_one, correlation="none"),
+    "zero-one-weak": partial(_zero_one, correlation="weak"),
+    "zero-one-strong": partial(_zero_one, correlation="strong"),
+    "hill": _hill,
+    "ddm": _drift_diffusion,
+    "formula": _custom,
+}
+
+
+def generate(family: str, count: int, seed: int) -> Instance:
+    """Draw one instance. The same arguments always give the same numbers."""
+    if family not in FAMILIES:
+        raise InputError(f"unknown family {family!r}. {suggestion(family, FAMILIES)}")
+    return FAMILIES[family](np.random.default_rng([seed, count]), count)
