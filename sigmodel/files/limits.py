@@ -1,0 +1,13 @@
+"""How large an input may be. Each limit is far above real use."""
+
+MEGABYTE = 1_000_000
+
+TABLE_BYTES = 500 * MEGABYTE  # a text table, or a workbook once unpacked
+MODEL_BYTES = 50 * MEGABYTE
+ROWS = 5_000_000
+COLUMNS = 1_000
+CELLS = 50_000_000
+LINE_CHARACTERS = 1_000_000
+
+# The header is looked for in this many rows that are not empty.
+HEADER_ROWS = 100

@@ -1,0 +1,268 @@
+"""From a model file or a bare table to a problem."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigmodel._common.errors import InputError, InputWarning, ItemError, non_negative, suggestion
+from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.files.layout import Expected, check_size
+from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
+from sigmodel.files.table import decimal_mark, read_table
+from sigmodel.files.text import as_path
+from sigmodel.problems.cells import RawTable, label
+from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.frames import item_arguments, without_totals_row
+from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items
+from sigmodel.problems.knapsack import Knapsack
+
+if TYPE_CHECKING:
+    from sigmodel.problems.packing import BinPacking
+
+PROBLEMS = ("knapsack", "binpacking")
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    budget: float | None = None,
+    problem: str | None = None,
+    served: str | None = None,
+    variable: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Knapsack | BinPacking:
+    """Read a problem from a TOML model file, or from a CSV, TSV or XLSX table of items.
+
+    Keywords override the file.
+
+    Parameters
+    ----------
+    path
+        A model file, whose name ends in ``.toml``, or a table.
+    budget
+        What may be spent; for packing, what one bin holds.
+    problem
+        ``knapsack`` (the default) or ``binpacking``.
+    served
+        For packing, when an item counts as served: ``inflection`` or ``nonzero``.
+    variable
+        What formulas call the amount, if not ``t``.
+    sheet
+        The sheet of a workbook that has a table on several.
+    decimal
+        ``point`` or ``comma``, where the numbers do not show which.
+    encoding
+        The encoding of a text table that is neither UTF-8 nor UTF-16, such as ``cp1252``.
+
+    Examples
+    --------
+    >>> load("models/example6.toml")
+    <Knapsack: 10 items, budget 15>
+    >>> load("models/marketing.csv", budget=5e6).items.names[:2]
+    ('tv', 'video')
+    """
+    model = read_model(path, variable=variable, sheet=sheet, decimal=decimal, encoding=encoding)
+    return model.build(budget=budget, problem=problem, served=served)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a file says, before a problem is made of it. The budget may be missing."""
+
+    source: str
+    items: Items
+    budget: float | None
+    problem: str
+    constraints: tuple[Constraint, ...]
+    max_served: int | None
+    served: str | None
+    places: RawTable  # the table's rows without their cells
+
+    def located(self) -> AbstractContextManager[None]:
+        """Return a context in which an error about an item gains its file and row."""
+        return _located(self.places)
+
+    def build(
+        self, *, budget: float | None = None, problem: str | None = None, served: str | None = None
+    ) -> Knapsack | BinPacking:
+        """Make the problem. Arguments override the file."""
+        budget = self.budget if budget is None else non_negative("budget", budget)
+        problem = self.problem if problem is None else problem
+        if problem not in PROBLEMS:
+            raise InputError(f"unknown problem {problem!r}. {suggestion(str(problem), PROBLEMS)}")
+        if budget is None and (problem == "binpacking" or not self._may_lack_budget):
+            raise InputError(f"{self.source} gives no budget. Set one with --budget.")
+        if problem == "binpacking":
+            return self._packing(budget, self.served if served is None else served)
+        if served is not None or (self.served is not None and self.problem == problem):
+            raise InputError(f"{self.source}: 'served' applies only to the problem 'binpacking'.")
+        with self.located():
+            return Knapsack(
+                self.items, budget, constraints=self.constraints, max_served=self.max_served
+            )
+
+    @property
+    def _may_lack_budget(self) -> bool:
+        """A bare table with no budget is a forgotten flag, even if every item has a max."""
+        capped = _is_model_file(Path(self.source)) and bool(np.isfinite(self.items.max).all())
+        return capped or bool(self.constraints)
+
+    def _packing(self, budget: Any, served: Any) -> BinPacking:
+        from sigmodel.problems.packing import BinPacking
+
+        if self.constraints or self.max_served is not None:
+            key = "constraints" if self.constraints else "max_served"
+            raise InputError(f"{self.source}: packing cannot honour {key!r}. Remove it to pack.")
+        with self.located():
+            return BinPacking(self.items, budget, served="inflection" if served is None else served)
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Model:
+    """Read a model file or a bare table into its parts. See `load` for the arguments."""
+    path = as_path(path)
+    if _is_model_file(path):
+        content, file = read_model_file(path)
+    else:
+        content, file = ModelFile(items=path), TomlText(str(path), "")
+    given = {"variable": variable, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    content = content.model_copy(update={k: v for k, v in given.items() if v is not None})
+    curves, constraints = _curves(content, file), _constraints(content, file)
+    table = _table(content, file, path.parent, curves)
+    used = [constraint.column for constraint in constraints if constraint.column]
+    arguments = item_arguments(table, curves, variable=content.variable or "t", used=used)
+    places = RawTable((), (), table.rows, table.source, table.row_label)
+    with _located(places):
+        items = Items(**arguments)
+    _report_unused_curves(curves, items, file)
+    return Model(
+        str(path),
+        items,
+        content.budget,
+        content.problem,
+        constraints,
+        content.max_served,
+        content.served,
+        places,
+    )
+
+
+def _is_model_file(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+@contextmanager
+def _located(places: RawTable) -> Iterator[None]:
+    try:
+        yield
+    except ItemError as error:
+        raise InputError(error.at(places.place(error.position))) from None
+
+
+def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:
+    curves = {}
+    for name, entry in content.curves.items():
+        try:
+            if name.lower() in BUILT_IN:
+                raise InputError("a built-in curve has this name. Choose another.")
+            if name in ModelFile.model_fields:
+                raise InputError(misplaced(name))
+            variable = entry.variable or content.variable or "t"
+            curves[label(name)] = Curve(entry.formula, variable=variable, name=name)
+        except InputError as error:
+            raise InputError(f"{file.place('curves', name)}: {error}") from None
+    return curves
+
+
+def _report_unused_curves(curves: Mapping[str, Curve], items: Items, file: TomlText) -> None:
+    formulas = {curve.formula for curve in items._curves}
+    for name, curve in curves.items():
+        if curve.formula not in formulas:
+            message = f"{file.place('curves', name)}: no item has this in its 'curve' column."
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _constraints(content: ModelFile, file: TomlText) -> tuple[Constraint, ...]:
+    constraints = []
+    for position, entry in enumerate(content.constraints):
+        fields = entry.model_dump()
+        if entry.terms:
+            fields["terms"] = {label(name): value for name, value in entry.terms.items()}
+        try:
+            if entry.terms and len(fields["terms"]) < len(entry.terms):
+                raise InputError("'terms' names an item twice.")
+            constraints.append(Constraint(**fields | {"group": entry.group and label(entry.group)}))
+        except InputError as error:
+            raise InputError(f"{file.place('constraints', position)}: {error}") from None
+    return tuple(constraints)
+
+
+def _table(
+    content: ModelFile, file: TomlText, folder: Path, curves: Mapping[str, Curve]
+) -> RawTable:
+    path = content.items
+    if isinstance(path, str) and path.strip():
+        path = _beside(folder, path)
+    if not isinstance(path, Path):
+        return _inline_table(content, file)
+    every_curve = (*map(as_curve, BUILT_IN), *curves.values())
+    parameters = [name for curve in every_curve for name in curve.parameters]
+    expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
+    options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
+    try:
+        return without_totals_row(read_table(path, expected, **options))
+    except InputError as error:
+        if path is content.items or os.path.isfile(path):  # noqa: PTH113  (never raises)
+            raise
+        raise InputError(f"{file.place('items')}: {error}") from None
+
+
+def _beside(folder: Path, written: str) -> Path:
+    """Resolve a path from a model file, which may have been written on Windows."""
+    path = folder / as_path(written)
+    if os.path.exists(path):  # noqa: PTH110  (never raises)
+        return path
+    return folder / as_path(PureWindowsPath(written).as_posix())
+
+
+def _inline_table(content: ModelFile, file: TomlText) -> RawTable:
+    rows = content.items
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError(f"{file.place('items')}: must be a table's path, or [[items]] tables.")
+    for key in ("sheet", "encoding"):
+        if getattr(content, key) is not None:
+            raise InputError(f"{file.source}: {key!r} is for a table file, and there is none.")
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    check_size(file.source, len(rows), len(keys))
+    for key in keys:
+        nested = (i for i, row in enumerate(rows) if isinstance(row.get(key), list | dict))
+        if key in ModelFile.model_fields:
+            position = next(i for i, row in enumerate(rows) if key in row)
+            raise InputError(f"{file.place('items', position, key)}: {misplaced(key)}")
+        if (position := next(nested, -1)) >= 0:
+            raise InputError(f"{file.place('items', position, key)}: must be one number or text.")
+
+    def row_label(number: int) -> str:
+        line = file.line("items", number - 1)
+        return f"line {line}, [[items]] row {number}" if line else f"items row {number}"
+
+    columns = [np.fromiter((row.get(key) for row in rows), object, len(rows)) for key in keys]
+    numbers, mark = np.arange(1, len(rows) + 1), decimal_mark(content.decimal)
+    return RawTable(list(map(label, keys)), columns, numbers, file.source, row_label, mark)

@@ -1,0 +1,171 @@
+"""From a table's columns to the arguments of `Items`. Files and data frames share this."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigmodel._common.errors import InputError, InputWarning, nearest
+from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.problems.cells import RawTable, blank, label, table_of_frame
+from sigmodel.problems.headers import folded, match_headers, near_miss
+from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
+from sigmodel.problems.totals import report_hidden_totals, without_totals
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keyword arguments of `Items` for a data frame."""
+    if not isinstance(curves, Mapping):
+        raise InputError(f"curves must map names to formulas, not be a {type(curves).__name__}.")
+    return item_arguments(without_totals_row(table_of_frame(frame)), curves)
+
+
+def without_totals_row(table: RawTable) -> RawTable:
+    """Drop a closing row of totals, whose label is its name or else in any column of text."""
+    named = [column for column, header in enumerate(table.headers) if folded(header) == "name"]
+    if named and len(table) and label(table.columns[named[0]][-1]):
+        return without_totals(table, named[:1])
+    return without_totals(table, range(len(table.headers)))
+
+
+def item_arguments(
+    table: RawTable,
+    curves: Mapping[str, Any],
+    *,
+    variable: str = "t",
+    used: Collection[str] = (),
+) -> dict[str, Any]:
+    """Return the keyword arguments of `Items` for a table.
+
+    ``curves`` are the curves that rows may name, ``variable`` is the amount in formulas, and
+    ``used`` are the further columns that constraints refer to.
+    """
+    if not len(table):
+        raise InputError(f"{table.where} has no items: give at least one row.")
+    column, distinct = _read_curves(table, curves, variable)
+    parameters = [name for curve in distinct for name in curve.parameters]
+    known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameters]))
+    found = match_headers(table.headers, known, table.where)
+    further = [key for key in used if folded(key) not in map(folded, found)]
+    wanted = match_headers(table.headers, further, table.where)
+    others = sorted(set(range(len(table.headers))) - {*found.values(), *wanted.values()})
+    refuse_near_misses(table, others, known, found)
+    _refuse_missing(table, distinct, found, others)
+
+    numeric = {key: column for key, column in found.items() if key not in TEXT_COLUMNS}
+    others = [column for column in others if not blank(table.columns[column]).all()]
+    numbers = table.numbers([*numeric.values(), *wanted.values()], optional=others)
+    texts = {key: table.texts(found[key]) for key in ("name", "group") if key in found}
+    report_hidden_totals(table, texts.get("name", []), (numbers[c] for c in numeric.values()))
+
+    spare = {
+        table.headers[column]: column
+        for column in others
+        if table.headers[column] and column in numbers and np.isfinite(numbers[column]).all()
+    }
+    report_unused(table, others, kept=bool(spare))
+    arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}
+    extra = {key: numbers[column] for key, column in (spare | wanted).items()}
+    if "current" in arguments and arguments["current"].mask.all():
+        del arguments["current"]  # no plan at all, rather than a plan of zeros
+    return {"curve": column, **texts, **({"extra": extra} if extra else {}), **arguments}
+
+
+def refuse_near_misses(
+    table: RawTable, others: Sequence[int], known: Sequence[str], found: Collection[str]
+) -> None:
+    """Refuse a header that is a known column misspelt."""
+    for header in filter(None, (table.headers[column] for column in others)):
+        if meant := near_miss(header, known, found):
+            raise InputError(
+                f"{table.where}: unknown column {header!r}. Did you mean {meant!r}? "
+                "If it is something else, give it a name less alike."
+            )
+
+
+def report_unused(table: RawTable, columns: Sequence[int], *, kept: bool = False) -> None:
+    """Say once which columns play no part."""
+    if not columns:
+        return
+    headers = [table.headers[column] for column in columns]
+    listed = [f"{header!r:.60}" if header else "one with no header" for header in headers[:12]]
+    more = f" and {len(headers) - 12} more" if len(headers) > 12 else ""
+    subject = "columns are" if len(headers) > 1 else "column is"
+    unless = " unless a constraint names it" if kept and not table.source else ""
+    message = (
+        f"{table.where}: {len(headers)} {subject} not used{unless}: {', '.join(listed)}{more}."
+    )
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _read_curves(
+    table: RawTable, named: Mapping[str, Any], variable: str
+) -> tuple[Curve | list[Curve], list[Curve]]:
+    """Return the curve column, as one curve if all rows agree, and the distinct curves."""
+    column = match_headers(table.headers, ["curve"], table.where).get("curve")
+    cells = [None] if column is None else table.columns[column].tolist()
+    try:
+        curves: dict[Any, Any] = dict.fromkeys(cells)
+    except TypeError:
+        raise InputError(f"{table.where}: column 'curve' must hold names or formulas.") from None
+    by_spec: dict[Any, Curve] = {}
+    for cell in curves:
+        spec = (label(cell) or "logistic") if isinstance(cell, str | float | None) else cell
+        try:
+            if spec not in by_spec:
+                by_spec[spec] = _curve(spec, named, variable)
+        except InputError as error:
+            raise InputError(f"{table.place(cells.index(cell), column)}: {error}") from None
+        curves[cell] = by_spec[spec]
+    distinct = list(by_spec.values())
+    return distinct[0] if len(distinct) == 1 else list(map(curves.__getitem__, cells)), distinct
+
+
+def _curve(spec: Any, named: Mapping[str, Any], variable: str) -> Curve:
+    if isinstance(spec, str) and spec not in named:
+        names = {folded(name): name for name in (*BUILT_IN, *named)}
+        if folded(spec) in names:
+            spec = names[folded(spec)]
+        elif variable != "t" and not spec.isidentifier():
+            return Curve(spec, variable=variable)
+    return as_curve(spec, named)
+
+
+def _refuse_missing(
+    table: RawTable, curves: Sequence[Curve], found: Collection[str], others: Sequence[int]
+) -> None:
+    """Refuse a table that has no column for a parameter, and guess what was meant."""
+    headers = [table.headers[column] for column in others]
+    for curve in curves:
+        for key in _required(curve):
+            if key in found or key in KNOWN_COLUMNS:
+                continue
+            given = {folded(header) for header in (*headers, *found)}
+            fitting = [name for name in BUILT_IN if given >= set(_required(as_curve(name)))]
+            hint = ""
+            if "curve" not in found and fitting:
+                hint = f" The columns suit {fitting[0]!r}: say so in a 'curve' column."
+            elif alike := nearest(key, headers, cutoff=0.5):
+                hint = f" Is {alike!r} meant to be {key!r}?"
+            raise InputError(
+                f"{table.place(_first_row(table, curve))}: the column {key!r} is missing; the "
+                f"curve {curve.name!r} needs this parameter.{hint}"
+            )
+
+
+def _first_row(table: RawTable, curve: Curve) -> int:
+    """Find the first row that names a curve, or else take the table's first."""
+    column = match_headers(table.headers, ["curve"], table.where).get("curve")
+    cells = [] if column is None else [text.lower() or "logistic" for text in table.texts(column)]
+    return next((i for i, cell in enumerate(cells) if cell == curve.name.lower()), 0)
+
+
+def _required(curve: Curve) -> list[str]:
+    return [key for key in curve.parameters if key not in curve.defaults]
