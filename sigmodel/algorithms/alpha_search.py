@@ -1,0 +1,87 @@
+"""Step 3 of Algorithm 3: the α that maximises F_LP.
+
+Call an item wanted at α if its value is above α times its size. The wanted items' total size falls
+as α rises. F_LP rises while that total is above the budget, and falls afterwards, jumps apart.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Offer
+from sigmodel.algorithms.envelope import relax
+from sigmodel.problems.outcome import Limits
+
+_LOWEST, _HIGHEST = 1e-300, 1e300
+_TIE = 1e-12
+
+
+def repaired_offer(items: AlphaItems) -> tuple[Offer, float]:
+    """Return the α*-knapsack, and max F_LP as a proved bound on the optimum.
+
+    On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
+    fills the budget: with the stretch's far end, F_LP can stay below the optimum at every α.
+    """
+    relaxation = relax(items.gains, items.room)
+    over, under, best = relaxation.over, relaxation.under, relaxation.best
+    sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
+    sizes = np.where(over.served, over.spends, sizes)
+    mixed = under.spends + relaxation.share * (over.spends - under.spends)
+    sizes = np.where(under.served, mixed, sizes)
+    return items.sized(best.price, sizes), items.base + relaxation.bound
+
+
+def turning_point(items: AlphaItems) -> Offer:
+    """Return the offer at the α where the wanted items start to fit, on its better side."""
+
+    def fits(alpha: float) -> bool:
+        offer = items.at(alpha)
+        return bool(offer.sizes[offer.values > alpha * offer.sizes].sum() <= items.room)
+
+    if fits(0.0):
+        return items.at(0.0)
+    over, under = map(items.at, bisect(fits, _LOWEST, _HIGHEST))
+    return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
+
+
+def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
+    """Return the offer that maximises the published F_LP, and whether the search was finished.
+
+    The maximum is at the turning point or just past a later jump. A jump adds at most the item's
+    w·f(0), which rules out most stretches of jumps unseen. No concavity is assumed.
+    """
+    best = turning_point(items)
+    best_value = best.lp_value
+    later = np.flatnonzero(items.jumps & (items.peaks >= best.alpha))
+    later = later[np.argsort(items.peaks[later])]
+    alphas = np.append(best.alpha, items.peaks[later] * JUST_ABOVE)
+    lift = np.cumsum(np.append(0.0, np.maximum(items.gains.base[later], 0.0)))
+
+    # Each entry: minus a bound on F_LP at alphas[first + 1 : end], first, end, F_LP at first.
+    stretches = [(-(best_value + lift[-1]), 0, len(alphas), best_value)]
+    while stretches and -stretches[0][0] > best_value * (1 + _TIE):
+        if limits.expired:
+            return best, False
+        _, first, end, first_value = heapq.heappop(stretches)
+        middle = (first + end) // 2
+        offer = items.at(float(alphas[middle]))
+        value = offer.lp_value
+        if value > best_value * (1 + _TIE):
+            best, best_value = offer, value
+        for start, stop, known in ((first, middle, first_value), (middle, end, value)):
+            if stop > start + 1:
+                bound = known + lift[stop - 1] - lift[start]
+                heapq.heappush(stretches, (-bound, start, stop, known))
+    return best, True
+
+
+def bisect(fits: Callable[[float], bool], low: float, high: float) -> tuple[float, float]:
+    """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits."""
+    while high > low * (1 + 1e-13):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return low, high

@@ -1,0 +1,146 @@
+"""A plain knapsack in Pyomo, built once and solved again for new sizes and values."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.algorithms.alpha_items import Offer
+from sigmodel.algorithms.classical import ROUNDING
+from sigmodel.milp.highs import SMALLEST_COEFFICIENT, TOLERANCE, HighsSession
+from sigmodel.problems.outcome import Stop
+
+_VISIBLE = 2 * SMALLEST_COEFFICIENT
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A solve's result, in the offer's units and with its base."""
+
+    shares: Floats  # each x; all 0 without an incumbent
+    bound: float  # infinite if none is proved
+    stop: Stop
+
+    @property
+    def chosen(self) -> Bools:
+        """The items with x = 1."""
+        return self.shares > 0.5
+
+
+def knapsack_model(count: int, *, integer: bool) -> Any:
+    """Build problem (4), or (5), with mutable values, sizes, base and capacity."""
+    model = pyo.ConcreteModel(name="alpha_knapsack")
+    model.positions = pyo.RangeSet(0, count - 1)
+    model.worth = pyo.Param(model.positions, mutable=True, initialize=0.0)
+    model.size = pyo.Param(model.positions, mutable=True, initialize=0.0)
+    model.base = pyo.Param(mutable=True, initialize=0.0)
+    model.capacity = pyo.Param(mutable=True, initialize=1.0)
+    model.x = pyo.Var(model.positions, domain=pyo.Binary if integer else pyo.UnitInterval)
+    model.budget = pyo.Constraint(expr=_dot(model.size, model.x) <= model.capacity)
+    earned = model.base + _dot(model.worth, model.x)
+    model.objective = pyo.Objective(expr=earned, sense=pyo.maximize)
+    return model
+
+
+def set_offer(model: Any, offer: Offer, *, integer: bool, unit: float | None = None) -> float:
+    """Write an offer into a model, with sizes as shares of the budget. Return the unit of value.
+
+    A size too small for HiGHS to see becomes 0, so the model's optimum is never too low.
+    """
+    sizes = offer.sizes / (offer.room or 1.0)
+    values = offer.values
+    if integer:
+        too_large = sizes > 1 + ROUNDING
+        sizes, values = np.where(too_large, 2.0, sizes), np.where(too_large, 0.0, values)
+    unit = unit or float((values / np.maximum(sizes, 1.0)).max()) or 1.0
+    _store(model.size, np.where(sizes < _VISIBLE, 0.0, sizes))
+    _store(model.worth, values / unit)
+    model.capacity.set_value(1.0)
+    return unit
+
+
+class Selector:
+    """Solves the 0/1 or the fractional knapsack of one offer after another."""
+
+    def __init__(self, count: int, *, integer: bool = True) -> None:
+        self.model = knapsack_model(count, integer=integer)
+        self._integer = integer
+        self._session = HighsSession(self.model)
+
+    def solve(self, offer: Offer, gap: float = 0.0, seconds: float = math.inf) -> Selection:
+        """Solve; a 0/1 selection fits the budget at its real sizes, not just to a tolerance."""
+        unit = set_offer(self.model, offer, integer=self._integer)
+        first = self._run(offer, unit, gap, seconds)
+        if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
+            return first
+        sizes = np.minimum(offer.sizes / offer.room, 2.0)
+        _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, _VISIBLE), 0.0))
+        self.model.capacity.set_value(1 - 4 * TOLERANCE)
+        second = self._run(offer, unit, gap, seconds)
+        # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
+        options = (_trimmed(offer, first.chosen), _trimmed(offer, second.chosen))
+        return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)
+
+    def _run(self, offer: Offer, unit: float, gap: float, seconds: float) -> Selection:
+        result = self._session.solve(gap=gap, seconds=seconds)
+        shares = np.zeros(len(offer.sizes))
+        if result.objective is not None:
+            shares[:] = [variable.value or 0.0 for variable in self.model.x.values()]
+        bound = math.inf if result.bound is None else offer.base + unit * result.bound
+        return Selection(shares, bound, result.stop)
+
+
+class RangeSelector(Selector):
+    """Bounds F over a range of α by one MILP.
+
+    Items are chosen at their sizes for the top of the range. Budget left over then earns at most
+    that α for each unit, and no more in all than the chosen items gain at the bottom of the range.
+    """
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        model = self.model
+        model.rate = pyo.Param(mutable=True, initialize=0.0)
+        model.growth = pyo.Param(model.positions, mutable=True, initialize=0.0)
+        model.spare = pyo.Var(bounds=(0, 1))
+        model.budget.set_value(_dot(model.size, model.x) + model.spare <= model.capacity)
+        model.usable = pyo.Constraint(expr=model.spare <= _dot(model.growth, model.x))
+        model.objective.set_value(model.objective.expr + model.rate * model.spare)
+
+    def bound(self, top: Offer, further: Floats, gap: float, seconds: float) -> Selection:
+        """Solve for the offer at the top, where each item could gain ``further`` lower down."""
+        rate = top.alpha * top.room
+        unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
+        rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
+        set_offer(self.model, top, integer=True, unit=unit)
+        growth = np.minimum(further, rate) / (rate or 1.0)
+        _store(self.model.growth, np.where(growth > 0, np.maximum(growth, _VISIBLE), 0.0))
+        self.model.rate.set_value(rate / unit)
+        return self._run(top, unit, gap, seconds)
+
+
+def fits(offer: Offer, chosen: Bools) -> bool:
+    """Say whether the chosen sizes keep the budget."""
+    return bool(offer.sizes[chosen].sum() <= offer.room * (1 + ROUNDING))
+
+
+def _trimmed(offer: Offer, chosen: Bools) -> Bools:
+    """Drop the least valuable of the chosen items until the rest fit."""
+    order = np.flatnonzero(chosen & (offer.sizes > 0))
+    order = order[np.argsort(-offer.values[order], kind="stable")]
+    kept = chosen.copy()
+    kept[order[np.cumsum(offer.sizes[order]) > offer.room * (1 + ROUNDING)]] = False
+    return kept
+
+
+def _dot(coefficients: Any, variables: Any) -> Any:
+    return pyo.quicksum(coefficients[i] * variables[i] for i in variables)
+
+
+def _store(parameter: Any, values: Floats) -> None:
+    parameter.store_values(dict(enumerate(values.tolist())), check=False)
