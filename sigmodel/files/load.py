@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,7 @@ from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments, without_totals_row
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items
 from sigmodel.problems.knapsack import Knapsack
-
-if TYPE_CHECKING:
-    from sigmodel.problems.packing import BinPacking
+from sigmodel.problems.packing import BinPacking
 
 PROBLEMS = ("knapsack", "binpacking")
 
@@ -119,13 +118,13 @@ class Model:
         return capped or bool(self.constraints)
 
     def _packing(self, budget: Any, served: Any) -> BinPacking:
-        from sigmodel.problems.packing import BinPacking
-
         if self.constraints or self.max_served is not None:
             key = "constraints" if self.constraints else "max_served"
             raise InputError(f"{self.source}: packing cannot honour {key!r}. Remove it to pack.")
+        items = copy.copy(self.items)
+        items._extra = {}  # only constraints could use these, and they were reported as unused
         with self.located():
-            return BinPacking(self.items, budget, served="inflection" if served is None else served)
+            return BinPacking(items, budget, served="inflection" if served is None else served)
 
 
 def read_model(
@@ -221,7 +220,7 @@ def _table(
     if isinstance(path, str) and path.strip():
         path = _beside(folder, path)
     if not isinstance(path, Path):
-        return _inline_table(content, file)
+        return _inline_table(content, file, curves)
     every_curve = (*map(as_curve, BUILT_IN), *curves.values())
     parameters = [name for curve in every_curve for name in curve.parameters]
     expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
@@ -242,7 +241,7 @@ def _beside(folder: Path, written: str) -> Path:
     return folder / as_path(PureWindowsPath(written).as_posix())
 
 
-def _inline_table(content: ModelFile, file: TomlText) -> RawTable:
+def _inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]) -> RawTable:
     rows = content.items
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError(f"{file.place('items')}: must be a table's path, or [[items]] tables.")
@@ -251,9 +250,11 @@ def _inline_table(content: ModelFile, file: TomlText) -> RawTable:
             raise InputError(f"{file.source}: {key!r} is for a table file, and there is none.")
     keys = list(dict.fromkeys(key for row in rows for key in row))
     check_size(file.source, len(rows), len(keys))
+    claimed = {name for curve in curves.values() for name in curve.parameters}
+    claimed |= {entry.column for entry in content.constraints if entry.column}
     for key in keys:
         nested = (i for i, row in enumerate(rows) if isinstance(row.get(key), list | dict))
-        if key in ModelFile.model_fields:
+        if key in ModelFile.model_fields and key not in claimed:
             position = next(i for i, row in enumerate(rows) if key in row)
             raise InputError(f"{file.place('items', position, key)}: {misplaced(key)}")
         if (position := next(nested, -1)) >= 0:

@@ -1,0 +1,116 @@
+"""Results as strict JSON documents, and as plain columns."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.errors import InputError
+from sigmodel.analysis.checks import Check
+from sigmodel.analysis.compare import Comparison
+from sigmodel.problems.packing import Packing
+from sigmodel.problems.solution import Solution
+
+
+def document(result: Any) -> dict[str, Any]:
+    """Return a result as plain JSON data. A number that is missing or infinite is None."""
+    strict: dict[str, Any] = _strict(result if isinstance(result, dict) else _fields(result))
+    return strict
+
+
+def json_text(result: Any) -> str:
+    """Write a result, or a dictionary of plain data, as one JSON document in ASCII."""
+    return json.dumps(document(result), allow_nan=False, indent=2)
+
+
+def table_of(result: Any) -> dict[str, list[Any]]:
+    """Return the columns of a result's frame as Python values, with None for an empty cell."""
+    import pandas as pd
+
+    frame = result.to_frame() if hasattr(result, "to_frame") else result
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a result, items or a problem, not {type(result).__name__}.")
+    return {
+        str(header): column.astype(object).where(column.notna(), None).tolist()
+        for header, column in frame.items()
+    }
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(key): _strict(part) for key, part in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _strict(value.tolist())
+    return list(map(_strict, value)) if isinstance(value, list | tuple) else value
+
+
+def _records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    cells = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def _attributes(result: object, names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def _checks(checks: Iterable[Check]) -> list[dict[str, Any]]:
+    return [_attributes(check, "name form left right holds") for check in checks]
+
+
+@singledispatch
+def _fields(result: Any) -> dict[str, Any]:
+    return {"rows": _records(table_of(result))}
+
+
+@_fields.register
+def _solution(solution: Solution) -> dict[str, Any]:
+    today = solution.current_value
+    columns = {"name": solution.problem.items.names, **solution._number_columns()}
+    return {
+        **_attributes(solution, "status method value bound gap spent seconds"),
+        "budget": solution.problem.budget,
+        **_attributes(solution, "served stop engine shadow_price shortfall"),
+        "current_value": today,
+        "gain": None if today is None else solution.value - today,
+        **getattr(solution, "_goal", {}),
+        **_attributes(solution, "notes conflict"),
+        "items": _records(columns) if solution._has_plan else [],
+    }
+
+
+@_fields.register
+def _packing_with_checks(packing: Packing) -> dict[str, Any]:
+    from sigmodel.analysis.packing_checks import packing_checks
+
+    checks = packing_checks(packing.problem, {packing.method: packing}) if packing.bins else []
+    return {**_packing(packing), "checks": _checks(checks)}
+
+
+def _packing(packing: Packing) -> dict[str, Any]:
+    items = _records({"name": packing.problem.items.names, **packing._columns()})
+    return {
+        **_attributes(packing, "status method count lower_bound seconds stop"),
+        **_attributes(packing.problem, "budget served"),
+        "notes": packing.notes,
+        "bins": [[items[position] for position in members] for members in packing.bins],
+    }
+
+
+@_fields.register
+def _comparison(comparison: Comparison) -> dict[str, Any]:
+    ratios = comparison.ratios
+    methods = [
+        {**(_packing if isinstance(result, Packing) else _solution)(result), "ratio": ratios[name]}
+        for name, result in comparison.solutions.items()
+    ]
+    checks = _checks(comparison.checks)
+    return {"methods": methods, "checks": checks, **_attributes(comparison, "skipped notes")}

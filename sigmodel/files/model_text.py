@@ -1,0 +1,106 @@
+"""A problem as the text of a model file that loads back the same."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.errors import InputError
+from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.files import limits
+from sigmodel.files.schema import FORMAT, ModelFile
+from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.items import NUMBER_DEFAULTS, Items
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.packing import BinPacking
+
+
+def model_text(problem: Knapsack | BinPacking) -> str:
+    """Write a problem as TOML, with its items inline."""
+    items = problem.items
+    head: dict[str, Any] = {"format": FORMAT, "problem": "knapsack", "budget": problem.budget}
+    if isinstance(problem, Knapsack):
+        head["max_served"], constraints = problem.max_served, problem.constraints
+    else:
+        head |= {"problem": "binpacking", "served": str(problem.served)}
+        constraints = ()
+    labels, custom = _curve_labels(items)
+    rows = (f"    {_value(row)},\n" for row in _item_rows(items, labels))
+    parts = [_lines(head), f"items = [\n{''.join(rows)}]\n"]
+    if custom:
+        parts.append(f"[curves]\n{_lines(custom)}")
+    parts += [f"[[constraints]]\n{_lines(_constraint(entry, items))}" for entry in constraints]
+    text = "\n".join(parts)
+    if len(text.encode()) > limits.MODEL_BYTES:
+        raise InputError("the problem is too large for a model file. Save its items as CSV.")
+    return text
+
+
+def _curve_labels(items: Items) -> tuple[list[str], dict[str, Any]]:
+    """Return what the file calls each distinct curve, and its ``[curves]`` table."""
+    labels: list[str] = []
+    custom: dict[str, Any] = {}
+    for curve in items._curves:
+        if _is_built_in(curve):
+            labels.append(curve.name)
+            continue
+        taken = {name.lower() for name in (*BUILT_IN, *ModelFile.model_fields, *custom)}
+        names = itertools.chain([curve.name], map("curve{}".format, itertools.count(1)))
+        labels.append(next(n for n in names if n.isidentifier() and n.lower() not in taken))
+        entry = {"formula": curve.formula, "variable": curve.variable}
+        custom[labels[-1]] = curve.formula if curve.variable == "t" else entry
+    return labels, custom
+
+
+def _is_built_in(curve: Curve) -> bool:
+    return curve.name in BUILT_IN and curve.formula == as_curve(curve.name).formula
+
+
+def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
+    columns = items._columns(len(items))
+    columns["curve"] = [labels[kind] for kind in items._mixture.kind.tolist()]
+    return [
+        {
+            key: cell
+            for key, cell in zip(columns, cells, strict=True)
+            if cell != NUMBER_DEFAULTS.get(key)
+            and not (isinstance(cell, float) and math.isnan(cell))
+        }
+        for cells in zip(*columns.values(), strict=True)
+    ]
+
+
+def _constraint(constraint: Constraint, items: Items) -> dict[str, Any]:
+    keys = ("name", "terms", "group", "column", "min", "max")
+    entry = {key: getattr(constraint, key) for key in keys}
+    if constraint.coefficients is not None:
+        row = np.asarray(constraint.coefficients)
+        entry["terms"] = {items.names[i]: row[i] for i in np.flatnonzero(row).tolist() or [0]}
+    return entry
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    return "".join(f"{pair}\n" for pair in _pairs(table))
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, str):  # TOML's escapes are JSON's, and it wants DEL escaped too
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(float(value)).removesuffix(".0")
