@@ -121,3 +121,12 @@ def random_instance(seed, count, scale=1.0, **kinds):
     rows = [random_row(rng, scale, **kinds) for _ in range(count)]
     committed = sum(row.get("cost", 1) * row.get("min", 0) for row in rows)
     return rows, committed + rng.uniform(0.05, 1.3) * 3 * count * scale
+
+
+def zero_one_optimum(profits, sizes, capacity):
+    """Solve a 0/1 knapsack with whole sizes by the textbook dynamic programme."""
+    best = np.zeros(int(capacity) + 1)
+    for profit, size in zip(profits, np.asarray(sizes, dtype=int), strict=True):
+        if size < len(best):
+            best[size:] = np.maximum(best[size:], best[:-size] + profit)
+    return float(best[-1])
