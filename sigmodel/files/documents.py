@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from functools import singledispatch
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sigmodel._common.errors import InputError
 from sigmodel.analysis.checks import Check
 from sigmodel.analysis.compare import Comparison
+from sigmodel.analysis.fit_result import Fit
+from sigmodel.problems.items import Items
 from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
+
+if TYPE_CHECKING:
+    from sigmodel.curves.curve import Curve
 
 
 def document(result: Any) -> dict[str, Any]:
@@ -32,6 +38,8 @@ def table_of(result: Any) -> dict[str, list[Any]]:
     """Return the columns of a result's frame as Python values, with None for an empty cell."""
     import pandas as pd
 
+    if isinstance(result, Fit | Items):
+        return _items_table(result.items if isinstance(result, Fit) else result)
     frame = result.to_frame() if hasattr(result, "to_frame") else result
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a result, items or a problem, not {type(result).__name__}.")
@@ -39,6 +47,29 @@ def table_of(result: Any) -> dict[str, list[Any]]:
         str(header): column.astype(object).where(column.notna(), None).tolist()
         for header, column in frame.items()
     }
+
+
+def _items_table(items: Items) -> dict[str, list[Any]]:
+    """Return the table that `load` reads back as these items."""
+    columns = table_of(items.to_frame())
+    in_t = {
+        i: _formula_in_t(curve) for i, curve in enumerate(items._curves) if curve.variable != "t"
+    }
+    kinds = items._mixture.kind.tolist()
+    columns["curve"] = [in_t.get(i, cell) for i, cell in zip(kinds, columns["curve"], strict=True)]
+    if "max" in columns:
+        columns["max"] = [None if cell == math.inf else cell for cell in columns["max"]]
+    return columns
+
+
+def _formula_in_t(curve: Curve) -> str:
+    """A bare table has nowhere to name another variable."""
+    if "t" in curve.parameters:
+        raise InputError(
+            f"a table's formulas are in t, and {curve.formula!r} has a parameter of that name. "
+            "Rename it."
+        )
+    return re.sub(rf"(?<![\w.]){re.escape(curve.variable)}(?!\w)", "t", curve.formula)
 
 
 def _strict(value: Any) -> Any:
@@ -114,3 +145,20 @@ def _comparison(comparison: Comparison) -> dict[str, Any]:
     ]
     checks = _checks(comparison.checks)
     return {"methods": methods, "checks": checks, **_attributes(comparison, "skipped notes")}
+
+
+@_fields.register
+def _fit(fit: Fit) -> dict[str, Any]:
+    items = [
+        {
+            "name": one.name,
+            "curve": one.curve.name,
+            **_attributes(one.curve, "formula variable"),
+            **_attributes(one, "parameters standard_errors"),
+            "max": limit,
+            "points": len(one.amounts),
+            **_attributes(one, "rmse r_squared aicc candidates warnings"),
+        }
+        for one, limit in zip(fit.fits.values(), fit.items.max, strict=True)
+    ]
+    return {"items": items, "warnings": fit.warnings}

@@ -120,7 +120,7 @@ def _read_curves(
         spec = (label(cell) or "logistic") if isinstance(cell, str | float | None) else cell
         try:
             if spec not in by_spec:
-                by_spec[spec] = _curve(spec, named, variable)
+                by_spec[spec] = curve_from(spec, named, variable)
         except InputError as error:
             raise InputError(f"{table.place(cells.index(cell), column)}: {error}") from None
         curves[cell] = by_spec[spec]
@@ -128,7 +128,8 @@ def _read_curves(
     return distinct[0] if len(distinct) == 1 else list(map(curves.__getitem__, cells)), distinct
 
 
-def _curve(spec: Any, named: Mapping[str, Any], variable: str) -> Curve:
+def curve_from(spec: Any, named: Mapping[str, Any], variable: str) -> Curve:
+    """Return the curve for a name in any case, or for a formula in ``variable``."""
     if isinstance(spec, str) and spec not in named:
         names = {folded(name): name for name in (*BUILT_IN, *named)}
         if folded(spec) in names:
