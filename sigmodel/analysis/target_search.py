@@ -1,0 +1,222 @@
+"""The least budget that reaches a value, by a root search on certified solves.
+
+The optimum never falls as the budget grows. So a plan that reaches the target bounds the least
+budget from above, and a budget whose *bound* is under the target bounds it from below.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmodel.analysis.horizons import FARTHEST, capped, items_of, saturation, with_budget
+from sigmodel.problems.check import violation
+from sigmodel.problems.items import Items
+from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.outcome import SMALLEST_GAP, Limits, Status, Stop
+from sigmodel.problems.solution import Solution
+from sigmodel.solve import solve
+
+_MAX_ROUNDS = 400
+_ROUGH_GAP = 1e-3  # enough for a MILP to say on which side of the target most budgets lie
+_SATURATED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The cheapest plan that reaches the target or, without one, the plan that earns most."""
+
+    solution: Solution
+    reached: bool
+    lower: float  # no smaller budget reaches the target; infinite if none does
+    ceiling: float  # no budget earns more
+    stop: Stop
+
+
+class _Halt(Exception):
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+def least_budget(problem: Knapsack | Items, target: float, limits: Limits) -> Found:
+    """Search until the least budget is known to within the gap, or the target is out of reach."""
+    search = _Search(problem, target, limits)
+    try:
+        stop = search.run()
+    except _Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        if search.richest is None:
+            raise
+        stop = Stop.INTERRUPTED
+    best = search.cheapest or search.richest
+    assert best is not None
+    lower = min(search.lower, search.upper)
+    return Found(best, search.cheapest is not None, lower, search.ceiling, stop)
+
+
+class _Search:
+    def __init__(self, problem: Knapsack | Items, target: float, limits: Limits) -> None:
+        self.problem, self.items = problem, items_of(problem)
+        self.target, self.limits = target, limits
+        self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved
+        self.ceiling = math.inf
+        self.cheapest: Solution | None = None
+        self.richest: Solution | None = None
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.cheapest is None else self.cheapest.spent
+
+    def run(self) -> Stop:
+        least = self.lower
+        last = self._probe(least)
+        own = self.problem.budget if isinstance(self.problem, Knapsack) else None
+        if self.cheapest is None and own is not None and own > least:
+            last = self._probe(own)
+        if self.cheapest is None:
+            self._find_ceiling()
+        if self.ceiling < self.target:
+            self.lower = math.inf
+            self._grow(self.ceiling - self.limits.gap * abs(self.ceiling))
+            return Stop.NO_PLAN
+        if not self._grow(self.target):
+            return Stop.NO_PLAN if self.lower == math.inf else Stop.STALLED
+        self._narrow(last)
+        self._prove()
+        return Stop.GAP_CLOSED
+
+    def _grow(self, enough: float) -> bool:
+        """Raise the budget until some plan earns ``enough``. Return whether one does."""
+        budget, factor = max(self.missed, 1e-9), 2.0
+        while self.richest is None or not self.richest.value >= enough:
+            if budget >= FARTHEST or self.ceiling == -math.inf:
+                return False
+            budget, factor = min(budget * factor, FARTHEST), min(factor * 2, 1e4)
+            solution = self._probe(budget)
+            if solution.stop is Stop.NO_PLAN and _conflicts_anyway(solution):
+                self.lower, self.richest = math.inf, solution
+                return False
+        return True
+
+    def _narrow(self, last: Solution) -> None:
+        """Newton steps on the shadow price, with bisection wherever they fail to make headway."""
+        gap, widths = self.limits.gap, [math.inf] * 3
+        for _ in range(_MAX_ROUNDS):
+            low, high = self.missed, self.upper
+            just_under = high * (1 - 0.9 * gap)
+            if low >= high * (1 - 0.95 * gap):
+                return
+            budget = self._newton(last)
+            if not low < budget <= high or high - low > widths[-3] / 2:
+                budget = (low + high) / 2
+                if high > 16 * low:
+                    budget = max(math.sqrt(low) * math.sqrt(high), high / 1e3)
+                widths = [math.inf] * 3
+            widths.append(high - low)
+            last = self._probe(min(budget, just_under))
+
+    def _newton(self, last: Solution) -> float:
+        budget, price = last.problem.budget, last.shadow_price
+        if budget is None or not last._has_plan:
+            return math.nan
+        if last.value >= self.target and last.spent < budget * (1 - self.limits.gap):
+            return last.spent  # a jump, as where an item's min_active comes within reach
+        if not price:
+            return math.nan
+        # Aim a little high, since on a concave stretch Newton's steps all fall short.
+        return (last.spent + (self.target - last.value) / price) * (1 + 0.05 * self.limits.gap)
+
+    def _prove(self) -> None:
+        """Step down to a budget that is proved too small, and tighten the plan's own bound."""
+        step = 4 * self.limits.gap
+        while (budget := self.upper * (1 - step)) > self.lower and self.lower < self.missed:
+            self._probe(budget)
+            step *= 8
+        best = self.cheapest
+        if best is not None and best.status is not Status.OPTIMAL:
+            self._solve(with_budget(self.problem, best.spent), self.limits.gap)
+
+    def _probe(self, budget: float) -> Solution:
+        """Solve at one budget, finely enough to tell whether it reaches the target."""
+        problem, gap = with_budget(self.problem, budget), self.limits.gap
+        if problem._has_side_constraints:
+            gap = max(gap, _ROUGH_GAP)
+        while True:
+            solution = self._solve(problem, gap)
+            if solution.value >= self.target:
+                return solution
+            bound = math.inf if solution.bound is None else solution.bound
+            if solution.stop is Stop.NO_PLAN or bound < self.target:
+                self.lower = max(self.lower, budget)
+                break
+            if solution.status is not Status.OPTIMAL or gap <= SMALLEST_GAP:
+                break
+            gap = min(gap / 10, (self.target - solution.value) / (2 * abs(solution.value) or 1))
+        self.missed = max(self.missed, budget)
+        return solution
+
+    def _solve(self, problem: Knapsack, gap: float) -> Solution:
+        solution = self._timed(problem, gap)
+        self._keep(solution)
+        if solution.stop is Stop.INTERRUPTED or self.limits.expired:
+            raise _Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
+        return solution
+
+    def _timed(self, problem: Knapsack, gap: float) -> Solution:
+        # One hard budget must leave time for the others.
+        seconds = self.limits.seconds_left / 4
+        return solve(problem, gap=gap, time_limit=seconds, progress=self.limits.progress)
+
+    def _keep(self, solution: Solution) -> None:
+        if solution.status is Status.INFEASIBLE:
+            if self.richest is None or not self.richest._has_plan:
+                self.richest = solution
+            return
+        if self.richest is None or not self.richest.value >= solution.value:
+            self.richest = solution
+        if solution.value >= self.target and solution.spent <= self.upper * (1 + 1e-12):
+            self.cheapest = solution
+
+    def _find_ceiling(self) -> None:
+        """Bound what any budget can earn. Rows that hold an unlimited item are left out."""
+        free = with_budget(self.problem, self.lower)
+        items, caps, kept = self.items, np.array(self.items.max), list(free.constraints)
+        if kept:
+            from sigmodel.problems.reach import propagate
+            from sigmodel.problems.rows import Rows
+
+            rows = Rows.of(items, kept, None)
+            reach = propagate(rows, items.min, items.max)[1]
+            unlimited = reach == np.inf
+            holds_one = abs(rows.matrix) @ unlimited.astype(float) > 0
+            kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
+            caps = np.maximum(reach, np.where(caps > 0, items.min_active, 0.0))
+        amounts, left = saturation(items, caps == np.inf, _SATURATED)
+        if left == math.inf:
+            return
+        caps = np.where(caps == np.inf, amounts, caps)
+        budget = None if free._has_side_constraints else spend(items, caps)
+        relaxed = Knapsack(
+            capped(items, caps), budget, constraints=kept, max_served=free.max_served
+        )
+        most = self._timed(relaxed, self.limits.gap)
+        if most.stop is Stop.INTERRUPTED:
+            raise _Halt(Stop.INTERRUPTED)
+        if most.stop is Stop.NO_PLAN:
+            self.ceiling, self.richest = -math.inf, most
+        elif most.bound is not None:
+            self.ceiling = most.bound + left
+        if most.status is not Status.INFEASIBLE:
+            problem = with_budget(self.problem, most.spent)
+            if violation(problem, most.amounts) is None:
+                bound = None if self.ceiling == math.inf else self.ceiling
+                self._keep(dataclasses.replace(most, problem=problem, bound=bound))
+
+
+def _conflicts_anyway(solution: Solution) -> bool:
+    """Say whether the limits conflict with the budget left out."""
+    return bool(solution.conflict) and not any("budget" in part for part in solution.conflict)
