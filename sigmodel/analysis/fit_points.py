@@ -10,7 +10,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError, InputWarning
-from sigmodel.problems.cells import Numbers, RawTable, blank, table_of_frame
+from sigmodel.problems.cells import Numbers, RawTable, all_blank, table_of_frame
 from sigmodel.problems.columns import as_array, common_length, default_name, spelled
 from sigmodel.problems.frames import refuse_near_misses, report_unused, without_totals_row
 from sigmodel.problems.headers import match_headers
@@ -58,7 +58,7 @@ def points_of_table(table: RawTable) -> Points:
     found = match_headers(table.headers, COLUMNS, table.where)
     others = [column for column in range(len(table.headers)) if column not in found.values()]
     refuse_near_misses(table, others, COLUMNS, found)
-    others = [column for column in others if not blank(table.columns[column]).all()]
+    others = [column for column in others if not all_blank(table.columns[column])]
     for key in COLUMNS:
         # Without names, another column may be what tells the items apart.
         if key not in found and (key != "name" or others):

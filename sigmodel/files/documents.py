@@ -99,6 +99,8 @@ def _checks(checks: Iterable[Check]) -> list[dict[str, Any]]:
 
 @singledispatch
 def _fields(result: Any) -> dict[str, Any]:
+    if hasattr(result, "document"):  # a study or a derivation
+        return dict(result.document())
     return {"rows": _records(table_of(result))}
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sigmodel._common.arrays import Ints
 from sigmodel._common.errors import InputError, InputWarning
 from sigmodel.files import limits
-from sigmodel.problems.cells import RawTable, blank, label
+from sigmodel.problems.cells import RawTable, all_blank, label
 from sigmodel.problems.headers import folded
 from sigmodel.problems.numerals import NOT_A_NUMBER, readings
 
@@ -33,7 +33,7 @@ class Expected:
 def find_header(rows: Iterable[Row], expected: Expected) -> tuple[int, int]:
     """Return how many known headers the likeliest header row has, and its position."""
     known = set(map(folded, expected.headers))
-    filled = ((position, row) for position, row in enumerate(rows) if any(map(label, row)))
+    filled = ((position, row) for position, row in enumerate(rows) if _has_cells(row))
     best = (0, 0)
     for position, row in itertools.islice(filled, limits.HEADER_ROWS):
         cells = row[: limits.COLUMNS + 1]
@@ -43,17 +43,26 @@ def find_header(rows: Iterable[Row], expected: Expected) -> tuple[int, int]:
     return best
 
 
+def _has_cells(row: Row) -> bool:
+    return row.count("") < len(row) and any(map(label, row))
+
+
 def no_header(source: str, expected: Expected) -> InputError:
     """Build the error for a grid in which no row names a known column."""
     return InputError(f"{source}: found no header row, such as {expected.example!r}.")
 
 
-def check_size(source: str, rows: int, columns: int) -> None:
+def named_width(header: Sequence[str]) -> int:
+    """Count the columns up to the last one that has a header."""
+    return max(position for position, cell in enumerate(header, 1) if cell.strip())
+
+
+def check_size(source: str, rows: int, columns: int, cells: int | None = None) -> None:
     """Refuse a table past the limits."""
     for count, limit, what in (
         (rows, limits.ROWS, "rows"),
         (columns, limits.COLUMNS, "columns"),
-        (rows * columns, limits.CELLS, "cells"),
+        (rows * columns, cells or limits.CELLS, "cells"),
     ):
         if count > limit:
             raise InputError(f"{source} has more than the limit of {limit:,} {what}.")
@@ -81,7 +90,7 @@ def assemble(
 ) -> RawTable:
     """Build the table, without empty rows or columns that have neither header nor cells."""
     headers = [*map(label, header), *[""] * (len(columns) - len(header))]
-    kept = [i for i, column in enumerate(columns) if headers[i] or not blank(column).all()]
+    kept = [i for i, column in enumerate(columns) if headers[i] or not all_blank(column)]
     table = RawTable(
         [headers[i] for i in kept], [columns[i] for i in kept], rows, source, **options
     )

@@ -7,6 +7,7 @@ MODEL_BYTES = 50 * MEGABYTE
 ROWS = 5_000_000
 COLUMNS = 1_000
 CELLS = 50_000_000
+SHEET_CELLS = 20_000_000  # in the rectangle that a sheet's cells span
 LINE_CHARACTERS = 1_000_000
 
 # The header is looked for in this many rows that are not empty.

@@ -15,7 +15,7 @@ import numpy as np
 
 from sigmodel._common.errors import InputError, InputWarning, ItemError, non_negative, suggestion
 from sigmodel.curves.catalogue import BUILT_IN
-from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.curves.curve import Curve
 from sigmodel.files.layout import Expected, check_size
 from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
 from sigmodel.files.table import decimal_mark, read_table
@@ -36,6 +36,7 @@ def load(
     budget: float | None = None,
     problem: str | None = None,
     served: str | None = None,
+    max_served: int | None = None,
     variable: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -55,6 +56,8 @@ def load(
         ``knapsack`` (the default) or ``binpacking``.
     served
         For packing, when an item counts as served: ``inflection`` or ``nonzero``.
+    max_served
+        For a knapsack, the most items that may get more than 0.
     variable
         What formulas call the amount, if not ``t``.
     sheet
@@ -72,7 +75,7 @@ def load(
     ('tv', 'video')
     """
     model = read_model(path, variable=variable, sheet=sheet, decimal=decimal, encoding=encoding)
-    return model.build(budget=budget, problem=problem, served=served)
+    return model.build(budget=budget, problem=problem, served=served, max_served=max_served)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,29 +90,34 @@ class Model:
     max_served: int | None
     served: str | None
     places: RawTable  # the table's rows without their cells
+    files: tuple[Path, ...]  # all that was read
 
     def located(self) -> AbstractContextManager[None]:
         """Return a context in which an error about an item gains its file and row."""
         return _located(self.places)
 
     def build(
-        self, *, budget: float | None = None, problem: str | None = None, served: str | None = None
+        self,
+        *,
+        budget: float | None = None,
+        problem: str | None = None,
+        served: str | None = None,
+        max_served: int | None = None,
     ) -> Knapsack | BinPacking:
         """Make the problem. Arguments override the file."""
         budget = self.budget if budget is None else non_negative("budget", budget)
         problem = self.problem if problem is None else problem
+        max_served = self.max_served if max_served is None else max_served
         if problem not in PROBLEMS:
             raise InputError(f"unknown problem {problem!r}. {suggestion(str(problem), PROBLEMS)}")
         if budget is None and (problem == "binpacking" or not self._may_lack_budget):
             raise InputError(f"{self.source} gives no budget. Set one with --budget.")
         if problem == "binpacking":
-            return self._packing(budget, self.served if served is None else served)
+            return self._packing(budget, self.served if served is None else served, max_served)
         if served is not None or (self.served is not None and self.problem == problem):
             raise InputError(f"{self.source}: 'served' applies only to the problem 'binpacking'.")
         with self.located():
-            return Knapsack(
-                self.items, budget, constraints=self.constraints, max_served=self.max_served
-            )
+            return Knapsack(self.items, budget, constraints=self.constraints, max_served=max_served)
 
     @property
     def _may_lack_budget(self) -> bool:
@@ -117,8 +125,8 @@ class Model:
         capped = _is_model_file(Path(self.source)) and bool(np.isfinite(self.items.max).all())
         return capped or bool(self.constraints)
 
-    def _packing(self, budget: Any, served: Any) -> BinPacking:
-        if self.constraints or self.max_served is not None:
+    def _packing(self, budget: Any, served: Any, max_served: int | None) -> BinPacking:
+        if self.constraints or max_served is not None:
             key = "constraints" if self.constraints else "max_served"
             raise InputError(f"{self.source}: packing cannot honour {key!r}. Remove it to pack.")
         items = copy.copy(self.items)
@@ -144,7 +152,11 @@ def read_model(
     given = {"variable": variable, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     content = content.model_copy(update={k: v for k, v in given.items() if v is not None})
     curves, constraints = _curves(content, file), _constraints(content, file)
-    table = _table(content, file, path.parent, curves)
+    table_path = _table_path(content, path.parent)
+    if table_path is None:
+        table = _inline_table(content, file, curves)
+    else:
+        table = _file_table(table_path, content, file, curves)
     used = [constraint.column for constraint in constraints if constraint.column]
     arguments = item_arguments(table, curves, variable=content.variable or "t", used=used)
     places = RawTable((), (), table.rows, table.source, table.row_label)
@@ -160,6 +172,7 @@ def read_model(
         content.max_served,
         content.served,
         places,
+        tuple(dict.fromkeys((path, table_path or path))),
     )
 
 
@@ -213,16 +226,17 @@ def _constraints(content: ModelFile, file: TomlText) -> tuple[Constraint, ...]:
     return tuple(constraints)
 
 
-def _table(
-    content: ModelFile, file: TomlText, folder: Path, curves: Mapping[str, Curve]
+def _table_path(content: ModelFile, folder: Path) -> Path | None:
+    if isinstance(content.items, str) and content.items.strip():
+        return _beside(folder, content.items)
+    return content.items if isinstance(content.items, Path) else None
+
+
+def _file_table(
+    path: Path, content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
 ) -> RawTable:
-    path = content.items
-    if isinstance(path, str) and path.strip():
-        path = _beside(folder, path)
-    if not isinstance(path, Path):
-        return _inline_table(content, file, curves)
-    every_curve = (*map(as_curve, BUILT_IN), *curves.values())
-    parameters = [name for curve in every_curve for name in curve.parameters]
+    parameters = [name for entry in BUILT_IN.values() for name in entry.domains]
+    parameters += [name for curve in curves.values() for name in curve.parameters]
     expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
     options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
     try:

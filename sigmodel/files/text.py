@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 from sigmodel._common.errors import InputError, InputWarning, nearest
+from sigmodel.files.code_pages import code_page
 from sigmodel.files.limits import MEGABYTE
 
 # UTF-32 comes first because its mark begins with UTF-16's.
@@ -20,16 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SAMPLE = 1 << 16
-
-# Latin code pages differ in a few letters. Words are tried against each page's languages.
-_LATIN = {
-    "cp1252": ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúüªº", "áàâãçéêíóôõúªº", "àèéìòù", "åäæéöø"),
-    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíľĺňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
-    "cp1254": ("âçğıİöşü",),
-    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
-}
-_SIGNS = set("€£¥¢–—‘’‚“”„…•·°×±«»®©™§µ¿¡\xa0")
-_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950")
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -66,7 +57,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         # Accents that were valid UTF-8 so far mean a damaged file, not a code page.
-        page = None if chosen or _has_utf8(data) else _code_page(data)
+        page = None if chosen or _has_utf8(data) else code_page(data)
         if page is None:
             line = data.count(b"\n", 0, start) + 1
             raise InputError(
@@ -76,7 +67,11 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         text = data.decode(page)
         _report_guess(text, source, page)
     if "\0" in text:
-        raise InputError(f"{source} is not a text file. If it is, name its --encoding.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{source}, line {line}: a NUL character, so this is not a text file. If it is, "
+            "remove the character or name the --encoding."
+        )
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -107,51 +102,6 @@ def _has_utf8(data: bytes) -> bool:
     text = data[: 16 * _SAMPLE].decode("utf-8", "replace")
     broken = text.count("\ufffd")
     return len(re.findall(r"[^\x00-\x7f]", text)) - broken > broken
-
-
-def _code_page(data: bytes) -> str | None:
-    """Guess a Windows code page from the words that hold bytes outside ASCII."""
-    start = re.search(rb"[\x80-\xff]", data)
-    offset = max(data.rfind(b"\n", 0, start.start()), 0) if start else 0
-    words = [
-        word for word in re.split(rb"[\x00-@]+", data[offset:][:_SAMPLE]) if not word.isascii()
-    ]
-    misfits = {
-        page: sum(not _is_word(word.decode(page), alphabets) for word in words)
-        for page, alphabets in _LATIN.items()
-        if _decodes(data, page)
-    }
-    best = min(misfits, key=misfits.__getitem__, default=None)
-    if best is not None and misfits[best] * 4 <= len(words):
-        return best
-    return _other_script(data, words) or best
-
-
-def _other_script(data: bytes, words: list[bytes]) -> str | None:
-    from charset_normalizer import from_bytes
-
-    if sum(len(re.findall(rb"[\x80-\xff]{2}", word)) > 0 for word in words) * 2 < len(words):
-        return None  # lone accents among Latin letters
-    pages = [page for page in _OTHER_SCRIPTS if _decodes(data, page)]
-    match = from_bytes(b" ".join(words), cp_isolation=pages).best() if pages else None
-    return match.encoding if match else None
-
-
-def _is_word(word: str, alphabets: tuple[str, ...]) -> bool:
-    """Say whether one language has a word's letters, with signs only at its ends."""
-    letters = word.strip("".join(_SIGNS))
-    inner = {letter for letter in letters if not letter.isascii()} - set("’–—\xa0")
-    if re.search(r"[^\x00-\x7f]{4}", letters):
-        return False
-    return any(inner <= set(alphabet + alphabet.upper()) for alphabet in alphabets)
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
 
 
 def _report_guess(text: str, source: str, page: str) -> None:

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import io
-import posixpath
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -16,14 +13,9 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.files import layout, limits
+from sigmodel.files import layout
+from sigmodel.files.archive import Archive
 from sigmodel.problems.cells import RawTable
-
-_CHUNK = 1 << 22
-_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)([0-9]+)["'][^<>]*(?<!/)>""")
-_ERROR = re.compile(rb"""\bt=["']e["']""")
-_UNCALCULATED = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
-_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]*)<")
 
 
 @dataclass(frozen=True)
@@ -39,14 +31,11 @@ def read_workbook(
 ) -> RawTable:
     """Read the named sheet, or else the one visible sheet that holds a table."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
-                limit = f"{limits.TABLE_BYTES / limits.MEGABYTE:g} MB"
-                raise InputError(f"{source} unpacks to more than the limit of {limit}.")
-            parts = _sheet_parts(archive)
+        with zipfile.ZipFile(io.BytesIO(data)) as zipped:
+            archive = Archive(zipped, source)
             book = CalamineWorkbook.from_filelike(io.BytesIO(data))
             sheets = [
-                _read_sheet(book, name, archive, parts[name], f"{source}, sheet {name!r}", expected)
+                _read_sheet(book, name, archive, f"{source}, sheet {name!r}", expected)
                 for name in _candidates(book, source, sheet)
             ]
     except InputError:
@@ -95,12 +84,11 @@ def _choose(sheets: list[_Sheet], source: str, expected: layout.Expected) -> _Sh
 def _read_sheet(
     book: CalamineWorkbook,
     name: str,
-    archive: zipfile.ZipFile,
-    part: str,
+    archive: Archive,
     source: str,
     expected: layout.Expected,
 ) -> _Sheet:
-    faults = _survey(archive, part, source)
+    faults = archive.survey(name, source)
     sheet = book.get_sheet_by_name(name)
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in faults)])
@@ -115,62 +103,3 @@ def _read_sheet(
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
     return _Sheet(name, rows, score, start)
-
-
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Return, by sheet name, the member of the archive that holds its cells."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
-    return {
-        sheet.get("name", ""): posixpath.normpath(targets[value]).lstrip("/")
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, value in sheet.items()
-        if key.endswith("}id")
-    }
-
-
-def _survey(archive: zipfile.ZipFile, part: str, source: str) -> dict[tuple[int, int], str]:
-    """Check a sheet's extent, and return its errors and uncalculated formulas by position.
-
-    Calamine allocates the whole rectangle that the cells span, and reports both faults as empty
-    cells, which would then take their defaults.
-    """
-    faults = {}
-    height = width = 0
-    for chunk in _whole_rows(archive, part):
-        if cells := _CELL.findall(chunk):
-            letters, numbers = zip(*cells, strict=True)
-            height = max(height, *map(int, set(numbers)))
-            width = max(width, *map(_column_number, set(letters)))
-            layout.check_size(source, height, width)
-        for match in (*_ERROR.finditer(chunk), *_UNCALCULATED.finditer(chunk)):
-            start = max(chunk.rfind(tag, 0, match.start()) for tag in (b"<c ", b"<row"))
-            if (cell := _CELL.match(chunk, start)) is None:
-                continue
-            place = (int(cell[2]) - 1, _column_number(cell[1]) - 1)
-            if match.re is _ERROR and cell.end() > match.start():
-                value = _VALUE.search(chunk, cell.end())
-                faults[place] = f"the error {value[1].decode() if value else ''}"
-            elif match.re is _UNCALCULATED and not re.search(rb"""t=["']str""", cell[0]):
-                faults[place] = "a formula that was never calculated"
-    return faults
-
-
-def _whole_rows(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
-    """Yield a sheet's XML in pieces that end with a row."""
-    pending: list[bytes] = []
-    with archive.open(part) as stream:
-        while chunk := stream.read(_CHUNK):
-            rows, end, rest = chunk.rpartition(b"row>")
-            if end:
-                yield b"".join([*pending, rows, end])
-                pending = []
-            pending.append(rest)
-    yield b"".join(pending)
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters[:8]:
-        number = number * 26 + letter - ord("A") + 1
-    return number

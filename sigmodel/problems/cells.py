@@ -72,7 +72,9 @@ class RawTable:
         """Read a column of labels, trimmed; an empty cell is ""."""
         cells = self.columns[column].tolist()
         try:
-            if "".join(cells).isascii():
+            joined = "\n".join(cells)
+            invisible = "\u200b" in joined or "\ufeff" in joined
+            if not invisible and unicodedata.is_normalized("NFC", joined):
                 return list(map(str.strip, cells))
         except TypeError:
             pass
@@ -210,6 +212,11 @@ def blank(cells: NDArray[Any]) -> Bools:
         cell is None or (isinstance(cell, str) and not cell.strip()) for cell in cells.tolist()
     ]
     return np.array(empty, bool)
+
+
+def all_blank(cells: NDArray[Any]) -> bool:
+    """Say whether a column is empty. Most show that they are not in their first cells."""
+    return bool(blank(cells[:100]).all() and blank(cells).all())
 
 
 def _fits_float(column: Any) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from sigmodel._common.errors import InputError, InputWarning, nearest
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.cells import RawTable, blank, label, table_of_frame
+from sigmodel.problems.cells import RawTable, all_blank, label, table_of_frame
 from sigmodel.problems.headers import folded, match_headers, near_miss
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.totals import report_hidden_totals, without_totals
@@ -60,7 +60,7 @@ def item_arguments(
     _refuse_missing(table, distinct, found, others)
 
     numeric = {key: column for key, column in found.items() if key not in TEXT_COLUMNS}
-    others = [column for column in others if not blank(table.columns[column]).all()]
+    others = [column for column in others if not all_blank(table.columns[column])]
     numbers = table.numbers([*numeric.values(), *wanted.values()], optional=others)
     texts = {key: table.texts(found[key]) for key in ("name", "group") if key in found}
     report_hidden_totals(table, texts.get("name", []), (numbers[c] for c in numeric.values()))
@@ -140,7 +140,7 @@ def curve_from(spec: Any, named: Mapping[str, Any], variable: str) -> Curve:
 
 
 def _refuse_missing(
-    table: RawTable, curves: Sequence[Curve], found: Collection[str], others: Sequence[int]
+    table: RawTable, curves: Sequence[Curve], found: Mapping[str, int], others: Sequence[int]
 ) -> None:
     """Refuse a table that has no column for a parameter, and guess what was meant."""
     headers = [table.headers[column] for column in others]
@@ -150,13 +150,15 @@ def _refuse_missing(
                 continue
             given = {folded(header) for header in (*headers, *found)}
             fitting = [name for name in BUILT_IN if given >= set(_required(as_curve(name)))]
-            hint = ""
-            if "curve" not in found and fitting:
+            row, hint = _first_row(table, curve), ""
+            if "curve" in found and not label(table.columns[found["curve"]][row]):
+                hint = " The row names no curve: give it one, or delete it if it is not an item."
+            elif "curve" not in found and fitting:
                 hint = f" The columns suit {fitting[0]!r}: say so in a 'curve' column."
             elif alike := nearest(key, headers, cutoff=0.5):
                 hint = f" Is {alike!r} meant to be {key!r}?"
             raise InputError(
-                f"{table.place(_first_row(table, curve))}: the column {key!r} is missing; the "
+                f"{table.place(row)}: the column {key!r} is missing; the "
                 f"curve {curve.name!r} needs this parameter.{hint}"
             )
 

@@ -27,6 +27,8 @@ _DIGITS = {
     )
     for mark, other in (MARKS, MARKS[::-1])
 }
+# Most numbers are whole, or have a point that cannot be a thousands separator.
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:\.(?:[0-9]{4,30}|[0-9]{1,2}))?")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‒": "-", "’": "'", "ʼ": "'"})
 _WORDS = {
     **dict.fromkeys(("inf", "+inf", "infinity", "+infinity", "∞"), math.inf),
@@ -72,6 +74,9 @@ def readings(text: str) -> Readings:
     (Readings(point=None, comma=1234.5), Readings(point=1234.0, comma=1.234))
     """
     text = text.strip()
+    if _SIMPLE.fullmatch(text):
+        number = float(text)
+        return Readings(number, None if "." in text else number)
     if len(text) > MAX_LENGTH or _RAISED.search(text):
         return NOT_A_NUMBER
     if not text.isascii():
