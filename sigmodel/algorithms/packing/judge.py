@@ -1,0 +1,111 @@
+"""The one rule by which every method decides whether items may share a bin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.algorithms.exact import maximise
+from sigmodel.algorithms.exact.incumbent import Halt
+from sigmodel.algorithms.packing.ladder import Ladder
+from sigmodel.algorithms.packing.screen import Screen
+from sigmodel.algorithms.packing.sizes import Sizes
+from sigmodel.algorithms.packing.water import water_fill
+from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.packing import BinPacking
+
+_GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
+
+
+class Judge:
+    """Decides sets, by a proof where there is one and otherwise by a global solve.
+
+    A set may share a bin if its water-filling plan serves every item and ties with the optimum.
+    Under ``nonzero`` it also may if the optimum serves every item, and beats by more than a tie
+    each plan that leaves one at 0. Past the deadline, `Halt` is raised in place of an answer.
+    """
+
+    def __init__(self, problem: BinPacking, limits: Limits) -> None:
+        self.sizes = Sizes(problem)
+        self.ladder = Ladder(self.sizes)
+        self.limits = limits
+        self._verdicts: dict[bytes, bool] = {}
+        self._unsettled_plans: dict[bytes, Floats] = {}
+
+    def checkpoint(self) -> None:
+        """Raise `Halt` if the time is up."""
+        if self.limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
+
+    def fits(self, members: Ints) -> bool:
+        """Say whether the items, which may repeat, can share a bin."""
+        sizes = self.sizes
+        if len(members) == 1:
+            return True
+        if sizes.least[members].sum() - sizes.relief[members].max() > sizes.capacity:
+            return False
+        self.checkpoint()
+        kinds = np.sort(sizes.kind[members])
+        if (known := self._verdicts.get(kinds.tobytes())) is not None:
+            return known
+        screen = Screen(self.ladder, kinds[None])
+        if screen.proved()[0]:
+            return True
+        return not screen.refuted()[0] and self.fits_by_solving(kinds)
+
+    def fits_by_solving(self, members: Ints) -> bool:
+        """Apply the rule with a global solve, and no shortcut."""
+        kinds = np.sort(self.sizes.kind[members])
+        key = kinds.tobytes()
+        if key not in self._verdicts:
+            self._verdicts[key] = self._decide(kinds)
+        return self._verdicts[key]
+
+    def amounts(self, bins: Sequence[Ints]) -> Floats:
+        """Return each item's amount in the optimal plan of its bin, which must fit."""
+        sizes, spends = self.sizes, np.empty(len(self.sizes))
+        spends[np.concatenate(bins)] = water_fill(sizes, bins)
+        for members in bins if self._unsettled_plans else ():
+            ordered = members[np.argsort(sizes.kind[members], kind="stable")]
+            if (plan := self._unsettled_plans.get(sizes.kind[ordered].tobytes())) is not None:
+                spends[ordered] = plan
+        return sizes.gains.amounts(np.clip(spends, sizes.floor, sizes.gains.span))
+
+    def _decide(self, members: Ints) -> bool:
+        sizes = self.sizes
+        if sizes.room(members) < 0:
+            return False
+        room = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
+        floor, tolerance = sizes.floor[members], float(sizes.tolerance(members))
+        optimum, gain = self._maximise(members, room, tolerance)
+        gains = sizes.gains.take(members)
+        if gains.knee.sum() <= sizes.room(members):
+            settled = water_fill(sizes, [members])
+            if (settled >= floor).all() and gains.gain(settled).sum() >= gain - tolerance:
+                return True
+        if not sizes.allows_stray or (optimum < floor).any():
+            return False
+        bounds = Screen(self.ladder, members[None]).short_bounds()[0]
+        for item in np.flatnonzero((floor > 0) & (bounds >= gain - tolerance)):
+            if self._maximise(np.delete(members, item), room, tolerance)[1] >= gain - tolerance:
+                return False
+        self._unsettled_plans[members.tobytes()] = optimum
+        return True
+
+    def _maximise(self, members: Ints, room: float, tolerance: float) -> tuple[Floats, float]:
+        """Solve eq. (18) globally, and return the spends and their gain."""
+        self.checkpoint()
+        gains = self.sizes.gains.take(members)
+        high = gains.amounts(np.minimum(gains.span, room))
+        gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
+        scale = float((np.abs(gains.base) + self.sizes.top[members]).sum())
+        gap = _GAP_SHARE * tolerance / scale if scale else 0.0
+        optimum = maximise(gains, room, Limits(gap, self.limits.deadline))
+        if optimum.stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
+            raise Halt(optimum.stop)
+        return optimum.spends, optimum.gain

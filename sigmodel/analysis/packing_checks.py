@@ -1,0 +1,114 @@
+"""Lemma 7 and Theorem 8 on one instance, as published and repaired."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.algorithms.alpha_items import _past_the_budget
+from sigmodel.algorithms.classical_packing import consecutive_bins
+from sigmodel.algorithms.exact.incumbent import Halt
+from sigmodel.algorithms.packing.heuristics import next_fit_bins, run
+from sigmodel.algorithms.packing.judge import Judge
+from sigmodel.algorithms.packing.sizes import Sizes
+from sigmodel.analysis.checks import Check
+from sigmodel.problems.outcome import Limits, Status, Stop
+from sigmodel.problems.packing import BinPacking, Packing
+
+_SETS_SOLVED = 8  # for each form of Lemma 7
+_SECONDS = 20.0  # for the solves that the checks need; a check that needs longer is left out
+
+
+def packing_checks(problem: BinPacking, solutions: Mapping[str, Packing]) -> list[Check]:
+    """Evaluate the statements of section V, given at least one method's packing.
+
+    Next fit is run here if its result is missing. Where K* is not proved, the fewest bins found
+    stand in for it under the name K_best, which makes a weaker claim that must hold as well.
+    """
+    packings = [packing for packing in solutions.values() if packing.bins]
+    if not packings:
+        return []
+    judge = Judge(problem, Limits(deadline=time.perf_counter() + _SECONDS))
+    sizes, budget = judge.sizes, problem.budget
+    next_fit = _next_fit_count(judge, solutions.get("next-fit"))
+    best = min(*(packing.count for packing in packings), next_fit or math.inf)
+    proved = any(packing.status is Status.OPTIMAL for packing in packings)
+    k = "K*" if proved or best == sizes.lower_bound() else "K_best"
+
+    turning = np.minimum(sizes.committed + sizes.gains.knee, budget)
+    dagger, ample = _published_sizes(problem, sizes), sizes.ample(np.arange(len(sizes)))
+    lower = sizes.bins_by_volume()
+    upper = max(2 * math.ceil(ample.sum() / budget * (1 - 1e-13)) - 1, 1) if budget else 1
+    volume = "⌈Σ min(T, m) / T⌉" + (", one item a bin excused" if sizes.allows_stray else "")
+
+    checks = []
+    if budget:
+        name = f"Theorem 8 (i): Σ min(T, m) / T ≤ {k}"
+        checks.append(Check(name, "published", turning.sum() / budget, best))
+    checks.append(Check(f"Theorem 8 (i): {volume} ≤ {k}", "repaired", lower, best))
+    if next_fit is not None:
+        name = f"Theorem 8 (i): {k} ≤ K_next-fit"
+        checks += [
+            Check(name, "published", best, next_fit),
+            Check(name, "repaired", best, next_fit),
+        ]
+        if budget:
+            name = "Theorem 8 (ii): K_next-fit ≤ (2 Σ f†(ψ_min) − 1) / T"
+            checks.append(Check(name, "published", next_fit, (2 * dagger.sum() - 1) / budget))
+        name = "Theorem 8 (ii): K_next-fit ≤ 2 ⌈Σ min(T, f†(ψ_min)) / T⌉ − 1"
+        checks.append(Check(name, "repaired", next_fit, upper))
+        ratio = f"Theorem 8 (iii): K_next-fit / {k} ≤"
+        if turning.max() > 0:
+            name = f"{ratio} 2 max f†(ψ_min) / max min(T, m)"
+            factor = 2 * dagger.max() / turning.max()
+            checks.append(Check(name, "published", next_fit / best, factor))
+        checks.append(
+            Check(f"{ratio} bound (ii) / bound (i)", "repaired", next_fit / best, upper / lower)
+        )
+    return checks + _lemma_7(problem, judge, dagger, ample)
+
+
+def _next_fit_count(judge: Judge, packing: Packing | None) -> int | None:
+    """Return the count of Algorithm 4, or None if it did not run to its end."""
+    if packing is not None:
+        return packing.count if packing.stop is Stop.FINISHED else None
+    bins, stop = run(judge, next_fit_bins)
+    if stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    return len(bins) if stop is Stop.FINISHED else None
+
+
+def _published_sizes(problem: BinPacking, sizes: Sizes) -> Floats:
+    """Return f†(ψ_min) as the paper has it: from the whole curves, with no regard to the budget."""
+    gains, _ = _past_the_budget(sizes.gains, problem.items.max, sizes.gains.span > 0)
+    rate = gains.tangent()[0].min(where=gains.span > 0, initial=1e300)
+    spends, _ = gains.respond(np.full(len(gains), rate))
+    return sizes.committed + spends
+
+
+def _lemma_7(problem: BinPacking, judge: Judge, dagger: Floats, ample: Floats) -> list[Check]:
+    """Fill sets in input order as far as the lemma allows, and count those a solve confirms."""
+    limits = Limits(deadline=time.perf_counter() + _SECONDS)
+    judge.limits = limits
+    as_worded = judge
+    if problem.served != "nonzero":
+        as_worded = Judge(BinPacking(problem.items, problem.budget, served="nonzero"), limits)
+    name = "Lemma 7: sets that pass its test ≤ those of them fully served"
+    try:
+        return [
+            Check(name, "published", *_confirmed(as_worded, dagger)),
+            Check(name, "repaired", *_confirmed(judge, ample)),
+        ]
+    except Halt:
+        return []
+
+
+def _confirmed(judge: Judge, sizes: Floats) -> tuple[int, int]:
+    bins = consecutive_bins(sizes, judge.sizes.budget)
+    passing = [members for members in bins if sizes[members].sum() <= judge.sizes.capacity]
+    tried = sorted(passing, key=len, reverse=True)[:_SETS_SOLVED]
+    return len(tried), sum(len(members) == 1 or judge.fits_by_solving(members) for members in tried)

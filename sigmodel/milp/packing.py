@@ -1,0 +1,205 @@
+"""The fewest bins, by set partitioning over the sets that may share a bin.
+
+Column generation gives a lower bound, and diving on its LP a packing. Where they do not meet, every
+pattern that a better packing could use is listed, and HiGHS solves the partitioning over those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.algorithms.exact.incumbent import Halt
+from sigmodel.algorithms.packing.heuristics import first_fit_bins, next_fit_bins, run
+from sigmodel.algorithms.packing.judge import Judge
+from sigmodel.algorithms.packing.patterns import PatternSearch, on_offer
+from sigmodel.milp.packing_models import Covering, Partitioning, Pattern
+from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.packing import BinPacking, PackingOutcome, unservable_outcome
+
+MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
+MOST_PATTERNS = 50_000  # in the partitioning model
+
+_PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
+_WIDTHS = (48, 384)
+_NEW_PATTERNS = 60
+_DIVES = 4
+_SLACK = 1e-6  # covers the LP's tolerances
+
+Prizes = Mapping[int, float]
+
+
+def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
+    """Find the fewest bins, or the best packing and lower bound that the limits allow."""
+    if refusal := unservable_outcome(problem):
+        return refusal
+    judge = Judge(problem, limits)
+    search = _Search(judge)
+    try:
+        search.run()
+        stop = Stop.STALLED
+    except Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    notes = ("The problem is too large to search to the end.",) * (stop is Stop.MEMORY_LIMIT)
+    return PackingOutcome(search.bins, judge.amounts(search.bins), search.lower, stop, notes)
+
+
+class _Search:
+    """The best packing and lower bound so far. `Halt` ends the search, also when they meet."""
+
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.kind = judge, judge.sizes.kind
+        self.demand = Counter(self.kind.tolist())
+        self.bins = judge.sizes.ample_bins(np.arange(len(self.kind)))
+        self.lower = judge.sizes.lower_bound()
+
+    def run(self) -> None:
+        """Go from the cheapest means to the dearest."""
+        self._record()
+        for heuristic in (next_fit_bins, first_fit_bins):
+            bins, stop = run(self.judge, heuristic)
+            self._record(bins=bins)
+            if stop is not Stop.FINISHED:
+                raise Halt(stop)
+        if len(self._offer(self.demand)) > MOST_ITEMS:
+            raise Halt(Stop.MEMORY_LIMIT)
+
+        master = Covering(self.demand, (tuple(sorted(self.kind[b].tolist())) for b in self.bins))
+        prizes = self._generate(master, _WIDTHS, enough=self.lower)
+        self._dive(master, prizes, skip=0)
+        while (aim := min(_whole(_worth(master, prizes)), len(self.bins))) > self.lower:
+            # If no pattern is worth this much, aim − 1 bins cannot hold all the prizes.
+            if self._extend(master, prizes, (_worth(master, prizes) - _SLACK / 2) / (aim - 1)):
+                prizes = self._generate(master, _WIDTHS, enough=self.lower)
+            else:
+                self._record(lower=aim)
+        for skip in range(_DIVES):
+            self._dive(master, master.solve(self.judge.limits), skip)
+        while self._extend(master, prizes, 1 + _SLACK):
+            prizes = self._generate(master, _WIDTHS, enough=0)
+        self._partition(master, prizes)
+
+    def _record(self, *, bins: list[Ints] | None = None, lower: int = 0) -> None:
+        if bins and len(bins) < len(self.bins):
+            self.bins = bins
+        self.lower = max(self.lower, lower)
+        if self.lower >= len(self.bins):
+            raise Halt(Stop.GAP_CLOSED)
+        if self.judge.limits.progress is not None:
+            self.judge.limits.progress(len(self.bins), self.lower)
+
+    def _record_patterns(self, patterns: Iterable[Pattern]) -> None:
+        waiting: dict[int, list[int]] = {kind: [] for kind in self.demand}
+        for position, kind in reversed(list(enumerate(self.kind.tolist()))):
+            waiting[kind].append(position)
+        self._record(bins=[np.array([waiting[kind].pop() for kind in p]) for p in patterns])
+
+    def _offer(self, demand: Mapping[int, int]) -> Ints:
+        kinds = np.array(list(demand))
+        return np.repeat(kinds, on_offer(self.judge, kinds, np.array(list(demand.values()))))
+
+    def _patterns(
+        self, demand: Mapping[int, int], prizes: Prizes, threshold: float, width: int | None = None
+    ) -> Iterator[tuple[Ints, Floats]]:
+        items = self._offer(demand)
+        search = PatternSearch(self.judge, items, np.array([prizes[i] for i in items.tolist()]))
+        return search.above(threshold, width)
+
+    def _generate(self, master: Covering, widths: tuple[int, ...], enough: int) -> Prizes:
+        """Add patterns until a quick search finds none, or the LP needs only ``enough`` bins."""
+        while True:
+            prizes = master.solve(self.judge.limits)
+            if _whole(_worth(master, prizes)) <= enough:
+                return prizes
+            if not any(self._extend(master, prizes, 1 + 1e-4, width) for width in widths):
+                return prizes
+
+    def _extend(
+        self, master: Covering, prizes: Prizes, threshold: float, width: int | None = None
+    ) -> bool:
+        """Add patterns worth ``threshold`` or more. With no width, False proves there are none."""
+        demand = master.demand
+        if not self.judge.sizes.allows_stray:  # then a pattern fits without its worthless items
+            demand = {kind: count for kind, count in demand.items() if prizes[kind] > 0}
+        found = False
+        for patterns, worth in self._patterns(demand, prizes, threshold, width):
+            fitting: list[Pattern] = []
+            for row in np.argsort(-worth, kind="stable"):
+                if len(fitting) == _NEW_PATTERNS // 2:
+                    break
+                if self.judge.fits(patterns[row]):
+                    fitting.append(tuple(patterns[row].tolist()))
+            master.add(fitting)
+            found |= bool(fitting)
+            if found and width is None:
+                break
+        self._record()
+        return found
+
+    def _dive(self, root: Covering, prizes: Prizes, skip: int) -> None:
+        """Fix the patterns that the LP uses most, and solve again for the other items.
+
+        The first step passes over the ``skip`` most used, so that each dive differs.
+        """
+        master, left, chosen = root, Counter(self.demand), list[Pattern]()
+        aim = max(_whole(_worth(root, prizes)), self.lower)
+        while len(chosen) + _whole(_worth(master, prizes)) < len(self.bins):
+            uses = sorted(master.uses().items(), key=lambda pair: -pair[1])
+            for rank, (pattern, use) in enumerate(uses[skip % len(uses) :]):
+                for _ in range(max(math.floor(use + _SLACK), rank == 0)):
+                    if Counter(pattern) <= left:
+                        left -= Counter(pattern)
+                        chosen.append(pattern)
+            if not left:
+                self._record_patterns(chosen)
+                return
+            master, skip = Covering(left, self._remnants(master.rows, left)), 0
+            prizes = self._generate(master, _WIDTHS[:1], enough=aim - len(chosen))
+
+    def _remnants(self, patterns: Iterable[Pattern], left: Counter[int]) -> Iterator[Pattern]:
+        """Yield the patterns that the items left can still fill."""
+        return (p for p in patterns if all(p.count(kind) <= left[kind] for kind in p))
+
+    def _partition(self, master: Covering, prizes: Prizes) -> None:
+        """Look for a better packing among all the patterns that could be part of one."""
+        most, limits = len(self.bins) - 1, self.judge.limits
+        # No pattern is worth more than 1, so each bin must make up what the others cannot hold.
+        threshold = _worth(master, prizes) - (most - 1) * (1 + _SLACK) - _SLACK
+        patterns, complete = dict.fromkeys(master.rows), True
+        for found, _ in self._patterns(self.demand, prizes, threshold):
+            allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
+            patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
+            if len(patterns) > allowed:
+                complete = False
+                break
+        model = Partitioning(self.demand, list(patterns)[: max(allowed, len(master.rows))], most)
+        while True:
+            result, chosen = model.solve(limits.seconds_left)
+            if complete and result.stop is Stop.NO_PLAN:
+                self._record(lower=most + 1)
+            if complete and result.bound is not None:
+                self._record(lower=min(_whole(result.bound), most + 1))
+            # Most patterns are only unrefuted so far; a solve is spent on those that get used.
+            unfit = [pattern for pattern in chosen if not self.judge.fits(np.array(pattern))]
+            if not unfit:
+                self._record_patterns(chosen)
+            if result.stop not in (Stop.GAP_CLOSED, Stop.NO_PLAN):
+                raise Halt(result.stop)
+            if not unfit:
+                raise Halt(Stop.MEMORY_LIMIT if allowed == MOST_PATTERNS else Stop.TIME_LIMIT)
+            for pattern in unfit:
+                model.forbid(pattern)
+
+
+def _worth(master: Covering, prizes: Prizes) -> float:
+    return math.fsum(count * prizes[kind] for kind, count in master.demand.items())
+
+
+def _whole(bins: float) -> int:
+    return math.ceil(bins - _SLACK)
