@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 from sigmodel._common.errors import InputError, non_negative, suggestion
 from sigmodel.problems.check import checked, shortfall_outcome
@@ -37,6 +37,7 @@ PACKING_METHODS = {
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 60.0
 
+Method = Callable[[Any, Limits], Any]
 Progress = Callable[[float, float], None]
 
 
@@ -129,17 +130,15 @@ def methods_for(problem: Knapsack | BinPacking) -> Mapping[str, str]:
     return PACKING_METHODS
 
 
-def _method(problem: Knapsack | BinPacking, method: str) -> Callable[[Any, Limits], Any]:
+def _method(problem: Knapsack | BinPacking, method: str) -> Method:
     methods = methods_for(problem)
     known = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
     if not isinstance(method, str) or method not in known:
         raise InputError(f"unknown method {method!r}. {suggestion(str(method), known)}")
     if method not in methods:
         raise InputError(
-            f"the method {method!r} handles one budget and cannot honour side constraints, "
+            f"the method {method!r} needs one budget, and cannot honour side constraints, "
             "min_active or max_served. Use 'exact'."
         )
     module, name = methods[method].split(":")
-    function: Callable[[Any, Limits], Any]
-    function = getattr(importlib.import_module(f"sigmodel.{module}"), name)
-    return function
+    return cast("Method", getattr(importlib.import_module(f"sigmodel.{module}"), name))

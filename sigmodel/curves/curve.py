@@ -2,137 +2,243 @@
 
 from __future__ import annotations
 
-import ast
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.curves.catalogue import BUILT_IN
-from sigmodel.curves.inverse import invert_slope
-from sigmodel.curves.kernel import CurveError
-from sigmodel.curves.syntax import is_name, read_syntax
-
-
-def _build(node, leaves):
-    if isinstance(node, ast.Name):
-        leaf = leaves[node.id]
-        if isinstance(leaf, str):
-            return {"#e": sympy.E, "#pi": sympy.pi}.get(leaf) or sympy.Symbol(leaf)
-        return sympy.Rational(leaf)
-    if isinstance(node, ast.UnaryOp):
-        return _build(node.operand, leaves) * (-1 if isinstance(node.op, ast.USub) else 1)
-    if isinstance(node, ast.Call):
-        own = {"Phi": lambda x: sympy.erfc(-x / sympy.sqrt(2)) / 2, "min": sympy.Min, "max": sympy.Max}
-        return (own.get(node.func.id) or getattr(sympy, node.func.id))(*(_build(a, leaves) for a in node.args))
-    a, b = _build(node.left, leaves), _build(node.right, leaves)
-    return {ast.Add: a.__add__, ast.Sub: a.__sub__, ast.Mult: a.__mul__, ast.Div: a.__truediv__, ast.Pow: a.__pow__}[type(node.op)](b)
-
-
-class _Compiled:
-    def __init__(self, curve):
-        self.curve = curve
-        self.entry = BUILT_IN.get(curve.name)
-        self.inverse_slope = self.entry and self.entry.inverse_slope
-        symbols = [sympy.Symbol(n) for n in (curve.variable, *curve.parameters)]
-        forms = (curve.expression, curve.derivative, curve.second_derivative)
-        self.functions = [sympy.lambdify(symbols, e.replace(sympy.DiracDelta, lambda *_: 0), ["scipy", "numpy"], cse=True, dummify=True) for e in forms]
-
-    def __reduce__(self):
-        return getattr, (self.curve, "_kernel")
-
-    @np.errstate(all="ignore")
-    def _run(self, order, t, parameters):
-        result = self.functions[order](np.maximum(t, 1e-100), *parameters) + np.zeros(t.shape)
-        return np.where(np.isnan(result), 0.0, result)
-
-    def value(self, t, parameters):
-        return self._run(0, t, parameters)
-
-    def slope(self, t, parameters):
-        return self._run(1, t, parameters)
-
-    def slope_and_curvature(self, t, parameters):
-        return self._run(1, t, parameters), self._run(2, t, parameters)
-
-    def check_parameters(self, parameters):
-        for (name, domain), column in zip(self.entry.domains.items() if self.entry else (), parameters):
-            if domain and (bad := column <= 0 if domain.strict else column < 0).any():
-                raise CurveError(int(bad.argmax()), "is outside its domain.", name)
-
-    def inflection(self, low, high, parameters):
-        left, right = low, high
-        middle = 0.5 * (self.value(low, parameters) + self.value(high, parameters))
-        for _ in range(64):
-            t = 0.5 * (left + right)
-            bend = self._run(2, t, parameters)
-            convex = np.where(bend == 0, self.value(t, parameters) < middle, bend > 0)
-            left, right = np.where(convex, t, left), np.where(convex, right, t)
-        return np.where(right == high, high, left)
+from sigmodel.curves.compiled import Compiled
+from sigmodel.curves.expression import Expr, build, formula_of, in_sympy_terms
+from sigmodel.curves.query import Query
+from sigmodel.curves.syntax import formula_error, is_name, read_syntax
 
 
 class Curve:
-    """A return curve f(t), given by a built-in name, a formula or a SymPy expression."""
+    """A return curve f(t), with all that SymPy derives from its formula.
 
-    def __init__(self, formula: Any, *, variable: str = "t", name: str | None = None) -> None:
-        text = str(formula).strip()
-        entry = BUILT_IN.get(text)
-        if not entry and is_name(text) and text != variable:
-            raise InputError(f"unknown curve {text!r}. {suggestion(text, BUILT_IN)}")
-        self.name, self.variable = name or text, variable
-        self.formula = entry.formula if entry else text
-        syntax = read_syntax(self.formula)
-        self.parameters = tuple(entry.domains if entry else (n for n in syntax.names if n != variable))
-        self.defaults = entry.defaults if entry else {}
-        self.expression = _build(syntax.tree, syntax.leaves)
-        self.derivative = self.expression.diff(sympy.Symbol(variable))
-        self.second_derivative = self.derivative.diff(sympy.Symbol(variable))
-        self.inflection = None
-        self._kernel = _Compiled(self)
+    The numeric methods take the parameters as keywords and broadcast over arrays. Those that
+    depend on the curve's shape check it, on 0 ≤ t ≤ ``max`` if that keyword is given.
 
-    def __reduce__(self):
-        return as_curve, (self.name if self.name in BUILT_IN else self.formula,)
+    Parameters
+    ----------
+    formula
+        A built-in curve's name, a formula as text, or a SymPy expression. Text is parsed, and
+        never run as Python.
+    variable
+        The name of the amount in the formula. Every other name is a parameter.
+    name
+        What tables and messages call the curve. The default is the formula.
 
-    def __eq__(self, other):
-        return isinstance(other, Curve) and self.formula == other.formula
+    Examples
+    --------
+    >>> curve = Curve("t^n / (k^n + t^n)")
+    >>> curve.parameters, curve.inflection
+    (('n', 'k'), k*((n - 1)/(n + 1))**(1/n))
+    >>> curve.value([0, 4, 8], n=2, k=4)
+    array([0. , 0.5, 0.8])
+    >>> curve.critical_rate(n=2, k=[4, 5])
+    array([0.125, 0.1  ])
+    """
 
-    def __hash__(self):
-        return hash(self.formula)
+    _source: Any
+    _kernel: Compiled
 
-    def _apply(self, function, t, given):
-        given = {**self.defaults, **given}
-        arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (t, *(given[n] for n in self.parameters))))
-        return function(arrays[0].ravel(), tuple(a.ravel() for a in arrays[1:])).reshape(arrays[0].shape)[()]
+    def __init__(self, formula: Any, *, variable: Any = "t", name: str | None = None) -> None:
+        if isinstance(formula, Curve):
+            formula, variable = formula._source, formula.variable
+        variable = str(variable)
+        if not is_name(variable):
+            raise InputError(f"{variable!r:.60} cannot name the variable. Use a name such as 'x'.")
+        self._source = formula
+        self._own_symbols: dict[Expr, Expr] = {}
+        if isinstance(formula, sympy.Expr):
+            self._own_symbols = {sympy.Symbol(str(s)): s for s in formula.free_symbols}
+            text = formula_of(formula)
+        elif isinstance(formula, str):
+            text = formula.strip()
+            text = text.lower() if text.lower() in BUILT_IN else text
+        else:
+            kind = type(formula).__name__
+            raise InputError(f"a curve is a name, a formula or a SymPy expression, not {kind}.")
+        if text not in BUILT_IN and is_name(text) and text != variable:
+            raise InputError(f"unknown curve {text!r:.60}. {suggestion(text, BUILT_IN)}")
+        self._text, self._name = text, text if name is None else str(name)
+        self._variable = "t" if text in BUILT_IN else variable
+        self._parameters, self._expression, self._kernel = _derive(text, self._variable)
 
-    def value(self, t, /, **parameters):
-        return self._apply(self._kernel.value, t, parameters)
+    @property
+    def name(self) -> str:
+        """What tables and messages call the curve."""
+        return self._name
+
+    @property
+    def formula(self) -> str:
+        """The formula as text."""
+        return BUILT_IN[self._text].formula if self._text in BUILT_IN else self._text
+
+    @property
+    def variable(self) -> str:
+        """The name of the amount."""
+        return str(self._variable)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+        return self._parameters
+
+    @property
+    def defaults(self) -> Mapping[str, float]:
+        """The values of the parameters that may be left out."""
+        return MappingProxyType(BUILT_IN[self._text].defaults if self._text in BUILT_IN else {})
+
+    @cached_property
+    def expression(self) -> Expr:
+        """f as a SymPy expression: in the user's own symbols, or else in plain ones."""
+        return self._public(self._expression)
+
+    @cached_property
+    def derivative(self) -> Expr:
+        """f' as a SymPy expression."""
+        return self._public(self._shown_derivative(1))
+
+    @cached_property
+    def second_derivative(self) -> Expr:
+        """f'' as a SymPy expression, away from any kinks."""
+        return self._public(self._shown_derivative(2))
+
+    @cached_property
+    def inflection(self) -> Expr | None:
+        """The root of f'' as a SymPy expression, or None if no closed form is found."""
+        algebra = self._kernel.algebra
+        root = self._kernel.bend.root(algebra, lambda x, n: x ** (1 / n))
+        if root is None:
+            return None
+        root = algebra.lower(root).replace(lambda part: part.is_Pow, _with_powers_undone)
+        root = sympy.expand_log(root, force=True) if root.count(sympy.log) == 1 else root
+        return None if root.is_number and not root.is_nonnegative else self._public(root)
+
+    def value(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
+        """Return f(t). At a singular point such as t = 0, this is the limit from the right."""
+        query = Query(self, parameters, t=t)
+        return query.shaped(query.curves.value(query.argument))
 
     __call__ = value
 
-    def slope(self, t, /, **parameters):
-        return self._apply(self._kernel.slope, t, parameters)
+    def slope(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
+        """Return f'(t)."""
+        query = Query(self, parameters, t=t)
+        return query.shaped(query.curves.slope(query.argument))
 
-    def curvature(self, t, /, **parameters):
-        return self._apply(lambda t, p: self._kernel.slope_and_curvature(t, p)[1], t, parameters)
+    def curvature(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
+        """Return f''(t)."""
+        query = Query(self, parameters, t=t)
+        return query.shaped(query.curves.slope_and_curvature(query.argument)[1])
 
-    def inflection_point(self, /, **parameters):
-        return self._apply(lambda t, p: self._kernel.inflection(t, t + 1e9, p), 0, parameters)
+    def inflection_point(self, /, **parameters: ArrayLike) -> Any:
+        """Return where f turns concave: 0 if it always is, and ``max`` or infinity if never."""
+        query = Query(self, parameters)
+        return query.amounts(query.inflection)
 
-    def pseudo_inverse(self, y, /, **parameters):
-        def inverse(y, p):
-            m = self._kernel.inflection(0 * y, 0 * y + 1e9, p)
-            return np.where(y > self._kernel.slope(m, p), 0, invert_slope(self._kernel, p, y, m, m + 1e9))
+    def pseudo_inverse(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
+        """Return f†(rate) of eq. (2): the largest t with f'(t) = rate, or 0 if f' is always less.
 
-        return self._apply(inverse, y, parameters)
+        Where the slope never falls back to the rate, this is ``max`` or infinity.
+        """
+        query = Query(self, parameters, rate=rate)
+        reached = query.argument <= query.curves.slope(query.inflection)
+        return query.amounts(np.where(reached, query.response(), 0.0))
+
+    def critical_rate(self, /, **parameters: ArrayLike) -> Any:
+        """Return ψ of Definition 2: the slope of the tangent drawn from (0, f(0))."""
+        query = Query(self, parameters)
+        return query.shaped(query.tangent()[0])
+
+    def best_amount(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
+        """Return the t that maximises f(t) − rate·t (Lemma 1): f†(rate) up to ψ, and then 0."""
+        query = Query(self, parameters, rate=rate)
+        pays = query.argument <= query.tangent()[0]
+        return query.amounts(np.where(pays, query.response(), 0.0))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._source, self.variable, self.name)
+
+    def __repr__(self) -> str:
+        variable = "" if self.variable == "t" else f", variable={self.variable!r}"
+        name = "" if self.name == self._text else f", name={self.name!r}"
+        return f"Curve({self._text!r}{variable}{name})"
+
+    def _repr_latex_(self) -> str:
+        t = sympy.latex(sympy.Symbol(self.variable))
+        lines = [
+            (f"f({t})", self._expression),
+            (f"f'({t})", self._shown_derivative(1)),
+            (f"f''({t})", self._shown_derivative(2)),
+            (rf"{{{t}}}_{{\mathrm{{inflection}}}}", self.inflection),
+        ]
+        rows = (f"{left} &= {sympy.latex(right)}" for left, right in lines if right is not None)
+        return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+
+    @property
+    def _key(self) -> tuple[str, str, str]:
+        return self._text, self.variable, self.name
+
+    def _shown_derivative(self, order: int) -> Expr:
+        return self._kernel.algebra.lower(self._kernel.derivative(order))
+
+    def _public(self, expression: Expr) -> Expr:
+        return in_sympy_terms(expression).xreplace(self._own_symbols)
 
 
-_cached = lru_cache(maxsize=256)(Curve)
+@lru_cache(maxsize=1024)
+def _derive(text: str, variable: str) -> tuple[tuple[str, ...], Expr, Compiled]:
+    entry = BUILT_IN.get(text)
+    syntax = read_syntax(entry.formula if entry else text)
+    if syntax.names and variable not in syntax.names:
+        cause = f"has no {variable}. Write the amount as {variable}, or name the variable."
+        raise formula_error(text, cause)
+    names = tuple(entry.domains if entry else (n for n in syntax.names if n != variable))
+    expression = build(syntax)
+    return (
+        names,
+        expression,
+        Compiled(expression, variable, names, entry, (_kernel, (text, variable))),
+    )
 
 
-def as_curve(spec: Any, named: Any = None) -> Curve:
+def _kernel(text: str, variable: str) -> Compiled:
+    return _derive(text, variable)[2]
+
+
+def _restored(source: Any, variable: str, name: str) -> Curve:
+    return Curve(source, variable=variable, name=name)
+
+
+def _with_powers_undone(power: Expr) -> Expr:
+    """Write (c·k**n)**(1/n) as k·c**(1/n), which holds for the positive k of a curve."""
+    outside, inside = [], []
+    for factor in sympy.Mul.make_args(power.base):
+        base, exponent = factor.as_base_exp()
+        if exponent != 1 and (exponent * power.exp).is_Integer and not exponent == -1 != power.exp:
+            outside.append(base ** (exponent * power.exp))
+        else:
+            inside.append(factor)
+    return sympy.Mul(*outside) * sympy.signsimp(sympy.Mul(*inside)) ** power.exp
+
+
+def as_curve(spec: Any, named: Mapping[str, Curve] | None = None) -> Curve:
     """Return the curve that a name, a formula or an expression stands for."""
     if isinstance(spec, Curve):
         return spec
-    return (named or {}).get(spec) or _cached(spec)
+    return named[spec] if named and isinstance(spec, str) and spec in named else Curve(spec)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.curves.kernel import Kernel, Parameters
+from sigmodel.curves.kernel import Kernel, Parameters, just_below
 
 _LARGEST_SLOPE = 1e300
 _LOG_RANGE = 80.0  # a root nearer to `low` than exp(-80) of the range is as good as `low`
@@ -15,8 +15,17 @@ _NEWTON_STEPS = 12
 _MAX_STEPS = 90
 
 
+def describe_ends(kernel: Kernel, parameters: Parameters, low: Floats, high: Floats) -> Floats:
+    """Return the first slope, the last slope and the rise of each range, as three rows."""
+    ends = np.array([low, np.maximum(just_below(high), low)])
+    values = kernel.value(ends, parameters)
+    return np.array(
+        [*np.minimum(kernel.slope(ends, parameters), _LARGEST_SLOPE), values[1] - values[0]]
+    )
+
+
 def invert_slope(
-    kernel: Kernel, parameters: Parameters, rate: Floats, low: Floats, high: Floats
+    kernel: Kernel, parameters: Parameters, rate: Floats, low: Floats, high: Floats, *ends: Floats
 ) -> Floats:
     """Return the t in [low, high] that maximises f(t) - rate·t, where f is concave.
 
@@ -26,13 +35,12 @@ def invert_slope(
         t = kernel.inverse_slope(rate, parameters)
         return np.minimum(np.maximum(t, low, out=t), high, out=t)
 
-    peak = np.minimum(kernel.slope(low, parameters), _LARGEST_SLOPE)
-    at_high = rate <= kernel.slope(high, parameters)
+    peak, last, rise = ends or describe_ends(kernel, parameters, low, high)
+    at_high = rate <= last
     t = np.where(at_high, high, low)
     inside = np.nonzero((rate < peak) & ~at_high & (low < high))
     item = inside[-1]
     if item.size:
-        rise = kernel.value(high, parameters) - kernel.value(low, parameters)
         chosen = tuple(column[item] for column in parameters)
         with np.errstate(all="ignore"):
             t[inside] = _newton(

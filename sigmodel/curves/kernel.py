@@ -10,6 +10,14 @@ from sigmodel._common.arrays import Floats
 # One array for each parameter, in the order of ``Curve.parameters``.
 Parameters: TypeAlias = tuple[Floats, ...]
 
+# How many samples check an item's shape where there is no proof: its share of the total.
+FEWEST_SAMPLES, MOST_SAMPLES, TOTAL_SAMPLES = 12, 512, 4_000_000
+
+
+def just_below(t: Floats) -> Floats:
+    """Step back from the end of a range, where a kink would give the slope beyond it."""
+    return t * (1 - 2e-15)
+
 
 class CurveError(Exception):
     """One item's curve is unusable. The caller knows the item's name and reports it."""
@@ -49,7 +57,7 @@ class Kernel(Protocol):
     def check_parameters(self, parameters: Parameters) -> None:
         """Raise `CurveError` for the first item with a parameter outside its domain."""
 
-    def inflection(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+    def inflection(self, low: Floats, high: Floats, parameters: Parameters, samples: int) -> Floats:
         """Return m in [low, high] with f convex on [low, m] and concave on [m, high].
 
         The limits are finite. Raises `CurveError`, with the t where it happens, for the first item

@@ -8,8 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, blocks
-from sigmodel.curves.inverse import invert_slope
-from sigmodel.curves.kernel import CurveError, Kernel, Parameters
+from sigmodel.curves.inverse import describe_ends, invert_slope
+from sigmodel.curves.kernel import (
+    FEWEST_SAMPLES,
+    MOST_SAMPLES,
+    TOTAL_SAMPLES,
+    CurveError,
+    Kernel,
+    Parameters,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +52,49 @@ class Mixture:
             lambda kernel, parameters, t: np.array(kernel.slope_and_curvature(t, parameters)), t
         )
 
-    def invert_slope(self, rate: Floats, low: Floats, high: Floats) -> Floats:
-        """Return the maximiser of f(t) - rate·t on [low, high], where f must be concave."""
-        return self._apply(invert_slope, rate, low, high)
+    def invert_slope(self, rate: Floats, low: Floats, high: Floats, *ends: Floats) -> Floats:
+        """Return the maximiser of f(t) - rate·t on [low, high], where f must be concave.
+
+        Passing what `ends` returned saves working it out again.
+        """
+        return self._apply(invert_slope, rate, low, high, *ends)
+
+    def ends(self, low: Floats, high: Floats) -> tuple[Floats, ...]:
+        """Return what `invert_slope` needs to know of the ends of its ranges, if anything."""
+        if all(kernel.inverse_slope is not None for kernel, _ in self.kernels):
+            return ()
+        return tuple(self._apply(describe_ends, low, high))
 
     def inflection(self, low: Floats, high: Floats) -> Floats:
         """Check each shape on [low, high] and return its inflection there; see `Kernel`."""
+        samples = min(max(TOTAL_SAMPLES // max(len(self), 1), FEWEST_SAMPLES), MOST_SAMPLES)
         return self._apply(
-            lambda kernel, parameters, low, high: kernel.inflection(low, high, parameters),
+            lambda kernel, parameters, low, high: kernel.inflection(low, high, parameters, samples),
             low,
             high,
         )
+
+    def tangent(self, low: Floats, inflection: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Return the steepest secant from (low, f(low)) and the t where it touches: Definition 2.
+
+        A concave curve touches at ``low``, with its slope there.
+        """
+        touch, start, rate = np.array(inflection), self.value(low), np.zeros(len(self))
+        concave, pending = np.flatnonzero(touch <= low), np.flatnonzero(touch > low)
+        rate[concave] = self.take(concave).slope(low[concave])
+        for step in range(100):  # Dinkelbach's iteration, which climbs to the rate from below
+            if not pending.size:
+                break
+            curves = self.take(pending)
+            if step:
+                touch[pending] = curves.invert_slope(
+                    rate[pending], inflection[pending], high[pending]
+                )
+            ratio = (curves.value(touch[pending]) - start[pending]) / (touch - low)[pending]
+            rising = (ratio > rate[pending] * (1 + 1e-14)) | (step == 0)
+            rate[pending] = np.maximum(ratio, rate[pending])
+            pending = pending[rising]
+        return rate, touch
 
     def check_parameters(self) -> None:
         """Raise `CurveError` if a parameter is outside its curve's domain."""
@@ -70,7 +109,7 @@ class Mixture:
             kernel, count = self.kernels[0]
             return [(kernel, self.columns[:count], slice(None))]
         parts: list[tuple[Kernel, Parameters, Index]] = []
-        for kind in np.flatnonzero(np.bincount(self.kind)):
+        for kind in np.flatnonzero(np.bincount(self.kind)).tolist():
             kernel, count = self.kernels[kind]
             positions = np.flatnonzero(self.kind == kind)
             parts.append((kernel, tuple(c[positions] for c in self.columns[:count]), positions))

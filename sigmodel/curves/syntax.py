@@ -19,9 +19,10 @@ MAX_DECIMAL_EXPONENT = 999
 
 FUNCTIONS = (
     *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "expit", "Phi", "erf", "erfc"),
-    *("sin", "cos", "atan", "sinh", "cosh", "tanh", "asinh", "abs", "min", "max"),
+    *("sin", "cos", "atan", "sinh", "cosh", "tanh", "asinh", "abs", "min", "max", "pow"),
 )
-_ALIASES = {"ln": "log", "sigmoid": "expit", "Φ": "Phi", "arctan": "atan", "arcsinh": "asinh"}
+_ALIASES = {"ln": "log", "sigmoid": "expit", "Φ": "Phi", "power": "pow"}
+_ALIASES |= {"arctan": "atan", "arcsinh": "asinh"}
 # Spreadsheets write EXP and LN. Lower-case phi is the normal density, so it is not folded.
 _SPELLINGS = {name: name for name in FUNCTIONS} | _ALIASES
 _OPERATORS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/"}
@@ -81,7 +82,9 @@ def read_syntax(text: str) -> Syntax:
         raise formula_error(text, f"has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
     tokens = list(_tokens(text))
     if len(tokens) > MAX_TOKENS:
-        raise formula_error(text, f"is too long: the limit is {MAX_TOKENS} numbers, names and signs.")
+        raise formula_error(
+            text, f"is too long: the limit is {MAX_TOKENS} numbers, names and signs."
+        )
     _check_brackets(text, tokens)
     _check_order(text, tokens)
 
@@ -98,7 +101,9 @@ def read_syntax(text: str) -> Syntax:
         elif token.kind in ("name", "number"):
             word = f"x{len(leaves)}"
             is_number = token.kind == "number"
-            leaves[word] = _number(text, token) if is_number else constants.get(token.text, token.text)
+            leaves[word] = (
+                _number(text, token) if is_number else constants.get(token.text, token.text)
+            )
         words.append(word)
     try:
         return Syntax(text, ast.parse(" ".join(words), mode="eval").body, leaves)

@@ -56,7 +56,7 @@ class Gains:
 
     def take(self, index: Index) -> Gains:
         """Select items by a slice or by positions, which may repeat."""
-        return Gains(
+        part = Gains(
             self.curves.take(index),
             self.weight[index],
             self.cost[index],
@@ -66,6 +66,8 @@ class Gains:
             self.base[index],
             self.plain,
         )
+        part.__dict__["_ends"] = tuple(row[index] for row in self._ends)
+        return part
 
     @cached_property
     def span(self) -> Floats:
@@ -113,7 +115,7 @@ class Gains:
         if len(self) <= BLOCK:
             with np.errstate(over="ignore"):
                 rate = prices / self._scale
-            t = self.curves.invert_slope(rate, self.inflection, self.high)
+            t = self.curves.invert_slope(rate, self.inflection, self.high, *self._ends)
             return self.spends(t), self.weight * self.curves.value(t) - self.base
         prices = np.broadcast_to(prices, (*prices.shape[:-1], len(self)))
         spends, gains = np.empty(prices.shape), np.empty(prices.shape)
@@ -126,20 +128,9 @@ class Gains:
 
         The rate is the largest g(x)/x. A concave item touches at 0, at its slope there.
         """
-        spends = self.knee.copy()
-        rate = self.slope(np.zeros(len(self)))
-        pending = np.flatnonzero(spends > 0)
-        bent = self.take(pending)
-        rate[pending] = np.maximum(bent.gain(bent.knee) / bent.knee, 0.0)
-        for _ in range(100):  # Dinkelbach's iteration, which climbs to the rate from below
-            if not pending.size:
-                break
-            spends[pending], gains = self.take(pending).respond(rate[pending])
-            ratio = gains / spends[pending]
-            rising = ratio > rate[pending] * (1 + 1e-14)
-            rate[pending] = np.maximum(ratio, rate[pending])
-            pending = pending[rising]
-        return rate, spends
+        rate, touch = self.curves.tangent(self.low, self.inflection, self.high)
+        with np.errstate(over="ignore"):
+            return self._scale * rate, self.spends(touch)
 
     def twins(self) -> Ints:
         """Return, for each item, the position of the first item that is identical to it."""
@@ -153,6 +144,10 @@ class Gains:
         twins = np.empty(len(self), dtype=np.intp)
         twins[order] = order[is_first][np.cumsum(is_first) - 1]
         return twins
+
+    @cached_property
+    def _ends(self) -> tuple[Floats, ...]:
+        return self.curves.ends(self.inflection, self.high)
 
     @cached_property
     def _scale(self) -> Floats:

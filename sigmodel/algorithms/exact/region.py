@@ -105,7 +105,8 @@ class Strays:
         """Return the stray's surplus at each price, for some of the free and then idle items."""
         column = prices[:, None]
         at_low = self.low_gain[part] - column * self.low
-        return np.maximum(at_low, self.high_gain[part] - column * self.high[part])
+        at_high: Floats = self.high_gain[part] - column * self.high[part]
+        return np.maximum(at_low, at_high, out=at_high)
 
     def best_idle(self, prices: Floats) -> Floats:
         """Return the best surplus of an idle item, or of no stray where that is allowed."""
@@ -148,7 +149,7 @@ class Dual:
     def choice(self, row: int) -> Bools:
         """Return the free items that are best to serve at one price, within the counts."""
         region, reduced = self.region, self.reduced[row]
-        chosen = reduced > 0
+        chosen: Bools = reduced > 0
         counts = np.bincount(region.group[chosen], minlength=len(region.most))
         surplus = self.table.gains[row] - self.table.prices[row] * self.table.spends[row]
         paying = np.bincount(region.group[surplus > 0], minlength=len(region.most))

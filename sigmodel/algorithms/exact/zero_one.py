@@ -70,7 +70,8 @@ def solve_zero_one(
 
 
 def _outward(start: int, count: int) -> Ints:
-    return np.argsort(np.abs(np.arange(count) - start + 0.25))
+    distances: Floats = np.abs(np.arange(count) - start + 0.25)
+    return distances.argsort()
 
 
 def _undominated(size: Floats, profit: Floats) -> Ints:
