@@ -74,7 +74,7 @@ class AlphaItems:
         gains, room = problem._gains, problem._room
         convex = (gains.knee >= gains.span) & (gains.span > 0)
         followed = (gains.span > 0) if form == "published" else convex
-        wide, endless = _past_the_budget(gains, problem.items.max, followed)
+        wide, endless = past_the_budget(gains, problem.items.max, followed)
         with np.errstate(invalid="ignore"):
             peaks = np.where(gains.span > 0, wide.slope(wide.knee), 0.0)
         peaks[endless & convex] = np.inf
@@ -130,7 +130,7 @@ def require_feasible(problem: Knapsack) -> None:
         )
 
 
-def _past_the_budget(gains: Gains, cap: Floats, wanted: Bools) -> tuple[Gains, Bools]:
+def past_the_budget(gains: Gains, cap: Floats, wanted: Bools) -> tuple[Gains, Bools]:
     """Extend the range of some items beyond the budget, where f† and the peak slope may lie.
 
     Also return the items that never turn concave, whose range stays as it was.

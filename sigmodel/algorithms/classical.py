@@ -35,7 +35,7 @@ class Greedy:
         """Step 4 of Algorithm 1: the better of the items before k, and k alone."""
         if self.critical is None or self.values[self.taken].sum() >= self.values[self.critical]:
             return self.taken
-        return np.arange(len(self.values)) == self.critical
+        return np.equal(np.arange(len(self.values)), self.critical)
 
     @property
     def value(self) -> float:

@@ -62,7 +62,7 @@ def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
         if gains.gain(spends).sum() >= gains.gain(best).sum():
             best = spends
 
-    def after_step(x: Floats) -> None:
+    def after_step(x: Floats, /) -> None:
         keep_if_better(x)
         if limits.expired:
             raise TimeoutError

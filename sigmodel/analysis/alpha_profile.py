@@ -68,7 +68,7 @@ class AlphaProfile(Displayed):
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         count, columns = len(self.alphas), self._columns()
         shown = np.linspace(0, count - 1, min(count, max_rows)).round().astype(int)
-        rows = [[column[i] for column in columns.values()] for i in shown]
+        rows = np.column_stack(list(columns.values()))[shown].tolist()
         jumps = ", ".join(f"{alpha:.4g}" for alpha in self.discontinuities[:12]) or "none"
         if len(self.discontinuities) > 12:
             jumps += f", ... ({len(self.discontinuities):,} in all)"

@@ -26,6 +26,7 @@ from sigmodel.solve import (
     DEFAULT_TIME_LIMIT,
     KNAPSACK_METHODS,
     PACKING_METHODS,
+    Progress,
     limits_from,
     methods_for,
     solve,
@@ -124,6 +125,7 @@ def compare(
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Run every method on a problem, and check the paper's guarantees on it.
 
@@ -138,6 +140,8 @@ def compare(
         As for `solve`.
     time_limit
         In seconds, for each method and again for the checks; None for no limit.
+    progress
+        As for `solve`, during each method.
 
     Examples
     --------
@@ -161,7 +165,9 @@ def compare(
             if why := _why_not(problem, method, solutions):
                 skipped[method] = why
                 continue
-            solutions[method] = solve(problem, method, gap=gap, time_limit=time_limit)
+            solutions[method] = solve(
+                problem, method, gap=gap, time_limit=time_limit, progress=progress
+            )
             if getattr(solutions[method], "stop", None) is Stop.INTERRUPTED:
                 raise KeyboardInterrupt
         checks, notes = _checks(problem, solutions, skipped, gap, time_limit)

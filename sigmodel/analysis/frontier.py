@@ -128,7 +128,9 @@ class Frontier(Displayed):
         header = ["budget", "status", "value", "spent", "shadow price", "served"]
         tables = [Table(header, rows, omitted=count - len(rows))]
         if len(self.items) <= 12:
-            plans = [[budgets[k], *self.amounts[k]] for k in shown if not np.isnan(values[k])]
+            plans = np.column_stack([budgets, self.amounts])[
+                shown[~np.isnan(values[shown])]
+            ].tolist()
             tables += [Table(["budget", *self.items.names], plans, "Amounts")] * bool(plans)
         tables += [self._switch_table(max_rows)] * bool(self.switches)
         headline = f"{count:,} budget{'s' * (count != 1)}, {_span(budgets)}: "

@@ -169,7 +169,7 @@ def solve_penalty(
         notes += (f"{left} of the budget is left: no use of it returns more than the penalty.",)
     elif not rate:
         notes = solution.notes
-    return PenaltySolution(**_fields(solution) | {"notes": notes}, rate=rate)
+    return PenaltySolution(**_fields(solution, notes=notes), rate=rate)
 
 
 def solve_target(
@@ -212,9 +212,9 @@ def solve_target(
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
     limits = limits_from(gap, time_limit, progress)
     found = least_budget(problem, float(value), limits)
-    changes = _verdict(problem, found, limits.gap) | {"seconds": time.perf_counter() - started}
+    changes = _verdict(problem, found, limits.gap)
     return TargetSolution(
-        **_fields(found.solution) | changes,
+        **_fields(found.solution, **changes, seconds=time.perf_counter() - started),
         target=float(value),
         reached=found.reached,
         budget_bound=found.lower,
@@ -284,5 +284,6 @@ def _own_notes(solution: Solution) -> tuple[str, ...]:
     return tuple(note for note in solution.notes if "of the budget is left" not in note)
 
 
-def _fields(solution: Solution) -> dict[str, Any]:
-    return {field.name: getattr(solution, field.name) for field in dataclasses.fields(Solution)}
+def _fields(solution: Solution, **changes: Any) -> dict[str, Any]:
+    names = (field.name for field in dataclasses.fields(Solution))
+    return {name: getattr(solution, name) for name in names} | changes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,9 +27,12 @@ class Instance:
     columns: dict[str, Any]
     sizes: Floats
     whole_sizes: bool = False
+    own_budget: float | None = None  # of an instance built around one budget, whatever the share
 
     def budget(self, share: float = 0.4) -> float:
         """Return a share of the total size. Whole sizes get half a unit to climb their steps."""
+        if self.own_budget is not None:
+            return self.own_budget
         budget = share * float(self.sizes.sum())
         return float(np.floor(budget)) + 0.5 if self.whole_sizes else budget
 
@@ -96,6 +99,21 @@ def _custom(rng: Generator, count: int) -> Instance:
     return Instance(logistic.columns | changes, logistic.sizes)
 
 
+def _example9(rng: Generator, count: int) -> Instance:
+    drawn = _uncorrelated(rng, count)
+    return _logistic(drawn.columns["a"], drawn.sizes, np.ones(count))
+
+
+def _half(rng: Generator, count: int) -> Instance:
+    """One item returns most for its size but takes just over half the budget; two others fit."""
+    excess, decoy = 0.2 / count, np.arange(count) == rng.integers(count)
+    middle = 5 * np.where(decoy, 1 + excess, 1 - excess * rng.uniform(0.3, 0.6, count))
+    weight = np.where(decoy, 1 + excess * rng.uniform(2.5, 3.5), 1.0)
+    steps = _logistic(np.full(count, 20 / excess), middle, weight)
+    return Instance(steps.columns, middle, own_budget=10.0)
+
+
+# The families on which the exact method is measured.
 FAMILIES: dict[str, Callable[[Generator, int], Instance]] = {
     "uncorrelated": _uncorrelated,
     "correlated": _correlated,
@@ -112,8 +130,17 @@ FAMILIES: dict[str, Callable[[Generator, int], Instance]] = {
 }
 
 
+STUDY_FAMILIES = FAMILIES | {"example9": _example9, "half": _half}
+
+
 def generate(family: str, count: int, seed: int) -> Instance:
     """Draw one instance. The same arguments always give the same numbers."""
-    if family not in FAMILIES:
-        raise InputError(f"unknown family {family!r}. {suggestion(family, FAMILIES)}")
-    return FAMILIES[family](np.random.default_rng([seed, count]), count)
+    if family not in STUDY_FAMILIES:
+        raise InputError(f"unknown family {family!r}. {suggestion(family, STUDY_FAMILIES)}")
+    return STUDY_FAMILIES[family](np.random.default_rng([seed, count]), count)
+
+
+def draw_columns(ranges: Mapping[str, Sequence[float]], count: int, seed: int) -> dict[str, Floats]:
+    """Draw each column uniformly from its [low, high], whatever order the columns are given in."""
+    rng = np.random.default_rng([seed, count])
+    return {key: rng.uniform(ranges[key][0], ranges[key][1], count) for key in sorted(ranges)}

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.algorithms.alpha_items import _past_the_budget
+from sigmodel.algorithms.alpha_items import past_the_budget
 from sigmodel.algorithms.classical_packing import consecutive_bins
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.heuristics import next_fit_bins, run
@@ -84,7 +84,7 @@ def _next_fit_count(judge: Judge, packing: Packing | None) -> int | None:
 
 def _published_sizes(problem: BinPacking, sizes: Sizes) -> Floats:
     """Return f†(ψ_min) as the paper has it: from the whole curves, with no regard to the budget."""
-    gains, _ = _past_the_budget(sizes.gains, problem.items.max, sizes.gains.span > 0)
+    gains, _ = past_the_budget(sizes.gains, problem.items.max, sizes.gains.span > 0)
     rate = gains.tangent()[0].min(where=gains.span > 0, initial=1e300)
     spends, _ = gains.respond(np.full(len(gains), rate))
     return sizes.committed + spends
