@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from sigmodel.analysis.alpha_profile import alpha_profile
     from sigmodel.analysis.checks import Check
     from sigmodel.analysis.compare import Comparison, compare
-    from sigmodel.analysis.fit import fit
     from sigmodel.analysis.frontier import frontier
     from sigmodel.analysis.goals import solve_penalty, solve_target
     from sigmodel.analysis.identical import solve_identical
     from sigmodel.curves.curve import Curve
     from sigmodel.files.export import export
     from sigmodel.files.load import load
+    from sigmodel.files.points import fit
     from sigmodel.files.save import save
     from sigmodel.files.study import study
     from sigmodel.milp.alpha import AlphaKnapsack
@@ -87,7 +87,7 @@ _LAZY = {
     "attach_returns": "milp.attach",
     "compare": "analysis.compare",
     "export": "files.export",
-    "fit": "analysis.fit",
+    "fit": "files.points",
     "frontier": "analysis.frontier",
     "greedy_knapsack": "algorithms.classical",
     "load": "files.load",

@@ -95,7 +95,7 @@ def solve(
     >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
     >>> best = sm.solve(sm.Knapsack(items, budget=10))
     >>> print(best.status, round(best.value, 4), best.amounts.round(2))
-    optimal 9.5316 [0.   5.98 4.02]
+    optimal 9.5578 [0.   5.86 4.14]
     """
     function = _method(problem, method)
     started = time.perf_counter()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,9 @@ class ColumnReader:
         self.names: Sequence[str] | None = None
         if names is not None:
             texts = self.texts(names)
-            self.names = tuple(text or default_name(i) for i, text in enumerate(texts))
+            if not all(texts):
+                texts = [text or default_name(i) for i, text in enumerate(texts)]
+            self.names = cast("tuple[str, ...]", tuple(texts))
             self._refuse_repeats(self.names)
 
     def error(self, position: int, column: str | None, cause: str) -> ItemError:
@@ -64,7 +66,9 @@ class ColumnReader:
 
     def texts(self, array: NDArray[Any]) -> list[str | None]:
         """Read a column of labels; an empty cell is None."""
-        cells = np.broadcast_to(array, self.count).tolist()
+        cells: list[Any] = np.broadcast_to(array, self.count).tolist()
+        if set(map(type, cells)) == {str} and all(cells):
+            return cells
         return [None if cell is None or cell == "" else str(cell) for cell in cells]
 
     def numbers(self, column: str, array: NDArray[Any]) -> tuple[Floats, Bools]:
@@ -106,7 +110,8 @@ class ColumnReader:
         raise self.error(position, column, f"must be a number, not {cell!r:.60}.")
 
     def _refuse_repeats(self, names: Sequence[str]) -> None:
-        if len(set(names)) == len(names):
+        hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))  # faster than a set
+        if not (hashes[1:] == hashes[:-1]).any():
             return
         seen: set[str] = set()
         for position, name in enumerate(names):
