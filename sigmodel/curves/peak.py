@@ -19,7 +19,7 @@ _FIRST_LOOK = np.union1d(np.linspace(0, 1, 129), np.geomspace(DEEPEST, 1, 201))[
 
 @np.errstate(all="ignore")
 def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
-    """Bracket the root of f''/f' and close in by the Illinois rule. ``evaluate`` gives f, f', f''.
+    """Bracket the root of f''/f' and close in by false position. ``evaluate`` gives f, f', f''.
 
     It takes about a dozen steps, and trusts the curve to be smooth and S-shaped.
     """
@@ -41,7 +41,9 @@ def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Param
             convex |= (curvature == 0) & (top - value > (span - x) * slope * (1 + 1e-9))
             bend[curvature == 0] = np.where(slope * span > rise, 0.0, np.nan)[curvature == 0]
         crossed = convex != (new < old)
-        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, 0.5 * at_old)
+        # Anderson and Björck's damping keeps the old end from holding the steps back.
+        damping = np.fmax(1 - bend / at_new, 0.3)
+        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, damping * at_old)
         new, at_new = x, bend
 
         left, right = np.minimum(new, old), np.maximum(new, old)

@@ -41,8 +41,7 @@ def _samples(
     low, middle, high = knots
     value, slope = evaluate(knots, parameters)
     rise, span = value[2] - value[0], high - low
-    width = np.fmin(rise / slope[1], span)
-    width = np.where(width > 0, width, DEEPEST * span + 1e-300)
+    width = np.fmax(np.fmin(rise / slope[1], span), 1e-11 * middle + DEEPEST * span + 1e-300)
     shares = np.linspace(0, 1, count // 2 + 1)[1:-1, None] ** 1.5
     left, right = (
         width * np.expm1(shares * np.log1p(side / width)) for side in (middle - low, high - middle)
