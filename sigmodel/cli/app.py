@@ -9,11 +9,12 @@ import typer
 
 from sigmodel import __version__
 from sigmodel._common.errors import InputError
-from sigmodel.cli import problems
+from sigmodel.cli import curves, problems, studies
 from sigmodel.cli.options import flag
 from sigmodel.cli.streams import complain, say, warnings_once
 
 BAD_INPUT = 2
+INTERRUPTED = 130  # Ctrl-C, where there was no result to give
 
 # Plain help and errors: no markup in a user's text, and no boxes that a narrow terminal would cut.
 app = typer.Typer(
@@ -39,7 +40,15 @@ def _program(
     """Certified global optima for spending a limited resource on S-shaped returns."""
 
 
-for _command in (problems.solve, problems.compare, problems.pack):
+for _command in (
+    problems.solve,
+    problems.compare,
+    problems.pack,
+    curves.curve,
+    problems.frontier,
+    curves.fit,
+    studies.study,
+):
     app.command()(_command)
 
 
@@ -55,5 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("error", "the problem does not fit in this machine's memory.")
         return BAD_INPUT
     except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            complain("error", "interrupted.")
         return int(stop.code or 0)
     return 0

@@ -27,6 +27,7 @@ class Outputs:
     out: Path | None = None
     plot: Path | None = None
     report: Path | None = None
+    source: Path | None = None  # the input, whose name heads the report
 
     def __post_init__(self) -> None:
         from sigmodel.files.save import RESULT_SUFFIXES, check_output
@@ -36,6 +37,7 @@ class Outputs:
         for path, endings in zip((self.out, self.plot, self.report), suffixes, strict=True):
             if path is not None:
                 check_output(path, endings)
+        self.spare([] if self.source is None else [self.source])
 
     def spare(self, inputs: Iterable[Path]) -> None:
         """Refuse to write over any of these files."""
@@ -54,7 +56,7 @@ class Outputs:
         for path, write, needs_plan in (
             (self.out, _save, self.out is not None and self.out.suffix.lower() != ".json"),
             (self.plot, _plot, True),
-            (self.report, _report, False),
+            (self.report, self._report, False),
         ):
             if path is not None and needs_plan and not has_plan(result):
                 complain("warning", f"there is no plan, so {path} was not written.")
@@ -68,6 +70,11 @@ class Outputs:
         """Say that a file was written, unless standard output is for JSON alone."""
         if not self.json:
             say(f"Wrote {printable(str(path))}\n")
+
+    def _report(self, result: Any, path: Path) -> None:
+        from sigmodel.views.report import report
+
+        report(result, path, title=None if self.source is None else self.source.name)
 
 
 def show(summary: Summary) -> None:
@@ -102,9 +109,3 @@ def _plot(result: Any, path: Path) -> None:
     from sigmodel.views.plots import save
 
     save(result, path)
-
-
-def _report(result: Any, path: Path) -> None:
-    from sigmodel.views.report import report
-
-    report(result, path)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import sigmodel as sm
 from sigmodel.cli import options as o
 from sigmodel.cli.outputs import Outputs
+from sigmodel.cli.reading import budget_optional, knapsack, read
+from sigmodel.cli.values import budget_range
 from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, KNAPSACK_METHODS, PACKING_METHODS
-
-if TYPE_CHECKING:
-    from sigmodel.files.load import Model
 
 
 def solve(
@@ -21,6 +18,13 @@ def solve(
     method: Annotated[str, o.flag("--method", "M", ", ".join(KNAPSACK_METHODS) + ".")] = "exact",
     gap: o.Gap = DEFAULT_GAP,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    penalty: Annotated[
+        float | None,
+        o.flag("--penalty", "C", "Spend only where a unit returns more than C."),
+    ] = None,
+    target: Annotated[
+        float | None, o.flag("--target", "VALUE", "Find the least budget that reaches this value.")
+    ] = None,
     max_served: o.MaxServed = None,
     json: o.Json = False,
     out: o.Out = None,
@@ -37,11 +41,24 @@ def solve(
     """
     from sigmodel.views.progress import solve_progress
 
-    outputs = Outputs(json, out, plot, report)
-    model = _read(file, outputs, sheet, decimal, encoding, variable, max_served)
+    if penalty is not None and target is not None:
+        raise sm.InputError("give --penalty or --target, not both.")
+    if (penalty, target) != (None, None) and method != "exact":
+        raise sm.InputError("--penalty and --target use the method 'exact'. Leave --method out.")
+    outputs = Outputs(json, out, plot, report, file)
+    model = read(file, outputs, sheet, decimal, encoding, variable)
     with model.located(), solve_progress() as progress:
-        problem = model.build(budget=budget)
-        result = sm.solve(problem, method, gap=gap, time_limit=time_limit, progress=progress)
+        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress}
+        result: object
+        if penalty is not None:
+            subject = budget_optional(model, "--penalty", budget, max_served)
+            result = sm.solve_penalty(subject, penalty, **limits)
+        elif target is not None:
+            # The search sets its own budgets, and only compares its answer with this one.
+            own = (model.budget or 0.0) if budget is None else budget
+            result = sm.solve_target(knapsack(model, "--target", own, max_served), target, **limits)
+        else:
+            result = sm.solve(model.build(budget=budget, max_served=max_served), method, **limits)
     outputs.deliver(result)
 
 
@@ -70,11 +87,11 @@ def compare(
     """
     from sigmodel.views.progress import solve_progress
 
-    outputs = Outputs(json, out, plot, report)
-    model = _read(file, outputs, sheet, decimal, encoding, variable, max_served)
-    with model.located(), solve_progress():
-        built = model.build(budget=budget, problem=problem, served=served)
-        result = sm.compare(built, gap=gap, time_limit=time_limit)
+    outputs = Outputs(json, out, plot, report, file)
+    model = read(file, outputs, sheet, decimal, encoding, variable)
+    with model.located(), solve_progress() as progress:
+        built = model.build(budget=budget, problem=problem, served=served, max_served=max_served)
+        result = sm.compare(built, gap=gap, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 
 
@@ -98,25 +115,40 @@ def pack(
     """Find the fewest bins whose optimal plans serve every item."""
     from sigmodel.views.progress import solve_progress
 
-    outputs = Outputs(json, out, plot, report)
-    model = _read(file, outputs, sheet, decimal, encoding, variable)
+    outputs = Outputs(json, out, plot, report, file)
+    model = read(file, outputs, sheet, decimal, encoding, variable)
     with model.located(), solve_progress() as progress:
         problem = model.build(budget=budget, problem="binpacking", served=served)
         result = sm.solve(problem, method, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 
 
-def _read(
-    file: Path,
-    outputs: Outputs,
-    sheet: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    variable: str | None,
-    max_served: int | None = None,
-) -> Model:
-    from sigmodel.files.load import read_model
+def frontier(
+    file: o.File,
+    budgets: Annotated[
+        str, o.flag("--budgets", "START:STOP:COUNT", "Evenly spaced, both ends included.")
+    ],
+    gap: o.Gap = DEFAULT_GAP,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_served: o.MaxServed = None,
+    json: o.Json = False,
+    out: o.Out = None,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    sheet: o.Sheet = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    variable: o.Variable = None,
+) -> None:
+    """Solve along a range of budgets, and show where items switch.
 
-    model = read_model(file, sheet=sheet, decimal=decimal, encoding=encoding, variable=variable)
-    outputs.spare([file, Path(model.places.source)])
-    return model if max_served is None else replace(model, max_served=max_served)
+    The time limit is for each budget. Ctrl-C gives the budgets solved so far.
+    """
+    from sigmodel.views.progress import count_progress
+
+    outputs, grid = Outputs(json, out, plot, report, file), budget_range(budgets)
+    model = read(file, outputs, sheet, decimal, encoding, variable)
+    with model.located(), count_progress("budgets") as progress:
+        problem = knapsack(model, "frontier", grid[-1], max_served)
+        result = sm.frontier(problem, grid, gap=gap, time_limit=time_limit, progress=progress)
+    outputs.deliver(result)

@@ -1,0 +1,50 @@
+"""Flags' text as numbers: ``--set a=1`` and ``--budgets 0:10:5``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError
+
+MOST_BUDGETS = 100_000
+
+
+def settings(texts: Iterable[str] | None) -> dict[str, float]:
+    """Read each ``NAME=NUMBER``."""
+    read: dict[str, float] = {}
+    for text in texts or ():
+        name, _, number = (part.strip() for part in text.partition("="))
+        if not name or not math.isfinite(value := _number(number)):
+            raise InputError(f"--set takes NAME=NUMBER, such as a=1.5, not {text!r:.60}.")
+        if name in read:
+            raise InputError(f"--set gives {name!r} twice.")
+        read[name] = value
+    return read
+
+
+def budget_range(text: str) -> Floats:
+    """Read ``START:STOP:COUNT`` as evenly spaced budgets, both ends included."""
+    numbers = [_number(part) for part in text.split(":")]
+    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
+        raise InputError(f"--budgets takes START:STOP:COUNT, such as 0:30:16, not {text!r:.60}.")
+    start, stop, count = numbers
+    if not 0 <= start <= stop:
+        raise InputError(f"--budgets needs 0 ≤ START ≤ STOP, not {text!r:.60}.")
+    least = 1 + (start < stop)
+    if count % 1 or not least <= count <= MOST_BUDGETS:
+        raise InputError(
+            f"--budgets: COUNT must be a whole number from {least} to {MOST_BUDGETS:,}, "
+            f"not {count:g}."
+        )
+    return np.linspace(start, stop, int(count))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        return math.nan

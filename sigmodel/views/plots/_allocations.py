@@ -1,0 +1,149 @@
+"""The plot of what each item gets, by one plan or several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.summary import cell_text
+from sigmodel.analysis.compare import Comparison
+from sigmodel.problems.items import Items
+from sigmodel.problems.outcome import Status
+from sigmodel.problems.solution import Solution
+from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._plan import require_plan
+
+_MOST_ROWS, _MOST_BARS, _MOST_POINTS = 30, 96, 3_000
+_MARKERS = "os^Dv<>"
+
+
+def allocations(
+    result: Solution | Comparison, methods: Sequence[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw what each item gets, method by method: the paper's Figure 4.
+
+    Of many items, those that some plan serves are ranked along the x axis.
+
+    Parameters
+    ----------
+    result
+        A `Comparison`, or a `Solution`, which is drawn beside today's plan if there is one.
+    methods
+        Which of a comparison's methods to draw; by default all that have a plan.
+    ax
+        Where to draw; by default a new figure.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> allocations(sm.solve(sm.load("models/marketing.toml"))).get_yticklabels()[0].get_text()
+    'tv'
+    """
+    items, series = _series(result, methods)
+    ax = style.axes(ax, allocations_height(result, methods))
+    rows = _named_rows(series)
+    entries = _ranks(ax, series) if rows is None else _bars(ax, items, series, rows)
+    hidden = 0 if rows is None else len(items) - len(rows)
+    rest = f" ({hidden:,} more get nothing)" if hidden else ""
+    style.title(ax, f"What each item gets{rest}")
+    style.legend(ax, entries if len(entries) > 1 else [])
+    return ax
+
+
+def allocations_height(
+    result: Solution | Comparison, methods: Sequence[str] | None = None
+) -> float:
+    """Return the height in inches that `allocations` needs."""
+    series = _series(result, methods)[1]
+    rows = _named_rows(series)
+    return style.HEIGHT if rows is None else 1.6 + len(rows) * (0.17 + 0.075 * len(series))
+
+
+def _series(
+    result: Solution | Comparison, methods: Sequence[str] | None
+) -> tuple[Items, dict[str, Floats]]:
+    style.expect("allocations", result, (Solution, Comparison), "a Solution or a Comparison")
+    solutions = {result.method: result} if isinstance(result, Solution) else result.solutions
+    if not all(isinstance(solution, Solution) for solution in solutions.values()):
+        raise InputError("plots.allocations draws knapsacks. For a packing, use plots.bins.")
+    if methods is None:
+        methods = [name for name, solution in solutions.items() if solution._has_plan]
+    series = {}
+    for method in [methods] if isinstance(methods, str) else methods:
+        if method not in solutions:
+            raise InputError(f"{method!r} was not run. {suggestion(str(method), solutions)}")
+        require_plan(solution := solutions[method])
+        fault = ", infeasible" * (solution.status is Status.INFEASIBLE)
+        series[f"{method}, value {cell_text(solution.value)}{fault}"] = solution.amounts
+    if not series:
+        raise InputError("there is no plan to draw.")
+    items = result.problem.items
+    if isinstance(result, Solution) and (today := result.current_value) is not None:
+        assert items.current is not None
+        series[f"current, value {cell_text(today)}"] = items.current
+    return items, series
+
+
+def _named_rows(series: dict[str, Floats]) -> Ints | None:
+    """Return the items that get a row of their own, or None if they are too many."""
+    served = np.any([amounts > 0 for amounts in series.values()], axis=0)
+    if len(served) * len(series) <= _MOST_ROWS:
+        return np.arange(len(served))
+    rows = np.flatnonzero(served)
+    return rows if 0 < len(rows) <= min(_MOST_ROWS, _MOST_BARS // len(series)) else None
+
+
+def _colours(series: dict[str, Floats]) -> list[str]:
+    return [
+        style.PALE if label.startswith("current") else colour
+        for label, colour in zip(series, style.PALETTE, strict=False)
+    ]
+
+
+def _bars(ax: Axes, items: Items, series: dict[str, Floats], rows: Ints) -> list[tuple[Any, str]]:
+    thickness = (0.7 if len(series) == 1 else 0.8) / len(series)
+    entries = []
+    for place, (label, colour) in enumerate(zip(series, _colours(series), strict=True)):
+        amounts = series[label][rows]
+        y = np.arange(len(rows)) + (place - (len(series) - 1) / 2) * thickness
+        bars = ax.barh(y, amounts, thickness, color=colour, label=label)
+        entries.append((bars, label))
+        if len(series) <= 2:
+            texts = [style.short(amount) if amount else "" for amount in amounts]
+            ax.bar_label(bars, texts, padding=3, fontsize=style.SMALL - 1, color=style.GREY)
+    ax.margins(x=0.14)
+    ax.set_xlim(left=0)
+    style.categories(ax, [items._name(i) for i in rows])
+    style.quantity(ax.xaxis, "amount")
+    return entries
+
+
+def _ranks(ax: Axes, series: dict[str, Floats]) -> list[tuple[Any, str]]:
+    table = np.array(list(series.values()))
+    served = np.flatnonzero(table.any(axis=0))
+    order = served[np.lexsort(-table[::-1, served])]
+    ranks = style.evenly(len(order), _MOST_POINTS)
+    first, *others = table[:, order[ranks]]
+    edges = np.append(ranks, len(order)) + 0.5
+    many = len(ranks) > 300
+    area = ax.stairs(first, edges, fill=True, color=style.BLUE, alpha=0.3 if others else 1.0)
+    handles: list[Any] = [area]
+    for amounts, colour, marker in zip(others, _colours(series)[1:], _MARKERS, strict=False):
+        # Only where the plans part, or the last one drawn would hide the rest.
+        apart = np.abs(amounts - first) > 0.005 * table.max()
+        look: dict[str, Any] = {"color": colour, "marker": marker, "ls": "", "mew": 0}
+        size = 2.5 if apart.sum() > 100 else 5
+        ax.plot(ranks[apart] + 1, amounts[apart], ms=size, clip_on=False, rasterized=many, **look)
+        handles.append(Line2D([], [], **look))
+    ax.set_xlim(0.5, max(len(order), 1) + 0.5)
+    ax.set_ylim(bottom=0)
+    label = f"{len(order):,} served items, ranked" + "; marks where plans differ" * bool(others)
+    style.quantity(ax.xaxis, label, grid=False, whole=True)
+    style.quantity(ax.yaxis, "amount")
+    return list(zip(handles, series, strict=True))

@@ -1,0 +1,73 @@
+"""The plot of a packing."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from sigmodel._common.errors import InputError
+from sigmodel.problems.packing import Packing
+from sigmodel.views.plots import _style as style
+
+_MOST_NAMED, _MOST_DRAWN = 25, 2_000  # bins
+_FILLS = ("#9CCBEA", "#F5CF7E", "#8FD6BF", "#E7BBD4")  # the palette, pale enough to write on
+
+
+def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
+    """Draw each bin as a bar of what its items spend: the paper's Figure 6.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> problem = sm.BinPacking(sm.load("models/example6.toml").items, budget=20)
+    >>> bins(sm.solve(problem, "next-fit")).get_title("left")
+    '3 bins by next-fit'
+    """
+    style.expect("bins", packing, Packing, "a Packing")
+    if not packing.bins:
+        raise InputError("there is no packing to draw.")
+    ax = style.axes(ax, bins_height(packing))
+    items, budget = packing.problem.items, packing.problem.budget
+    spends = items.cost * packing.amounts
+    named = packing.count <= _MOST_NAMED
+    shown = style.evenly(packing.count, _MOST_DRAWN)
+    half = 0.4 if packing.count <= 60 else 0.5 * packing.count / len(shown)
+    boxes, fills = [], []
+    for place in shown:
+        members, y = packing.bins[place], place + 1
+        ends = np.cumsum(spends[members])
+        for rank, (item, end) in enumerate(zip(members, ends, strict=True)):
+            start = end - spends[item]
+            boxes.append([(start, y - half), (end, y - half), (end, y + half), (start, y + half)])
+            fills.append(_FILLS[rank % len(_FILLS)])
+            if named and budget:
+                room = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
+                _name(ax, (start + end) / 2, y, items._name(item), spends[item], room)
+    edge = 1.0 if packing.count <= 60 else 0.0
+    ax.add_collection(
+        PolyCollection(boxes, fc=fills, ec="white", lw=edge, aa=bool(edge), rasterized=not edge)
+    )
+    ax.axvline(budget, color=style.INK, lw=1, ls="--")
+    ax.set_xlim(0, 1.02 * budget or 1.0)
+    ax.set_ylim(packing.count + 0.5, 0.5)
+    style.quantity(ax.xaxis, f"spend, of a budget of {style.short(budget, 6)}", grid=False)
+    style.quantity(ax.yaxis, "bin", grid=False, whole=True)
+    if named:
+        ax.set_yticks(shown + 1)
+    count = f"{packing.count:,} bin{'s' * (packing.count != 1)}"
+    sample = f" ({len(shown):,} drawn)" if len(shown) < packing.count else ""
+    style.title(ax, f"{count} by {packing.method}{sample}")
+    return ax
+
+
+def bins_height(packing: Packing) -> float:
+    """Return the height in inches that `bins` needs."""
+    return 1.1 + 0.42 * packing.count if packing.count <= _MOST_NAMED else 5.0
+
+
+def _name(ax: Axes, x: float, y: float, name: str, spend: float, room: int) -> None:
+    """Write an item's name and spend in its box, if ``room`` characters are enough."""
+    if room >= min(len(name), 5) and room >= len(style.short(spend)):
+        text = f"{style.plain(name, room)}\n{style.short(spend)}"
+        ax.text(x, y, text, ha="center", va="center", size=style.SMALL - 1, color=style.INK)

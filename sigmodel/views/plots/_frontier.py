@@ -1,0 +1,134 @@
+"""Plots along a range of budgets."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel.analysis.frontier import Frontier
+from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._labels import LONGEST, Label, write_labels
+
+Entries = list[tuple[Any, str]]
+
+_MOST_SWITCHES = 25  # past this nearly every budget has one, and marks would say nothing
+
+
+def frontier(
+    result: Frontier, show: Literal["value", "spend", "price"] = "value", *, ax: Axes | None = None
+) -> Axes:
+    """Draw the optimum, the plan or the shadow price against the budget.
+
+    Parameters
+    ----------
+    result
+        What `sigmodel.frontier` returns.
+    show
+        ``value``: the optimum, with where items switch on and off. ``spend``: what each item
+        takes of the budget. ``price``: the shadow price.
+    ax
+        Where to draw; by default a new figure.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> result = sm.frontier(sm.load("models/example6.toml"), [5, 10, 15])
+    >>> frontier(result, "price").get_ylabel()
+    'shadow price'
+    """
+    style.expect("frontier", result, Frontier, "what sm.frontier returns")
+    views = {"value": _value, "spend": _spend, "price": _price}
+    if show not in views:
+        raise InputError(f"cannot show {show!r}. {suggestion(str(show), views)}")
+    if np.isnan(result.values).all():
+        raise InputError("there is no plan to draw at any of the budgets.")
+    ax = style.axes(ax)
+    style.quantity(ax.xaxis, "budget", grid=False)
+    style.legend(ax, views[show](ax, result))
+    return ax
+
+
+def _value(ax: Axes, result: Frontier) -> Entries:
+    budgets, values, bounds = result.budgets, result.values, result.bounds
+    marker = "." if len(budgets) <= 40 else ""
+    drawn: list[Any] = ax.plot(budgets, values, color=style.BLUE, lw=2, marker=marker)
+    proved = not (bounds - values > 1e-3 * np.nanmax(np.abs(values))).any()
+    drawn[0].set_label("best value" if proved else "best found")
+    if not proved:
+        band = {"color": style.SKY, "alpha": 0.35, "lw": 0}
+        drawn.append(ax.fill_between(budgets, values, bounds, label="up to the bound", **band))  # type: ignore[arg-type]
+    switches = result.switches if len(result.switches) <= 3 * _MOST_SWITCHES else ()
+    for on, marker, colour, lift in ((True, "^", style.GREEN, 1), (False, "v", style.RED, -1)):
+        if at := sorted({switch.at for switch in switches if switch.on is on}):
+            drawn += ax.plot(
+                at,
+                values[np.searchsorted(budgets, at)],
+                marker,
+                color=colour,
+                mew=0,
+                ms=7,
+                label=f"an item switches {'on' if on else 'off'}",
+                transform=style.shifted(ax, ax.transData, 4 * lift),
+                clip_on=False,
+            )
+    ax.margins(y=0.1)
+    style.quantity(ax.yaxis, "value")
+    style.title(ax, "What each budget can earn")
+    if len(switches) <= _MOST_SWITCHES:
+        changes = defaultdict(list)
+        for switch in sorted(switches, key=lambda switch: not switch.on):
+            changes[switch.at].append(f"{'+' if switch.on else '−'}{switch.name}")
+        value_at = dict(zip(budgets.tolist(), values.tolist(), strict=True))
+        write_labels(ax, [Label(at, value_at[at], _first(names)) for at, names in changes.items()])
+    return style.labelled(drawn)
+
+
+def _first(names: list[str]) -> str:
+    """Name one or two changes, and count any others."""
+    both = " ".join(names)
+    return both if len(both) <= LONGEST or len(names) == 1 else f"{names[0]}, {len(names) - 1} more"
+
+
+def _spend(ax: Axes, result: Frontier) -> Entries:
+    planned = ~np.isnan(result.values)
+    budgets, spends = result.budgets[planned], result.amounts[planned] * result.items.cost
+    totals = spends.sum(axis=0)
+    used = np.argsort(-totals, kind="stable")[: max(np.count_nonzero(totals), 1)]
+    count = len(used) if len(used) <= len(style.PALETTE) + 1 else len(style.PALETTE)
+    named = used[:count][np.argsort(np.argmax(spends[:, used[:count]] > 0, axis=0), kind="stable")]
+    layers = list(spends[:, named].T)
+    labels = [style.plain(result.items._name(i), 18) for i in named]
+    if count < len(used):
+        layers.append(spends[:, used[count:]].sum(axis=1))
+        labels.append(f"{len(used) - count:,} others")
+    # Steps, since plans jump: the blend of two plans is not the plan of a budget between them.
+    halves = np.diff(budgets) / 2 if len(budgets) > 1 else np.array([0.1 * budgets[0] or 1.0])
+    edges = np.append(
+        budgets[0] - halves[0], budgets + np.append(halves, halves[-1])[: len(budgets)]
+    )
+    tops = np.cumsum(layers, axis=0)
+    areas = [
+        ax.stairs(top, edges, baseline=top - layer, fill=True, color=colour, lw=0)
+        for top, layer, colour in zip(tops, layers, (*style.PALETTE, style.PALE), strict=False)
+    ]
+    ax.set_xlim(max(edges[0], 0), edges[-1])
+    ax.set_ylim(0, 1.04 * tops.max() or 1.0)
+    style.quantity(ax.yaxis, "spend")
+    style.title(ax, "How each budget is spent")
+    return list(zip(areas, labels, strict=True))
+
+
+def _price(ax: Axes, result: Frontier) -> Entries:
+    # The price jumps at a switch, so no line crosses one.
+    switches = result.switches if len(result.switches) <= 3 * _MOST_SWITCHES else ()
+    breaks = np.unique(np.searchsorted(result.budgets, [switch.at for switch in switches]))
+    x, y = (np.insert(column, breaks, np.nan) for column in (result.budgets, result.shadow_prices))
+    ax.plot(x, y, color=style.BLUE, lw=1.2, marker=".")
+    ax.set_ylim(bottom=0)
+    style.quantity(ax.yaxis, "shadow price")
+    style.title(ax, "What one more unit would earn")
+    return []

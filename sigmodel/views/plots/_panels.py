@@ -1,0 +1,132 @@
+"""Which plots show each kind of result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, singledispatch
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from sigmodel._common.errors import InputError
+from sigmodel.analysis import alpha_profile as profiling
+from sigmodel.analysis.compare import Comparison
+from sigmodel.analysis.fit_result import Fit
+from sigmodel.analysis.frontier import Frontier
+from sigmodel.analysis.study_summary import Study
+from sigmodel.curves.derivation import Derivation
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.packing import Packing
+from sigmodel.problems.solution import Solution
+from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._allocations import allocations, allocations_height
+from sigmodel.views.plots._alpha import alpha_profile
+from sigmodel.views.plots._bins import bins, bins_height
+from sigmodel.views.plots._curves import curve, penalty
+from sigmodel.views.plots._fit import fit
+from sigmodel.views.plots._frontier import frontier
+from sigmodel.views.plots._plan import plan
+from sigmodel.views.plots._ratios import ratios, ratios_height
+
+_MOST_FITS = 12
+_MOST_PROFILED, _PROFILE_SECONDS = 100, 10.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot: ``draw(ax=...)``, the inches of height that it needs, and what it shows."""
+
+    draw: Callable[..., Axes]
+    caption: str
+    height: float = style.HEIGHT
+
+
+@singledispatch
+def panels(result: Any) -> list[Panel]:
+    """Return the plots of a result, which must have a plan."""
+    raise InputError(f"expected a result to draw, not {type(result).__name__}.")
+
+
+@panels.register
+def _solution(solution: Solution) -> list[Panel]:
+    return [
+        Panel(
+            partial(allocations, solution),
+            "The amount that each item gets.",
+            allocations_height(solution),
+        ),
+        _plan_panel(solution),
+    ]
+
+
+def _plan_panel(solution: Solution) -> Panel:
+    caption = "What each item would earn at any amount. The dots are the plan."
+    return Panel(partial(plan, solution), caption)
+
+
+@panels.register
+def _packing(packing: Packing) -> list[Panel]:
+    caption = "Each bin's optimal plan. The dashed line is its budget."
+    return [Panel(partial(bins, packing), caption, bins_height(packing))]
+
+
+@panels.register
+def _comparison(comparison: Comparison) -> list[Panel]:
+    problem, results = comparison.problem, comparison.solutions
+    caption = "How near each method comes to the optimum."
+    against = Panel(partial(ratios, comparison), caption, ratios_height(comparison))
+    if not isinstance(problem, Knapsack):
+        return [against, *(panels(result)[0] for result in results.values() if result.bins)]
+    if len(results) == 1:
+        return panels(*results.values())
+    caption = "The amount that each method gives each item."
+    chosen = [
+        Panel(partial(allocations, comparison), caption, allocations_height(comparison)),
+        against,
+        _plan_panel(results["exact"]),
+    ]
+    if comparison.checks and len(problem.items) <= _MOST_PROFILED:
+        chosen += panels(profiling.alpha_profile(problem, time_limit=_PROFILE_SECONDS))
+    return chosen
+
+
+@panels.register
+def _profile(profile: profiling.AlphaProfile) -> list[Panel]:
+    caption = "The α-knapsack's value F, its relaxation F_LP, and Algorithm 1's F_approx."
+    return [Panel(partial(alpha_profile, profile), " ".join([caption, *profile.notes]))]
+
+
+@panels.register
+def _frontier(result: Frontier) -> list[Panel]:
+    captions = {
+        "value": "The best value at each budget.",
+        "spend": "What each item takes of each budget.",
+        "price": "The shadow price. It jumps where the set of served items changes.",
+    }
+    return [Panel(partial(frontier, result, show), text) for show, text in captions.items()]  # type: ignore[arg-type]
+
+
+@panels.register
+def _fit(result: Fit) -> list[Panel]:
+    names = list(result.fits)
+    caption = "The points, and the curve fitted to them."
+    if len(names) > _MOST_FITS:
+        caption = f"One of {len(names):,} fits. Those with a warning come first."
+        names = sorted(names, key=lambda name: not result.fits[name].warnings)[:_MOST_FITS]
+    return [Panel(partial(fit, result, name), caption, 3.2) for name in names]
+
+
+@panels.register
+def _study(study: Study) -> list[Panel]:
+    caption = "Each small dot is an instance, and the large one is the worst."
+    return [Panel(partial(ratios, study), caption, ratios_height(study))]
+
+
+@panels.register
+def _derivation(result: Derivation) -> list[Panel]:
+    subject = result.curve, result.parameters
+    return [
+        Panel(partial(curve, *subject), "The tangent from (0, f(0)) has the critical slope ψ."),
+        Panel(partial(penalty, *subject), "The t that maximises f(t) − c·t. Past ψ it is 0."),
+    ]

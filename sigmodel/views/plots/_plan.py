@@ -1,0 +1,131 @@
+"""The plot of each item's curve with its chosen point."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.errors import InputError
+from sigmodel.problems.solution import Solution
+from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._labels import AFTER, Label, width_share, write_labels
+
+Entries = list[tuple[Any, str]]
+
+_MOST_NAMED = 15  # items whose curves are told apart
+_MOST_CURVES, _MOST_POINTS = 200, 5_000
+_LINES = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.SKY)
+
+
+def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """Draw each item's curve, over the amounts that it can reach, with its chosen point.
+
+    Of many items, an even sample is drawn, and the title says how many.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> plan(sm.solve(sm.load("models/example6.toml"))).get_ylabel()
+    'value, weight · f(t)'
+    """
+    style.expect("plan", solution, Solution, "a Solution")
+    require_plan(solution)
+    ax = style.axes(ax)
+    count = len(solution.amounts)
+    entries = _few(ax, solution) if count <= _MOST_NAMED else _many(ax, solution)
+    style.quantity(ax.xaxis, "amount t", grid=False)
+    style.quantity(ax.yaxis, "value, weight · f(t)")
+    sample = f" ({_MOST_CURVES} of {count:,} curves)" if count > _MOST_CURVES else ""
+    style.title(ax, f"Curves and chosen points{sample}")
+    style.legend(ax, entries)
+    return ax
+
+
+def require_plan(solution: Solution) -> None:
+    """Refuse a solution that has nothing to draw."""
+    if not solution._has_plan:
+        raise InputError(f"there is no plan to draw: {solution.method} found none.")
+
+
+def _few(ax: Axes, solution: Solution) -> Entries:
+    items, amounts, values = solution.problem.items, solution.amounts, solution.values
+    t, curves = _curves(solution, np.arange(len(items)))
+    labels = []
+    for rank, i in enumerate(np.lexsort([-values, amounts == 0])):
+        served = amounts[i] > 0
+        colour = _LINES[rank % len(_LINES)] if served else style.PALE
+        ax.plot(
+            t[:, i], curves[:, i], color=colour, lw=1.8 if served else 1.1, zorder=2 + served / 2
+        )
+        dot: dict[str, Any] = {"ms": 8 if served else 6, "mec": "white", "zorder": 4}
+        ax.plot(
+            amounts[i], values[i], "o", color=colour if served else style.GREY, clip_on=False, **dot
+        )
+        if served:
+            labels.append(Label(amounts[i], values[i], items._name(i)))
+        else:
+            labels.append(Label(t[-1, i], curves[-1, i], items._name(i), style.GREY, AFTER))
+    entries = _key(solution, style.INK, style.INK)
+    marks = []
+    if items.current is not None:
+        today = items.current, items.values(items.current)
+        look: dict[str, Any] = {"mfc": "white", "mec": style.INK, "ms": 4, "zorder": 3.5}
+        entries.append((ax.plot(*today, "D", clip_on=False, **look)[0], "current"))
+        marks = list(zip(*today, strict=True))
+    _frame(ax, solution, curves)
+    room = width_share(ax, (label.text for label in labels if label.places is AFTER))
+    ax.set_xlim(0, max(ax.get_xlim()[1], t.max() / (1 - min(room, 0.4))))
+    write_labels(ax, labels, marks)
+    return entries
+
+
+def _many(ax: Axes, solution: Solution) -> Entries:
+    amounts, values = solution.amounts, solution.values
+    shown, dots = (style.evenly(len(amounts), most) for most in (_MOST_CURVES, _MOST_POINTS))
+    t, curves = _curves(solution, shown)
+    paths = np.stack([t.T, curves.T], axis=-1)
+    faint = min(1.0, 4 / np.sqrt(len(shown)))
+    look: dict[str, Any] = {"ms": max(2.0, 12 / len(dots) ** 0.25), "mew": 0, "zorder": 4}
+    for served, line, dot in ((False, style.PALE, style.GREY), (True, style.BLUE, style.RED)):
+        lines = list(paths[(amounts[shown] > 0) == served])
+        ax.add_collection(LineCollection(lines, color=line, lw=0.7, alpha=faint))
+        rows = dots[(amounts[dots] > 0) == served]
+        ax.plot(amounts[rows], values[rows], "o", color=dot, rasterized=len(dots) > 500, **look)
+    _frame(ax, solution, curves)
+    return _key(solution, style.BLUE, style.RED)
+
+
+def _frame(ax: Axes, solution: Solution, curves: Floats) -> None:
+    ax.autoscale_view()
+    ax.set_xlim(left=0)
+    if min(curves.min(), solution.values.min()) >= 0:
+        ax.set_ylim(bottom=0)
+
+
+def _key(solution: Solution, line: str, dot: str) -> Entries:
+    kinds = (
+        ("served", solution.served, line, dot),
+        ("not served", len(solution.amounts) - solution.served, style.PALE, style.GREY),
+    )
+    return [
+        (Line2D([], [], color=line, marker="o", mfc=dot, mec="white", ms=7), f"{kind} ({count:,})")
+        for kind, count, line, dot in kinds
+        if count
+    ]
+
+
+def _curves(solution: Solution, shown: Ints) -> tuple[Floats, Floats]:
+    """Return amounts and values, a column for each item, far enough to show each bend."""
+    items, gains = solution.problem.items, solution.problem._gains.take(shown)
+    today = 0.0 if items.current is None else items.current.max()
+    end = 1.5 * max(solution.amounts.max(), gains.inflection.max(), today) or np.inf
+    low = items.min[shown]
+    # A plan that overspends lies past the reach that the budget gives.
+    high = np.maximum(np.clip(end, low, gains.high), solution.amounts[shown])
+    t = np.linspace(low, high, 300 if len(shown) <= _MOST_NAMED else 80)
+    return t, gains.weight * gains.curves.value(t)

@@ -1,0 +1,156 @@
+"""The plot of measured ratios against the guarantee."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError
+from sigmodel.analysis.compare import Comparison
+from sigmodel.analysis.study_summary import Study
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.outcome import Status
+from sigmodel.views.plots import _style as style
+
+_MOST_ROWS, _MOST_DOTS = 36, 400
+_NOTE: dict[str, Any] = {
+    "va": "center",
+    "fontsize": style.SMALL - 1,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.5},
+    "zorder": 2.5,
+}
+
+
+@dataclass(frozen=True)
+class _Row:
+    method: str
+    family: str
+    ratios: Floats  # none for a method with no feasible plan
+
+
+def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
+    """Draw each method's ratio to the optimum, against what the theory guarantees.
+
+    For a knapsack the ratio is of gains over spending nothing, which the factor 2 is about. For
+    packing it is of bins. A study shows its instances, and the worst of each family and method.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> ratios(sm.compare(sm.load("models/example6.toml"))).get_xlabel()
+    "gain over the optimum's gain"
+    """
+    rows, is_knapsack = _rows(result)
+    if not any(row.ratios.size for row in rows):
+        raise InputError("there is no ratio to draw: no method has a feasible plan.")
+    ax = style.axes(ax, ratios_height(result))
+    methods = list(dict.fromkeys(row.method for row in rows))
+    colours = dict(zip(methods, style.PALETTE, strict=False))
+    scatter = np.random.default_rng(0)
+    for y, row in enumerate(rows):
+        colour = colours[row.method]
+        if not row.ratios.size:
+            place = ax.get_yaxis_transform()
+            ax.text(0.97, y, "no feasible plan", transform=place, ha="right", **_NOTE)
+            continue
+        worst, *others = np.sort(row.ratios)[:: 1 if is_knapsack else -1]
+        if others:
+            dots = np.array(others)[style.evenly(len(others), _MOST_DOTS)]
+            spread = y + scatter.uniform(-0.3, 0.3, dots.size)
+            ax.plot(dots, spread, "o", ms=2.5, mew=0, color=colour, alpha=0.45, rasterized=True)
+        ax.plot(worst, y, "o", color=colour, mec=style.INK, mew=0.8, ms=7, zorder=3)
+        side = "right" if is_knapsack else "left"
+        offset = (-7 if is_knapsack else 7, 0)
+        ax.annotate(
+            f"{round(worst, 4):g}", (worst, y), offset, textcoords="offset points", ha=side, **_NOTE
+        )
+
+    entries: list[tuple[Any, str]] = []
+    by_family = any(row.family for row in rows)
+    if by_family:
+        entries += [(Line2D([], [], ls="", marker="o", color=colours[m]), m) for m in methods]
+    ax.axvline(1, color=style.GREY, lw=1, zorder=1)
+    everything = np.concatenate([row.ratios for row in rows])
+    guarantee = 0.5 if is_knapsack else _packing_guarantee(result)
+    if guarantee is not None:
+        label = "guarantee of approx" if is_knapsack else "guarantee of next-fit"
+        label = f"loosest {label}" if isinstance(result, Study) and not is_knapsack else label
+        entries.append((ax.axvline(guarantee, color=style.RED, ls="--", lw=1.3, zorder=1), label))
+        everything = np.append(everything, guarantee)
+    low, high = min(everything.min(), 1.0), max(everything.max(), 1.0)
+    span = max(high - low, 0.2)
+    before, after = (0.2, 0.04) if is_knapsack else (0.04, 0.2)
+    ax.set_xlim(low - before * span, max(high, low + span) + after * span)
+    _name_rows(ax, rows, by_family)
+    unit = "gain over the optimum's gain" if is_knapsack else "bins over the fewest"
+    style.quantity(ax.xaxis, unit)
+    several = any(row.ratios.size > 1 for row in rows)
+    style.title(ax, "Ratio to the optimum" + ", with the worst marked" * several)
+    style.legend(ax, entries)
+    return ax
+
+
+def ratios_height(result: Comparison | Study) -> float:
+    """Return the height in inches that `ratios` needs."""
+    count = len(_rows(result)[0])
+    return 1.6 + count * (0.3 if count <= 12 else 0.2)
+
+
+def _name_rows(ax: Axes, rows: list[_Row], by_family: bool) -> None:
+    if not by_family:
+        style.categories(ax, [row.method for row in rows])
+        return
+    starts = [y for y, row in enumerate(rows) if y == 0 or row.family != rows[y - 1].family]
+    middles = (np.array(starts) + np.array([*starts[1:], len(rows)]) - 1) / 2
+    style.categories(ax, [rows[y].family for y in starts], middles)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    for y in starts[1:]:
+        ax.axhline(y - 0.5, color=style.PALE, lw=0.6)
+
+
+def _rows(result: Comparison | Study) -> tuple[list[_Row], bool]:
+    """Return the rows, and whether they are of knapsacks."""
+    if isinstance(result, Comparison):
+        rows = [_Row(method, "", _one_ratio(result, method)) for method in result.solutions]
+        return rows, isinstance(result.problem, Knapsack)
+    style.expect("ratios", result, Study, "a Comparison or a study")
+    is_knapsack, frame = result.kind == "knapsack", result.to_frame()
+    if (frame["method"] != "exact").any():
+        frame = frame[frame["method"] != "exact"]
+    families, methods = frame["family"].nunique(), frame["method"].nunique()
+    if families == 1 or families * methods > _MOST_ROWS:
+        frame = frame.assign(family="")
+    column = "gain_ratio" if is_knapsack else "ratio"
+    return [
+        _Row(str(method), str(family), runs[column].dropna().to_numpy(float))
+        for family, of_family in frame.groupby("family", sort=False)
+        for method, runs in of_family.groupby("method", sort=False)
+    ], is_knapsack
+
+
+def _one_ratio(comparison: Comparison, method: str) -> Floats:
+    result, ratio = comparison.solutions[method], comparison.ratios[method]
+    if ratio is None or result.status is Status.INFEASIBLE:
+        return np.empty(0)
+    if isinstance(comparison.problem, Knapsack):
+        base = float(comparison.problem._gains.base.sum())
+        most = comparison.solutions["exact"].value - base
+        ratio = (result.value - base) / most if most > 0 else 1.0
+    return np.array([ratio])
+
+
+def _packing_guarantee(result: Comparison | Study) -> float | None:
+    """Return the repaired factor of Theorem 8 (iii); of a study, the largest."""
+    if isinstance(result, Comparison):
+        claims = [(check.name, check.form, check.right) for check in result.checks]
+    else:
+        claims = list(
+            result.checks()[["check", "form", "right"]].itertuples(index=False, name=None)
+        )
+    factors = [right for name, form, right in claims if "(iii)" in name and form == "repaired"]
+    return max(filter(np.isfinite, factors), default=None)
