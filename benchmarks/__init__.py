@@ -1,0 +1,1 @@
+"""Seeded benchmarks. Each reports ratios that were measured in one run."""
