@@ -94,17 +94,21 @@ class AlphaItems:
 
     def at(self, alpha: float) -> Offer:
         """Return the sizes f†(α/w) and their values."""
-        sizes, earned = self.gains.respond(alpha)
-        active = alpha <= self.peaks
-        return self._offer(alpha, np.where(active, sizes, 0.0), np.where(active, earned, 0.0))
+        return Offer(alpha, *self.along(np.array(alpha)), self.base, self.room)
+
+    def along(self, alphas: Floats) -> tuple[Floats, Floats]:
+        """Return the sizes and the values at several α, one row for each."""
+        sizes, earned = self.gains.respond(alphas[..., None])
+        active = alphas[..., None] <= self.peaks
+        return np.where(active, sizes, 0.0), self._values(np.where(active, earned, 0.0))
 
     def sized(self, alpha: float, sizes: Floats) -> Offer:
         """Return the values of given sizes, for an α at which f† leaves a choice."""
-        return self._offer(alpha, sizes, np.where(sizes > 0, self.gains.gain(sizes), 0.0))
+        values = self._values(np.where(sizes > 0, self.gains.gain(sizes), 0.0))
+        return Offer(alpha, sizes, values, self.base, self.room)
 
-    def _offer(self, alpha: float, sizes: Floats, earned: Floats) -> Offer:
-        values = earned + self.gains.base if self.form == "published" else earned
-        return Offer(alpha, sizes, np.maximum(values, 0.0), self.base, self.room)
+    def _values(self, earned: Floats) -> Floats:
+        return np.maximum(earned + self.gains.base if self.form == "published" else earned, 0.0)
 
 
 def require_one_budget(problem: object, form: object) -> None:

@@ -7,11 +7,11 @@ as α rises. F_LP rises while that total is above the budget, and falls afterwar
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Callable
 
 import numpy as np
 
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Offer
 from sigmodel.algorithms.envelope import relax
 from sigmodel.problems.outcome import Limits
@@ -38,13 +38,15 @@ def repaired_offer(items: AlphaItems) -> tuple[Offer, float]:
 def turning_point(items: AlphaItems) -> Offer:
     """Return the offer at the α where the wanted items start to fit, on its better side."""
 
-    def fits(alpha: float) -> bool:
-        offer = items.at(alpha)
-        return bool(offer.sizes[offer.values > alpha * offer.sizes].sum() <= items.room)
+    def fit(alphas: Floats) -> Bools:
+        sizes, values = items.along(alphas)
+        with np.errstate(over="ignore"):
+            wanted = values > alphas[:, None] * sizes
+        return np.less_equal(sizes.sum(axis=1, where=wanted), items.room)
 
-    if fits(0.0):
+    if fit(np.zeros(1))[0]:
         return items.at(0.0)
-    over, under = map(items.at, bisect(fits, _LOWEST, _HIGHEST))
+    over, under = map(items.at, narrow(fit, _LOWEST, _HIGHEST, len(items.gains)))
     return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
 
 
@@ -79,9 +81,18 @@ def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
     return best, True
 
 
-def bisect(fits: Callable[[float], bool], low: float, high: float) -> tuple[float, float]:
-    """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits."""
+def narrow(
+    fit: Callable[[Floats], Bools], low: float, high: float, count: int
+) -> tuple[float, float]:
+    """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits.
+
+    With a small ``count`` of items, many prices cost no more to try than one.
+    """
+    shares = np.linspace(0, 1, min(max(512 // count, 1), 48) + 2)[1:-1]
     while high > low * (1 + 1e-13):
-        middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (low, middle) if fits(middle) else (middle, high)
+        prices = np.clip(low ** (1 - shares) * high**shares, low, high)
+        if high < 2 * low:  # powers lose the last digits
+            prices = low + shares * (high - low)
+        first = int(np.argmax(np.append(fit(prices), True)))
+        low, high = np.concatenate([[low], prices, [high]])[first : first + 2].tolist()
     return low, high

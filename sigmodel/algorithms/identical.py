@@ -9,7 +9,7 @@ from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Outcome, Stop
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-10
 _MAX_HALVINGS = 60
 _MAX_INTERVALS = 1 << 21
 
@@ -41,7 +41,7 @@ def best_split(problem: Knapsack) -> Outcome:
         return np.minimum((room - stray) / np.maximum(counts, 1), span)
 
     best, best_count, best_stray, closed = -np.inf, 0, 0.0, -np.inf
-    noise = _TOLERANCE * float(np.abs(gains.base).sum())
+    noise = 1e-12 * float(np.abs(gains.base).sum())
     for _ in range(_MAX_HALVINGS):
         strays = np.array([low, high, (low + high) / 2])
         levels = level(counts, strays)

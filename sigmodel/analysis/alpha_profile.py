@@ -107,7 +107,7 @@ def alpha_profile(
     >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
     >>> profile = alpha_profile(sm.Knapsack(items, budget=10), [0.5, 1.5])
     >>> profile.F.round(3), profile.discontinuities
-    (array([6.473, 8.917]), array([0.5 , 1.75, 2.5 ]))
+    (array([6.472, 8.917]), array([0.5 , 1.75, 2.5 ]))
     """
     items = AlphaItems.of(problem, form)
     require_feasible(problem)

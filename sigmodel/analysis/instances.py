@@ -95,7 +95,7 @@ def _drift_diffusion(rng: Generator, count: int) -> Instance:
 
 def _custom(rng: Generator, count: int) -> Instance:
     logistic = _uncorrelated(rng, count)
-    changes = {"curve": CUSTOM_FORMULA, "k": rng.uniform(0.2, 0.5, count) * logistic.sizes}
+    changes = {"curve": CUSTOM_FORMULA, "k": rng.uniform(0.35, 0.6, count) * logistic.sizes}
     return Instance(logistic.columns | changes, logistic.sizes)
 
 

@@ -68,12 +68,19 @@ def knapsack_checks(
     return [
         Check(name, items.form, right if right < left <= right + noise else left, right)
         for items in families
-        for name, left, right in _claims(problem, items, optimum, milp, limits)
+        for name, left, right in _claims(
+            problem, items, optimum, milp, limits, known.get("alpha-milp")
+        )
     ]
 
 
 def _claims(
-    problem: Knapsack, items: AlphaItems, optimum: float, milp: bool, limits: Limits
+    problem: Knapsack,
+    items: AlphaItems,
+    optimum: float,
+    milp: bool,
+    limits: Limits,
+    found: Solution | None,
 ) -> list[Claim]:
     if items.form == "repaired":
         offer = repaired_offer(items)[0]
@@ -91,7 +98,11 @@ def _claims(
     return [
         ("plan's spend ≤ budget", spend(problem.items, amounts), problem.budget),
         ("optimum ≤ F_LP(α_LP)", optimum, lp_value),
-        *(_chain(offer, _integer(items, offer, limits), optimum, items.form) if milp else []),
+        *(
+            _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
+            if milp
+            else []
+        ),
         (
             f"(16) {half.format('F_LP(α_LP)')} ≤ F_approx(α_LP)",
             (base + lp_value) / 2,
@@ -115,13 +126,21 @@ def _chain(offer: Offer, integer: _Integer, optimum: float, form: Form) -> list[
     return claims
 
 
-def _integer(items: AlphaItems, offer: Offer, limits: Limits) -> _Integer:
-    from sigmodel.milp.best_alpha import FINEST_GAP, maximise_over_alpha
+def _integer(items: AlphaItems, offer: Offer, limits: Limits, found: Solution | None) -> _Integer:
+    """Solve for F. The repaired F's peak is what ``alpha-milp`` has ``found``, if it has run."""
+    from sigmodel.milp.best_alpha import FINEST_GAP, Peak, maximise_over_alpha
     from sigmodel.milp.selection import Selector, fits
 
     selection = Selector(len(offer.sizes)).solve(offer, limits.gap, limits.seconds_left)
-    peak = None if selection.stop is Stop.INTERRUPTED else maximise_over_alpha(items, limits)
-    if peak is None or peak.stop is Stop.INTERRUPTED:
+    if selection.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    if items.form == "repaired" and found is not None and found.shadow_price is not None:
+        alpha, spends = found.shadow_price, items.gains.spends(found.amounts)
+        sizes = np.where(spends > 0, spends, items.at(alpha).sizes)
+        peak = Peak(items.sized(alpha, sizes), spends > 0, found.stop)
+    else:
+        peak = maximise_over_alpha(items, limits)
+    if peak.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     # HiGHS stops within a gap, so Algorithm 1 may know a better choice.
     greedy = offer.greedy()

@@ -13,10 +13,9 @@ from sigmodel.analysis.study_progress import progress_bar
 from sigmodel.analysis.study_settings import SettingError, read_grid
 from sigmodel.analysis.study_summary import Study
 from sigmodel.analysis.study_workers import check_workers, run_points
-from sigmodel.files import limits
-from sigmodel.files.schema import TomlText, _parse
+from sigmodel.files.schema import read_toml
 from sigmodel.files.study_folder import Folder
-from sigmodel.files.text import as_path, decode, read_bytes
+from sigmodel.files.text import as_path
 
 
 def study(
@@ -86,9 +85,7 @@ def _read(spec: str | os.PathLike[str] | Mapping[str, Any]) -> Grid:
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"a study is a path or a dictionary, not {type(spec).__name__}.")
     path = as_path(spec)
-    text = decode(read_bytes(path, limits.MODEL_BYTES), str(path))
-    file = TomlText(str(path), text.replace("\r\n", "\n").replace("\r", "\n"))
-    settings = _parse(file)
+    settings, file = read_toml(path)
     if "items" in settings:
         raise InputError(f"{path} is a model file. A study file lists families and sizes.")
     try:

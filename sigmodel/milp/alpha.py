@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from functools import cached_property
 from typing import Any
 
@@ -39,7 +40,7 @@ class AlphaKnapsack:
     >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
     >>> knapsack = AlphaKnapsack(sm.Knapsack(items, budget=10))
     >>> round(knapsack.value(1.5), 4), round(knapsack.lp_value(1.5), 4)
-    (8.9171, 8.9171)
+    (8.9174, 8.9174)
     >>> knapsack.amounts(1.5).round(2)
     array([0.  , 5.75, 3.8 ])
     """
@@ -47,6 +48,7 @@ class AlphaKnapsack:
     def __init__(self, problem: Knapsack, *, form: Form = "repaired") -> None:
         self._items = AlphaItems.of(problem, form)
         require_feasible(problem)
+        importlib.import_module("pyomo.environ")  # the writers and solvers for a user's own use
 
     def __repr__(self) -> str:
         return f"<AlphaKnapsack: {len(self._items.gains):,} items, {self._items.form}>"

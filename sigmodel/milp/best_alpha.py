@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Offer
-from sigmodel.algorithms.alpha_search import bisect, repaired_offer, turning_point
+from sigmodel.algorithms.alpha_search import narrow, repaired_offer, turning_point
 from sigmodel.milp.selection import RangeSelector, fits
 from sigmodel.problems.outcome import Limits, Stop
 
@@ -102,14 +102,21 @@ class _Search:
     def _fill(self, chosen: Bools, bottom: Offer, top: Offer) -> float:
         """Lower α within a range until the chosen items fill the budget, and return it."""
         items = self.items
+
+        def fit(alphas: Floats) -> Bools:
+            return np.less_equal(items.along(alphas)[0].sum(axis=1, where=chosen), items.room)
+
         if fits(bottom, chosen):
             self._consider(bottom, chosen)
             return bottom.alpha
         if not fits(top, chosen):
             return top.alpha
         low = max(bottom.alpha, _LOWEST)
-        low, high = bisect(lambda alpha: fits(items.at(alpha), chosen), low, max(top.alpha, low))
+        low, high = narrow(fit, low, max(top.alpha, low), len(chosen))
         over, under = items.at(low if low > _LOWEST else bottom.alpha), items.at(high)
+        if items.form == "published":
+            self._consider(under, chosen)
+            return high
         # Along a straight stretch of a curve the size is a choice: take what fills the budget.
         stretch = np.where(chosen & (under.sizes >= items.gains.knee), over.sizes - under.sizes, 0)
         left = max(items.room - under.sizes[chosen].sum(), 0.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo  # pyomo.environ would load every plugin too
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import Offer
@@ -16,6 +16,14 @@ from sigmodel.milp.highs import SMALLEST_COEFFICIENT, TOLERANCE, HighsSession
 from sigmodel.problems.outcome import Stop
 
 _VISIBLE = 2 * SMALLEST_COEFFICIENT
+# A knapsack is never short of feasible points, and these take most of the time of a small one.
+_OPTIONS = dict.fromkeys(
+    (
+        f"mip_heuristic_run_{name}"
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    ),
+    False,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +95,7 @@ class Selector:
         return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)
 
     def _run(self, offer: Offer, unit: float, gap: float, seconds: float) -> Selection:
-        result = self._session.solve(gap=gap, seconds=seconds)
+        result = self._session.solve(gap=gap, seconds=seconds, options=_OPTIONS)
         shares = np.zeros(len(offer.sizes))
         if result.objective is not None:
             shares[:] = [variable.value or 0.0 for variable in self.model.x.values()]

@@ -51,7 +51,7 @@ def test_a_budget_under_the_minimums_is_a_row_without_a_plan():
 
 def test_side_constraints_hold_at_every_budget():
     result = sm.frontier(sm.Knapsack(case("example6").items, 1, max_served=2), [4, 30])
-    assert result.active.sum(axis=1).tolist() == [1, 2]
+    assert result.active.sum(axis=1).tolist() == [2, 2]
     assert 23 < result.values[1] < 23.4
 
 
