@@ -6,123 +6,20 @@ import dataclasses
 import math
 import numbers
 import time
-from dataclasses import dataclass
 from typing import Any
 
 from sigmodel._common.errors import InputError, non_negative
-from sigmodel._common.summary import PREVIEW_ROWS, Cell, Summary, cell_text
+from sigmodel._common.summary import cell_text
 from sigmodel.algorithms.penalty import each_alone, within_budget
+from sigmodel.analysis.goal_solutions import PenaltySolution, TargetSolution, relative_excess
 from sigmodel.analysis.horizons import capped, items_of, paying_limits, with_budget
 from sigmodel.analysis.target_search import Found, least_budget
 from sigmodel.problems.check import checked, shortfall_outcome, violation
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import Limits, Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import SMALLEST_GAP, Limits, Outcome, Status, Stop, relative_gap
 from sigmodel.problems.solution import Solution
 from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress, limits_from
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PenaltySolution(Solution):
-    """A `Solution` that maximises the value less ``rate`` times the spend.
-
-    ``value`` is before the penalty, and no plan that spends as much or less earns more than
-    ``bound``. The two differ by as much as ``net_value`` and ``net_bound`` do. ``shadow_price`` is
-    what one more unit of budget would add to the net value.
-
-    Attributes
-    ----------
-    rate
-        The penalty on each unit spent.
-    """
-
-    rate: float
-
-    @property
-    def net_value(self) -> float:
-        """value − rate·spent."""
-        return self.value - self.rate * self.spent
-
-    @property
-    def net_bound(self) -> float | None:
-        """No plan has a higher net value."""
-        if self.bound is None or not self._has_plan:
-            return None
-        return self.bound - self.rate * self.spent
-
-    @property
-    def _goal(self) -> dict[str, Any]:
-        return {"rate": self.rate, "net_value": self.net_value, "net_bound": self.net_bound}
-
-    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        summary = super()._summary(max_rows)
-        if not self._has_plan:
-            return summary
-        net, rate = cell_text(self.net_value), cell_text(self.rate)
-        facts: list[tuple[str, Cell]] = [("net bound", self.net_bound), ("value", self.value)]
-        return dataclasses.replace(
-            summary,
-            headline=f"{self.status}: net value {net} at a penalty of {rate} a unit",
-            facts=[*facts, *(fact for fact in summary.facts if fact[0] != "bound")],
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TargetSolution(Solution):
-    """The cheapest `Solution` that reaches a value, or else the one that earns most.
-
-    ``optimal`` says that the plan reaches the target and that ``budget_gap`` is within the gap
-    asked for. A plan that misses the target is ``infeasible``; with the stop ``no-plan`` it is
-    proved that every plan does, and no budget earns more than ``bound``.
-
-    Attributes
-    ----------
-    target
-        The value asked for.
-    reached
-        Whether the plan earns at least that.
-    budget_bound
-        No smaller budget reaches the target; infinite if none does.
-    """
-
-    target: float
-    reached: bool
-    budget_bound: float
-
-    @property
-    def least_budget(self) -> float | None:
-        """What the plan spends, if it reaches the target."""
-        return self.spent if self.reached else None
-
-    @property
-    def budget_gap(self) -> float | None:
-        """(least_budget − budget_bound) / least_budget."""
-        return _budget_gap(self.spent, self.budget_bound) if self.reached else None
-
-    @property
-    def _goal(self) -> dict[str, Any]:
-        names = ("target", "reached", "least_budget", "budget_bound", "budget_gap")
-        return {name: getattr(self, name) for name in names}
-
-    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        summary = super()._summary(max_rows)
-        if not self._has_plan:
-            return summary
-        target, value = cell_text(self.target), cell_text(self.value)
-        facts: list[tuple[str, Cell]] = []
-        hidden = {"spent", "shadow price"}
-        if self.reached:
-            answer = f"a budget of {cell_text(self.spent)} reaches {target}"
-            facts = [("budget bound", self.budget_bound), ("budget gap", f"{self.budget_gap:.2g}")]
-            facts.append(("value", self.value))
-            hidden = {"spent", "bound", "gap"}
-        elif self.stop is Stop.NO_PLAN:
-            proved = self.gap is not None and self.gap <= DEFAULT_GAP
-            answer = f"no budget reaches {target}; the most {'' if proved else 'found '}is {value}"
-        else:
-            answer = f"no plan was found that reaches {target}; the most found is {value}"
-        facts += [fact for fact in summary.facts if fact[0] not in hidden]
-        return dataclasses.replace(summary, headline=f"{self.status}: {answer}", facts=facts)
 
 
 def solve_penalty(
@@ -230,16 +127,35 @@ def _penalised(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
     if violation(problem, alone.amounts) is None and _has_room(problem, alone):
         return alone
     if problem._has_side_constraints:
-        from sigmodel.milp.outer import outer_approximation
-
-        outcome = outer_approximation(problem, limits, penalty=rate)
-        if outcome.amounts is None or outcome.bound is None:
-            return dataclasses.replace(outcome, bound=None)
-        charged = rate * spend(problem.items, outcome.amounts)
-        return dataclasses.replace(outcome, bound=outcome.bound + charged)
+        return _constrained(problem, rate, limits)
     from sigmodel.curves.curve import as_curve
 
     return within_budget(problem, rate, as_curve("t")._kernel, limits)
+
+
+def _constrained(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
+    from sigmodel.milp.outer import outer_approximation
+
+    def attempt(gap: float) -> tuple[Outcome, float, float]:
+        """Return the outcome, its value and its net value."""
+        outcome = outer_approximation(problem, dataclasses.replace(limits, gap=gap), penalty=rate)
+        if outcome.amounts is None or outcome.bound is None:
+            return dataclasses.replace(outcome, bound=None), math.nan, math.nan
+        value = float(problem.items.values(outcome.amounts).sum())
+        charged = rate * spend(problem.items, outcome.amounts)
+        return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
+
+    outcome, value, net = attempt(limits.gap)
+    if outcome.bound is None:
+        return outcome
+    if relative_gap(value, outcome.bound) <= limits.gap:
+        return dataclasses.replace(outcome, stop=Stop.GAP_CLOSED)
+    # The engine's gap is a share of the net value, which a forced spend can make the larger.
+    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value):
+        finer, _, finer_net = attempt(max(0.9 * limits.gap * abs(value / net), SMALLEST_GAP))
+        if finer.stop is Stop.GAP_CLOSED or finer_net > net:
+            return finer
+    return outcome
 
 
 def _has_room(problem: Knapsack, outcome: Outcome) -> bool:
@@ -269,14 +185,10 @@ def _verdict(problem: Knapsack | Items, found: Found, gap: float) -> dict[str, A
         extra = cell_text(plan.spent - own)
         fields["notes"] = (*notes, f"That is {extra} more than the budget of {cell_text(own)}.")
     tight = plan.bound is not None and relative_gap(plan.value, plan.bound) <= gap
-    if tight and _budget_gap(plan.spent, found.lower) <= gap:
+    if tight and relative_excess(plan.spent, found.lower) <= gap:
         return fields | {"status": Status.OPTIMAL, "stop": Stop.GAP_CLOSED}
     stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
     return fields | {"status": Status.FEASIBLE, "stop": stop}
-
-
-def _budget_gap(spent: float, bound: float) -> float:
-    return max(spent - bound, 0.0) / (spent or 1.0)
 
 
 def _own_notes(solution: Solution) -> tuple[str, ...]:

@@ -22,7 +22,6 @@ from sigmodel.solve import solve
 
 _MAX_ROUNDS = 400
 _ROUGH_GAP = 1e-3  # enough for a MILP to say on which side of the target most budgets lie
-_SATURATED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,31 +103,34 @@ class _Search:
 
     def _narrow(self, last: Solution) -> None:
         """Newton steps on the shadow price, with bisection wherever they fail to make headway."""
-        gap, widths = self.limits.gap, [math.inf] * 3
+        gap, strikes = self.limits.gap, 0
         for _ in range(_MAX_ROUNDS):
             low, high = self.missed, self.upper
-            just_under = high * (1 - 0.9 * gap)
             if low >= high * (1 - 0.95 * gap):
                 return
-            budget = self._newton(last)
-            if not low < budget <= high or high - low > widths[-3] / 2:
-                budget = (low + high) / 2
+            budget, miss = self._newton(last), abs(last.value - self.target)
+            if not low < budget <= high * (1 + gap) or strikes > 1:
+                budget, strikes = (low + high) / 2, 0
                 if high > 16 * low:
                     budget = max(math.sqrt(low) * math.sqrt(high), high / 1e3)
-                widths = [math.inf] * 3
-            widths.append(high - low)
-            last = self._probe(min(budget, just_under))
+            last = self._probe(min(budget, high * (1 - 0.9 * gap)))
+            halved = self.upper - self.missed <= 0.51 * (high - low)
+            strikes += not (halved or abs(last.value - self.target) < miss / 4)
 
     def _newton(self, last: Solution) -> float:
-        budget, price = last.problem.budget, last.shadow_price
+        budget, price, items = last.problem.budget, last.shadow_price, self.items
         if budget is None or not last._has_plan:
             return math.nan
-        if last.value >= self.target and last.spent < budget * (1 - self.limits.gap):
-            return last.spent  # a jump, as where an item's min_active comes within reach
-        if not price:
-            return math.nan
         # Aim a little high, since on a concave stretch Newton's steps all fall short.
-        return (last.spent + (self.target - last.value) / price) * (1 + 0.05 * self.limits.gap)
+        step = (self.target - last.value) / price if price else -math.inf
+        guess = (last.spent + step) * (1 + 0.05 * self.limits.gap)
+        if last.value < self.target:
+            return guess
+        if last.spent < budget * (1 - self.limits.gap):
+            return last.spent
+        # The optimum jumps where the minimum buys of these items come within reach.
+        buys = np.maximum(items.min, items.min_active * (last.amounts > 0))
+        return max(guess, spend(items, buys))
 
     def _prove(self) -> None:
         """Step down to a budget that is proved too small, and tighten the plan's own bound."""
@@ -195,7 +197,7 @@ class _Search:
             holds_one = abs(rows.matrix) @ unlimited.astype(float) > 0
             kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
             caps = np.maximum(reach, np.where(caps > 0, items.min_active, 0.0))
-        amounts, left = saturation(items, caps == np.inf, _SATURATED)
+        amounts, left = saturation(items, caps == np.inf, self.limits.gap / 4)
         if left == math.inf:
             return
         caps = np.where(caps == np.inf, amounts, caps)
@@ -203,7 +205,7 @@ class _Search:
         relaxed = Knapsack(
             capped(items, caps), budget, constraints=kept, max_served=free.max_served
         )
-        most = self._timed(relaxed, self.limits.gap)
+        most = self._timed(relaxed, self.limits.gap / 2)
         if most.stop is Stop.INTERRUPTED:
             raise _Halt(Stop.INTERRUPTED)
         if most.stop is Stop.NO_PLAN:

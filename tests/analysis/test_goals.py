@@ -215,7 +215,7 @@ def test_a_target_keeps_side_constraints(target):
 
 def test_a_target_can_sit_at_a_minimum_buy():
     best = sm.solve_target(sm.Items(a=[1, 1], b=[2, 9], min_active=[6, 0]), 0.7)
-    assert best.amounts.tolist() == pytest.approx([6, 0], abs=1e-5)
+    assert best.amounts.tolist() == [6, 0]
     assert 6 * (1 - 1e-4) <= best.budget_bound <= 6
 
 

@@ -1,0 +1,120 @@
+"""The answers to a penalty and to a target."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from sigmodel._common.summary import PREVIEW_ROWS, Cell, Summary, cell_text
+from sigmodel.problems.outcome import Stop
+from sigmodel.problems.solution import Solution
+from sigmodel.solve import DEFAULT_GAP
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PenaltySolution(Solution):
+    """A `Solution` that maximises the value less ``rate`` times the spend.
+
+    ``value`` is before the penalty, and no plan that spends as much or less earns more than
+    ``bound``. The two differ by as much as ``net_value`` and ``net_bound`` do. ``shadow_price`` is
+    what one more unit of budget would add to the net value.
+
+    Attributes
+    ----------
+    rate
+        The penalty on each unit spent.
+    """
+
+    rate: float
+
+    @property
+    def net_value(self) -> float:
+        """value − rate·spent."""
+        return self.value - self.rate * self.spent
+
+    @property
+    def net_bound(self) -> float | None:
+        """No plan has a higher net value."""
+        if self.bound is None or not self._has_plan:
+            return None
+        return self.bound - self.rate * self.spent
+
+    @property
+    def _goal(self) -> dict[str, Any]:
+        return {"rate": self.rate, "net_value": self.net_value, "net_bound": self.net_bound}
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        summary = super()._summary(max_rows)
+        if not self._has_plan:
+            return summary
+        net, rate = cell_text(self.net_value), cell_text(self.rate)
+        facts: list[tuple[str, Cell]] = [("net bound", self.net_bound), ("value", self.value)]
+        return dataclasses.replace(
+            summary,
+            headline=f"{self.status}: net value {net} at a penalty of {rate} a unit",
+            facts=[*facts, *(fact for fact in summary.facts if fact[0] != "bound")],
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TargetSolution(Solution):
+    """The cheapest `Solution` that reaches a value, or else the one that earns most.
+
+    ``optimal`` says that the plan reaches the target and that ``budget_gap`` is within the gap
+    asked for. A plan that misses the target is ``infeasible``; with the stop ``no-plan`` it is
+    proved that every plan does, and no budget earns more than ``bound``.
+
+    Attributes
+    ----------
+    target
+        The value asked for.
+    reached
+        Whether the plan earns at least that.
+    budget_bound
+        No smaller budget reaches the target; infinite if none does.
+    """
+
+    target: float
+    reached: bool
+    budget_bound: float
+
+    @property
+    def least_budget(self) -> float | None:
+        """What the plan spends, if it reaches the target."""
+        return self.spent if self.reached else None
+
+    @property
+    def budget_gap(self) -> float | None:
+        """(least_budget − budget_bound) / least_budget."""
+        return relative_excess(self.spent, self.budget_bound) if self.reached else None
+
+    @property
+    def _goal(self) -> dict[str, Any]:
+        names = ("target", "reached", "least_budget", "budget_bound", "budget_gap")
+        return {name: getattr(self, name) for name in names}
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        summary = super()._summary(max_rows)
+        if not self._has_plan:
+            return summary
+        target, value = cell_text(self.target), cell_text(self.value)
+        facts: list[tuple[str, Cell]] = []
+        hidden = {"spent", "shadow price"}
+        if self.reached:
+            answer = f"a budget of {cell_text(self.spent)} reaches {target}"
+            facts = [("budget bound", self.budget_bound), ("budget gap", f"{self.budget_gap:.2g}")]
+            facts.append(("value", self.value))
+            hidden = {"spent", "bound", "gap"}
+        elif self.stop is Stop.NO_PLAN:
+            proved = self.gap is not None and self.gap <= DEFAULT_GAP
+            answer = f"no budget reaches {target}; the most {'' if proved else 'found '}is {value}"
+        else:
+            answer = f"no plan was found that reaches {target}; the most found is {value}"
+        facts += [fact for fact in summary.facts if fact[0] not in hidden]
+        return dataclasses.replace(summary, headline=f"{self.status}: {answer}", facts=facts)
+
+
+def relative_excess(spent: float, bound: float) -> float:
+    """Return by what share of itself a spend is above a lower bound on it."""
+    return max(spent - bound, 0.0) / (spent or 1.0)
