@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, cast, overload
 
-from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.errors import InputError, suggestion
 from sigmodel.problems.check import checked, shortfall_outcome
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import SMALLEST_GAP, Limits
+from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, Progress, limits_from
 from sigmodel.problems.solution import Solution
 
 if TYPE_CHECKING:
@@ -34,11 +34,7 @@ PACKING_METHODS = {
     "next-fit": "algorithms.packing:hybrid_next_fit",
 }
 
-DEFAULT_GAP = 1e-6
-DEFAULT_TIME_LIMIT = 60.0
-
 Method = Callable[[Any, Limits], Any]
-Progress = Callable[[float, float], None]
 
 
 @overload
@@ -106,16 +102,6 @@ def solve(
         return checked_packing(problem, function(problem, limits), method=method, started=started)
     outcome = shortfall_outcome(problem) if problem._shortfall else function(problem, limits)
     return checked(problem, outcome, method=method, gap=limits.gap, started=started)
-
-
-def limits_from(gap: float, time_limit: float | None, progress: Progress | None = None) -> Limits:
-    """Validate a user's stopping rules and start the clock."""
-    seconds = float("inf") if time_limit is None else time_limit
-    return Limits(
-        max(non_negative("gap", gap), SMALLEST_GAP),
-        time.perf_counter() + non_negative("time_limit", seconds, allow_infinite=True),
-        progress,
-    )
 
 
 def methods_for(problem: Knapsack | BinPacking) -> Mapping[str, str]:

@@ -15,8 +15,7 @@ from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Form, requir
 from sigmodel.algorithms.alpha_search import published_offer, repaired_offer
 from sigmodel.algorithms.classical import number_list
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Stop
-from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, limits_from
+from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, Stop, limits_from
 
 if TYPE_CHECKING:
     import pandas as pd

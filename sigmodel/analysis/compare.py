@@ -20,17 +20,15 @@ from sigmodel.algorithms.alpha_items import Form
 from sigmodel.analysis.checks import Check, checks_table
 from sigmodel.analysis.knapsack_checks import knapsack_checks
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Status, Stop
-from sigmodel.solve import (
+from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
-    KNAPSACK_METHODS,
-    PACKING_METHODS,
     Progress,
+    Status,
+    Stop,
     limits_from,
-    methods_for,
-    solve,
 )
+from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS, methods_for, solve
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from sigmodel._common.arrays import Floats
 from sigmodel.analysis.fit_points import Series
 from sigmodel.analysis.fit_starts import Family, starts
-from sigmodel.curves.kernel import CurveError
+from sigmodel.curves.kernel import MOST_SAMPLES, CurveError
 
 _STEP = 1e-6
 _EVALUATIONS = 150
@@ -116,7 +116,7 @@ def estimate(family: Family, sample: Sample) -> Estimate:
         columns = family.columns(free[:, None])
         try:
             family.curve._kernel.check_parameters(columns)
-            family.curve._kernel.inflection(np.zeros(1), sample.amounts[-1:], columns)
+            family.curve._kernel.inflection(np.zeros(1), sample.amounts[-1:], columns, MOST_SAMPLES)
         except CurveError as error:
             refusals.append(
                 f"{error.parameter} {error.reason}" if error.parameter else error.reason

@@ -21,9 +21,16 @@ from sigmodel.analysis.horizons import items_of, with_budget
 from sigmodel.problems.check import checked
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Outcome, Status, Stop
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Outcome,
+    Status,
+    Stop,
+    limits_from,
+)
 from sigmodel.problems.solution import Solution
-from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, limits_from, solve
+from sigmodel.solve import solve
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Summary, cell_text
-from sigmodel.problems.outcome import Stop
+from sigmodel.problems.outcome import DEFAULT_GAP, Stop
 from sigmodel.problems.solution import Solution
-from sigmodel.solve import DEFAULT_GAP
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

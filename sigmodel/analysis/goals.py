@@ -17,9 +17,19 @@ from sigmodel.analysis.target_search import Found, least_budget
 from sigmodel.problems.check import checked, shortfall_outcome, violation
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import SMALLEST_GAP, Limits, Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    SMALLEST_GAP,
+    Limits,
+    Outcome,
+    Progress,
+    Status,
+    Stop,
+    limits_from,
+    relative_gap,
+)
 from sigmodel.problems.solution import Solution
-from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Progress, limits_from
 
 
 def solve_penalty(

@@ -12,8 +12,8 @@ from sigmodel.algorithms.identical import best_split, published_split
 from sigmodel.problems.check import checked, shortfall_outcome
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.outcome import DEFAULT_GAP
 from sigmodel.problems.solution import Solution
-from sigmodel.solve import DEFAULT_GAP
 
 
 def solve_identical(problem: Knapsack, *, form: Form = "repaired") -> Solution:

@@ -10,9 +10,9 @@ from sigmodel.analysis.checks import Check
 from sigmodel.analysis.knapsack_checks import knapsack_checks
 from sigmodel.analysis.study_grid import Grid, Point
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Status, Stop
+from sigmodel.problems.outcome import Status, Stop, limits_from
 from sigmodel.problems.packing import BinPacking
-from sigmodel.solve import limits_from, solve
+from sigmodel.solve import solve
 
 FAILED = "failed"
 INSTANCE_COLUMNS = ("family", "size", "budget_share", "budget", "seed")

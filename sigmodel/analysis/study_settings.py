@@ -15,8 +15,9 @@ from sigmodel.analysis.instances import STUDY_FAMILIES
 from sigmodel.analysis.study_grid import Grid, Point, cached_curve
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from sigmodel.problems.packing import RULES
-from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, KNAPSACK_METHODS, PACKING_METHODS
+from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS
 
 MOST_INSTANCES = 1_000_000
 MOST_ITEMS = 10_000_000

@@ -46,6 +46,7 @@ for _command in (
     problems.pack,
     curves.curve,
     problems.frontier,
+    problems.export,
     curves.fit,
     studies.study,
 ):

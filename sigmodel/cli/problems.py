@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import sigmodel as sm
 from sigmodel.cli import options as o
-from sigmodel.cli.outputs import Outputs
+from sigmodel.cli.outputs import Outputs, refuse_overwrite
 from sigmodel.cli.reading import budget_optional, knapsack, read
 from sigmodel.cli.values import budget_range
-from sigmodel.solve import DEFAULT_GAP, DEFAULT_TIME_LIMIT, KNAPSACK_METHODS, PACKING_METHODS
+from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS
 
 
 def solve(
@@ -151,4 +153,33 @@ def frontier(
     with model.located(), count_progress("budgets") as progress:
         problem = knapsack(model, "frontier", grid[-1], max_served)
         result = sm.frontier(problem, grid, gap=gap, time_limit=time_limit, progress=progress)
+    outputs.deliver(result)
+
+
+def export(
+    file: o.File,
+    out: Annotated[Path, o.argument("OUT", "The file to write: .mps or .lp.")],
+    alpha: Annotated[
+        float | None, o.flag("--alpha", "A", "Write the paper's knapsack F(alpha) at this slope.")
+    ] = None,
+    budget: o.Budget = None,
+    gap: o.Gap = DEFAULT_GAP,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_served: o.MaxServed = None,
+    json: o.Json = False,
+    sheet: o.Sheet = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    variable: o.Variable = None,
+) -> None:
+    """Write a MILP for another solver.
+
+    Without --alpha, the problem is solved and the MILP that proves its optimum is written.
+    """
+    outputs = Outputs(json)
+    model = read(file, outputs, sheet, decimal, encoding, variable)
+    refuse_overwrite([out], model.files)
+    with model.located():
+        problem = knapsack(model, "export", budget, max_served)
+        result = sm.export(problem, out, alpha=alpha, gap=gap, time_limit=time_limit)
     outputs.deliver(result)

@@ -14,7 +14,12 @@ _LATIN = {
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
 }
 _SIGNS = set("€£¥¢–—‘’‚“”„…•·°×±«»®©™§µ¿¡\xa0")
-_ALPHABETS = ("cp1251", "cp1253", "cp1255", "cp1256")
+# What a word looks like in Cyrillic, Greek and Hebrew, whose pages put letters on the same bytes.
+_ALPHABETS = {
+    "cp1251": r"(?!.*(?:[бвгджзклмнпрстфхцчшщ]й|[аеиоуыэюя]ь))[Ѐ-ЯҐ]?[а-џґ]+",
+    "cp1253": r"(?=.*[ΆΈΉΊΌΎΏάέήίόύώΐΰ]|.{1,4}$)[Ά-Ϋ]?[ά-ώ]+",
+    "cp1255": r"[א-ת]+",
+}
 # The byte pairs of each page's everyday characters. Korean comes first as the narrowest.
 _EVERYDAY = {
     "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
@@ -47,25 +52,21 @@ def _other_script(data: bytes, words: list[bytes]) -> str | None:
 
     if sum(len(re.findall(rb"[\x80-\xff]{2}", word)) > 0 for word in words) * 2 < len(words):
         return None  # lone accents among Latin letters
-    pages = [page for page in (*_ALPHABETS, *_EVERYDAY) if _decodes(data, page)]
-    likely = [page for page in pages if _suits(words, page)]
-    if likely and likely[0] in _EVERYDAY:
-        return likely[0]
-    if not pages:
-        return None
-    match = from_bytes(b" ".join(words), cp_isolation=likely or pages).best()
-    return match.encoding if match else next(iter(likely), None)
+    pages = [page for page in (*_ALPHABETS, *_EVERYDAY, "cp1256") if _decodes(data, page)]
+    if likely := next((page for page in pages if _suits(words, page)), None):
+        return likely
+    match = from_bytes(b" ".join(words), cp_isolation=pages).best() if pages else None
+    return match.encoding if match else None
 
 
 def _suits(words: list[bytes], page: str) -> bool:
-    """Say whether most words are in everyday characters, or in letters of a sensible case."""
+    """Say whether most words are in everyday characters, or are spelt as the script's words are."""
     if page in _EVERYDAY:
         fitting = [re.fullmatch(rb"(?:[A-~]|%b)+" % _EVERYDAY[page], word) for word in words]
         return sum(map(bool, fitting)) >= 0.9 * len(words)
     texts = [word.decode(page).strip("".join(_SIGNS)) for word in words]
-    cased = [text.isalpha() and (text.islower() or text.istitle()) for text in texts]
-    hebrew = [re.fullmatch("[א-ת]+", text) is not None for text in texts]
-    return max(sum(cased), sum(hebrew)) >= 0.75 * len(words)
+    spelt = [re.fullmatch(_ALPHABETS.get(page, "[ء-ي]+"), text) for text in texts]
+    return sum(map(bool, spelt)) >= 0.75 * len(words)
 
 
 def _is_word(word: str, alphabets: tuple[str, ...]) -> bool:

@@ -15,6 +15,7 @@ from sigmodel._common.errors import InputError
 from sigmodel.analysis.checks import Check
 from sigmodel.analysis.compare import Comparison
 from sigmodel.analysis.fit_result import Fit
+from sigmodel.analysis.frontier import Frontier
 from sigmodel.problems.items import Items
 from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
@@ -42,7 +43,7 @@ def table_of(result: Any) -> dict[str, list[Any]]:
         return _items_table(result.items if isinstance(result, Fit) else result)
     frame = result.to_frame() if hasattr(result, "to_frame") else result
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"expected a result, items or a problem, not {type(result).__name__}.")
+        raise InputError(f"expected a result with a table to write, not {type(result).__name__}.")
     return {
         str(header): column.astype(object).where(column.notna(), None).tolist()
         for header, column in frame.items()
@@ -99,7 +100,7 @@ def _checks(checks: Iterable[Check]) -> list[dict[str, Any]]:
 
 @singledispatch
 def _fields(result: Any) -> dict[str, Any]:
-    if hasattr(result, "document"):  # a study or a derivation
+    if hasattr(result, "document"):  # a study, a derivation or an export
         return dict(result.document())
     return {"rows": _records(table_of(result))}
 
@@ -147,6 +148,15 @@ def _comparison(comparison: Comparison) -> dict[str, Any]:
     ]
     checks = _checks(comparison.checks)
     return {"methods": methods, "checks": checks, **_attributes(comparison, "skipped notes")}
+
+
+@_fields.register
+def _frontier(frontier: Frontier) -> dict[str, Any]:
+    return {
+        "points": list(map(_solution, frontier.solutions)),
+        "switches": [_attributes(switch, "name on after at") for switch in frontier.switches],
+        "notes": frontier.notes,
+    }
 
 
 @_fields.register

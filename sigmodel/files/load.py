@@ -116,7 +116,7 @@ class Model:
             return self._packing(budget, self.served if served is None else served, max_served)
         if served is not None or (self.served is not None and self.problem == problem):
             raise InputError(f"{self.source}: 'served' applies only to the problem 'binpacking'.")
-        with self.located():
+        with self.located(), _in_file(self.source):
             return Knapsack(self.items, budget, constraints=self.constraints, max_served=max_served)
 
     @property
@@ -186,6 +186,17 @@ def _located(places: RawTable) -> Iterator[None]:
         yield
     except ItemError as error:
         raise InputError(error.at(places.place(error.position))) from None
+
+
+@contextmanager
+def _in_file(source: str) -> Iterator[None]:
+    """Name the file in an error that is not about one item, such as a constraint's."""
+    try:
+        yield
+    except ItemError:
+        raise
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:

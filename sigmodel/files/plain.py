@@ -36,7 +36,7 @@ def plain_columns(
     if mark is None and file.delimiter == ";" and re.search(r"\.[0-9]{3}", file.text):
         return None
     columns = _parse(file, start, len(header), floats, mark or ".")
-    if columns is None or not _is_regular(file, start, columns):
+    if columns is None or not _is_regular(file, start, columns) or _is_lenient(file, columns):
         return None
     return (columns, mark) if all(map(all_blank, columns[layout.named_width(header) :])) else None
 
@@ -86,6 +86,21 @@ def _parse(
     except (ValueError, pd.errors.ParserWarning):
         return None
     return [frame[position].to_numpy() for position in kinds]
+
+
+def _is_lenient(file: Records, columns: list[NDArray[Any]]) -> bool:
+    """Say whether pandas may have read TRUE as 1, FALSE as 0, or 1e999 as infinity."""
+    floats = [column for column in columns if column.dtype != object]
+    infinite = sum(int(np.isinf(column).sum()) for column in floats)
+    if not infinite and not any(((column == 0) | (column == 1)).any() for column in floats):
+        return False
+    text = file.text.lower()
+    if infinite and infinite > text.count("inf"):
+        return True
+    if not (found := text.count("true") + text.count("false")):
+        return False
+    labels = "\n".join("\n".join(column) for column in columns if column.dtype == object).lower()
+    return found > labels.count("true") + labels.count("false")
 
 
 def _is_regular(file: Records, start: int, columns: list[NDArray[Any]]) -> bool:

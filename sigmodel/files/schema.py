@@ -105,11 +105,16 @@ class TomlText:
         return f"{self.source}{f', line {line}' if line else ''}, key {path[1:]!r}"
 
 
-def read_model_file(path: Path) -> tuple[ModelFile, TomlText]:
-    """Parse and validate a model file."""
+def read_toml(path: Path) -> tuple[dict[str, Any], TomlText]:
+    """Parse a TOML file in any encoding, and keep its text for messages."""
     text = decode(read_bytes(path, limits.MODEL_BYTES), str(path))
     file = TomlText(str(path), text.replace("\r\n", "\n").replace("\r", "\n"))
-    content = _parse(file)
+    return _parse(file), file
+
+
+def read_model_file(path: Path) -> tuple[ModelFile, TomlText]:
+    """Parse and validate a model file."""
+    content, file = read_toml(path)
     version = content.get("format", FORMAT)
     if type(version) is int and version != FORMAT:
         advice = " Upgrade sigmodel to read it." if version > FORMAT else ""

@@ -18,9 +18,10 @@ import highspy
 import numpy as np
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.outcome import Stop
+from sigmodel.problems.rows import Rows
 
 # HiGHS drops a matrix entry up to the first, and whole rows for one from the second on.
 SMALLEST_COEFFICIENT = 1e-9
@@ -151,6 +152,33 @@ class HighsSession:
         if known:
             values = np.array(list(known.values()), dtype=float)
             highs.setSolution(len(known), np.array(list(known), dtype=np.int32), values)
+
+
+def solve_arrays(
+    cost: Floats,
+    rows: Rows,
+    limits: tuple[Floats, Floats],
+    integer: Bools,
+    deadline: float,
+    options: Mapping[str, object],
+) -> tuple[HighsResult, Floats, Floats]:
+    """Minimise cost·x, and return x and the rows' duals too. Scale as for `HighsSession`.
+
+    This serves the many small helper problems, which Pyomo would take longer to write than HiGHS
+    takes to solve.
+    """
+    highs, matrix, count = _Guarded(), rows.matrix, len(cost)
+    _accepted(highs.addVars(count, *limits), "a variable's limit")
+    highs.changeColsCost(count, np.arange(count), cost)
+    if integer.any():
+        kinds = np.full(np.count_nonzero(integer), highspy.HighsVarType.kInteger)
+        highs.changeColsIntegrality(len(kinds), np.flatnonzero(integer), kinds)
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    highs.addRows(len(rows), rows.lower, rows.upper, *entries)
+    result = highs.run_until(deadline, options)
+    solution = highs.getSolution()
+    duals = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(rows))
+    return result, np.array(solution.col_value), duals
 
 
 class _Guarded(highspy.Highs):  # type: ignore[misc]

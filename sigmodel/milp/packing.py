@@ -6,6 +6,7 @@ pattern that a better packing could use is listed, and HiGHS solves the partitio
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,6 +18,7 @@ from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.heuristics import first_fit_bins, next_fit_bins, run
 from sigmodel.algorithms.packing.judge import Judge
 from sigmodel.algorithms.packing.patterns import PatternSearch, on_offer
+from sigmodel.algorithms.packing.screen import Screen, screened
 from sigmodel.milp.packing_models import Covering, Partitioning, Pattern
 from sigmodel.problems.outcome import Limits, Stop
 from sigmodel.problems.packing import BinPacking, PackingOutcome, unservable_outcome
@@ -26,7 +28,8 @@ MOST_PATTERNS = 50_000  # in the partitioning model
 
 _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
 _WIDTHS = (48, 384)
-_NEW_PATTERNS = 60
+_MOST_RANKED = 400
+_MOST_DOUBTFUL = 4
 _DIVES = 4
 _SLACK = 1e-6  # covers the LP's tolerances
 
@@ -74,15 +77,17 @@ class _Search:
         prizes = self._generate(master, _WIDTHS, enough=self.lower)
         self._dive(master, prizes, skip=0)
         while (aim := min(_whole(_worth(master, prizes)), len(self.bins))) > self.lower:
-            # If no pattern is worth this much, aim − 1 bins cannot hold all the prizes.
-            if self._extend(master, prizes, (_worth(master, prizes) - _SLACK / 2) / (aim - 1)):
+            if self._extend(master, prizes, _worth_needed(master, prizes, aim - 1)):
                 prizes = self._generate(master, _WIDTHS, enough=self.lower)
             else:
                 self._record(lower=aim)
         for skip in range(_DIVES):
             self._dive(master, master.solve(self.judge.limits), skip)
-        while self._extend(master, prizes, 1 + _SLACK):
-            prizes = self._generate(master, _WIDTHS, enough=0)
+        while True:
+            prizes = self._generate(master, _WIDTHS, enough=None)
+            if not self._extend(master, prizes, 1 + _SLACK):
+                break
+        self._record(lower=_whole(_worth(master, prizes) / (1 + _SLACK)))
         self._partition(master, prizes)
 
     def _record(self, *, bins: list[Ints] | None = None, lower: int = 0) -> None:
@@ -111,13 +116,19 @@ class _Search:
         search = PatternSearch(self.judge, items, np.array([prizes[i] for i in items.tolist()]))
         return search.above(threshold, width)
 
-    def _generate(self, master: Covering, widths: tuple[int, ...], enough: int) -> Prizes:
-        """Add patterns until a quick search finds none, or the LP needs only ``enough`` bins."""
+    def _generate(self, master: Covering, widths: tuple[int, ...], enough: int | None) -> Prizes:
+        """Add patterns until a quick search finds none.
+
+        Given ``enough``, stop once the LP needs no more bins than that, and look only for patterns
+        that could save a whole bin.
+        """
         while True:
-            prizes = master.solve(self.judge.limits)
-            if _whole(_worth(master, prizes)) <= enough:
-                return prizes
-            if not any(self._extend(master, prizes, 1 + 1e-4, width) for width in widths):
+            prizes, threshold = master.solve(self.judge.limits), 1 + _SLACK
+            if enough is not None:
+                if (bins := _whole(_worth(master, prizes))) <= max(enough, 1):
+                    return prizes
+                threshold = _worth_needed(master, prizes, bins - 1)
+            if not any(self._extend(master, prizes, threshold, width) for width in widths):
                 return prizes
 
     def _extend(
@@ -127,20 +138,33 @@ class _Search:
         demand = master.demand
         if not self.judge.sizes.allows_stray:  # then a pattern fits without its worthless items
             demand = {kind: count for kind, count in demand.items() if prizes[kind] > 0}
-        found = False
+        found: list[Pattern] = []
         for patterns, worth in self._patterns(demand, prizes, threshold, width):
-            fitting: list[Pattern] = []
-            for row in np.argsort(-worth, kind="stable"):
-                if len(fitting) == _NEW_PATTERNS // 2:
-                    break
-                if self.judge.fits(patterns[row]):
-                    fitting.append(tuple(patterns[row].tolist()))
-            master.add(fitting)
-            found |= bool(fitting)
+            ranked = patterns[np.argsort(-worth, kind="stable")]
+            found += self._fitting(ranked, insist=width is None)
             if found and width is None:
                 break
+        known = len(master.rows)
+        master.add(found)
         self._record()
-        return found
+        if found and len(master.rows) == known:
+            raise Halt(Stop.STALLED)  # the LP's prizes break its own rows
+        return bool(found)
+
+    def _fitting(self, ranked: Ints, insist: bool) -> list[Pattern]:
+        """Pick a varied few of the best patterns that fit; to ``insist`` is to spend solves."""
+        if not len(ranked):
+            return []
+        best = ranked[:_MOST_RANKED]
+        sure = best[screened(self.judge.ladder, best, Screen.promising)]
+        if len(sure):
+            _, first = np.unique(sure, return_index=True)  # each kind's best pattern
+            return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
+        doubtful = ranked if insist else best
+        doubtful = doubtful[~screened(self.judge.ladder, doubtful, Screen.refuted)]
+        doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
+        fitting = (tuple(row.tolist()) for row in doubtful if self.judge.fits(row))
+        return list(itertools.islice(fitting, _MOST_DOUBTFUL))
 
     def _dive(self, root: Covering, prizes: Prizes, skip: int) -> None:
         """Fix the patterns that the LP uses most, and solve again for the other items.
@@ -157,7 +181,8 @@ class _Search:
                         left -= Counter(pattern)
                         chosen.append(pattern)
             if not left:
-                self._record_patterns(chosen)
+                if all(self.judge.fits(np.array(pattern)) for pattern in chosen):
+                    self._record_patterns(chosen)
                 return
             master, skip = Covering(left, self._remnants(master.rows, left)), 0
             prizes = self._generate(master, _WIDTHS[:1], enough=aim - len(chosen))
@@ -174,6 +199,7 @@ class _Search:
         patterns, complete = dict.fromkeys(master.rows), True
         for found, _ in self._patterns(self.demand, prizes, threshold):
             allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
+            found = found[~screened(self.judge.ladder, found, Screen.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
             if len(patterns) > allowed:
                 complete = False
@@ -199,6 +225,11 @@ class _Search:
 
 def _worth(master: Covering, prizes: Prizes) -> float:
     return math.fsum(count * prizes[kind] for kind, count in master.demand.items())
+
+
+def _worth_needed(master: Covering, prizes: Prizes, bins: int) -> float:
+    """Return what some pattern must be worth if so many bins are to hold all the prizes."""
+    return (_worth(master, prizes) - _SLACK / 2) / bins
 
 
 def _whole(bins: float) -> int:

@@ -136,6 +136,8 @@ def curve_from(spec: Any, named: Mapping[str, Any], variable: str) -> Curve:
             spec = names[folded(spec)]
         elif variable != "t" and not spec.isidentifier():
             return Curve(spec, variable=variable)
+    if isinstance(spec, str) and spec in named and not isinstance(named[spec], Curve):
+        return Curve(named[spec], variable=variable, name=spec)
     return as_curve(spec, named)
 
 

@@ -9,9 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import non_negative
 
 # Sums of many rounded terms cannot support a claim finer than this.
 SMALLEST_GAP = 1e-12
+DEFAULT_GAP = 1e-6
+DEFAULT_TIME_LIMIT = 60.0
+
+Progress = Callable[[float, float], None]
 
 
 class Status(enum.StrEnum):
@@ -46,9 +51,9 @@ class Stop(enum.StrEnum):
 class Limits:
     """When to stop, and whom to tell of progress: ``progress(value, bound)``."""
 
-    gap: float = 1e-6
+    gap: float = DEFAULT_GAP
     deadline: float = math.inf  # on the clock of time.perf_counter
-    progress: Callable[[float, float], None] | None = None
+    progress: Progress | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -59,6 +64,16 @@ class Limits:
     def expired(self) -> bool:
         """Whether the deadline has passed."""
         return time.perf_counter() >= self.deadline
+
+
+def limits_from(gap: float, time_limit: float | None, progress: Progress | None = None) -> Limits:
+    """Validate a user's stopping rules and start the clock."""
+    seconds = float("inf") if time_limit is None else time_limit
+    return Limits(
+        max(non_negative("gap", gap), SMALLEST_GAP),
+        time.perf_counter() + non_negative("time_limit", seconds, allow_infinite=True),
+        progress,
+    )
 
 
 @dataclass(frozen=True, eq=False)

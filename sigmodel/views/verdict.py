@@ -10,6 +10,7 @@ from sigmodel.analysis.frontier import Frontier
 from sigmodel.analysis.goals import PenaltySolution, TargetSolution
 from sigmodel.analysis.study_summary import Study
 from sigmodel.curves.derivation import Derivation
+from sigmodel.files.export import Export
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
@@ -37,6 +38,8 @@ def is_feasible(result: Any) -> bool:
         return any(map(is_feasible, result.solutions.values()))
     if isinstance(result, Frontier):
         return any(map(is_feasible, result.solutions))
+    if isinstance(result, Export):
+        return result.path is not None
     return not isinstance(result, Solution | Packing) or result.status is not Status.INFEASIBLE
 
 

@@ -89,9 +89,8 @@ def _ample_run(judge: Judge, items: Ints) -> int:
     """Return how many of the first items Lemma 7 lets share a bin, and at least 1."""
     sizes, ladder = judge.sizes, judge.ladder
     items = items[: np.searchsorted(np.cumsum(sizes.usual[items]), sizes.capacity) + 1]
-    ladder.prepare(items)
-    rungs = np.minimum.accumulate(ladder.critical_rung[items])
-    demand = np.cumsum(ladder.spends[items], axis=0)[np.arange(len(items)), rungs]
+    rungs = ladder.rung(np.minimum.accumulate(sizes.critical_price[items]))
+    demand = np.cumsum(ladder.spends[ladder.rows(items)], axis=0)[np.arange(len(items)), rungs]
     return max(
         int(np.count_nonzero(demand + np.cumsum(sizes.committed[items]) <= sizes.capacity)), 1
     )

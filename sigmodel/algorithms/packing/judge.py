@@ -18,6 +18,7 @@ from sigmodel.problems.outcome import Limits, Stop
 from sigmodel.problems.packing import BinPacking
 
 _GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
+_MOST_FOR_A_CLOSER_LOOK = 64  # items; for more, a solve is as quick
 
 
 class Judge:
@@ -52,9 +53,9 @@ class Judge:
         if (known := self._verdicts.get(kinds.tobytes())) is not None:
             return known
         screen = Screen(self.ladder, kinds[None])
-        if screen.proved()[0]:
-            return True
-        return not screen.refuted()[0] and self.fits_by_solving(kinds)
+        if (verdict := _verdict(screen)) is None and len(kinds) <= _MOST_FOR_A_CLOSER_LOOK:
+            verdict = _verdict(Screen(self.ladder.around(screen.price()[0], kinds), kinds[None]))
+        return self.fits_by_solving(kinds) if verdict is None else verdict
 
     def fits_by_solving(self, members: Ints) -> bool:
         """Apply the rule with a global solve, and no shortcut."""
@@ -88,7 +89,7 @@ class Judge:
                 return True
         if not sizes.allows_stray or (optimum < floor).any():
             return False
-        bounds = Screen(self.ladder, members[None]).short_bounds()[0]
+        bounds = Screen(self.ladder, members[None]).short_bounds()[:, 0]
         for item in np.flatnonzero((floor > 0) & (bounds >= gain - tolerance)):
             if self._maximise(np.delete(members, item), room, tolerance)[1] >= gain - tolerance:
                 return False
@@ -109,3 +110,8 @@ class Judge:
         if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
             raise Halt(optimum.stop)
         return optimum.spends, optimum.gain
+
+
+def _verdict(screen: Screen) -> bool | None:
+    """Return what is proved of the one set on a screen, if anything."""
+    return True if screen.proved()[0] else False if screen.refuted()[0] else None

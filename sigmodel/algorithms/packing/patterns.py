@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints, blocks
+from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.judge import Judge
 from sigmodel.algorithms.packing.screen import Screen, screened
@@ -73,11 +73,11 @@ class PatternSearch:
         while stack:
             places, price = self._children(stack.pop(), threshold, width)
             worth = self.prizes[places].sum(axis=1)
-            yield self._unrefuted(places[worth >= threshold])
+            yield self._valued(places[worth >= threshold])
             joins = self.stray_price > price[:, None]
             if joins.any():
                 joining = joins & (worth[:, None] + self.prizes >= threshold)
-                yield self._unrefuted(self._with_strays(places, joining))
+                yield self._valued(self._with_strays(places, joining))
             bonuses = (joins * self.prizes).max(axis=1)
             size = width or max(_CELLS_AT_ONCE // len(self.items), 1)
             stack += [_Cores(places[part], bonuses[part]) for part in blocks(len(places), size)][
@@ -106,22 +106,18 @@ class PatternSearch:
         keep = np.flatnonzero(price < np.inf)[:width]
         return children[keep], price[keep]
 
-    def _with_strays(self, places: Ints, joining: np.ndarray) -> Ints:
+    def _with_strays(self, places: Ints, joining: Bools) -> Ints:
         every = np.arange(len(self.items))
         held = np.zeros(joining.shape, dtype=bool)
         np.put_along_axis(held, places, True, axis=1)
         row, place = np.nonzero(joining & ~held & (self.is_first | held[:, every - 1]))
         lightest = self.least[place] - self.sizes.relief[self.items[place]]
         keep = self.least[places].sum(axis=1)[row] + lightest <= self.sizes.capacity
-        return np.column_stack([places[row[keep]], place[keep]])
+        sets = np.column_stack([places[row[keep]], place[keep]])
+        self._count(len(sets))
+        return sets[~screened(self.judge.ladder, self.items[sets], Screen.refuted_stray)]
 
-    def _unrefuted(self, places: Ints) -> tuple[Ints, Floats]:
-        kept = [places[:0]]
-        for part in blocks(len(places), 4096):
-            self._count(len(places[part]))
-            refuted = screened(self.judge.ladder, self.items[places[part]], Screen.refuted)
-            kept.append(places[part][~refuted])
-        places = np.concatenate(kept)
+    def _valued(self, places: Ints) -> tuple[Ints, Floats]:
         return np.sort(self.items[places], axis=1), self.prizes[places].sum(axis=1)
 
     def _cells(self, room: Floats) -> Ints:

@@ -51,6 +51,8 @@ def allocations(
     entries = _ranks(ax, series) if rows is None else _bars(ax, items, series, rows)
     hidden = 0 if rows is None else len(items) - len(rows)
     rest = f" ({hidden:,} more get nothing)" if hidden else ""
+    if rows is None and len(series) > 1:
+        rest = "; a mark is where a plan differs"
     style.title(ax, f"What each item gets{rest}")
     style.legend(ax, entries if len(entries) > 1 else [])
     return ax
@@ -62,7 +64,11 @@ def allocations_height(
     """Return the height in inches that `allocations` needs."""
     series = _series(result, methods)[1]
     rows = _named_rows(series)
-    return style.HEIGHT if rows is None else 1.6 + len(rows) * (0.17 + 0.075 * len(series))
+    return (
+        style.HEIGHT
+        if rows is None
+        else 1.4 + 0.15 * len(series) + len(rows) * (0.17 + 0.075 * len(series))
+    )
 
 
 def _series(
@@ -139,11 +145,14 @@ def _ranks(ax: Axes, series: dict[str, Floats]) -> list[tuple[Any, str]]:
         apart = np.abs(amounts - first) > 0.005 * table.max()
         look: dict[str, Any] = {"color": colour, "marker": marker, "ls": "", "mew": 0}
         size = 2.5 if apart.sum() > 100 else 5
-        ax.plot(ranks[apart] + 1, amounts[apart], ms=size, clip_on=False, rasterized=many, **look)
+        if apart.any():  # an empty line that is not clipped upsets Matplotlib's layout
+            ax.plot(
+                ranks[apart] + 1, amounts[apart], ms=size, clip_on=False, rasterized=many, **look
+            )
         handles.append(Line2D([], [], **look))
     ax.set_xlim(0.5, max(len(order), 1) + 0.5)
     ax.set_ylim(bottom=0)
-    label = f"{len(order):,} served items, ranked" + "; marks where plans differ" * bool(others)
+    label = f"{len(order):,} served items, ranked"
     style.quantity(ax.xaxis, label, grid=False, whole=True)
     style.quantity(ax.yaxis, "amount")
     return list(zip(handles, series, strict=True))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -12,6 +14,12 @@ from sigmodel.views.plots import _style as style
 
 _MOST_NAMED, _MOST_DRAWN = 25, 2_000  # bins
 _FILLS = ("#9CCBEA", "#F5CF7E", "#8FD6BF", "#E7BBD4")  # the palette, pale enough to write on
+_CAPTION: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "size": style.SMALL - 1,
+    "color": style.INK,
+}
 
 
 def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
@@ -30,7 +38,9 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, bins_height(packing))
     items, budget = packing.problem.items, packing.problem.budget
     spends = items.cost * packing.amounts
-    named = packing.count <= _MOST_NAMED
+    # How many lines of text a bar holds. The user's axes may be lower than `bins_height`.
+    lines = min(int(style.size_in_points(ax)[1] / packing.count / (style.SMALL + 2)), 2)
+    named = packing.count <= _MOST_NAMED and lines > 0
     shown = style.evenly(packing.count, _MOST_DRAWN)
     half = 0.4 if packing.count <= 60 else 0.5 * packing.count / len(shown)
     boxes, fills = [], []
@@ -43,7 +53,8 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
             fills.append(_FILLS[rank % len(_FILLS)])
             if named and budget:
                 room = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
-                _name(ax, (start + end) / 2, y, items._name(item), spends[item], room)
+                text = _caption(items._name(item), spends[item], room, lines)
+                ax.text((start + end) / 2, y, text, **_CAPTION)
     edge = 1.0 if packing.count <= 60 else 0.0
     ax.add_collection(
         PolyCollection(boxes, fc=fills, ec="white", lw=edge, aa=bool(edge), rasterized=not edge)
@@ -66,8 +77,9 @@ def bins_height(packing: Packing) -> float:
     return 1.1 + 0.42 * packing.count if packing.count <= _MOST_NAMED else 5.0
 
 
-def _name(ax: Axes, x: float, y: float, name: str, spend: float, room: int) -> None:
-    """Write an item's name and spend in its box, if ``room`` characters are enough."""
-    if room >= min(len(name), 5) and room >= len(style.short(spend)):
-        text = f"{style.plain(name, room)}\n{style.short(spend)}"
-        ax.text(x, y, text, ha="center", va="center", size=style.SMALL - 1, color=style.INK)
+def _caption(name: str, spend: float, room: int, lines: int) -> str:
+    """Return an item's name and spend, or what of them fits in a box."""
+    parts = [style.plain(name, room)] if room >= min(len(name), 5) else []
+    if parts and lines > 1 and room >= len(style.short(spend)):
+        parts.append(style.short(spend))
+    return "\n".join(parts)

@@ -8,8 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 
+from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.analysis.frontier import Frontier
+from sigmodel.problems.items import Items
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._labels import LONGEST, Label, write_labels
 
@@ -96,15 +98,7 @@ def _first(names: list[str]) -> str:
 def _spend(ax: Axes, result: Frontier) -> Entries:
     planned = ~np.isnan(result.values)
     budgets, spends = result.budgets[planned], result.amounts[planned] * result.items.cost
-    totals = spends.sum(axis=0)
-    used = np.argsort(-totals, kind="stable")[: max(np.count_nonzero(totals), 1)]
-    count = len(used) if len(used) <= len(style.PALETTE) + 1 else len(style.PALETTE)
-    named = used[:count][np.argsort(np.argmax(spends[:, used[:count]] > 0, axis=0), kind="stable")]
-    layers = list(spends[:, named].T)
-    labels = [style.plain(result.items._name(i), 18) for i in named]
-    if count < len(used):
-        layers.append(spends[:, used[count:]].sum(axis=1))
-        labels.append(f"{len(used) - count:,} others")
+    labels, layers = zip(*_layers(result.items, budgets, spends), strict=True)
     # Steps, since plans jump: the blend of two plans is not the plan of a budget between them.
     halves = np.diff(budgets) / 2 if len(budgets) > 1 else np.array([0.1 * budgets[0] or 1.0])
     edges = np.append(
@@ -120,6 +114,25 @@ def _spend(ax: Axes, result: Frontier) -> Entries:
     style.quantity(ax.yaxis, "spend")
     style.title(ax, "How each budget is spent")
     return list(zip(areas, labels, strict=True))
+
+
+def _layers(items: Items, budgets: Floats, spends: Floats) -> list[tuple[str, Floats]]:
+    """Split the spend by item or, where no few items take much of it, by when they come in."""
+    totals, entry = spends.sum(axis=0), np.argmax(spends > 0, axis=0)
+    used = np.argsort(-totals, kind="stable")[: max(np.count_nonzero(totals), 1)]
+    count = len(used) if len(used) <= len(style.PALETTE) + 1 else len(style.PALETTE)
+    if totals[used[:count]].sum() < 0.25 * totals.sum():
+        ends = np.unique(np.quantile(entry[used], [0.2, 0.4, 0.6, 0.8, 1], method="lower"))
+        cohorts = (used[np.searchsorted(ends, entry[used]) == k] for k in range(len(ends)))
+        return [
+            (f"{len(rows):,} items, on by {style.short(budgets[end])}", spends[:, rows].sum(axis=1))
+            for end, rows in zip(ends, cohorts, strict=True)
+        ]
+    named = sorted(used[:count], key=entry.__getitem__)
+    layers = [(style.plain(items._name(i), 18), spends[:, i]) for i in named]
+    if count < len(used):
+        layers.append((f"{len(used) - count:,} others", spends[:, used[count:]].sum(axis=1)))
+    return layers
 
 
 def _price(ax: Axes, result: Frontier) -> Entries:

@@ -49,7 +49,7 @@ def quantity(axis: Axis, label: str, *, grid: bool = True, whole: bool = False) 
     """Label an axis of numbers, and write its millions as 1.5M."""
     axis.set_label_text(label)
     axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
-    axis.set_major_formatter(FuncFormatter(lambda tick, _: short(tick, 7)))
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: _tick(axis, tick)))
     if grid:
         axis.grid(color=GRID, linewidth=0.8)
 
@@ -72,7 +72,7 @@ def short(number: float, digits: int = 3) -> str:
         (1e4, 1e3, "k"),
     ):
         if least <= abs(number) < 1e15:
-            return f"{number / unit:g}{suffix}".replace("-", "−")
+            return f"{number / unit:.{max(digits, 3)}g}{suffix}".replace("-", "−")
     return f"{number:.{max(digits, 4)}g}".replace("-", "−")
 
 
@@ -144,6 +144,11 @@ def expect(function: str, given: object, kind: type | tuple[type, ...], what: st
     """Refuse an argument of the wrong type."""
     if not isinstance(given, kind):
         raise InputError(f"plots.{function} draws {what}, not {type(given).__name__}.")
+
+
+def _tick(axis: Axis, tick: float) -> str:
+    in_thousands = 1e3 <= abs(tick) < 1e4 <= np.abs(axis.get_view_interval()).max()
+    return f"{short(tick / 1e3, 7)}k" if in_thousands else short(tick, 7)
 
 
 def _literal(text: str) -> str:

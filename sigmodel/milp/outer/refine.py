@@ -1,0 +1,215 @@
+"""The rounds of the outer approximation: solve a MILP, polish its plan, and tighten the lines."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.algorithms.exact.incumbent import Halt
+from sigmodel.milp.highs import TOLERANCE
+from sigmodel.milp.linear import LinearResult
+from sigmodel.milp.outer.cells import Cells
+from sigmodel.milp.outer.pieces import Pieces
+from sigmodel.milp.outer.prices import Dual
+from sigmodel.milp.outer.search import Search, price_rows
+from sigmodel.problems.outcome import Stop
+
+E_ = lambda k, d: float(os.environ.get(k, d))
+
+# The largest errors allowed in the lines above an item, as shares of its rise.
+_CONCAVE_ERROR = 2e-3
+_CONVEX_ERROR = 2e-2
+_BESIDE = np.array([-0.03, -0.002, 0.0, 0.002, 0.03])[:, None]  # shares of an item's scale
+_FEW_ITEMS = 16
+_CORE_NODES = 200
+
+# The polish finds plans, so HiGHS's costly searches for them are off.
+_OPTIONS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def close_gap(search: Search) -> tuple[Stop, Refinement | None]:
+    """Run every stage. Return why they stopped, and the rounds if it came to them."""
+    rounds = None
+    try:
+        rounds = Refinement(search, price_rows(search))
+        rounds.run()
+    except Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        return Stop.INTERRUPTED, rounds
+    if search.is_closed:
+        stop = Stop.NO_PLAN if search.plan is None else Stop.GAP_CLOSED
+    search.finish()
+    return stop, rounds
+
+
+class Refinement:
+    """MILPs over the cells that the dual leaves open, with lines that learn from each plan."""
+
+    def __init__(self, search: Search, dual: Dual) -> None:
+        self.search, self.dual, self.program = search, dual, search.program
+        self._points: list[tuple[Ints, Floats]] = []
+        self._fineness = 1.0
+        self._tolerance = min(max(search.limits.gap / 100, TOLERANCE), 1e-7)
+        self._careful = False
+
+    def run(self) -> None:
+        """Close the gap, or raise `Halt`."""
+        search, rise = self.search, self.program.returns.rise
+        # Among many items, small MILPs over the most promising cells find the good plans first.
+        margin = E_("M", 0.01) * float(rise.mean()) if len(rise) > _FEW_ITEMS else math.inf
+        while not search.is_closed and 0 < 2 * margin < self.dual.bound - search.cutoff < math.inf:
+            self._round(self.dual.bound - margin, core=True)
+            margin *= 3
+        while not search.is_closed:
+            self._round(search.cutoff)
+
+    def final_model(self) -> tuple[Pieces, bool]:
+        """Return a MILP that holds the best plan, and whether its optimum is within the gap."""
+        search = self.search
+        if search.plan is None:
+            return Pieces.over(
+                self.program, self._refined(Cells.whole(self.program), math.inf)
+            ), False
+        while True:
+            floor = search.value - 1e-9 * abs(search.value)
+            pieces = self._pieces(floor)
+            assert pieces is not None
+            try:
+                if self._solve(pieces, core=False) <= search.cutoff:
+                    return pieces, True
+            except Halt as halt:
+                if halt.stop is Stop.INTERRUPTED:
+                    raise KeyboardInterrupt from None
+                return pieces, False
+
+    def _round(self, floor: float, *, core: bool = False) -> None:
+        """Search the plans that the dual allows to be worth ``floor`` or more."""
+        self.search.check_clock()
+        pieces = self._pieces(floor)
+        if pieces is None:
+            self.search.tighten(floor)
+        else:
+            self._solve(pieces, core=core, floor=floor)
+
+    def _pieces(self, floor: float) -> Pieces | None:
+        cells = self.dual.cells_above(floor)
+        if not cells.cover_all_items:
+            return None
+        cells = self._refined(cells.merged(), self.dual.bound - floor)
+        return Pieces.over(self.program, cells, self.dual.curves if E_("CUT", 1) else None)
+
+    def _refined(self, cells: Cells, margin: float) -> Cells:
+        returns, plan = self.program.returns, self.search.plan
+        points = list(self._points)
+        if plan is not None:
+            amounts = plan[: len(returns)]
+            inside = np.flatnonzero(
+                (amounts > self.program.least_served) & (amounts < returns.high)
+            )
+            beside = amounts[inside] + _BESIDE * returns.scale[inside]
+            points.append(self._shared(np.tile(inside, len(_BESIDE)), beside.ravel()))
+        if points:
+            cells, _ = cells.split(*map(np.concatenate, zip(*points, strict=True)))
+        # Finer lines than this add many columns and little accuracy.
+        finest = 0.1 * self.search.limits.gap * returns.rise
+        concave = np.minimum(_CONCAVE_ERROR * returns.rise, margin / E_("CC", 40)) * self._fineness
+        convex = np.minimum(_CONVEX_ERROR * returns.rise, margin / E_("CV", 4)) * math.sqrt(
+            self._fineness
+        )
+        return cells.refined(np.maximum(concave, finest), np.maximum(convex, finest))
+
+    def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
+        """Solve one MILP, learn from its plan, and return its bound."""
+        search, limits = self.search, self.search.limits
+        closest = 0.3 * search.allowance
+        known = search.bound - search.value
+        gap = max(closest, E_("G", 0.1) * known if known < math.inf and not self._careful else 0.0)
+        left = limits.seconds_left
+        seconds = left / 4 if core else left - min(1.5 * search.polish_seconds, 0.1 * left)
+        options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
+        if core:
+            options["mip_max_nodes"] = _CORE_NODES
+        if self._careful:
+            options["presolve"] = "off"
+        t0 = time.process_time()
+        start = None if search.plan is None or E_("NOSTART", 0) else pieces.choices(search.plan)
+        result = pieces.model.solve_in_pyomo(time.perf_counter() + seconds, gap, start, options)
+        if E_("V", 0):
+            print(
+                f"core={core} margin={self.dual.bound - floor:.3g} cols={len(pieces.model.cost)} bin={pieces.model.integer.sum()} {result.stop} mb={result.bound:.6f} v={search.value:.6f} b={search.bound:.6f} t={time.process_time() - t0:.2f}",
+                flush=True,
+            )
+        search.tighten(max(result.bound, floor))
+        learnt = self._learn(pieces, result)
+        if result.stop in (Stop.INTERRUPTED, Stop.MEMORY_LIMIT) or (
+            result.stop is Stop.TIME_LIMIT and not core
+        ):
+            raise Halt(result.stop)
+        if not core and result.bound > search.cutoff:
+            self._fineness = max(self._fineness / 2, 1 / 256)
+            if not learnt and search.bound - search.value >= 0.9 * known:
+                if self._careful:
+                    raise Halt(Stop.STALLED)
+                self._careful, self._tolerance = True, TOLERANCE
+        return result.bound
+
+    def _learn(self, pieces: Pieces, result: LinearResult) -> bool:
+        """Polish the MILP's plan, and add points where it was too hopeful. Say if any are new."""
+        if result.x is None:
+            return False
+        search, returns = self.search, self.program.returns
+        x, claimed = pieces.plan(result.x)
+        if result.stop is Stop.INTERRUPTED:
+            search.offer(x)
+            return False
+        polished = search.polish(x, grace=0.05)
+        amounts = x[: len(returns)]
+        earned = returns.value(amounts)
+        errors = claimed - earned
+        size = self.program.size(x)
+        noise = 1e-14 * np.abs(earned)
+        wrong = np.flatnonzero(
+            errors > np.maximum(0.02 * search.limits.gap * size / len(errors), noise)
+        )
+        self._points.append(self._shared(wrong, amounts[wrong]))
+        if polished is not None:
+            self._points.append(self._shared(np.arange(len(returns)), polished[: len(returns)]))
+        # A claim at a corner that is already there comes from a slope too steep for the lines.
+        self._points.append(self._shared(wrong, _next_corners(pieces, wrong, amounts[wrong])))
+        return bool(wrong.size)
+
+    def _shared(self, item: Ints, at: Floats) -> tuple[Ints, Floats]:
+        """Give each point to every item with the same returns, which would only take its place."""
+        alike = self.program.alike
+        order = np.argsort(alike, kind="stable")
+        kinds, points = np.unique(np.array([alike[item], at]), axis=1)
+        starts, ends = (np.searchsorted(alike[order], kinds, side) for side in ("left", "right"))
+        counts = ends - starts
+        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return order[np.repeat(starts, counts) + within], np.repeat(points, counts)
+
+
+def _next_corners(pieces: Pieces, item: Ints, at: Floats) -> Floats:
+    """Return amounts a little way from ``at`` toward each item's next corner."""
+    position = np.full(len(pieces.program.returns), np.inf)
+    position[item] = at
+    ahead = np.where(
+        pieces.amount > position[pieces.item] * (1 + 1e-12) + 1e-100, pieces.amount, np.inf
+    )
+    nearest = np.full(len(position), np.inf)
+    np.minimum.at(nearest, pieces.item, ahead)
+    return at + (nearest[item] - at) / 8

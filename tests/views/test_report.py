@@ -1,0 +1,160 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+import sigmodel as sm
+from sigmodel.views.verdict import assurance
+
+NAMES = [
+    '<img src="/leak" onerror="document.title=1">',
+    "</table><script>document.title=1</script>",
+    "{{ 7*7 }} &amp; $x^$ \uffff",
+    "unbroken" * 30,
+]
+TITLE = "</title><b>plan"
+PHONE, DESKTOP = 360, 1100
+
+# A frame has exactly the width asked for, where a headless window has a least width.
+PROBE = """<!doctype html><meta charset="utf-8"><link rel="icon" href="data:,">
+<iframe src="report.html" width="%d" height="800" frameborder="0"></iframe>
+<iframe src="report.html" width="%d" height="800" frameborder="0"></iframe>
+<pre id="found"></pre>
+<script>
+onload = () => found.textContent = JSON.stringify([0, 1].map(i => {
+  const page = frames[i].document, all = s => [...page.querySelectorAll(s)];
+  return {
+    title: page.title,
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    headings: all("h1, h2").map(h => h.textContent),
+    answerBottom: page.querySelector("h1").getBoundingClientRect().bottom,
+    cells: all("td").map(cell => cell.textContent),
+    cut: all("td").filter(cell => cell.scrollWidth > cell.clientWidth).length,
+    active: all("script, iframe, object, b, [onerror]").length,
+    addresses: all("[src], [href], [srcset]").map(e => (e.src || e.href || e.srcset).slice(0, 5)),
+    scales: all("img").map(image => image.naturalWidth && image.width / image.naturalWidth),
+  };
+}));
+</script>"""
+
+
+def problem(**columns):
+    items = sm.Items(
+        name=NAMES, a=[1, 2, 1, 2], b=[5, 10, 3, 4], weight=[2e9, 5e9, 7e9, 4e9], **columns
+    )
+    return sm.Knapsack(items, 14)
+
+
+def page_text(result, tmp_path):
+    sm.report(result, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page.partition("<body>")[2])).split())
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    """What Chromium makes of a report at each width, and what it asked the server for."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on PATH")
+    site = tmp_path_factory.mktemp("site")
+    sm.report(sm.solve(problem(current=3)), site / "report.html", title=TITLE)
+    (site / "probe.html").write_text(PROBE % (PHONE, DESKTOP), encoding="utf-8")
+    asked = set()
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            asked.add(self.path)
+
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+    flags += [f"--user-data-dir={tmp_path_factory.mktemp('profile')}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=site)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/probe.html"
+        try:
+            line = [chromium, *flags, "--dump-dom", address]
+            ran = subprocess.run(line, capture_output=True, check=True, timeout=180)
+        finally:
+            server.shutdown()
+    found = re.search('<pre id="found">(.*?)</pre>', ran.stdout.decode(), re.DOTALL)[1]
+    return dict(zip((PHONE, DESKTOP), json.loads(html.unescape(found)), strict=True)) | {
+        "asked": asked,
+        "source": (site / "report.html").read_text(encoding="utf-8"),
+    }
+
+
+def test_the_answer_comes_first(seen):
+    answer, *sections = seen[PHONE]["headings"]
+    assert answer == f"Value {sm.solve(problem()).value:,.0f}"
+    assert sections == ["How sure it is", "The plan", "Plots", "Checks"]
+    assert seen[PHONE]["answerBottom"] < 200
+
+
+def test_nothing_is_loaded_from_outside(seen):
+    assert seen["asked"] == {"/probe.html", "/report.html"}
+    assert set(seen[PHONE]["addresses"]) == {"data:"}
+    assert not re.search(r"url\(|@import|://", seen["source"])
+
+
+def test_hostile_names_stay_text(seen):
+    assert set(NAMES) <= set(seen[PHONE]["cells"])
+    assert (seen[PHONE]["title"], seen[PHONE]["active"]) == (TITLE, 0)
+
+
+@pytest.mark.parametrize("width", [PHONE, DESKTOP])
+def test_the_page_fits_and_its_plots_are_legible(seen, width):
+    assert (seen[width]["overflow"], seen[width]["cut"]) == (0, 0)
+    assert len(seen[width]["scales"]) == 2
+    assert all(0.8 < scale < 1.25 for scale in seen[width]["scales"])
+
+
+def test_a_comparison_shows_a_published_claim_that_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr("sigmodel.views.report.panels", lambda result: [])
+    items = sm.Items(a=[4, 2], b=[12, 8], weight=[12, 13])
+    text = page_text(sm.compare(sm.Knapsack(items, 3)), tmp_path)
+    assert re.search(r"as published fails plan's spend ≤ budget 3\.6\d+ > 3 ", text)
+    assert "item1 3 6 " in text
+
+
+def test_each_constraint_is_listed_with_its_use(tmp_path, monkeypatch):
+    monkeypatch.setattr("sigmodel.views.report.panels", lambda result: [])
+    link = sm.Constraint(coefficients=[1, 2], min=1, max=6, name="<link>")
+    best = sm.solve(sm.Knapsack(sm.Items(a=1, b=[3, 9]), 20, constraints=[link]))
+    assert re.search(r"<link>'? 6 1 6 budget 6 20", page_text(best, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("result", "claim"),
+    [
+        (lambda: sm.solve(problem()), "Proved optimal: no plan within the limits earns more"),
+        (lambda: sm.solve(problem(), "approx-bare"), "Not proved optimal: .* more than this one"),
+        (lambda: sm.solve(problem(), "local"), "proves no bound"),
+        (lambda: sm.solve(problem(min=5)), "proved that no plan keeps"),
+        (lambda: replace(sm.solve(problem(min=5)), stop=sm.Stop.TIME_LIMIT), "may exist.*time"),
+        (lambda: sm.solve_penalty(problem(), 1e9), "no plan has a net value above"),
+        (lambda: sm.solve_target(problem(), 3e9), "no budget under"),
+        (lambda: sm.solve_target(problem(), 3e19), "no budget reaches"),
+        (lambda: sm.solve(sm.BinPacking(problem().items, 3), "next-fit"), "at least 4 bins"),
+        (lambda: sm.frontier(problem(min=1), [1, 9]), "at 1 of the 2 budgets"),
+    ],
+)
+def test_the_page_claims_only_what_is_proved(result, claim):
+    assert re.search(claim, assurance(result()))
+
+
+def test_bad_arguments(tmp_path):
+    with pytest.raises(sm.InputError, match="not Knapsack"):
+        sm.report(problem(), tmp_path / "report.html")
+    with pytest.raises(sm.InputError, match=r"\.html"):
+        sm.report(sm.solve(problem()), tmp_path / "report.txt")
+    assert not list(tmp_path.iterdir())
