@@ -42,7 +42,7 @@ def turning_point(items: AlphaItems) -> Offer:
         sizes, values = items.along(alphas)
         with np.errstate(over="ignore"):
             wanted = values > alphas[:, None] * sizes
-        return np.less_equal(sizes.sum(axis=1, where=wanted), items.room)
+        return np.asarray(sizes.sum(axis=1, where=wanted) <= items.room)
 
     if fit(np.zeros(1))[0]:
         return items.at(0.0)

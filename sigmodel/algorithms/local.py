@@ -70,7 +70,7 @@ def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            result = minimize(
+            result = minimize(  # type: ignore[call-overload]
                 loss,
                 start / unit,
                 jac=True,

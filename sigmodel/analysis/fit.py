@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -102,14 +103,8 @@ def _families(curve: Curve, fixed: Mapping[str, float]) -> list[Family]:
 
 
 def _fit_item(series: Series, candidates: Sequence[Sequence[Family]]) -> ItemFit:
-    sample, estimates, refusals = Sample(series), [], []
-    for families in candidates:
-        try:
-            estimates.append(_simplest(families, sample))
-        except NoFitError as error:
-            refusals.append(f"the curve {families[0].curve.name!r} cannot be fitted: {error}")
-    if not estimates:
-        raise InputError(f"item {series.name!r}: {refusals[0]}")
+    sample = Sample(series)
+    estimates = _estimates(series.name, candidates, sample)
     estimates.sort(key=_rank)
     best, total = estimates[0], float(series.values.var()) * sample.count
     return ItemFit(
@@ -127,16 +122,22 @@ def _fit_item(series: Series, candidates: Sequence[Sequence[Family]]) -> ItemFit
     )
 
 
-def _simplest(families: Sequence[Family], sample: Sample) -> Estimate:
-    best = estimate(families[0], sample)
-    for family in families[1:]:
+def _estimates(name: str, candidates: Sequence[Sequence[Family]], sample: Sample) -> list[Estimate]:
+    """Fit each curve. One frees its defaults only to beat every curve that does not, and by far."""
+    estimates, refusals = {}, []
+    for place, (strict, *_) in enumerate(candidates):
         try:
-            richer = estimate(family, sample)
-        except NoFitError:
-            continue
-        if richer.aicc < best.aicc - _STRONG_EVIDENCE:
-            best = richer
-    return best
+            estimates[place] = estimate(strict, sample)
+        except NoFitError as error:
+            refusals.append(f"the curve {strict.curve.name!r} cannot be fitted: {error}")
+    if not estimates:
+        raise InputError(f"item {name!r}: {refusals[0]}")
+    to_beat = min(estimates.values(), key=_rank).aicc - _STRONG_EVIDENCE
+    for place, (_, *richer) in enumerate(candidates):
+        with suppress(NoFitError):
+            if richer and (freed := estimate(richer[0], sample)).aicc < to_beat:
+                estimates[place] = freed
+    return list(estimates.values())
 
 
 def _rank(one: Estimate) -> tuple[bool, float]:

@@ -49,7 +49,7 @@ def _rises(estimate: Estimate, sample: Sample, fitted: Floats) -> bool:
 
 
 def _centred(sample: Sample, column: Floats) -> Floats:
-    return column - sample.roots * (column @ sample.roots) / sample.count  # type: ignore[no-any-return]
+    return column - sample.roots * (column @ sample.roots) / sample.count
 
 
 def _unsaturated(estimate: Estimate, sample: Sample) -> str | None:

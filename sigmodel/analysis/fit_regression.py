@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,7 +15,7 @@ from sigmodel.analysis.fit_starts import Family, starts
 from sigmodel.curves.kernel import MOST_SAMPLES, CurveError
 
 _STEP = 1e-6
-_EVALUATIONS = 150
+_STOPS: dict[str, Any] = {"ftol": 1e-9, "xtol": 1e-12, "gtol": 1e-15, "max_nfev": 150}
 # Points that never level off send a built-in's weight to infinity. It stops at this many times
 # the largest value.
 _TALLEST = 1e3
@@ -96,10 +97,9 @@ class _Descent:
         """Return the scaled squares, the weight and the parameters at a local minimum."""
         move = np.zeros(len(self.start))
         if len(move) and np.isfinite(self.residuals(move)).all():
-            stops = {"ftol": 1e-9, "xtol": 1e-12, "gtol": 1e-15, "max_nfev": _EVALUATIONS}
-            move = least_squares(self.residuals, move, self.jacobian, **stops).x  # type: ignore[call-overload]
+            move = least_squares(self.residuals, move, self.jacobian, **_STOPS).x
         squares = float((self.residuals(move) ** 2).sum())
-        weight = float(self.fitted(move[:, None])[1][0])
+        weight = self.family.held.get("weight", float(self.fitted(move[:, None])[1][0]))
         return squares, weight, self.parameters(move[:, None])[:, 0]
 
 

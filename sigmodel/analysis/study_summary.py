@@ -115,7 +115,9 @@ class Study(Displayed):
         ratios = self._runs["ratio"].dropna()
         if ratios.empty:
             return None
-        return int(ratios.index[ratios.argmin() if self.kind == "knapsack" else ratios.argmax()])
+        return int(
+            ratios.index[int(ratios.argmin() if self.kind == "knapsack" else ratios.argmax())]
+        )
 
     def _worst_text(self) -> str | None:
         if self._worst_row is None:

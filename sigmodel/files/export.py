@@ -114,8 +114,10 @@ def export(
 
 
 def _written(model: Any, path: str | os.PathLike[str], **facts: Any) -> Export:
+    from pyomo.opt import WriterFactory
+
     with atomic_path(path) as scratch:
-        options = {"symbolic_solver_labels": True}
-        model.write(str(scratch), format=scratch.suffix.lower()[1:], io_options=options)
+        write = WriterFactory(scratch.suffix.lower()[1:])
+        write(model, str(scratch), lambda _: True, {"symbolic_solver_labels": True})
     sizes = {"variables": model.nvariables(), "constraints": model.nconstraints()}
     return Export(path=Path(path), **sizes, **facts)

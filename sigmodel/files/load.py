@@ -231,7 +231,8 @@ def _constraints(content: ModelFile, file: TomlText) -> tuple[Constraint, ...]:
         try:
             if entry.terms and len(fields["terms"]) < len(entry.terms):
                 raise InputError("'terms' names an item twice.")
-            constraints.append(Constraint(**fields | {"group": entry.group and label(entry.group)}))
+            fields["group"] = entry.group and label(entry.group)
+            constraints.append(Constraint(**fields))
         except InputError as error:
             raise InputError(f"{file.place('constraints', position)}: {error}") from None
     return tuple(constraints)

@@ -150,7 +150,8 @@ def _worded(fault: Any, file: TomlText) -> str:
     keys, kind = fault["loc"], fault["type"]
     place = file.place(*keys)
     if kind == "extra_forbidden":
-        owner = {"constraints": ConstraintEntry, "curves": CurveEntry}.get(keys[0], ModelFile)
+        owners: dict[str, Any] = {"constraints": ConstraintEntry, "curves": CurveEntry}
+        owner = owners.get(keys[0], ModelFile)
         if len(keys) > 1 and keys[-1] in ModelFile.model_fields:
             return f"{place}: {misplaced(keys[-1])}"
         return f"{place}: unknown key. {suggestion(keys[-1], owner.model_fields)}"

@@ -104,7 +104,7 @@ class _Search:
         items = self.items
 
         def fit(alphas: Floats) -> Bools:
-            return np.less_equal(items.along(alphas)[0].sum(axis=1, where=chosen), items.room)
+            return np.asarray(items.along(alphas)[0].sum(axis=1, where=chosen) <= items.room)
 
         if fits(bottom, chosen):
             self._consider(bottom, chosen)

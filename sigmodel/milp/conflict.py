@@ -13,7 +13,7 @@ from sigmodel._common.summary import cell_text
 from sigmodel.milp.linear import LinearModel, column_units
 from sigmodel.problems.outcome import Limits, Outcome, Stop
 from sigmodel.problems.reach import implied_limits
-from sigmodel.problems.rows import Rows
+from sigmodel.problems.rows import Matrix, Rows
 
 if TYPE_CHECKING:
     from sigmodel.milp.outer.program import Restrictions
@@ -145,21 +145,19 @@ def _feasibility(
     _, reach = implied_limits(rows, low, high, np.zeros(len(low), bool))
     units = column_units(rows, low, np.where(reach > low, reach, high), integer)
     on = np.flatnonzero(switched & ((reach < np.inf) | (low > 0)))
-    picked = sparse.eye_array(len(low), format="csr")[on] @ sparse.diags_array(units)
+    picked: Matrix = sparse.eye_array(len(low), format="csr")[on] @ sparse.diags_array(units)
     top = np.where(low > 0, 0.0, reach)[on]
-    matrix = sparse.block_array(
-        [
-            [rows.matrix @ sparse.diags_array(units), sparse.csr_array((len(rows), len(on)))],
-            [picked, sparse.diags_array(-top)],
-            [-picked, sparse.diags_array(least[on])],
-            [sparse.csr_array((1, len(low))), sparse.csr_array(np.ones((1, len(on))))],
-        ]
-    )
+    blocks: list[list[Matrix]] = [
+        [rows.matrix @ sparse.diags_array(units), sparse.csr_array((len(rows), len(on)))],
+        [picked, sparse.diags_array(-top)],
+        [-picked, sparse.diags_array(least[on])],
+        [sparse.csr_array((1, len(low))), sparse.csr_array(np.ones((1, len(on))))],
+    ]
     upper = [rows.upper, np.where(low[on] > 0, np.inf, 0.0), np.zeros(len(on))]
     return LinearModel(
         cost=np.zeros(len(low) + len(on)),
         offset=0.0,
-        matrix=sparse.csr_array(matrix),
+        matrix=sparse.csr_array(sparse.block_array(blocks)),
         lower=np.append(rows.lower, np.full(2 * len(on) + 1, -np.inf)),
         upper=np.concatenate([*upper, [np.inf if most_served is None else most_served]]),
         low=np.append(low / units, low[on] > 0),

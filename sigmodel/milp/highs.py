@@ -111,7 +111,7 @@ class HighsSession:
             if warm_start:
                 self._pass_start(highs)
             settings = {"mip_rel_gap": float(gap), "solve_relaxation": relax, **(options or {})}
-            result = highs.run_until(deadline, settings)
+            result: HighsResult = highs.run_until(deadline, settings)
             if result.objective is not None:
                 values = highs.getSolution().col_value
                 for variable, column in self._columns():

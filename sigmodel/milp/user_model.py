@@ -54,7 +54,7 @@ class UserModel:
     def present_values(self) -> Floats:
         """Return the variables' values, with the nearest allowed to 0 for those that have none."""
         stated = self.program.restrictions
-        values = np.array([variable.value or 0.0 for variable in self._variables], float)
+        values: Floats = np.array([variable.value or 0.0 for variable in self._variables], float)
         return np.clip(values, stated.low, stated.high)
 
     def load(self, plan: Floats) -> None:
@@ -111,12 +111,13 @@ class UserModel:
         values = np.array([value for row in rows for value in row[1].values()], float)
         matrix = sparse.csr_array((values, columns, starts), (len(rows), len(self._variables)))
         matrix.eliminate_zeros()
-        lower, upper = (np.array([row[side] for row in rows], float) for side in (2, 3))
-        return Rows(matrix, lower, upper, tuple(row[0] for row in rows))
+        lowers, uppers = np.array([row[2:] for row in rows], float).reshape(-1, 2).T
+        return Rows(matrix, lowers, uppers, tuple(row[0] for row in rows))
 
     def _restrictions(self, rows: Rows) -> Restrictions:
         variables, count = self._variables, len(self._earned)
-        low, high = np.array([_variable_limits(variable) for variable in variables]).T
+        limits: Floats = np.array([_variable_limits(variable) for variable in variables])
+        low, high = limits[:, 0], limits[:, 1]
         if (negative := low[:count] < 0).any():
             name = variables[int(np.argmax(negative))].name
             raise InputError(

@@ -75,7 +75,8 @@ def item_arguments(
     extra = {key: numbers[column] for key, column in (spare | wanted).items()}
     if "current" in arguments and arguments["current"].mask.all():
         del arguments["current"]  # no plan at all, rather than a plan of zeros
-    return {"curve": column, **texts, **({"extra": extra} if extra else {}), **arguments}
+    arguments.update(texts.items())
+    return {"curve": column, **({"extra": extra} if extra else {}), **arguments}
 
 
 def refuse_near_misses(

@@ -288,7 +288,7 @@ def _read_parameters(
         values, empty = map(distinct, reader.numbers(key, array))
         used = np.array([key in curve.parameters for curve in curves])[distinct(kind)]
         if array.ndim and not used.all():
-            _warn_ignored(reader, key, ~used & ~empty & ~np.isnan(values))
+            _warn_ignored(reader, key, ~(used | empty | np.isnan(values)))
         if empty.any() or not used.all():
             default = np.array([curve.defaults.get(key, np.nan) for curve in curves])
             values = frozen(

@@ -135,7 +135,7 @@ class Packing(Displayed):
     >>> import sigmodel as sm
     >>> packing = sm.solve(BinPacking(Items("logistic", a=[1, 2, 1], b=[5, 10, 9]), budget=15))
     >>> packing, packing.bins, packing.amounts.round(2)
-    (<Packing: optimal: 2 bins>, [[0, 1], [2]], array([ 8.07,  6.93, 15.  ]))
+    (<Packing: optimal: 2 bins>, [[0, 1], [2]], array([ 8.09,  6.91, 15.  ]))
     """
 
     problem: BinPacking
@@ -154,7 +154,7 @@ class Packing(Displayed):
         return len(self.bins)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each item: its name, its place in ``bins``, amount, spend and value."""
+        """Return a row for each item: its name, its place in ``bins``, amount, spend and value."""
         import pandas as pd
 
         bins = pd.array(self._bin_of if self.bins else [None] * len(self.amounts), dtype="Int64")

@@ -76,7 +76,7 @@ def _largest(rows: Rows, low: Floats, high: Floats, position: int) -> float:
     np.maximum.at(sizes, matrix.row, np.abs(matrix.data))
     sizes[sizes == 0] = 1.0
     unit = np.abs(limit / sizes).max() or 1.0
-    result = linprog(
+    result = linprog(  # type: ignore[call-overload]
         -np.eye(1, len(low), position)[0],
         A_ub=sparse.diags_array(1 / sizes) @ matrix,
         b_ub=limit / sizes / unit,

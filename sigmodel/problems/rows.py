@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,8 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import Items
 
-Matrix: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
+# A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
+Matrix: TypeAlias = Any
 
 
 @dataclass(frozen=True, eq=False)

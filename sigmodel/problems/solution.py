@@ -150,6 +150,8 @@ class Solution(Displayed):
             title = "The largest spends"
         if np.array_equal(columns["spend"], columns["amount"]):
             del columns["spend"]
-        rows = [[items._name(i), *(column[i] for column in columns.values())] for i in shown]
+        rows = [
+            [items._name(i), *(column[i] for column in columns.values())] for i in shown.tolist()
+        ]
         header = ["name", *(key.replace("_", " ") for key in columns)]
         return Table(header, rows, title, omitted=len(items) - len(shown))

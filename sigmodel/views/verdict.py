@@ -7,7 +7,7 @@ from typing import Any
 from sigmodel._common.summary import cell_text
 from sigmodel.analysis.compare import Comparison
 from sigmodel.analysis.frontier import Frontier
-from sigmodel.analysis.goals import PenaltySolution, TargetSolution
+from sigmodel.analysis.goal_solutions import PenaltySolution, TargetSolution
 from sigmodel.analysis.study_summary import Study
 from sigmodel.curves.derivation import Derivation
 from sigmodel.files.export import Export

@@ -163,3 +163,11 @@ def test_a_long_plan_says_where_the_rest_is(run):
     out = run("solve many.csv --budget 40 --method approx").out
     assert "30 more rows" in out
     assert "--out" in out
+
+
+@pytest.mark.parametrize("rest", ["m.lp", "M.MPS", "m.mps --alpha 1"])
+def test_export_prints_one_document(run, rest):
+    ran = run(f"export example6.toml {rest} --json")
+    assert (ran.status, ran.err) == (0, "")
+    assert ran.json["value"] == pytest.approx(30.945656 if "alpha" in rest else 31.92065)
+    assert Path(ran.json["path"]).stat().st_size > 0

@@ -180,7 +180,7 @@ def test_arguments_are_checked(write, tmp_path):
         rows(tmp_path / "itmes.csv")
     with pytest.raises(sm.InputError, match="it is a folder"):
         rows(tmp_path)
-    with pytest.raises(sm.InputError, match="no budget. Set one with --budget"):
+    with pytest.raises(sm.InputError, match=r"no budget\. Set one with --budget"):
         sm.load(path)
 
 

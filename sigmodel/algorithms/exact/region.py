@@ -106,7 +106,8 @@ class Strays:
         column = prices[:, None]
         at_low = self.low_gain[part] - column * self.low
         at_high: Floats = self.high_gain[part] - column * self.high[part]
-        return np.maximum(at_low, at_high, out=at_high)
+        np.maximum(at_low, at_high, out=at_high)
+        return at_high
 
     def best_idle(self, prices: Floats) -> Floats:
         """Return the best surplus of an idle item, or of no stray where that is allowed."""

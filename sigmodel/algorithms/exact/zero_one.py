@@ -79,7 +79,7 @@ def _undominated(size: Floats, profit: Floats) -> Ints:
     order = size.argsort(kind="stable")  # a merge of two sorted runs
     rising = profit[order]
     order = order[np.append(True, rising[1:] > np.maximum.accumulate(rising)[:-1])]
-    return order[np.append(size[order[1:]] > size[order[:-1]], True)]
+    return np.asarray(order[np.append(size[order[1:]] > size[order[:-1]], True)])
 
 
 def _flipped(history: list[tuple[int, int, Ints]], steps: int, source: int) -> list[int]:

@@ -115,7 +115,8 @@ class PatternSearch:
         keep = self.least[places].sum(axis=1)[row] + lightest <= self.sizes.capacity
         sets = np.column_stack([places[row[keep]], place[keep]])
         self._count(len(sets))
-        return sets[~screened(self.judge.ladder, self.items[sets], Screen.refuted_stray)]
+        refuted: Bools = screened(self.judge.ladder, self.items[sets], Screen.refuted_stray)
+        return sets[~refuted]
 
     def _valued(self, places: Ints) -> tuple[Ints, Floats]:
         return np.sort(self.items[places], axis=1), self.prizes[places].sum(axis=1)

@@ -54,7 +54,8 @@ class PriceCurves:
         """The most that each row collects, with an allowance for rounding."""
         takings = np.full(self.rows.count, -np.inf)
         np.maximum.at(takings, self.rows.row, self.collected.max(axis=1))
-        return takings + 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
+        takings += 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
+        return takings
 
     def charges(self, item: Ints, amount: Floats) -> Matrix:
         """Return what each row charges for these amounts of these items, a column for each."""

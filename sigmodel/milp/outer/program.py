@@ -146,7 +146,7 @@ class Program:
     def switches(self) -> Bools:
         """The items for which 0 is a choice apart from being served."""
         counted = self.restrictions.max_served is not None
-        return (self.returns.low == 0) & ((self.least_served > 0) | counted)
+        return np.asarray((self.returns.low == 0) & ((self.least_served > 0) | counted))
 
     @cached_property
     def others(self) -> slice:

@@ -80,14 +80,9 @@ class Refinement:
     def final_model(self) -> tuple[Pieces, bool]:
         """Return a MILP that holds the best plan, and whether its optimum is within the gap."""
         search = self.search
-        if search.plan is None:
-            return Pieces.over(
-                self.program, self._refined(Cells.whole(self.program), math.inf)
-            ), False
         while True:
-            floor = search.value - 1e-9 * abs(search.value)
-            pieces = self._pieces(floor)
-            assert pieces is not None
+            cells = self.dual.cells_above(search.value - 1e-9 * abs(search.value)).merged()
+            pieces = Pieces.over(self.program, self._refined(cells, math.inf), self.dual.curves)
             try:
                 if self._solve(pieces, core=False) <= search.cutoff:
                     return pieces, True
@@ -212,4 +207,4 @@ def _next_corners(pieces: Pieces, item: Ints, at: Floats) -> Floats:
     )
     nearest = np.full(len(position), np.inf)
     np.minimum.at(nearest, pieces.item, ahead)
-    return at + (nearest[item] - at) / 8
+    return np.asarray(at + (nearest[item] - at) / 8)

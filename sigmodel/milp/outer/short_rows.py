@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class ShortRows:
         span = returns.high - returns.low
         on_items = rows.matrix[:, : len(returns)]
         room = rows.upper - on_items @ returns.low
-        matrix = sparse.csr_array(on_items @ sparse.diags_array((span > 0).astype(float)))
+        matrix: Matrix = sparse.csr_array(on_items @ sparse.diags_array((span > 0).astype(float)))
         matrix.eliminate_zeros()
         lengths = np.diff(matrix.indptr)
         short = (lengths >= 2) & (lengths <= _LONGEST_ROW) & (matrix @ span > room)
@@ -142,7 +143,7 @@ class ShortRows:
         return point, entry, step, steps - step
 
     def interpolation(self, item: Ints, amount: Floats) -> Matrix:
-        """Return the matrix that takes a flattened table of curves to each amount's total charge."""
+        """Return the matrix that takes a flat table of curves to each amount's total charge."""
         point, entry, step, share = self.locate(item, amount)
         column = entry * (STEPS + 1) + step
         places = np.tile(point, 2), np.append(column, column + 1)
@@ -165,7 +166,7 @@ def _batched(matrix: Matrix) -> tuple[Ints, list[Batch]]:
         layer, member = np.nonzero(np.arange(lengths[0])[:, None] < lengths)
         order.append(matrix.indptr[rows][member] + layer)
         ends = np.cumsum([0, *np.bincount(layer)]).tolist()
-        layers = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        layers = [slice(*pair) for pair in pairwise(ends)]
         shares = (1 / lengths[member, None]).astype(np.float32)
         batches.append(Batch(slice(start, start + len(layer)), layers, shares))
         start += len(layer)

@@ -140,8 +140,9 @@ def test_a_tight_gap_can_be_proved():
 
 @pytest.fixture
 def hard():
-    """A problem that needs branching, and its optimum."""
-    problem = generate("steep", 100, 0).knapsack()
+    """Nearly a subset sum, which needs much branching, and its optimum."""
+    sizes = np.random.default_rng(0).uniform(1, 2, 24)
+    problem = sm.Knapsack(sm.Items(a=300, b=300 * sizes, weight=sizes), 0.4 * sizes.sum())
     return problem, sm.solve(problem).value
 
 
@@ -176,6 +177,7 @@ def test_ctrl_c_at_any_point_gives_an_honest_gap(hard, calls, monkeypatch):
 
 def test_the_tree_stops_at_its_memory_limit(hard, monkeypatch):
     monkeypatch.setattr(tree, "MAX_TREE_BYTES", 3000)
+    monkeypatch.setattr(tree, "_WIDER_PASSES", ())
     best = sm.solve(hard[0])
     assert (best.status, best.stop) == ("feasible", "memory-limit")
     assert_honest(best, hard[1])
