@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 
 import numpy as np
@@ -17,8 +16,6 @@ from sigmodel.milp.outer.pieces import Pieces
 from sigmodel.milp.outer.prices import Dual
 from sigmodel.milp.outer.search import Search, price_rows
 from sigmodel.problems.outcome import Stop
-
-E_ = lambda k, d: float(os.environ.get(k, d))
 
 # The largest errors allowed in the lines above an item, as shares of its rise.
 _CONCAVE_ERROR = 2e-3
@@ -70,7 +67,7 @@ class Refinement:
         """Close the gap, or raise `Halt`."""
         search, rise = self.search, self.program.returns.rise
         # Among many items, small MILPs over the most promising cells find the good plans first.
-        margin = E_("M", 0.01) * float(rise.mean()) if len(rise) > _FEW_ITEMS else math.inf
+        margin = 0.01 * float(rise.mean()) if len(rise) > _FEW_ITEMS else math.inf
         while not search.is_closed and 0 < 2 * margin < self.dual.bound - search.cutoff < math.inf:
             self._round(self.dual.bound - margin, core=True)
             margin *= 3
@@ -81,8 +78,8 @@ class Refinement:
         """Return a MILP that holds the best plan, and whether its optimum is within the gap."""
         search = self.search
         while True:
-            cells = self.dual.cells_above(search.value - 1e-9 * abs(search.value)).merged()
-            pieces = Pieces.over(self.program, self._refined(cells, math.inf), self.dual.curves)
+            cells = self.dual.cells_above(search.value - 1e-9 * abs(search.value))
+            pieces = self._pieces(cells, math.inf)
             try:
                 if self._solve(pieces, core=False) <= search.cutoff:
                     return pieces, True
@@ -94,18 +91,15 @@ class Refinement:
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
         self.search.check_clock()
-        pieces = self._pieces(floor)
-        if pieces is None:
-            self.search.tighten(floor)
-        else:
-            self._solve(pieces, core=core, floor=floor)
-
-    def _pieces(self, floor: float) -> Pieces | None:
         cells = self.dual.cells_above(floor)
-        if not cells.cover_all_items:
-            return None
-        cells = self._refined(cells.merged(), self.dual.bound - floor)
-        return Pieces.over(self.program, cells, self.dual.curves if E_("CUT", 1) else None)
+        if cells.cover_all_items:
+            self._solve(self._pieces(cells, self.dual.bound - floor), core=core, floor=floor)
+        else:
+            self.search.tighten(floor)
+
+    def _pieces(self, cells: Cells, margin: float) -> Pieces:
+        """Cover the cells by lines whose errors are small beside the ``margin`` to be closed."""
+        return Pieces.over(self.program, self._refined(cells.merged(), margin), self.dual.curves)
 
     def _refined(self, cells: Cells, margin: float) -> Cells:
         returns, plan = self.program.returns, self.search.plan
@@ -121,10 +115,8 @@ class Refinement:
             cells, _ = cells.split(*map(np.concatenate, zip(*points, strict=True)))
         # Finer lines than this add many columns and little accuracy.
         finest = 0.1 * self.search.limits.gap * returns.rise
-        concave = np.minimum(_CONCAVE_ERROR * returns.rise, margin / E_("CC", 40)) * self._fineness
-        convex = np.minimum(_CONVEX_ERROR * returns.rise, margin / E_("CV", 4)) * math.sqrt(
-            self._fineness
-        )
+        concave = np.minimum(_CONCAVE_ERROR * returns.rise, margin / 40) * self._fineness
+        convex = np.minimum(_CONVEX_ERROR * returns.rise, margin / 4) * self._fineness**0.5
         return cells.refined(np.maximum(concave, finest), np.maximum(convex, finest))
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
@@ -132,7 +124,7 @@ class Refinement:
         search, limits = self.search, self.search.limits
         closest = 0.3 * search.allowance
         known = search.bound - search.value
-        gap = max(closest, E_("G", 0.1) * known if known < math.inf and not self._careful else 0.0)
+        gap = max(closest, 0.1 * known if known < math.inf and not self._careful else 0.0)
         left = limits.seconds_left
         seconds = left / 4 if core else left - min(1.5 * search.polish_seconds, 0.1 * left)
         options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
@@ -140,14 +132,8 @@ class Refinement:
             options["mip_max_nodes"] = _CORE_NODES
         if self._careful:
             options["presolve"] = "off"
-        t0 = time.process_time()
-        start = None if search.plan is None or E_("NOSTART", 0) else pieces.choices(search.plan)
+        start = None if search.plan is None else pieces.choices(search.plan)
         result = pieces.model.solve_in_pyomo(time.perf_counter() + seconds, gap, start, options)
-        if E_("V", 0):
-            print(
-                f"core={core} margin={self.dual.bound - floor:.3g} cols={len(pieces.model.cost)} bin={pieces.model.integer.sum()} {result.stop} mb={result.bound:.6f} v={search.value:.6f} b={search.bound:.6f} t={time.process_time() - t0:.2f}",
-                flush=True,
-            )
         search.tighten(max(result.bound, floor))
         learnt = self._learn(pieces, result)
         if result.stop in (Stop.INTERRUPTED, Stop.MEMORY_LIMIT) or (
