@@ -162,6 +162,8 @@ def test_published_bounds_fail_where_the_errata_say():
     shared = sm.BinPacking(items_of(case_rows("shared-bin")), 5, served="nonzero")
     assert failed(shared) == {("Theorem 8 (i)", "published")}
     assert failed(sm.BinPacking(sm.Items(a=[1], b=[5]), 20)) == {("Theorem 8 (ii)", "published")}
+    items = sm.Items(a=[1, 50] * 4 + [50], b=[1, 50] * 4 + [495], weight=[100, 0.01] * 4 + [1])
+    assert failed(sm.BinPacking(items, 10)) == {("Theorem 8 (iii)", "published")}
 
 
 @pytest.mark.parametrize("column", ["min_active", "group", "current"])
