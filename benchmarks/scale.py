@@ -17,6 +17,7 @@ from sigmodel.analysis.instances import generate
 
 MILLION = 1_000_000
 TYPED_LOGISTIC = "1 / (1 + exp(-(a*t - b)))"
+TYPED_HILL = "t^slope / (half^slope + t^slope)"
 
 
 def measure() -> str:
@@ -26,6 +27,7 @@ def measure() -> str:
     evaluation = _best(lambda: (w * expit(a * t - b)).sum(), 15)
     built_in = _best(_solver("uncorrelated", MILLION))
     typed = _best(_solver("uncorrelated", MILLION, curve=TYPED_LOGISTIC))
+    typed_hill = _best(_solver("hill", MILLION, curve=TYPED_HILL))
     custom = _best(_solver("formula", MILLION))
     solve_ten = _solver("uncorrelated", 10 * MILLION)
     ten = _best(solve_ten, 3)
@@ -40,7 +42,8 @@ def measure() -> str:
             built_in / evaluation,
         ),
         ("The logistic typed as a formula over the built-in", 5, typed / built_in),
-        ("A formula with no closed-form inverse over the built-in", 5, custom / built_in),
+        ("A typed Hill formula over the built-in logistic", 5, typed_hill / built_in),
+        ("The `formula` family, whose shape is sampled, over the same", 5, custom / built_in),
         (f"Ten million items ({ten:.1f} s) over one million", 12, ten / built_in),
         ("Peak bytes an item at ten million", 400, per_item),
         ("Time taken over a limit of 1 s", 1.1, _overrun(1.0)),

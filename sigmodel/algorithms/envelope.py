@@ -89,6 +89,7 @@ class Relaxation:
         served = self.under.served
         plan = mixed * served
         marginal = np.flatnonzero(self.over.served & ~served)
+        mixed[marginal] = self.over.spends[marginal]  # `under` gives these nothing to mix with
         ratios = self.over.surplus[marginal] / self.over.spends[marginal]
         marginal = marginal[np.argsort(-ratios, kind="stable")]
         left = self.room - plan.sum() - np.concatenate([[0.0], np.cumsum(mixed[marginal])])

@@ -14,7 +14,7 @@ from sigmodel.curves import peak, sampling
 from sigmodel.curves.algebra import Algebra, size
 from sigmodel.curves.catalogue import Entry
 from sigmodel.curves.expression import Absolute, Expr, Greater, Lesser
-from sigmodel.curves.kernel import MOST_SAMPLES, CurveError, Parameters
+from sigmodel.curves.kernel import MOST_SAMPLES, CurveError, Parameters, take
 from sigmodel.curves.program import Program
 from sigmodel.curves.signs import Bend, Proof
 
@@ -93,7 +93,7 @@ class Compiled:
         for chosen, find in ((turning, self._turn), (~proved, None)):
             items = np.flatnonzero(np.broadcast_to(chosen, len(low)))
             if items.size:
-                part = low[items], high[items], _take(parameters, items)
+                part = low[items], high[items], take(parameters, items)
                 roots[items] = find(*part) if find else self._sampled(*part, samples, items)
         return roots
 
@@ -138,7 +138,7 @@ class Compiled:
         def failing(items: Ints, count: int) -> Ints:
             parts = (items[part] for part in blocks(len(items), BLOCK // count))
             verdicts = [
-                sampling.is_s_shaped(evaluate, knots[:, i], noise[i], count, _take(parameters, i))
+                sampling.is_s_shaped(evaluate, knots[:, i], noise[i], count, take(parameters, i))
                 for i in parts
             ]
             return items[~np.concatenate(verdicts)] if verdicts else items
@@ -152,15 +152,11 @@ class Compiled:
                 doubtful = np.union1d(doubtful, failing(np.unique(ends), MOST_SAMPLES))
         for part in blocks(len(doubtful), 256):
             i = doubtful[part]
-            knots[1, i] = peak.by_slope(evaluate, low[i], high[i], noise[i], _take(parameters, i))
+            knots[1, i] = peak.by_slope(evaluate, low[i], high[i], noise[i], take(parameters, i))
             if (bad := failing(i, samples if self._kinked else MOST_SAMPLES)[:1]).size:
-                reason = sampling.fault(evaluate, knots[:, bad], noise[bad], _take(parameters, bad))
+                reason = sampling.fault(evaluate, knots[:, bad], noise[bad], take(parameters, bad))
                 raise CurveError(int(positions[bad[0]]), reason)
         return np.asarray(knots[1])
-
-
-def _take(parameters: Parameters, items: Ints) -> Parameters:
-    return tuple(column[items] for column in parameters)
 
 
 def _sum_of_sizes(expression: Expr) -> Expr:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.curves.kernel import Kernel, Parameters, just_below
+from sigmodel.curves.kernel import Kernel, Parameters, just_below, take
 
 _LARGEST_SLOPE = 1e300
 _LOG_RANGE = 80.0  # a root nearer to `low` than exp(-80) of the range is as good as `low`
@@ -41,7 +41,7 @@ def invert_slope(
     inside = np.nonzero((rate < peak) & ~at_high & (low < high))
     item = inside[-1]
     if item.size:
-        chosen = tuple(column[item] for column in parameters)
+        chosen = take(parameters, item)
         with np.errstate(all="ignore"):
             t[inside] = _newton(
                 kernel, chosen, rate[inside], low[item], high[item], peak[item], rise[item]
@@ -95,7 +95,7 @@ def _newton(
         if finished > 64 or (finished and step_number >= 4):
             roots[pending[done]] = np.minimum(low + np.exp(z), high)[done]
             keep = np.flatnonzero(~done)
-            parameters = tuple(column[keep] for column in parameters)
+            parameters = take(parameters, keep)
             pending, z, left, right = pending[keep], z[keep], left[keep], right[keep]
             rate, low, high = rate[keep], low[keep], high[keep]
             log_peak, depth = log_peak[keep], depth[keep]

@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Floats, Ints
 
 # One array for each parameter, in the order of ``Curve.parameters``.
 Parameters: TypeAlias = tuple[Floats, ...]
 
 # How many samples check an item's shape where there is no proof: its share of the total.
-FEWEST_SAMPLES, MOST_SAMPLES, TOTAL_SAMPLES = 12, 512, 4_000_000
+FEWEST_SAMPLES, MOST_SAMPLES, TOTAL_SAMPLES = 12, 512, 1_000_000
+
+
+def take(parameters: Parameters, items: Ints) -> Parameters:
+    """Select the parameters of some items."""
+    return tuple(column[items] for column in parameters)
 
 
 def just_below(t: Floats) -> Floats:

@@ -6,28 +6,79 @@ from typing import Any
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
-from sigmodel.curves.kernel import Parameters
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.curves.kernel import Parameters, take
 from sigmodel.curves.program import Program
 
 DEEPEST = 2.0**-100  # an inflection within this share of the range from its start is at the start
 _CLOSE = 1e-6  # in widths of the rise; one more secant step follows
 _MAX_STEPS = 120
+_PILOTS = 128
+_SECANT_STEPS = 8
 _ZOOM = np.linspace(0, 1, 33)[:, None]
 _FIRST_LOOK = np.union1d(np.linspace(0, 1, 129), np.geomspace(DEEPEST, 1, 201))[:, None]
 
 
 @np.errstate(all="ignore")
 def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
-    """Bracket the root of f''/f' and close in by false position. ``evaluate`` gives f, f', f''.
+    """Find the root of f''/f' of a smooth S-curve. ``evaluate`` gives f, f' and f''.
 
-    It takes about a dozen steps, and trusts the curve to be smooth and S-shaped.
+    Among many items, the roots of a few give a start for the rest.
     """
+    if len(low) < 16 * _PILOTS or not parameters:
+        return _bracketed(evaluate, low, high, parameters)
+    pilots = np.linspace(0, len(low) - 1, _PILOTS).astype(np.intp)
+    known = _bracketed(evaluate, low[pilots], high[pilots], take(parameters, pilots))
+    inside = (known > low[pilots]) & (known < high[pilots])
+    if inside.mean() < 0.5:
+        return _bracketed(evaluate, low, high, parameters)
+    roots = _secants(evaluate, _power_law(parameters, pilots[inside], known[inside]), parameters)
+    rest = np.flatnonzero(~((roots > low) & (roots < high)))
+    roots[rest] = _bracketed(evaluate, low[rest], high[rest], take(parameters, rest))
+    return roots
+
+
+def _power_law(parameters: Parameters, pilots: Ints, roots: Floats) -> Floats:
+    """Guess each root as a product of powers of the parameters, fitted to the pilots' roots."""
+    logs = np.log(np.maximum(np.abs([np.ones_like(parameters[0]), *parameters]), 1e-300))
+    logs[0] = 1.0
+    powers = np.linalg.lstsq(logs[:, pilots].T, np.log(roots))[0]
+    return np.asarray(np.exp(powers @ logs))
+
+
+def _secants(evaluate: Program, start: Floats, parameters: Parameters) -> Floats:
+    """Take secant steps from a start. The result is NaN where they do not settle on a peak."""
+    roots, pending = np.full(len(start), np.nan), np.arange(len(start))
+    _, slope, curvature = evaluate(start, parameters)
+    before = curvature / slope
+    step = np.copysign(0.003 * start, before)
+    t = start + step
+    for _ in range(_SECANT_STEPS):
+        _, slope, curvature = evaluate(t, parameters)
+        bend = curvature / slope
+        fall = (before - bend) / step  # at a peak, about 1 / (the width of the rise)²
+        before, last, step = bend, step, bend / fall
+        # A secant step leaves an error of about itself times the step before.
+        done = (fall > 0) & (np.abs(step * last) * fall < 1e-10) & (last * last * fall < 1e-4)
+        t = t + step
+        going = ~done & (t > 0)
+        if np.count_nonzero(going) < 0.8 * len(t) or not step.all():
+            roots[pending[done]] = t[done]
+            keep = np.flatnonzero(going)
+            pending, t, step, before = pending[keep], t[keep], step[keep], before[keep]
+            parameters = take(parameters, keep)
+            if not keep.size:
+                break
+    return roots
+
+
+def _bracketed(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+    """Bracket the root, and close in by false position, in about a dozen steps."""
     top, _, curvature = evaluate(high, parameters)
     roots = np.where(curvature > 0, high, low)
     pending = np.flatnonzero(~(curvature > 0) & (low < high))
     low, span, top = low[pending], (high - low)[pending], top[pending]
-    parameters = tuple(column[pending] for column in parameters)
+    parameters = take(parameters, pending)
     rise = top - evaluate(low, parameters)[0]
     # Offsets from low: the bracket's newest end and its other end, with f''/f' at each.
     new, old, x = span, np.zeros(len(span)), span / 16
@@ -61,7 +112,7 @@ def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Param
             keep = np.flatnonzero(~done)
             state: tuple[Any, ...] = (pending, low, span, top, rise, new, old, x, at_new, at_old)
             pending, low, span, top, rise, new, old, x, at_new, at_old = (a[keep] for a in state)
-            parameters = tuple(column[keep] for column in parameters)
+            parameters = take(parameters, keep)
     roots[pending] = low + x
     return np.minimum(roots, high)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.analysis.instances import CUSTOM_FORMULA
+from sigmodel.analysis.instances import CUSTOM_FORMULA, generate
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.derivation import derivation
 from tests.oracles import CURVES, ITEM_COLUMNS, random_row
@@ -130,3 +130,15 @@ def test_curves_with_kinks_are_solved(formula, weights, budget, optimum):
     best = sm.solve(sm.Knapsack(sm.Items(formula, weight=weights), budget))
     assert best.status == "optimal"
     assert best.value == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("family", ["ddm", "formula"])
+def test_many_items_get_the_inflections_that_each_gets_alone(family):
+    items = generate(family, 6000, 0).items()
+    curve, parameters = items.curves[0], items.parameters
+    cap = np.where(np.arange(6000) % 7 == 0, 3.0, 1e4)
+    roots = curve.inflection_point(**parameters, max=cap)
+    assert (curve.curvature(roots * (1 - 1e-7), **parameters) > 0).all()
+    assert ((curve.curvature(roots * (1 + 1e-7), **parameters) < 0) | (roots == cap)).all()
+    few = curve.inflection_point(**{k: v[:50] for k, v in parameters.items()}, max=cap[:50])
+    assert roots[:50] == pytest.approx(few, rel=1e-8)
