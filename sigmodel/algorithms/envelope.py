@@ -85,20 +85,21 @@ class Relaxation:
 
         The spends still have to be rebalanced: they miss the room by part of one item.
         """
-        mixed = self.under.spends + self.share * (self.over.spends - self.under.spends)
-        served = self.under.served
-        plan = mixed * served
+        served, whole = self.under.served, self.over.spends
+        plan = self.over.spends - self.under.spends
+        plan *= self.share
+        plan += self.under.spends
+        plan *= served
         marginal = np.flatnonzero(self.over.served & ~served)
-        mixed[marginal] = self.over.spends[marginal]  # `under` gives these nothing to mix with
-        ratios = self.over.surplus[marginal] / self.over.spends[marginal]
+        ratios = self.over.surplus[marginal] / whole[marginal]
         marginal = marginal[np.argsort(-ratios, kind="stable")]
-        left = self.room - plan.sum() - np.concatenate([[0.0], np.cumsum(mixed[marginal])])
+        left = self.room - plan.sum() - np.concatenate([[0.0], np.cumsum(whole[marginal])])
         fitting = max(int(np.count_nonzero(left >= 0)) - 1, 0)
-        plan[marginal[:fitting]] = mixed[marginal[:fitting]]
+        plan[marginal[:fitting]] = whole[marginal[:fitting]]
         if fitting == len(marginal):
             return [plan]
         fuller = plan.copy()
-        fuller[marginal[fitting]] = mixed[marginal[fitting]]
+        fuller[marginal[fitting]] = whole[marginal[fitting]]
         return [plan, fuller] if left[fitting] <= -left[fitting + 1] else [fuller, plan]
 
 
@@ -134,10 +135,14 @@ def relax(gains: Gains, room: float, tolerance: float = 1e-13) -> Relaxation:
 
 def _responses(gains: Gains, room: float, prices: Floats) -> list[Response]:
     """Respond to rising prices, and keep the responses next to where demand meets the room."""
-    spends, earned = gains.respond(prices[:, None])
-    surplus = earned - prices[:, None] * spends
-    served = surplus > 0
-    demands, totals = (spends * served).sum(axis=1), (earned * served).sum(axis=1)
+    spends, surplus = (np.empty((len(prices), len(gains))) for _ in range(2))
+    demands, totals = np.zeros((2, len(prices)))
+    for part, some in gains.in_blocks():
+        x, earned = some.respond(prices[:, None])
+        spends[:, part] = x
+        served = np.subtract(earned, prices[:, None] * x, out=surplus[:, part]) > 0
+        demands += (x * served).sum(axis=1)
+        totals += (earned * served).sum(axis=1)
     crossing = int(np.count_nonzero(demands > room))
     return [
         Response(float(prices[k]), spends[k], surplus[k], float(demands[k]), float(totals[k]))
@@ -164,7 +169,7 @@ def _bracket(gains: Gains, room: float) -> Relaxation:
             step = (1.25 * abs(excess) / elasticity + 1e-5) * 3**attempt
             price *= math.exp(math.copysign(min(step, 3.0), excess or -1.0))
 
-    prices = PRICE_LADDER * (2 * max(float(gains.gain(gains.span).sum()), 1e-300) / room)
+    prices = PRICE_LADDER * (2 * max(gains.total(gains.span), 1e-300) / room)
     if len(gains) <= _SAMPLE_ABOVE:
         return _tightest(room, _responses(gains, room, prices))
     found = []

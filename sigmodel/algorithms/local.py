@@ -52,7 +52,7 @@ def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
         spends = np.clip(x * unit, 0.0, gains.span)
         # A slope may be infinite at 0.
         slopes = gains.slope(np.maximum(spends, 1e-9 * np.minimum(unit, gains.span)))
-        return -float(gains.gain(spends).sum()) / scale, -np.minimum(slopes * (unit / scale), 1e9)
+        return -gains.total(spends) / scale, -np.minimum(slopes * (unit / scale), 1e9)
 
     def keep_if_better(x: Floats) -> None:
         nonlocal best

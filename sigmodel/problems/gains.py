@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,8 +44,9 @@ class Gains:
         except CurveError as error:
             raise items._curve_error(error) from None
         with np.errstate(over="ignore", invalid="ignore"):
-            base = items.weight * curves.value(low)
-            top = items.weight * curves.value(high)
+            base, top = curves.value(low), curves.value(high)
+            base *= items.weight
+            top *= items.weight
             if not np.isfinite(base.sum() + top.sum()):
                 i = int(np.argmax(np.nan_to_num(np.abs(base) + np.abs(top), nan=np.inf)))
                 t = high[i] if np.isfinite(base[i]) else low[i]
@@ -69,6 +72,11 @@ class Gains:
         part.__dict__["_ends"] = tuple(row[index] for row in self._ends)
         return part
 
+    def in_blocks(self) -> Iterator[tuple[slice, Gains]]:
+        """Yield the items a cache's worth at a time. Arrays of millions are slow to allocate."""
+        for part in blocks(len(self)):
+            yield part, self if len(self) <= BLOCK else self.take(part)
+
     @cached_property
     def span(self) -> Floats:
         """The largest spend."""
@@ -92,6 +100,10 @@ class Gains:
     def gain(self, spends: Floats) -> Floats:
         """Return g(x)."""
         return self.weight * self.curves.value(self.amounts(spends)) - self.base
+
+    def total(self, spends: Floats) -> float:
+        """Return Σ g(x) for one plan."""
+        return math.fsum(some.gain(spends[part]).sum() for part, some in self.in_blocks())
 
     def slope(self, spends: Floats) -> Floats:
         """Return g'(x), which may be infinite at 0."""
@@ -119,8 +131,8 @@ class Gains:
             return self.spends(t), self.weight * self.curves.value(t) - self.base
         prices = np.broadcast_to(prices, (*prices.shape[:-1], len(self)))
         spends, gains = np.empty(prices.shape), np.empty(prices.shape)
-        for part in blocks(len(self)):
-            spends[..., part], gains[..., part] = self.take(part).respond(prices[..., part])
+        for part, some in self.in_blocks():
+            spends[..., part], gains[..., part] = some.respond(prices[..., part])
         return spends, gains
 
     def tangent(self) -> tuple[Floats, Floats]:

@@ -72,7 +72,7 @@ def maximise(gains: Gains, room: float, limits: Limits) -> Optimum:
 
     if finished is None or finished.gain < search.gain:
         finished = _finish(gains, room, search.spends())
-    bound = search.bound if np.isfinite(search.bound) else float(gains.gain(gains.span).sum())
+    bound = search.bound if np.isfinite(search.bound) else gains.total(gains.span)
     return Optimum(finished.spends, finished.gain, max(bound, finished.gain), finished.price, stop)
 
 
@@ -107,7 +107,7 @@ def _round_relaxation(search: Incumbent) -> tuple[Region | None, Polished | None
 
 def _finish(gains: Gains, room: float, spends: Floats) -> Polished:
     """Polish a feasible plan, unless that makes it worse."""
-    gain = float(gains.gain(spends).sum())
+    gain = gains.total(spends)
     polished = polish(gains, room, spends)
     if polished is not None and polished.gain >= gain * (1 - 1e-15):
         return polished
@@ -120,7 +120,9 @@ def _within_budget(problem: Knapsack, amounts: Floats) -> Floats:
     excess = 0.0 if problem.budget is None else spend(items, amounts) - problem.budget
     if excess <= 0 or problem.budget is None:
         return amounts
-    spare = items.cost * (amounts - items.min) * (amounts < items.max)
+    spare = amounts - items.min
+    spare *= items.cost
+    spare *= amounts < items.max
     i, excess = int(spare.argmax()), excess + 4 * np.spacing(problem.budget)
     if spare[i] < 1e3 * excess:
         return amounts

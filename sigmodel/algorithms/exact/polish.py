@@ -32,24 +32,34 @@ def polish(gains: Gains, room: float, start: Floats) -> Polished | None:
         return None
     moving, x = gains.take(inside), start[inside]
     target = room - (start.sum() - x.sum())
+    slope, give = np.empty_like(x), np.empty_like(x)
     with np.errstate(all="ignore"):
         for _ in range(_MAX_STEPS):
-            slope, curvature = moving.slope_and_curvature(x)
-            # A straight piece is given a trace of curvature, so that it takes up the slack.
-            give = -1 / np.where(curvature == 0, -1e-12 * slope / x, curvature)
-            stuck = (x <= 0) | (x >= moving.span) | ~np.isfinite(give * slope)
-            give[stuck] = slope[stuck] = 0.0
-            total_give = give.sum()
-            price = float(((give * slope).sum() - (target - x.sum())) / total_give)
+            for part, some in moving.in_blocks():
+                slope[part], give[part] = _slope_and_give(some, x[part])
+            total_give, missing = give.sum(), target - x.sum()
+            price = float((give @ slope - missing) / total_give)
             if not np.isfinite(price):
                 return None
-            step = give * (slope - price)
-            step += give * ((target - x.sum() - step.sum()) / total_give)
-            x = np.minimum(np.maximum(x + step, 0.0), moving.span)
-            if (np.abs(step) <= _CONVERGED * x).all():
+            step = np.multiply(give, np.subtract(slope, price, out=slope), out=slope)
+            give *= (missing - step.sum()) / total_give
+            step += give
+            x += step
+            np.minimum(np.maximum(x, 0.0, out=x), moving.span, out=x)
+            if (np.abs(step, out=step) <= np.multiply(x, _CONVERGED, out=give)).all():
                 break
     if not x.sum() <= target + 1e-14 * room:
         return None
     spends = start.copy()
     spends[inside] = x
-    return Polished(spends, float(gains.gain(spends).sum()), max(price, 0.0))
+    return Polished(spends, gains.total(spends), max(price, 0.0))
+
+
+def _slope_and_give(gains: Gains, x: Floats) -> tuple[Floats, Floats]:
+    """Return g', and how far x moves for each unit that the price falls; 0 where it is stuck."""
+    slope, curvature = gains.slope_and_curvature(x)
+    # A straight piece is given a trace of curvature, so that it takes up the slack.
+    give = -1 / np.where(curvature == 0, -1e-12 * slope / x, curvature)
+    stuck = (x <= 0) | (x >= gains.span) | ~np.isfinite(give * slope)
+    give[stuck] = slope[stuck] = 0.0
+    return slope, give

@@ -48,7 +48,7 @@ def bound_by_steps(search: Incumbent) -> None:
         shares = widths[served] / widths[served].sum()
         spends = np.zeros(len(gains))
         spends[items[served]] = np.minimum(steps.knee[served] + slack * shares, steps.span[served])
-        search.offer(float(gains.gain(spends).sum()), spends.copy)
+        search.offer(gains.total(spends), spends.copy)
 
 
 def _on_lattice(sizes: Floats, capacity: float) -> tuple[Floats, float]:

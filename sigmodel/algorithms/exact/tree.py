@@ -30,7 +30,7 @@ def search_tree(search: Incumbent, root: Region) -> None:
     """Close every region under ``root``, which ``search.open_bound`` bounds, or raise `Halt`."""
     if len(root.free) > MAX_FREE_ITEMS:
         raise Halt(Stop.MEMORY_LIMIT)
-    ceiling = float(search.gains.gain(search.gains.span).sum())
+    ceiling = search.gains.total(search.gains.span)
     ladder = PRICE_LADDER * (ceiling / search.room)
     ticket = itertools.count()
     queue = [(-min(search.open_bound, ceiling), next(ticket), root)]
