@@ -64,7 +64,7 @@ def maximise(gains: Gains, room: float, limits: Limits) -> Optimum:
             root, finished = _round_relaxation(search)
         if root is not None:
             bound_by_steps(search)
-            search_tree(search, root)
+            search_tree(search, root.without_spare_twins(gains, room))
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:

@@ -21,7 +21,7 @@ from sigmodel.problems.gains import Gains
 
 _SETS_AT_ONCE = 256
 _PAIRS_AT_ONCE = 1 << 16
-_CHORDS_AT_ONCE = 1024
+_CHORDS_AT_ONCE = 256
 _NEW_PRICES_FOR = 6  # chords in one round
 _MAX_ROUNDS = 60
 _MAX_PRICES = 400
@@ -132,14 +132,14 @@ class _Sets:
                 stack.append((chords.take(slice(_CHORDS_AT_ONCE, None)), depth))
                 chords = chords.take(slice(_CHORDS_AT_ONCE))
             if len(chords):
-                stack.append((self._refine(chords, give_up=depth >= _MAX_ROUNDS), depth + 1))
+                stack.append((self._refine(chords, depth), depth + 1))
 
-    def _refine(self, chords: _Chords, give_up: bool) -> _Chords:
+    def _refine(self, chords: _Chords, depth: int) -> _Chords:
         """Bound the chords, offer their best plan, and return what is left of them to solve."""
         search = self.search
         surplus = (chords.gains[..., None] - chords.ends[..., None] * self.table.prices).max(axis=0)
         bounds = (self.bounds[chords.set] + surplus).min(axis=1)
-        alive = self._alive(bounds, np.inf if give_up else search.cutoff)
+        alive = self._alive(bounds, np.inf if depth >= _MAX_ROUNDS else search.cutoff)
         chords, bounds = chords.take(alive), bounds[alive]
         if not len(chords):
             return chords
@@ -155,9 +155,12 @@ class _Sets:
 
         alive = self._alive(bounds, search.cutoff)
         loose_chord = (chord_error > 0.2 * (bounds - values))[alive]
-        loose_table = alive[(chord_error < 0.8 * (bounds - values))[alive]][:_NEW_PRICES_FOR]
+        loose_table = alive[(chord_error < 0.8 * (bounds - values))[alive]]
         if loose_table.size:
-            self._add_prices(chords.take(loose_table), row[loose_table], share[loose_table])
+            # On a ridge, as along a symmetric curve and its twin, every chord needs its own price.
+            slopes = _slopes(chords.take(loose_table[: _NEW_PRICES_FOR << depth]))
+            first = loose_table[:_NEW_PRICES_FOR]
+            self._add_prices(chords.set[first], row[first], share[first], slopes)
         if not loose_chord.any():
             return chords.take(alive)
         split = self._split(chords.take(alive[loose_chord]), spend[alive[loose_chord]])
@@ -196,14 +199,14 @@ class _Sets:
         share = np.maximum(share, 0.0)
         return row, share, gain + share * (self.gain[sets, before] - gain)
 
-    def _add_prices(self, chords: _Chords, row: Ints, share: Floats) -> None:
+    def _add_prices(self, sets: Ints, row: Ints, share: Floats, slopes: Floats) -> None:
         """Add rows where these subproblems' best prices should be."""
         before = np.maximum(row - 1, 0)
         low, high = self.prices[before], self.prices[row]
         high = np.where(np.isinf(high), 64 * low, high)
         low = np.where(low == 0, high / 64, low)
-        excess = self.spend[chords.set, before] - self.spend[chords.set, row]
-        extra_gain = self.gain[chords.set, before] - self.gain[chords.set, row]
+        excess = self.spend[sets, before] - self.spend[sets, row]
+        extra_gain = self.gain[sets, before] - self.gain[sets, row]
         ratio = low / np.maximum(high, 1e-300)
         prices = np.concatenate(
             [
@@ -212,7 +215,7 @@ class _Sets:
                 high * ratio ** (0.9 * share + 0.1),
                 high * np.sqrt(ratio),
                 extra_gain[excess > 0] / excess[excess > 0],  # right where the demand jumps
-                _slopes(chords),  # right where the stray takes up the slack
+                slopes,  # right where the stray takes up the slack
             ]
         )
         table = self.table

@@ -77,6 +77,16 @@ class Region:
             most=self.most - taken,
         )
 
+    def without_spare_twins(self, gains: Gains, room: float) -> Region:
+        """Of identical free items, keep as many as could be served, and one more as the stray."""
+        free = gains.take(self.free)
+        twins = free.twins()
+        order = np.argsort(twins, kind="stable")
+        earlier = np.empty_like(order)
+        earlier[order] = np.arange(len(order)) - np.searchsorted(twins[order], twins[order])
+        keep = earlier * free.knee <= room * (1 + 1e-12)
+        return replace(self, free=self.free[keep], group=self.group[keep])
+
     def counted(self, group: int, fewest: int, most: int) -> Region:
         """Set one group's limits."""
         limits = np.array([self.fewest, self.most])

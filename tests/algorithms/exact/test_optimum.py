@@ -181,3 +181,11 @@ def test_the_tree_stops_at_its_memory_limit(hard, monkeypatch):
     best = sm.solve(hard[0])
     assert (best.status, best.stop) == ("feasible", "memory-limit")
     assert_honest(best, hard[1])
+
+
+@pytest.mark.parametrize("count", [2, 20, 5000])
+def test_a_ridge_of_equally_good_plans_is_certified(count):
+    """f(4 + d) + f(4 − d) is 1 for every d, so no chord can be ruled out early."""
+    best = sm.solve(sm.Knapsack(sm.Items(a=[2] * count, b=8), 8))
+    assert best.status == "optimal"
+    assert best.value == pytest.approx(1 + (count - 2) / (1 + np.exp(8)), rel=1e-6)

@@ -167,3 +167,10 @@ def test_steep_curves_match_the_classical_knapsack(correlation, count, seed):
     best = sm.solve(instance.knapsack())
     assert best.status == "optimal"
     assert best.value == pytest.approx(optimum, rel=1e-6)
+
+
+@given(seeds, st.floats(0.3, 12))
+def test_leaving_out_spare_twins_keeps_the_optimum(seed, budget):
+    rng = np.random.default_rng(seed)
+    kinds = [random_row(rng, limits=False) for _ in range(2)]
+    assert_finds_the_optimum(list(rng.choice(kinds, 12)), budget)
