@@ -139,8 +139,10 @@ class _Search:
             self._probe(budget)
             step *= 8
         best = self.cheapest
-        if best is not None and best.status is not Status.OPTIMAL:
-            self._solve(with_budget(self.problem, best.spent), self.limits.gap)
+        if best is not None and (best.gap is None or best.gap > self.limits.gap):
+            bound = self._solve(with_budget(self.problem, best.spent), self.limits.gap / 4).bound
+            if self.cheapest is best and bound is not None:  # its plan fell just short
+                self.cheapest = dataclasses.replace(best, bound=max(bound, best.value))
 
     def _probe(self, budget: float) -> Solution:
         """Solve at one budget, finely enough to tell whether it reaches the target."""

@@ -38,10 +38,13 @@ def final_milp(problem: Knapsack, limits: Limits) -> FinalMilp | Outcome:
     stop, rounds = close_gap(search)
     if stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
-    if search.plan is None or rounds is None:
+    if search.plan is None:
         return explain(search.program.restrictions, stop, limits)
     pieces, tight = rounds.final_model()
     model = pieces.model.to_pyomo()
+    if not pieces.model.cost.any():  # Pyomo's writers print a warning about a constant objective
+        model.zero = pyo.Var(bounds=(0, 0))
+        model.objective.set_value(model.objective.expr + model.zero)
     return FinalMilp(model, search.value, tight, _add_amounts(model, pieces))
 
 

@@ -34,7 +34,7 @@ def implied_limits(rows: Rows, low: Floats, high: Floats, needed: Bools) -> tupl
 
 def propagate(rows: Rows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Tighten each limit by what the other terms of a row must take at least."""
-    matrix, limit = _one_sided(rows)
+    matrix, limit = one_sided(rows)
     row, column, a = matrix.row, matrix.col, matrix.data
     low, high, rising = low.astype(float), high.astype(float), a > 0
     for _ in range(_PASSES):
@@ -58,7 +58,7 @@ def propagate(rows: Rows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _one_sided(rows: Rows) -> tuple[sparse.coo_array[np.float64, tuple[int, int]], Floats]:
+def one_sided(rows: Rows) -> tuple[sparse.coo_array[np.float64, tuple[int, int]], Floats]:
     """Write the rows as matrix @ x ≤ limit."""
     above, below = np.flatnonzero(rows.upper < np.inf), np.flatnonzero(rows.lower > -np.inf)
     matrix = sparse.coo_array(sparse.vstack([rows.matrix[above], -rows.matrix[below]]))
@@ -69,7 +69,7 @@ def _largest(rows: Rows, low: Floats, high: Floats, position: int) -> float:
     """Maximise one variable: infinity if nothing bounds it, and −infinity if the rows conflict."""
     from scipy.optimize import linprog
 
-    matrix, limit = _one_sided(rows)
+    matrix, limit = one_sided(rows)
     if not matrix.nnz:
         return np.inf
     sizes = np.zeros(len(limit))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -229,3 +231,9 @@ def test_limits_that_conflict_at_any_budget_are_named():
     rows = [sm.Constraint(terms={"x": 1, "y": -1}, **limit) for limit in ({"max": 1}, {"min": 2})]
     best = sm.solve_target(sm.Knapsack(items_of(PAIR), 5, constraints=rows), 3)
     assert (best.status, best.stop, len(best.conflict)) == ("infeasible", "no-plan", 2)
+
+
+@pytest.mark.parametrize("target", [8, 15, 20])
+def test_a_target_under_constraints_is_proved_though_the_probes_are_rough(target):
+    best = sm.solve_target(sm.load(Path(__file__).parents[2] / "models" / "network.toml"), target)
+    assert (best.status, best.value) == ("optimal", pytest.approx(target, rel=1e-5))

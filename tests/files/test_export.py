@@ -51,3 +51,14 @@ def test_nothing_is_written_without_a_plan_or_with_a_bad_name(tmp_path):
     with pytest.raises(sm.InputError, match=r"must end in \.mps or \.lp"):
         sm.export(case("example6"), tmp_path / "m.txt")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_time_limit_leaves_a_milp_that_still_bounds_the_optimum(tmp_path):
+    written = sm.export(case("example6"), tmp_path / "m.lp", time_limit=0)
+    assert "gap was not closed" in written.notes[0]
+    assert 31.92064 <= read_back(written.path)[0] <= 33
+
+
+def test_a_constant_objective_is_written_silently(tmp_path, caplog):
+    written = sm.export(sm.Knapsack(sm.Items(a=1, b=[0, 0]), 0), tmp_path / "m.mps")
+    assert (read_back(written.path)[0], caplog.text) == (1, "")

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sigmodel as sm
-from tests.oracles import KNOWN_OPTIMA, case
+from tests.oracles import KNOWN_OPTIMA, case, items_of, random_instance
 
 EXAMPLE = Path(__file__).parents[2] / "models" / "assignment.py"
 COLUMNS = {"a": [1, 2, 1], "b": [5, 10, 3], "weight": [2, 5, 7]}
@@ -71,6 +71,37 @@ def test_whole_amounts_a_scaled_expression_and_two_returns_on_one_variable():
     best = sm.solve_model(model)
     assert (best.status, best.value) == ("optimal", pytest.approx(values.max()))
     assert amounts(model).tolist() == plans[values.argmax()].tolist()
+
+
+def check_fixed_charges(seed):
+    rows, budget = random_instance(seed, 4, [1e-5, 1, 1e8][seed % 3], limits=False)
+    charges, big = np.random.default_rng(seed).uniform(0, 2, 3), budget * [1, 1e3][seed % 2]
+    sites = [0, 1, 2, 2]
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(range(4), domain=pyo.NonNegativeReals)
+    model.open = pyo.Var(range(3), domain=pyo.Binary)
+    model.left = pyo.Var(domain=pyo.NonNegativeReals)
+    model.budget = pyo.Constraint(expr=sum(model.t.values()) + model.left == budget)
+    model.needs = pyo.Constraint(
+        range(3), rule=lambda m, j: big * m.open[j] >= sum(m.t[i] for i in m.t if sites[i] == j)
+    )
+    earned = sm.attach_returns(model, model.t, items_of(rows))
+    paid = sum(float(charge) * model.open[j] for j, charge in enumerate(charges))
+    model.objective = pyo.Objective(expr=earned - paid, sense=pyo.maximize)
+
+    def value(on):
+        capped = [row | {"max": budget * on[j]} for row, j in zip(rows, sites, strict=True)]
+        return sm.solve(sm.Knapsack(items_of(capped), budget), gap=1e-9).value - charges @ on
+
+    optimum = max(map(value, itertools.product([0, 1], repeat=3)))
+    best = sm.solve_model(model)
+    assert (best.status, best.value) == ("optimal", pytest.approx(optimum, rel=2e-6))
+    assert best.bound >= optimum * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", [1, 13, 14, 18, 21, 22, 40, 43, 80, 146])
+def test_fixed_charges_with_a_big_m_match_every_choice_of_sites(seed):
+    check_fixed_charges(seed)
 
 
 def test_a_free_variable_and_a_fixed_one():

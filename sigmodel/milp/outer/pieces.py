@@ -38,6 +38,7 @@ class Pieces:
     served: Bools
     opens: Bools  # the corner is the first of its piece
     curves: PriceCurves | None = None
+    gated: bool = True  # with the rows that tie an item's being served to a user's whole number
 
     @classmethod
     def over(cls, program: Program, cells: Cells, curves: PriceCurves | None = None) -> Pieces:
@@ -70,11 +71,13 @@ class Pieces:
             blocks.append((total, np.array([stated.max_served - always.sum()])))
         if self.curves is not None:
             blocks.append(self._cuts(self.curves))
-        blocks += [self._piece_rows(), self._symmetry_rows()]
+        on_items_side, gate_limits, on_gates = self._gate_rows()
+        blocks += [self._piece_rows(), self._symmetry_rows(), (on_items_side, gate_limits)]
         upper = np.concatenate([limit for _, limit in blocks])
         added = len(upper) - len(taken)
         rest = program.rows.matrix[:, others] @ sparse.diags_array(units)
-        rest = sparse.vstack([rest, sparse.csr_array((added, len(units)))])
+        between = sparse.csr_array((added - len(gate_limits), len(units)))
+        rest = sparse.vstack([rest, between, on_gates])
         base, rises = self._linear(self.height + program.cost[self.item] * self.amount)
         return LinearModel(
             cost=np.append(rises.sum(axis=0), program.cost[others] * units),
@@ -178,6 +181,22 @@ class Pieces:
         places = np.repeat(np.arange(len(pairs)), 2), np.array(pairs, np.intp).ravel()
         entries = np.tile([1.0, -1.0], len(pairs))
         return sparse.csr_array((entries, places), (len(pairs), len(columns))), np.zeros(len(pairs))
+
+    def _gate_rows(self) -> tuple[Matrix, Floats, Matrix]:
+        """Return the corners' side, the limits and the other columns' side of served ≤ y.
+
+        Under t ≤ M·y alone, a y within HiGHS's tolerance of 0 buys real returns on a steep start.
+        """
+        items, gates = (part if self.gated else part[:0] for part in self.program.gates)
+        always, switched = self._linear(self.served.astype(float))
+        others = self.program.others
+        places = np.arange(len(gates)), gates - others.start
+        shape = len(gates), others.stop - others.start
+        return (
+            switched[items],
+            -always[items],
+            sparse.csr_array((-np.ones(len(gates)), places), shape),
+        )
 
     def _cuts(self, curves: PriceCurves) -> tuple[Matrix, Floats]:
         """No plan that keeps a row pays more along its curves than the row can collect."""

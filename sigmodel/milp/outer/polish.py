@@ -11,6 +11,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel.milp.linear import LinearModel, LinearResult
 from sigmodel.milp.outer.program import Program
 from sigmodel.problems.outcome import Stop
+from sigmodel.problems.reach import propagate
 
 _LADDER = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]
 _MAX_STEPS = 40
@@ -86,7 +87,9 @@ def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> tu
     low, high = low.copy(), high.copy()
     low[:count], high[:count] = np.where(on, least, 0.0), np.where(on, high[:count], 0.0)
     whole = np.round(x) + 0.0
-    return np.where(stated.integer, whole, low), np.where(stated.integer, whole, high)
+    low, high = np.where(stated.integer, whole, low), np.where(stated.integer, whole, high)
+    # A row such as t ≤ M·y with y = 0 has no size to be measured against, and must hold exactly.
+    return propagate(program.rows, low, high) if stated.integer.any() else (low, high)
 
 
 def _step(

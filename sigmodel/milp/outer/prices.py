@@ -101,6 +101,6 @@ def item_maxima(item: Ints, surplus: Floats) -> tuple[float, Floats]:
 def solve_envelope(program: Program, cells: Cells, deadline: float) -> tuple[LinearResult, Pieces]:
     """Solve the LP in which each item's returns are their concave envelope over the cells."""
     pieces = Pieces.over(program, cells)
-    pieces = replace(pieces, opens=np.diff(pieces.item, prepend=-1) > 0)
+    pieces = replace(pieces, opens=np.diff(pieces.item, prepend=-1) > 0, gated=False)
     model = replace(pieces.model, integer=np.zeros(len(pieces.model.cost), bool))
     return model.solve(deadline), pieces

@@ -14,7 +14,7 @@ from sigmodel.problems.check import FEASIBILITY_TOLERANCE
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.reach import propagate
+from sigmodel.problems.reach import one_sided, propagate
 from sigmodel.problems.rows import Rows
 
 
@@ -145,8 +145,23 @@ class Program:
     @cached_property
     def switches(self) -> Bools:
         """The items for which 0 is a choice apart from being served."""
-        counted = self.restrictions.max_served is not None
-        return np.asarray((self.returns.low == 0) & ((self.least_served > 0) | counted))
+        apart = (self.least_served > 0) | (self.restrictions.max_served is not None)
+        apart[self.gates[0]] = True
+        return np.asarray((self.returns.low == 0) & apart)
+
+    @cached_property
+    def gates(self) -> tuple[Ints, Ints]:
+        """Each item t and whole number y of a row such as t + u ≤ M·y, with no term under 0."""
+        stated = self.restrictions
+        matrix, limit = one_sided(self.rows)
+        row, column, rising = matrix.row, matrix.col, matrix.data > 0
+        is_gate = ~rising & stated.integer[column]
+        spoils = (stated.low[column] < 0) | ~(rising | is_gate)
+        gated = (limit == 0) & (np.bincount(row, is_gate + 2.0 * spoils, len(limit)) == 1)
+        gate = np.zeros(len(limit), np.intp)
+        gate[row[is_gate]] = column[is_gate]
+        found = gated[row] & (column < len(self.returns))
+        return column[found].astype(np.intp), gate[row[found]]
 
     @cached_property
     def others(self) -> slice:

@@ -37,11 +37,12 @@ _OPTIONS = {
 }
 
 
-def close_gap(search: Search) -> tuple[Stop, Refinement | None]:
-    """Run every stage. Return why they stopped, and the rounds if it came to them."""
-    rounds = None
+def close_gap(search: Search) -> tuple[Stop, Refinement]:
+    """Run every stage. Return why they stopped, and the state of the rounds."""
+    whole = Cells.whole(search.program)
+    rounds = Refinement(search, Dual(math.inf, whole, np.zeros(len(whole))))
     try:
-        rounds = Refinement(search, price_rows(search))
+        rounds.dual = price_rows(search)
         rounds.run()
     except Halt as halt:
         stop = halt.stop
