@@ -42,7 +42,7 @@ def next_fit_seconds(count: int) -> float:
 def main() -> None:
     """Print the table and the ratio."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", nargs="+", type=int, default=[30, 100])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[30])
     sizes = parser.parse_args().sizes
     sm.solve(problem(12, 0))  # loads Pyomo
     header = ["Items", "Served", "Proved", "Median s", "Longest s", "Bins: exact"]

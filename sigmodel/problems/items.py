@@ -194,7 +194,9 @@ class Items(Displayed):
         t = np.asarray(amounts, dtype=float)
         if t.shape[-1:] not in ((), (1,), (len(self),)):
             raise InputError(f"there are {t.shape[-1]} amounts for {len(self)} items.")
-        return self.weight * self._mixture.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
+        values = self._mixture.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
+        values *= self.weight
+        return values
 
     def _name(self, position: int) -> str:
         return self._names[position] if self._names else default_name(position)

@@ -79,7 +79,7 @@ def maximise(gains: Gains, room: float, limits: Limits) -> Optimum:
 def _round_relaxation(search: Incumbent) -> tuple[Region | None, Polished | None]:
     """Round the envelope relaxation. Return the region that this leaves open, and the best plan."""
     gains, room = search.gains, search.room
-    relaxation = relax(gains, room, 0.2 * search.limits.gap)
+    relaxation = relax(gains, room, 0.5 * search.limits.gap)
     search.open_bound = relaxation.bound
     under = relaxation.under
     search.offer(under.gain, lambda: under.spends * under.served)
