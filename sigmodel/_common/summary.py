@@ -38,6 +38,11 @@ def cell_text(cell: Cell) -> str:
     return f"{cell:,.0f}" if 1e6 <= abs(cell) < 1e15 else f"{cell + 0:,.7g}"
 
 
+def bullets(parts: Sequence[str]) -> list[str]:
+    """Format the lines of a list that stands under a note."""
+    return [f"  - {part}" for part in parts]
+
+
 def duration_text(seconds: float) -> str:
     """Format a time to three digits, in ms or s."""
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"

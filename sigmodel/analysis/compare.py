@@ -13,6 +13,7 @@ from sigmodel._common.summary import (
     Displayed,
     Summary,
     Table,
+    bullets,
     cell_text,
     duration_text,
 )
@@ -227,7 +228,7 @@ def _method_notes(solutions: Mapping[str, Any]) -> list[str]:
             notes.append(f"{method} stopped early: {stop}.")
         if method == "exact" or result.status is Status.INFEASIBLE:
             notes += [f"{method}: {note}" for note in getattr(result, "notes", ())]
-            notes += [f"  - {part}" for part in getattr(result, "conflict", ())]
+            notes += bullets(getattr(result, "conflict", ()))
     if "exact" in solutions and solutions["exact"].status is Status.FEASIBLE:
         notes.append("No optimum is proved, so ratios are to the best that exact found.")
     return notes

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, frozen
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
+from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, bullets, cell_text
 from sigmodel.algorithms.classical import number_list
 from sigmodel.analysis.horizons import items_of, with_budget
 from sigmodel.problems.check import checked
@@ -230,7 +230,7 @@ def _notes(solutions: list[Solution], asked: int) -> tuple[str, ...]:
     if failed := [s for s in solutions if s.status is Status.INFEASIBLE]:
         last = failed[-1]
         notes.append(" ".join([f"No plan at {cell_text(last.problem.budget)}.", *last.notes]))
-        notes += [f"  - {part}" for part in last.conflict]
+        notes += bullets(last.conflict)
     return tuple(notes)
 
 

@@ -42,7 +42,6 @@ def _terminal_bar(done: int, total: int) -> Iterator[Show]:
         "left",
     )
     console = Console(stderr=True)
-    # HiGHS redirects the process's descriptors while it solves, so draw only between instances.
     with progress.Progress(
         *columns, console=console, auto_refresh=False, redirect_stdout=False
     ) as bar:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.arrays import Floats, Index
 
 # One array for each parameter, in the order of ``Curve.parameters``.
 Parameters: TypeAlias = tuple[Floats, ...]
@@ -14,7 +14,7 @@ Parameters: TypeAlias = tuple[Floats, ...]
 FEWEST_SAMPLES, MOST_SAMPLES, TOTAL_SAMPLES = 12, 512, 1_000_000
 
 
-def take(parameters: Parameters, items: Ints) -> Parameters:
+def take(parameters: Parameters, items: Index) -> Parameters:
     """Select the parameters of some items."""
     return tuple(column[items] for column in parameters)
 

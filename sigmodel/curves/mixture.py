@@ -16,6 +16,7 @@ from sigmodel.curves.kernel import (
     CurveError,
     Kernel,
     Parameters,
+    take,
 )
 
 
@@ -35,8 +36,7 @@ class Mixture:
 
     def take(self, index: Index) -> Mixture:
         """Select items by a slice or by positions, which may repeat."""
-        columns = tuple(column[index] for column in self.columns)
-        return Mixture(self.kernels, self.kind[index], columns)
+        return Mixture(self.kernels, self.kind[index], take(self.columns, index))
 
     def value(self, t: Floats) -> Floats:
         """Return f(t)."""
@@ -112,7 +112,7 @@ class Mixture:
         for kind in np.flatnonzero(np.bincount(self.kind)).tolist():
             kernel, count = self.kernels[kind]
             positions = np.flatnonzero(self.kind == kind)
-            parts.append((kernel, tuple(c[positions] for c in self.columns[:count]), positions))
+            parts.append((kernel, take(self.columns[:count], positions), positions))
         return parts
 
     def _apply(self, function: Callable[..., Floats], *arrays: Floats) -> Floats:

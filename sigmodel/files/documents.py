@@ -125,7 +125,7 @@ def _solution(solution: Solution) -> dict[str, Any]:
 def _packing_with_checks(packing: Packing) -> dict[str, Any]:
     from sigmodel.analysis.packing_checks import packing_checks
 
-    checks = packing_checks(packing.problem, {packing.method: packing}) if packing.bins else []
+    checks = packing_checks(packing.problem, {packing.method: packing})
     return {**_packing(packing), "checks": _checks(checks)}
 
 

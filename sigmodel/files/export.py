@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary
+from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, bullets
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.knapsack import Knapsack
@@ -106,7 +106,7 @@ def export(
         return _written(knapsack.model_at(alpha), path, value=knapsack.value(alpha), alpha=alpha)
     final = final_milp(problem, limits)
     if isinstance(final, Outcome):
-        notes = (*final.notes, *(f"  - {part}" for part in final.conflict))
+        notes = (*final.notes, *bullets(final.conflict))
         return Export(path=None, value=math.nan, notes=notes)
     loose = "The gap was not closed: the file's optimum is a bound, and may be above this value."
     notes = () if final.tight else (loose,)

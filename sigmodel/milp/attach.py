@@ -20,6 +20,7 @@ from sigmodel._common.summary import (
     Cell,
     Displayed,
     Summary,
+    bullets,
     cell_text,
     duration_text,
 )
@@ -69,7 +70,7 @@ class ModelSolution(Displayed):
         if self.bound is not None:
             facts += [("bound", self.bound), ("gap", f"{self.gap:.2g}")]
         facts.append(("stop", f"{self.stop}, after {duration_text(self.seconds)}"))
-        notes = [*self.notes, *(f"  - {part}" for part in self.conflict)]
+        notes = [*self.notes, *bullets(self.conflict)]
         return Summary(f"{self.status}: {answer}", facts, notes=notes)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sigmodel.milp.conflict import explain
-from sigmodel.milp.highs import SMALLEST_COEFFICIENT
+from sigmodel.milp.highs import VISIBLE
 from sigmodel.milp.linear import linear_sum
 from sigmodel.milp.outer.driver import started_search
 from sigmodel.milp.outer.pieces import Pieces
@@ -58,7 +58,7 @@ def _add_amounts(model: Any, pieces: Pieces) -> float:
     for i, variable in model.amount.items():
         part = slice(moves.indptr[i], moves.indptr[i + 1])
         steps = moves.data[part] / unit
-        steps = np.where(np.abs(steps) > 2 * SMALLEST_COEFFICIENT, steps, 0.0)
+        steps = np.where(np.abs(steps) > VISIBLE, steps, 0.0)
         moved = linear_sum(steps, [model.x[j] for j in moves.indices[part].tolist()])
         model.amount_is[i] = variable - moved == float(start[i] / unit)
     return unit

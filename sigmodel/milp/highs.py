@@ -26,7 +26,14 @@ from sigmodel.problems.rows import Rows
 # HiGHS drops a matrix entry up to the first, and whole rows for one from the second on.
 SMALLEST_COEFFICIENT = 1e-9
 LARGEST_COEFFICIENT = 1e15
+VISIBLE = 2 * SMALLEST_COEFFICIENT  # the least entry that callers keep
 TOLERANCE = 1e-9  # on rows and integrality, in a model scaled to order 1
+
+# Options that turn off the searches for feasible points, which take most of a small MILP's time.
+NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 
 _Status = highspy.HighsModelStatus
 _STOPS = {

@@ -15,11 +15,10 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.milp.highs import SMALLEST_COEFFICIENT, HighsResult, HighsSession, solve_arrays
+from sigmodel.milp.highs import VISIBLE, HighsResult, HighsSession, solve_arrays
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix, Rows
 
-_VISIBLE = 2 * SMALLEST_COEFFICIENT
 _LARGEST_COST = 100.0  # so that HiGHS's absolute tolerance on reduced costs is a small share
 _FAR = 1e14  # a scaled limit beyond this is as good as infinite
 
@@ -130,7 +129,7 @@ class LinearModel:
         """Scale each row. Entries too small for HiGHS go, and the limits widen to allow for it."""
         entries, count = self.matrix.tocoo(), len(self.lower)
         data = entries.data / self._sizes[entries.row]
-        kept = np.abs(data) >= _VISIBLE
+        kept = np.abs(data) >= VISIBLE
         lost = ~kept & (data != 0)
         ends = data[lost] * np.array([self.low, self.high])[:, entries.col[lost]]
         with np.errstate(over="ignore"):
@@ -139,8 +138,8 @@ class LinearModel:
         upper = upper - np.bincount(entries.row[lost], ends.min(axis=0), count)
         places = entries.row[kept], entries.col[kept]
         empty = np.bincount(places[0], minlength=count) == 0
-        lower = np.where(lower < -_FAR, -np.inf, np.minimum(lower, _FAR)) - _VISIBLE * empty
-        upper = np.where(upper > _FAR, np.inf, np.maximum(upper, -_FAR)) + _VISIBLE * empty
+        lower = np.where(lower < -_FAR, -np.inf, np.minimum(lower, _FAR)) - VISIBLE * empty
+        upper = np.where(upper > _FAR, np.inf, np.maximum(upper, -_FAR)) + VISIBLE * empty
         return Rows(sparse.csr_array((data[kept], places), self.matrix.shape), lower, upper, ())
 
     def _unscaled(self, found: HighsResult, x: Floats, duals: Floats | None = None) -> LinearResult:

@@ -12,18 +12,8 @@ import pyomo.core as pyo  # pyomo.environ would load every plugin too
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import Offer
 from sigmodel.algorithms.classical import ROUNDING
-from sigmodel.milp.highs import SMALLEST_COEFFICIENT, TOLERANCE, HighsSession
+from sigmodel.milp.highs import NO_HEURISTICS, TOLERANCE, VISIBLE, HighsSession
 from sigmodel.problems.outcome import Stop
-
-_VISIBLE = 2 * SMALLEST_COEFFICIENT
-# A knapsack is never short of feasible points, and these take most of the time of a small one.
-_OPTIONS = dict.fromkeys(
-    (
-        f"mip_heuristic_run_{name}"
-        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-    ),
-    False,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +56,7 @@ def set_offer(model: Any, offer: Offer, *, integer: bool, unit: float | None = N
         too_large = sizes > 1 + ROUNDING
         sizes, values = np.where(too_large, 2.0, sizes), np.where(too_large, 0.0, values)
     unit = unit or float((values / np.maximum(sizes, 1.0)).max()) or 1.0
-    _store(model.size, np.where(sizes < _VISIBLE, 0.0, sizes))
+    _store(model.size, np.where(sizes < VISIBLE, 0.0, sizes))
     _store(model.worth, values / unit)
     model.capacity.set_value(1.0)
     return unit
@@ -87,7 +77,7 @@ class Selector:
         if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
             return first
         sizes = np.minimum(offer.sizes / offer.room, 2.0)
-        _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, _VISIBLE), 0.0))
+        _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, VISIBLE), 0.0))
         self.model.capacity.set_value(1 - 4 * TOLERANCE)
         second = self._run(offer, unit, gap, seconds)
         # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
@@ -95,7 +85,8 @@ class Selector:
         return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)
 
     def _run(self, offer: Offer, unit: float, gap: float, seconds: float) -> Selection:
-        result = self._session.solve(gap=gap, seconds=seconds, options=_OPTIONS)
+        # A knapsack is never short of feasible points.
+        result = self._session.solve(gap=gap, seconds=seconds, options=NO_HEURISTICS)
         shares = np.zeros(len(offer.sizes))
         if result.objective is not None:
             shares[:] = [variable.value or 0.0 for variable in self.model.x.values()]
@@ -127,7 +118,7 @@ class RangeSelector(Selector):
         rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
         set_offer(self.model, top, integer=True, unit=unit)
         growth = np.minimum(further, rate) / (rate or 1.0)
-        _store(self.model.growth, np.where(growth > 0, np.maximum(growth, _VISIBLE), 0.0))
+        _store(self.model.growth, np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0))
         self.model.rate.set_value(rate / unit)
         return self._run(top, unit, gap, seconds)
 

@@ -15,6 +15,7 @@ from sigmodel._common.summary import (
     Displayed,
     Summary,
     Table,
+    bullets,
     cell_text,
     duration_text,
 )
@@ -113,7 +114,7 @@ class Solution(Displayed):
         return columns
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        notes = [*self.notes, *(f"  - {part}" for part in self.conflict)]
+        notes = [*self.notes, *bullets(self.conflict)]
         if not self._has_plan:
             return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
         headline = f"{self.status}: value {cell_text(self.value)}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -75,15 +74,11 @@ def _live(line: Callable[[float], RenderableType]) -> Iterator[None]:
         seconds = time.perf_counter() - started
         return line(seconds) if seconds >= QUIET_SECONDS else ""
 
-    # Pyomo redirects descriptor 2 while HiGHS runs, so the line goes to a copy of it.
-    with (
-        os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as terminal,
-        Live(
-            console=Console(file=terminal),
-            get_renderable=current,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        ),
+    with Live(
+        console=Console(stderr=True),
+        get_renderable=current,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
     ):
         yield

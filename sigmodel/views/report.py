@@ -20,7 +20,6 @@ from sigmodel.analysis.compare import Comparison
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.check import violation
-from sigmodel.problems.outcome import Status
 from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
 from sigmodel.views.formats import REPORT_SUFFIXES
@@ -112,7 +111,7 @@ def _plot(panel: Panel) -> dict[str, str]:
 
 
 def _checks(result: Displayed) -> Sequence[Check]:
-    if isinstance(result, Packing) and result.status is not Status.INFEASIBLE:
+    if isinstance(result, Packing):
         from sigmodel.analysis.packing_checks import packing_checks
 
         return packing_checks(result.problem, {result.method: result})

@@ -9,7 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.algorithms.exact.incumbent import Halt
-from sigmodel.milp.highs import TOLERANCE
+from sigmodel.milp.highs import NO_HEURISTICS, TOLERANCE
 from sigmodel.milp.linear import LinearResult
 from sigmodel.milp.outer.cells import Cells
 from sigmodel.milp.outer.pieces import Pieces
@@ -26,10 +26,7 @@ _CORE_NODES = 200
 
 # The polish finds plans, so HiGHS's costly searches for them are off.
 _OPTIONS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
+    **NO_HEURISTICS,
     "mip_heuristic_effort": 0.0,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
