@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmodel._common.arrays import Floats, Ints, distinct, frozen
-from sigmodel._common.errors import InputError, InputWarning, ItemError, suggestion
+from sigmodel._common.errors import InputError, ItemError, suggestion
+from sigmodel._common.notes import Note
+from sigmodel._common.reading import note_reading, recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mixture import Mixture
@@ -66,6 +68,8 @@ class Items(Displayed):
     array([3.5, 3.5, 3.5])
     """
 
+    _notes: tuple[Note, ...] = ()  # old pickles have none
+
     def __init__(
         self,
         /,
@@ -93,7 +97,9 @@ class Items(Displayed):
         self._names = reader.names
         self._curves, kind = _read_curves(reader, arrays.get("curve"))
         _refuse_unknown(parameters, self._curves)
-        self._parameters = _read_parameters(reader, self._curves, kind, arrays)
+        with recording() as notes:
+            self._parameters = _read_parameters(reader, self._curves, kind, arrays)
+        self._notes = tuple(notes)
         self._mixture = _mixture(self._curves, kind, self._parameters)
         try:
             self._mixture.check_parameters()
@@ -123,7 +129,9 @@ class Items(Displayed):
         """
         from sigmodel.problems.frames import read_frame
 
-        return cls(**read_frame(frame, curves or {}))
+        with recording() as notes:
+            items = cls(**read_frame(frame, curves or {}))
+        return with_notes(items, notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default."""
@@ -189,6 +197,11 @@ class Items(Displayed):
         """The further numeric columns by name; an empty cell is 0."""
         return MappingProxyType(self._extra)
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was guessed, ignored or defaulted while the table was read. Results repeat it."""
+        return self._notes
+
     def values(self, amounts: ArrayLike) -> Floats:
         """Return what each item earns, ``weight * f(amount)``, with items on the last axis."""
         t = np.asarray(amounts, dtype=float)
@@ -244,6 +257,13 @@ class Items(Displayed):
         rows = list(zip(*columns.values(), strict=True))
         table = Table(list(columns), rows, omitted=len(self) - shown)
         return Summary(f"{len(self):,} item{'s' * (len(self) != 1)}", tables=[table])
+
+
+def with_notes(items: Items, notes: Iterable[Note]) -> Items:
+    """Return the same items with these notes in place of their own."""
+    noted = copy.copy(items)
+    noted._notes = tuple(notes)
+    return noted
 
 
 def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
@@ -311,7 +331,7 @@ def _warn_ignored(reader: ColumnReader, column: str, ignored: NDArray[Any]) -> N
     if ignored.any():
         cause = "ignored, because this item's curve has no such parameter."
         message = str(reader.error(int(np.argmax(ignored)), column, cause))
-        warnings.warn(message, InputWarning, stacklevel=4)
+        note_reading(message, column)
 
 
 def _read_extra(reader: ColumnReader, column: str, array: NDArray[Any]) -> Floats:
