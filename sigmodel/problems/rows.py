@@ -19,6 +19,13 @@ from sigmodel.problems.items import Items
 # A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
 Matrix: TypeAlias = Any
 
+# A sum of n terms is off by up to n roundings; these more are for the steps that made the plan.
+_PLAN_ROUNDINGS = 64
+# Rounding never excuses more than this share of a limit, however large the terms that cancel.
+_MOST_EXCUSED = 1e-4
+# A limit under this share of its row's coefficients is a 0 that was computed, as 0.1 + 0.2 − 0.3.
+_ZERO_LIMIT = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -60,7 +67,25 @@ class Rows:
         return Rows(self.matrix[index], self.lower[index], self.upper[index], labels)
 
     def excess(self, x: Floats) -> Floats:
-        """Return by how much each row passes a limit, as a share of the size of its terms."""
+        """Return by how much each row passes a limit, beyond rounding, as a share of that limit.
+
+        It is infinite for a limit of 0 that is passed by more than rounding, and for a NaN.
+        """
+        total, terms = self.matrix @ x, np.diff(self._sizes.indptr)
+        rounding = (terms + _PLAN_ROUNDINGS) * np.finfo(float).eps * (self._sizes @ np.abs(x))
+        limit = np.abs(np.where(total > self.upper, self.upper, self.lower))
+        is_zero = limit <= _ZERO_LIMIT * (self._sizes @ np.ones(len(x))) / np.maximum(terms, 1)
+        excused = np.where(is_zero, rounding, np.minimum(rounding, _MOST_EXCUSED * limit))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            over = np.maximum(total - self.upper, self.lower - total) - excused
+            share = np.where(over > 0, over / limit, 0.0)
+        return np.where(np.isfinite(total), share, np.inf)
+
+    def residual(self, x: Floats) -> Floats:
+        """Return by how much each row passes a limit, as a share of the size of its terms.
+
+        This tells a search how far it has to move. Whether a row is kept is for `excess` to say.
+        """
         total = self.matrix @ x
         over = np.maximum(np.maximum(total - self.upper, self.lower - total), 0.0)
         size = np.maximum(self._sizes @ np.abs(x), over)
@@ -68,7 +93,7 @@ class Rows:
 
     @cached_property
     def _sizes(self) -> Matrix:
-        return abs(self.matrix)
+        return abs(sparse.csr_array(self.matrix))
 
 
 def _label(constraint: Constraint, position: int) -> str:

@@ -36,14 +36,14 @@ def ascend(
     for _ in range(_MAX_STEPS):
         if radius < finest:
             break
-        far = not exact and not allow(x, 1e-3 * radius)
+        far = not exact and not _near(program, x, 1e-3 * radius)
         result, moved, longest = _step(program, x, (low, high), radius, deadline, far=far)
         if result.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
         if result.stop is not Stop.GAP_CLOSED:
             break
         gain = program.value(moved) - value
-        if not exact or (gain > 0 and allow(moved, 1e-6)):
+        if not exact or (gain > 0 and _near(program, moved, 1e-6)):
             x, value = moved, value + gain
             repairs = 0 if allow(x, _EXACT) else repairs + 1
             exact = repairs == 0 or (repairs > 2 and allow(x))
@@ -72,6 +72,11 @@ def row_price(program: Program, x: Floats, row: int, deadline: float) -> float |
     model = LinearModel(rises, 0.0, matrix, lower, upper, down, up, np.zeros(len(x), bool))
     duals = model.solve(deadline, **_OPTIONS).duals
     return None if duals is None or duals[row] > 1e100 else max(float(duals[row]), 0.0) + 0.0
+
+
+def _near(program: Program, x: Floats, share: float) -> bool:
+    """Say whether moving each term by about this share of itself would keep every row."""
+    return bool((program.rows.residual(x) <= share).all())
 
 
 def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
