@@ -50,13 +50,13 @@ def branch_and_bound(problem: Knapsack, limits: Limits) -> Outcome:
     )
 
 
-def maximise(gains: Gains, room: float, limits: Limits) -> Optimum:
-    """Maximise Σ g(x) subject to Σ x ≤ room."""
+def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.0) -> Optimum:
+    """Maximise Σ g(x) subject to Σ x ≤ room, to the looser of the relative and absolute gaps."""
     if room <= 0 or gains.span.sum() <= room:
         everything = relax(gains, room).under
         return Optimum(everything.spends, everything.gain, everything.gain, None, Stop.GAP_CLOSED)
 
-    search = Incumbent(gains, room, limits)
+    search = Incumbent(gains, room, limits, absolute_gap)
     stop, finished = Stop.GAP_CLOSED, None
     try:
         root = Region.whole(gains) if len(gains) < _MANY_ITEMS else None

@@ -27,8 +27,11 @@ class Halt(Exception):
 class Incumbent:
     """What all parts of one search share. Gains are counted over the items' minimums."""
 
-    def __init__(self, gains: Gains, room: float, limits: Limits) -> None:
+    def __init__(
+        self, gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.0
+    ) -> None:
         self.gains, self.room, self.limits = gains, room, limits
+        self.absolute_gap = absolute_gap
         self.base = float(gains.base.sum())
         self.gain = 0.0
         self.closed_bound = 0.0
@@ -40,7 +43,7 @@ class Incumbent:
     def cutoff(self) -> float:
         """A bound at or under this leaves nothing worth finding."""
         allowed = _GAP_SHARE * min(self.limits.gap, 1.0) * abs(self.base + self.gain)
-        return self.gain + max(allowed, _NOISE * (abs(self.base) + self.gain))
+        return self.gain + max(allowed, self.absolute_gap, _NOISE * (abs(self.base) + self.gain))
 
     @property
     def bound(self) -> float:

@@ -102,9 +102,8 @@ class Judge:
         gains = self.sizes.gains.take(members)
         high = gains.amounts(np.minimum(gains.span, room))
         gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
-        scale = float((np.abs(gains.base) + self.sizes.top[members]).sum())
-        gap = _GAP_SHARE * tolerance / scale if scale else 0.0
-        optimum = maximise(gains, room, Limits(gap, self.limits.deadline))
+        # A relative gap vanishes where the value is near 0, and then a ridge never closes.
+        optimum = maximise(gains, room, Limits(0.0, self.limits.deadline), _GAP_SHARE * tolerance)
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
         if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
