@@ -19,7 +19,7 @@ from sigmodel.analysis.fit_starts import Family
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.problems.frames import curve_from
-from sigmodel.problems.items import KNOWN_COLUMNS, Items
+from sigmodel.problems.items import KNOWN_COLUMNS, Items, with_notes
 
 __all__ = ["Fit", "ItemFit", "fit"]
 
@@ -47,7 +47,8 @@ def fit(
     curves = _candidates(curve, variable or "t")
     held = _checked_fixed({} if fixed is None else fixed, curves)
     families = [_families(candidate, held) for candidate in curves]
-    fits = [_fit_item(series, families) for series in as_points(points)]
+    read = as_points(points)
+    fits = [_fit_item(series, families) for series in read]
     keys = dict.fromkeys(key for one in fits for key in one.parameters)
     columns: dict[str, Any] = {key: [one.parameters.get(key) for one in fits] for key in keys}
     items = Items(
@@ -56,7 +57,7 @@ def fit(
         max=None if extrapolate else [one.amounts[-1] for one in fits],
         **columns,
     )
-    return Fit(items=items, fits={one.name: one for one in fits})
+    return Fit(items=with_notes(items, read.notes), fits={one.name: one for one in fits})
 
 
 def _candidates(curve: Any, variable: str) -> list[Curve]:

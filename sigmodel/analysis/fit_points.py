@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats, frozen
-from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Note
+from sigmodel._common.reading import note_reading, recording
 from sigmodel.problems.cells import Numbers, RawTable, all_blank, table_of_frame
 from sigmodel.problems.columns import as_array, common_length, default_name, spelled
 from sigmodel.problems.frames import refuse_near_misses, report_unused, without_totals_row
@@ -32,7 +33,7 @@ class Series(NamedTuple):
 class Points(tuple[Series, ...]):
     """Each item's points, in the order in which the items first appear."""
 
-    __slots__ = ()
+    notes: tuple[Note, ...] = ()  # what was guessed or ignored while they were read
 
 
 def as_points(points: Any) -> Points:
@@ -50,7 +51,10 @@ def as_points(points: Any) -> Points:
             "points must be a file's path, a data frame, or a dictionary with arrays for 'name', "
             f"'amount' and 'value', not {type(points).__name__}."
         )
-    return points_of_table(table_of_frame(points))
+    with recording() as notes:
+        read = points_of_table(table_of_frame(points))
+    read.notes = tuple(notes)
+    return read
 
 
 def points_of_table(table: RawTable) -> Points:
@@ -101,7 +105,7 @@ def _grouped(table: RawTable, names: Sequence[str], amounts: Floats, values: Flo
     for name in places:
         if (first := spellings.setdefault(name.casefold(), name)) != name:
             message = f"{name!r} and {first!r} differ only in case, and are fitted as two items."
-            warnings.warn(f"{table.place(names.index(name))}: {message}", InputWarning, 2)
+            note_reading(f"{table.place(names.index(name))}: {message}", name)
     owner = np.fromiter(map(places.__getitem__, names), np.intp, len(names))
     order = np.lexsort((values, amounts, owner))
     series = []

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats
+from sigmodel._common.notes import Note
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, cell_text
 from sigmodel.problems.items import Items
 
@@ -85,6 +86,11 @@ class Fit(Displayed):
         """Every reason to distrust a curve, each with its item's name."""
         return tuple(f"{name}: {text}" for name, one in self.fits.items() for text in one.warnings)
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was guessed or ignored while the points were read."""
+        return self.items.notes
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each item: parameters, their errors as ``NAME_se``, and quality."""
         import pandas as pd
@@ -126,7 +132,7 @@ class Fit(Displayed):
             Table(header, quality, omitted=len(fits) - len(shown)),
             Table(["name", "parameter", "value", "standard error"], parameters),
         ]
-        notes = list(self.warnings[:max_rows])
+        notes = [*self.notes, *self.warnings[:max_rows]]
         if len(self.warnings) > max_rows:
             notes.append(f"... and {len(self.warnings) - max_rows:,} more warnings")
         if np.isfinite(self.items.max).all():

@@ -13,7 +13,7 @@ import typer
 
 from sigmodel._common.errors import InputError
 from sigmodel._common.summary import Summary, printable
-from sigmodel.cli.streams import complain, say
+from sigmodel.cli.streams import complain, say, was_warned_of
 
 NO_PLAN = 1
 ROWS = 100  # of each table; --json and --out have them all
@@ -78,13 +78,14 @@ class Outputs:
 
 
 def show(summary: Summary) -> None:
-    """Print a summary as tables."""
+    """Print a summary as tables, without the notes that standard error has just had."""
     from sigmodel.views.terminal import render
 
+    notes = [note for note in summary.notes if not was_warned_of(note)]
     if any(table.omitted for table in summary.tables):
-        summary = replace(summary, notes=[*summary.notes, "--json and --out give every row."])
+        notes.append("--json and --out give every row.")
     if sys.stdout is not None:
-        say(render(summary, sys.stdout))
+        say(render(replace(summary, notes=notes), sys.stdout))
 
 
 def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

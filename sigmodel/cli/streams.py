@@ -13,6 +13,8 @@ from typing import TextIO
 from sigmodel._common.errors import InputError, InputWarning
 from sigmodel._common.summary import printable
 
+_WARNED: set[str] = set()  # what the running command has shown
+
 
 def say(text: str) -> None:
     """Write to standard output. A reader that has left, as ``head`` does, is no error."""
@@ -34,17 +36,24 @@ def complain(kind: str, message: object) -> None:
 @contextmanager
 def warnings_once() -> Iterator[None]:
     """Show each distinct warning once, without the source line that raised it."""
-    seen = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
+        if str(message) not in _WARNED:
+            _WARNED.add(str(message))
             complain("warning", message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
-        yield
+        try:
+            yield
+        finally:
+            _WARNED.clear()
+
+
+def was_warned_of(text: str) -> bool:
+    """Say whether this command has already shown a text as a warning."""
+    return text in _WARNED
 
 
 def _write(stream: TextIO | None, text: str) -> None:

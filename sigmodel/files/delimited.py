@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
 from sigmodel.files import layout, limits
 from sigmodel.files.plain import plain_columns
 from sigmodel.files.records import Records
@@ -75,6 +75,8 @@ def _find_table(text: str, source: str, expected: layout.Expected) -> tuple[Reco
     best = max(found, key=lambda mark: found[mark][0])
     if not found[best][0]:
         raise layout.no_header(source, expected)
+    if not declared and best not in ",\t":
+        note_reading(f"{source}: cells were taken to be separated by {best!r}.", warn=False)
     return Records(source, text, best, lines), found[best][1]
 
 
@@ -107,7 +109,7 @@ def _report_uneven_rows(file: Records, lengths: dict[int, int], named: int, widt
         )
     else:
         return
-    warnings.warn(f"{file.source}, {message}", InputWarning, stacklevel=2)
+    note_reading(f"{file.source}, {message}")
 
 
 def _without_overflow(

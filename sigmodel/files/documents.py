@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.summary import Displayed
 from sigmodel.analysis.checks import Check
 from sigmodel.analysis.compare import Comparison
 from sigmodel.analysis.fit_result import Fit
@@ -48,6 +49,13 @@ def table_of(result: Any) -> dict[str, list[Any]]:
         str(header): column.astype(object).where(column.notna(), None).tolist()
         for header, column in frame.items()
     }
+
+
+def notes_of(result: Any) -> list[str]:
+    """Return what must be read beside a result's table."""
+    if isinstance(result, Fit):
+        return [*result.notes, *result.warnings]
+    return list(getattr(result, "notes", ())) if isinstance(result, Displayed) else []
 
 
 def _items_table(items: Items) -> dict[str, list[Any]]:
@@ -173,4 +181,9 @@ def _fit(fit: Fit) -> dict[str, Any]:
         }
         for one, limit in zip(fit.fits.values(), fit.items.max, strict=True)
     ]
-    return {"items": items, "warnings": fit.warnings}
+    return {"items": items, "warnings": fit.warnings, "notes": fit.notes}
+
+
+@_fields.register
+def _items(items: Items) -> dict[str, Any]:
+    return {"rows": _records(table_of(items)), "notes": items.notes}

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import copy
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
-from sigmodel._common.errors import InputError, InputWarning, ItemError, non_negative, suggestion
+from sigmodel._common.errors import InputError, ItemError, non_negative, suggestion
+from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.files.layout import Expected, check_size
@@ -23,7 +23,7 @@ from sigmodel.files.text import as_path
 from sigmodel.problems.cells import RawTable, label
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments, without_totals_row
-from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items
+from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items, with_notes
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.packing import BinPacking
 
@@ -144,12 +144,17 @@ def read_model(
     encoding: str | None = None,
 ) -> Model:
     """Read a model file or a bare table into its parts. See `load` for the arguments."""
-    path = as_path(path)
+    given = {"variable": variable, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    with recording() as notes:
+        model = _read_model(as_path(path), given)
+    return replace(model, items=with_notes(model.items, notes))
+
+
+def _read_model(path: Path, given: Mapping[str, str | None]) -> Model:
     if _is_model_file(path):
         content, file = read_model_file(path)
     else:
         content, file = ModelFile(items=path), TomlText(str(path), "")
-    given = {"variable": variable, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     content = content.model_copy(update={k: v for k, v in given.items() if v is not None})
     curves, constraints = _curves(content, file), _constraints(content, file)
     table_path = _table_path(content, path.parent)
@@ -158,7 +163,8 @@ def read_model(
     else:
         table = _file_table(table_path, content, file, curves)
     used = [constraint.column for constraint in constraints if constraint.column]
-    arguments = item_arguments(table, curves, variable=content.variable or "t", used=used)
+    variable, inline = content.variable or "t", table_path is None
+    arguments = item_arguments(table, curves, variable=variable, used=used, sparse=inline)
     places = RawTable((), (), table.rows, table.source, table.row_label)
     with _located(places):
         items = Items(**arguments)
@@ -219,7 +225,7 @@ def _report_unused_curves(curves: Mapping[str, Curve], items: Items, file: TomlT
     for name, curve in curves.items():
         if curve.formula not in formulas:
             message = f"{file.place('curves', name)}: no item has this in its 'curve' column."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            note_reading(message, name)
 
 
 def _constraints(content: ModelFile, file: TomlText) -> tuple[Constraint, ...]:

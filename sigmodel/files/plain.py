@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sigmodel.files import layout
 from sigmodel.files.records import Records
-from sigmodel.problems.cells import RawTable, all_blank
+from sigmodel.problems.cells import RawTable, all_blank, note_decimal_mark
 from sigmodel.problems.headers import folded
 from sigmodel.problems.numerals import NOT_A_NUMBER, readings
 
@@ -38,7 +38,20 @@ def plain_columns(
     columns = _parse(file, start, len(header), floats, mark or ".")
     if columns is None or not _is_regular(file, start, columns) or _is_lenient(file, columns):
         return None
-    return (columns, mark) if all(map(all_blank, columns[layout.named_width(header) :])) else None
+    if not all(map(all_blank, columns[layout.named_width(header) :])):
+        return None
+    if mark and not decimal and (mark == "," or _may_group_thousands(file)):
+        note_decimal_mark(file.source, mark)
+    return columns, mark
+
+
+def _may_group_thousands(file: Records) -> bool:
+    """Say whether a number such as 1,234, or 1.234 among semicolons, may be in the file."""
+    if file.delimiter == "," and '"' not in file.text:
+        return False
+    marks = "[.,]" if file.delimiter == ";" else ","
+    end = '"' if file.delimiter == "," else "(?![0-9])"
+    return re.search(rf"{marks}[0-9]{{3}}{end}", file.text) is not None
 
 
 def _number_columns(

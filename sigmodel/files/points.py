@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.reading import recording
 from sigmodel.analysis import fit as fitting
 from sigmodel.analysis.fit_points import COLUMNS, Points, points_of_table
 from sigmodel.files.layout import Expected
@@ -25,8 +26,11 @@ def read_points(
     encoding: str | None = None,
 ) -> Points:
     """Read rows of ``name, amount, value`` from a CSV, TSV or XLSX file."""
-    table = read_table(as_path(path), _EXPECTED, sheet=sheet, decimal=decimal, encoding=encoding)
-    return points_of_table(table)
+    options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    with recording() as notes:
+        points = points_of_table(read_table(as_path(path), _EXPECTED, **options))
+    points.notes = tuple(notes)
+    return points
 
 
 def fit(

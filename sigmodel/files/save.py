@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.summary import printable
 from sigmodel.files.atomic import atomic_path, writable
-from sigmodel.files.documents import json_text, table_of
+from sigmodel.files.documents import json_text, notes_of, table_of
 from sigmodel.files.model_text import model_text
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.packing import BinPacking
@@ -34,7 +35,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         a `Knapsack` or a `BinPacking`.
     path
         Its ending sets the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json`` for a result, and
-        ``.toml`` for a problem.
+        ``.toml`` for a problem. JSON and XLSX also hold the result's notes.
 
     Examples
     --------
@@ -55,7 +56,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
                 text = model_text(result) if is_problem else json_text(result) + "\n"
                 scratch.write_text(text, encoding="utf-8", newline="\n")
             elif suffix == ".xlsx":
-                _write_workbook(table_of(result), scratch)
+                _write_workbook(table_of(result), notes_of(result), scratch)
             else:
                 _write_delimited(table_of(result), scratch, "\t" if suffix == ".tsv" else ",")
     except UnicodeEncodeError:
@@ -95,7 +96,7 @@ class _Exact(float):
         return repr(float(self)).removesuffix(".0").upper()
 
 
-def _write_workbook(columns: dict[str, list[Any]], path: Path) -> None:
+def _write_workbook(columns: dict[str, list[Any]], notes: Sequence[str], path: Path) -> None:
     import xlsxwriter
 
     texts = (cell for cells in columns.values() for cell in cells if isinstance(cell, str))
@@ -113,6 +114,17 @@ def _write_workbook(columns: dict[str, list[Any]], path: Path) -> None:
         for row, cells in enumerate(_rows(columns)):
             for column, cell in enumerate(cells):
                 _write_cell(sheet, row, column, cell)
+        if notes:
+            _write_notes(book, notes)
+
+
+def _write_notes(book: Any, notes: Sequence[str]) -> None:
+    """Give the notes a sheet of their own, so that the first still reads back as a table."""
+    sheet = book.add_worksheet("Notes")
+    sheet.set_row(0, None, book.add_format({"bold": True}))
+    sheet.set_column(0, 0, 120, book.add_format({"text_wrap": True, "valign": "top"}))
+    for row, text in enumerate(("notes", *notes)):
+        _write_cell(sheet, row, 0, printable(text)[:_CELL_CHARACTERS])
 
 
 def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
-import warnings
 from pathlib import Path
 
-from sigmodel._common.errors import InputError, InputWarning, nearest
+from sigmodel._common.errors import InputError, nearest
+from sigmodel._common.reading import note_reading
 from sigmodel.files.code_pages import code_page
 from sigmodel.files.limits import MEGABYTE
 
@@ -72,6 +72,12 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
             f"{source}, line {line}: a NUL character, so this is not a text file. If it is, "
             "remove the character or name the --encoding."
         )
+    if marked and encoding and not codecs.lookup(encoding).name.startswith(marked):
+        message = f"{source} has the byte-order mark of {marked}, so {encoding!r} was ignored."
+        note_reading(message, warn=False)
+    elif chosen and not (marked or encoding):
+        message = f"{source} is not UTF-8, and was read as {chosen}. If wrong, set --encoding."
+        note_reading(message, warn=False)
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -110,4 +116,4 @@ def _report_guess(text: str, source: str, page: str) -> None:
     word = re.search(r"\w*[^\x00-\x7f]+\w*", text[max(start - 20, 0) : start + 20])
     sample = f", which gives {word[0]!r}" if word else ""
     message = f"{source} is not UTF-8, and was read as {page}{sample}. If wrong, set --encoding."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    note_reading(message)

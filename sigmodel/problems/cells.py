@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
-from sigmodel.problems.numerals import Readings, readings
+from sigmodel._common.reading import note_reading
+from sigmodel.problems.numerals import NOT_A_NUMBER, Readings, readings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Numbers = np.ma.MaskedArray[Any, np.dtype[np.float64]]  # masked where the cell is empty
 
 MARK_NAMES = {".": "point", ",": "comma"}
+_SAMPLE = 1000  # rows that show what a column holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,12 @@ class RawTable:
             pass
         return list(map(label, cells))
 
+    def holds_numbers(self, column: int) -> bool:
+        """Say whether most of a column's first filled cells are numbers, however written."""
+        cells = self.columns[column][:_SAMPLE]
+        filled = cells[~blank(cells)].tolist()
+        return 2 * sum(readings(label(cell)) != NOT_A_NUMBER for cell in filled) > len(filled)
+
     def numbers(self, wanted: Iterable[int], optional: Iterable[int] = ()) -> dict[int, Numbers]:
         """Read columns as numbers, all with one decimal mark.
 
@@ -93,6 +101,8 @@ class RawTable:
         }
         mark = self.decimal or self._decimal_mark(needed, spare)
         result = {column: self._convert(column, found, mark) for column, found in needed.items()}
+        if mark and not self.decimal and (mark == "," or any(self._doubtful(needed))):
+            note_decimal_mark(self.where, mark)
         for column, found in spare.items():
             if not any(self._in_doubt(text, found[text], mark) for text in found or ()):
                 try:
@@ -126,15 +136,9 @@ class RawTable:
                 f"{other_text!r} ({self._place_of(other_column, other_text)}) needs a decimal "
                 "point. Write all numbers the same way."
             )
-        doubtful = (
-            (column, text, both)
-            for column, found in needed.items()
-            for text, both in found.items()
-            if self._in_doubt(text, both, None)
-        )
         if clues:
             return next(iter(clues))
-        if (doubt := next(doubtful, None)) is None:
+        if (doubt := next(self._doubtful(needed), None)) is None:
             return None
         if len(clues := _clues(spare)) == 1:
             return next(iter(clues))
@@ -144,6 +148,15 @@ class RawTable:
             f"and {both.comma:.12g} with a decimal comma, and no other number shows which is "
             "meant. Say which with --decimal point or --decimal comma."
         )
+
+    def _doubtful(
+        self, columns: Mapping[int, Mapping[str, Readings]]
+    ) -> Iterator[tuple[int, str, Readings]]:
+        """Yield the numbers whose value depends on the decimal mark."""
+        for column, found in columns.items():
+            for text, both in found.items():
+                if self._in_doubt(text, both, None):
+                    yield column, text, both
 
     def _in_doubt(self, text: str, both: Readings, mark: str | None) -> bool:
         if mark is not None or not both.ambiguous:
@@ -174,6 +187,15 @@ class RawTable:
 
     def _place_of(self, column: int, text: str) -> str:
         return self.place(self.columns[column].tolist().index(text), column)
+
+
+def note_decimal_mark(where: str, mark: str) -> None:
+    """Record a decimal mark that was inferred from the numbers."""
+    note_reading(
+        f"{where}: numbers were read with a decimal {MARK_NAMES[mark]}, so 1{mark}234 is a little "
+        "over 1. If wrong, set --decimal.",
+        warn=False,
+    )
 
 
 def table_of_frame(frame: pd.DataFrame) -> RawTable:

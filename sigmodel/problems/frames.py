@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sigmodel._common.errors import InputError, InputWarning, nearest
+from sigmodel._common.errors import InputError, nearest
+from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.cells import RawTable, all_blank, label, table_of_frame
+from sigmodel.problems.cells import RawTable, all_blank, blank, label, table_of_frame
 from sigmodel.problems.headers import folded, match_headers, near_miss
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.totals import report_hidden_totals, without_totals
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# An empty cell here may be an oversight. An empty limit or group plainly means that there is none.
+_NOTED_DEFAULTS = {"curve": "'logistic'", "weight": "1", "cost": "1", "current": "0"}
 
 
 def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,11 +44,13 @@ def item_arguments(
     *,
     variable: str = "t",
     used: Collection[str] = (),
+    sparse: bool = False,
 ) -> dict[str, Any]:
     """Return the keyword arguments of `Items` for a table.
 
     ``curves`` are the curves that rows may name, ``variable`` is the amount in formulas, and
-    ``used`` are the further columns that constraints refer to.
+    ``used`` are the further columns that constraints refer to. A ``sparse`` table leaves cells out
+    on purpose, so their defaults need no note.
     """
     if not len(table):
         raise InputError(f"{table.where} has no items: give at least one row.")
@@ -71,6 +76,12 @@ def item_arguments(
         if table.headers[column] and column in numbers and np.isfinite(numbers[column]).all()
     }
     report_unused(table, others, kept=bool(spare))
+    if "weight" not in found or numbers[found["weight"]].mask.all():
+        _note_unit_weights(table, others)
+    if not sparse:
+        for key, position in (found | wanted).items():
+            if default := "0" if key in wanted else _NOTED_DEFAULTS.get(key):
+                _note_empty_cells(table, position, default)
     arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}
     extra = {key: numbers[column] for key, column in (spare | wanted).items()}
     if "current" in arguments and arguments["current"].mask.all():
@@ -103,7 +114,31 @@ def report_unused(table: RawTable, columns: Sequence[int], *, kept: bool = False
     message = (
         f"{table.where}: {len(headers)} {subject} not used{unless}: {', '.join(listed)}{more}."
     )
-    warnings.warn(message, InputWarning, stacklevel=2)
+    note_reading(message, headers[0] or None if len(headers) == 1 else None)
+
+
+def _note_unit_weights(table: RawTable, unused: Sequence[int]) -> None:
+    """Point out an unused column of numbers, in a table that gives no weights."""
+    headers = [table.headers[c] for c in unused if table.headers[c] and table.holds_numbers(c)]
+    if headers:
+        listed = " or ".join(f"{header!r:.60}" for header in headers[:3])
+        note_reading(
+            f"{table.where} gives no weights, so every weight is 1. If {listed} says what an item "
+            "is worth, rename that column to 'weight'.",
+            "weight",
+            warn=False,
+        )
+
+
+def _note_empty_cells(table: RawTable, column: int, default: str) -> None:
+    """Say which cells took a default, in a column that is otherwise filled in."""
+    empty = blank(table.columns[column])
+    if empty.any() and not empty.all():
+        more = f" The column has {empty.sum():,} such cells." if empty.sum() > 1 else ""
+        place = table.place(int(np.argmax(empty)), column)
+        note_reading(
+            f"{place}: empty, and read as {default}.{more}", table.headers[column], warn=False
+        )
 
 
 def _read_curves(

@@ -256,7 +256,9 @@ class Items(Displayed):
         columns = self._columns(shown)
         rows = list(zip(*columns.values(), strict=True))
         table = Table(list(columns), rows, omitted=len(self) - shown)
-        return Summary(f"{len(self):,} item{'s' * (len(self) != 1)}", tables=[table])
+        return Summary(
+            f"{len(self):,} item{'s' * (len(self) != 1)}", tables=[table], notes=self.notes
+        )
 
 
 def with_notes(items: Items, notes: Iterable[Note]) -> Items:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
 from sigmodel.problems.cells import Numbers, RawTable, label
 
 _WORDS = (
@@ -40,7 +40,7 @@ def without_totals(table: RawTable, labels: Iterable[int]) -> RawTable:
     sums = _sums(table.numbers((), range(len(table.headers))).values())
     if any(sums):
         message = f"{table.place(last)}: left out {words[0]!r}, a row of totals."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        note_reading(message, words[0])
         return table.keeping(np.arange(len(table)) < last)
     if any(map(_ONLY.fullmatch, words)):
         raise InputError(
@@ -59,12 +59,12 @@ def report_hidden_totals(table: RawTable, names: list[str], columns: Iterable[Nu
         if unnamed:
             raise InputError(f"{message} Delete it if it is a row of totals, or else name it.")
         message += " It is read as an item: delete it if it is a row of totals."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        note_reading(message, names[-1] if names else None)
     elif "total" in "\n".join(names).lower():
         for position, name in enumerate(names):
             if _SUBTOTAL.search(name.lower()):
                 message = f"{name!r} is read as an item: delete it if it is a row of totals."
-                warnings.warn(f"{table.place(position)}: {message}", InputWarning, stacklevel=2)
+                note_reading(f"{table.place(position)}: {message}", name)
                 return
 
 
