@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sigmodel._common.errors import InputError
 from sigmodel._common.reading import note_reading
 from sigmodel.files import layout, limits
+from sigmodel.files.header_rows import refuse_units_row, whole_header
 from sigmodel.files.plain import plain_columns
 from sigmodel.files.records import Records
 from sigmodel.problems.cells import RawTable
@@ -33,15 +34,19 @@ def read_delimited(
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     file, start = _find_table(text, source, expected)
-    *above, header = itertools.islice(file.rows(), start + 1)
+    top = list(itertools.islice(file.rows(), start + 2))
+    layout.report_numbers_above(source, top[:start])
+    header, start = whole_header(source, top, start, expected)
     layout.check_size(source, file.line_count - start - 1, len(header))
-    layout.report_numbers_above(source, above)
     fast = plain_columns(file, start, header, expected, decimal)
     columns, decimal = fast or (_any_columns(file, start, header), decimal)
     rows = np.arange(len(columns[0])) + start + 2
     table = layout.assemble(
         source, header, columns, rows, decimal=decimal, point_is_usual=file.delimiter != ";"
     )
+    refuse_units_row(table, expected)
+    if "#" in text:
+        layout.refuse_error_texts(table, expected)
     if ("'" in text and re.search(r"'\s{0,99}[=+\-@]", text)) or '="' in text:
         table = replace(table, columns=list(map(_unguarded, table.columns)))
     return table

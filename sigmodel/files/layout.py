@@ -3,22 +3,32 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Ints
-from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
 from sigmodel.files import limits
 from sigmodel.problems.cells import RawTable, all_blank, label
 from sigmodel.problems.headers import folded
 from sigmodel.problems.numerals import NOT_A_NUMBER, readings
 
 Row = Sequence[Any]
+
+# What spreadsheets write to a text file for an error, in English and in their common translations.
+_ERRORS = frozenset(
+    """
+    #N/A #DIV/0! #VALUE! #REF! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR! #FIELD! #BLOCKED!
+    #NV #WERT! #BEZUG! #ZAHL! #VALEUR! #NOM? #NOMBRE! #N/D #¡DIV/0! #¡VALOR! #¡REF! #¿NOMBRE?
+    #VALOR! #NOME? #VALORE! #RIF! #N/B #WAARDE! #VERW! #NAAM? #Н/Д #ЗНАЧ! #ССЫЛКА! #ИМЯ? #ДЕЛ/0!
+    """.split()  # noqa: SIM905
+)
 
 
 @dataclass(frozen=True)
@@ -29,15 +39,23 @@ class Expected:
     texts: Collection[str]
     example: str
 
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        """The headers, folded."""
+        return frozenset(map(folded, self.headers))
+
+    def knows(self, cell: object) -> bool:
+        """Say whether a cell holds one of the headers."""
+        return isinstance(cell, str) and folded(cell[:100]) in self.keys
+
 
 def find_header(rows: Iterable[Row], expected: Expected) -> tuple[int, int]:
     """Return how many known headers the likeliest header row has, and its position."""
-    known = set(map(folded, expected.headers))
     filled = ((position, row) for position, row in enumerate(rows) if _has_cells(row))
     best = (0, 0)
     for position, row in itertools.islice(filled, limits.HEADER_ROWS):
         cells = row[: limits.COLUMNS + 1]
-        score = len(known & {folded(cell[:100]) for cell in cells if isinstance(cell, str)})
+        score = len(expected.keys & {folded(cell[:100]) for cell in cells if isinstance(cell, str)})
         if score > best[0]:
             best = (score, position)
     return best
@@ -72,9 +90,19 @@ def report_numbers_above(source: str, rows: Sequence[Row]) -> None:
     """Warn if what stands above the header looks like data rather than a title."""
     for number, row in enumerate(rows, 1):
         if sum(readings(label(cell)) != NOT_A_NUMBER for cell in row) > 1:
-            message = f"{source}, row {number}: left out, because it is above the header."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            note_reading(f"{source}, row {number}: left out, because it is above the header.")
             return
+
+
+def refuse_error_texts(table: RawTable, expected: Expected) -> None:
+    """Refuse a spreadsheet's error, such as #N/A, that a text file gives as a label."""
+    for column, cells in enumerate(table.columns):
+        if cells.dtype != object or folded(table.headers[column]) not in expected.texts:
+            continue
+        if not _ERRORS.isdisjoint(map(str.strip, cells.tolist())):
+            position = next(i for i, cell in enumerate(cells) if cell.strip() in _ERRORS)
+            error = cells[position].strip()
+            raise InputError(f"{table.place(position, column)}: holds the error {error}.")
 
 
 def as_columns(rows: Sequence[Row], width: int) -> list[NDArray[Any]]:
