@@ -11,8 +11,9 @@ from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Note
 from sigmodel._common.reading import note_reading, recording
-from sigmodel.problems.cells import Numbers, RawTable, all_blank, table_of_frame
-from sigmodel.problems.columns import as_array, common_length, default_name, spelled
+from sigmodel.problems.cells import Numbers, RawTable, all_blank
+from sigmodel.problems.columns import common_length, default_name, paired_columns, spelled
+from sigmodel.problems.frame_table import table_of_frame, unused_columns
 from sigmodel.problems.frames import refuse_near_misses, report_unused, without_totals_row
 from sigmodel.problems.headers import match_headers
 from sigmodel.problems.totals import report_hidden_totals
@@ -43,7 +44,7 @@ def as_points(points: Any) -> Points:
     if isinstance(points, Points):
         return points
     if isinstance(points, Mapping):
-        arrays = {str(key): as_array(str(key), cells) for key, cells in points.items()}
+        arrays, _ = paired_columns({str(key): cells for key, cells in points.items()}, None, None)
         count = common_length(arrays)
         points = pd.DataFrame({key: np.broadcast_to(a, count) for key, a in arrays.items()})
     if not isinstance(points, pd.DataFrame):
@@ -52,7 +53,7 @@ def as_points(points: Any) -> Points:
             f"'amount' and 'value', not {type(points).__name__}."
         )
     with recording() as notes:
-        read = points_of_table(table_of_frame(points))
+        read = points_of_table(table_of_frame(points, COLUMNS, names_repeat=True))
     read.notes = tuple(notes)
     return read
 
@@ -62,7 +63,7 @@ def points_of_table(table: RawTable) -> Points:
     found = match_headers(table.headers, COLUMNS, table.where)
     others = [column for column in range(len(table.headers)) if column not in found.values()]
     refuse_near_misses(table, others, COLUMNS, found)
-    others = [column for column in others if not all_blank(table.columns[column])]
+    others = [c for c in unused_columns(table, others) if not all_blank(table.columns[c])]
     for key in COLUMNS:
         # Without names, another column may be what tells the items apart.
         if key not in found and (key != "name" or others):

@@ -16,7 +16,7 @@ from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.files import limits
 from sigmodel.files.schema import FORMAT, ModelFile
-from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import NUMBER_DEFAULTS, Items
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.packing import BinPacking
@@ -80,8 +80,8 @@ def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
 def _constraint(constraint: Constraint, items: Items) -> dict[str, Any]:
     keys = ("name", "terms", "group", "column", "min", "max")
     entry = {key: getattr(constraint, key) for key in keys}
-    if constraint.coefficients is not None:
-        row = np.asarray(constraint.coefficients)
+    if isinstance(constraint.coefficients, SparseRow):
+        row = np.asarray(constraint.coefficients.paired_with(items))
         entry["terms"] = {items.names[i]: row[i] for i in np.flatnonzero(row).tolist() or [0]}
     return entry
 

@@ -7,7 +7,7 @@ import numbers
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,6 @@ from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel._common.reading import note_reading
 from sigmodel.problems.numerals import NOT_A_NUMBER, Readings, readings
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Numbers = np.ma.MaskedArray[Any, np.dtype[np.float64]]  # masked where the cell is empty
 
@@ -40,6 +37,7 @@ class RawTable:
     row_label: Callable[[int], str] = "row {}".format
     decimal: str | None = None  # the decimal mark, if it is settled
     point_is_usual: bool = True  # whether 1.234, with no other clue, is a little over 1
+    index: int | None = None  # the column that is a frame's own index, and may only number rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -198,26 +196,6 @@ def note_decimal_mark(where: str, mark: str) -> None:
     )
 
 
-def table_of_frame(frame: pd.DataFrame) -> RawTable:
-    """View a data frame as a table. An index called ``name``, or one of texts, gives the names."""
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}.")
-    headers = [label(header) for header in frame.columns]
-    series: list[Any] = [column for _, column in frame.items()]
-    named = label(frame.index.name).lower() == "name" or frame.index.inferred_type == "string"
-    if named and "name" not in map(str.lower, headers):
-        headers, series = ["name", *headers], [frame.index.to_series(), *series]
-    columns = [
-        column.to_numpy(float, na_value=np.nan)
-        if column.dtype.kind == "f" or (column.dtype.kind in "iu" and _fits_float(column))
-        else column.astype(object).to_numpy(object, na_value=None)
-        for column in series
-    ]
-    return RawTable(headers, columns, np.arange(1, len(frame) + 1)).without_empty_rows()
-
-
 def label(cell: object) -> str:
     """Write a cell as a label: trimmed, accents composed, and the number 7.0 as "7"."""
     if isinstance(cell, float):
@@ -241,9 +219,9 @@ def all_blank(cells: NDArray[Any]) -> bool:
     return bool(blank(cells[:100]).all() and blank(cells).all())
 
 
-def _fits_float(column: Any) -> bool:
-    """Long identifiers must keep their last digits."""
-    return not (column.abs() > 2**53).any()
+def is_text(index: Any) -> bool:
+    """Say whether a pandas index holds texts."""
+    return bool(getattr(index, "categories", index).dropna().inferred_type == "string")
 
 
 def _clues(columns: Mapping[int, Mapping[str, Readings]]) -> dict[str, tuple[int, str]]:

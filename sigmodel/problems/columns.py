@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, distinct, frozen
 from sigmodel._common.errors import InputError, ItemError
+from sigmodel.problems.labels import Labels, pairing, split
 
 
 def as_array(column: str, values: object) -> NDArray[Any]:
@@ -29,6 +31,64 @@ def as_array(column: str, values: object) -> NDArray[Any]:
     if array.ndim > 1:
         raise InputError(f"column {column!r} must be flat, but has shape {array.shape}.")
     return array
+
+
+def read_columns(
+    given: dict[str, Any], extra: dict[str, Any]
+) -> tuple[ColumnReader, dict[str, NDArray[Any]], dict[str, NDArray[Any]], Labels | None]:
+    """Return a table's reader, its columns and further columns in one order, and its index."""
+    keyed = next((c for c in (*given.values(), *extra.values()) if isinstance(c, Mapping)), None)
+    cells, rows = split(given.pop("name", None if keyed is None else list(keyed)))
+    named = {} if cells is None else {"name": as_array("name", cells)}
+    reader = None
+    if named and named["name"].size:
+        reader = ColumnReader(named["name"].size, named["name"])
+    names = reader.names if reader else None
+    arrays, rows = paired_columns(given, names, rows)
+    extras, rows = paired_columns(extra, names, rows)
+    count = common_length(extras | named | arrays)
+    if reader is None or reader.count != count:
+        reader = ColumnReader(count, named.get("name"))
+    return reader, arrays, extras, rows
+
+
+def paired_columns(
+    columns: Mapping[str, Any], names: Sequence[str] | None, rows: Labels | None
+) -> tuple[dict[str, NDArray[Any]], Labels | None]:
+    """Return columns as arrays in the order of the rows, and the index that the rows have.
+
+    Without ``rows``, that is the index of the first column whose labels are not the ``names``.
+    """
+    arrays, unlabelled, moved = {}, [], []
+    ordered = names is not None or rows is not None
+    for column, values in columns.items():
+        cells, labels = split(values)
+        array = as_array(column, cells)
+        order = pairing(labels, names, rows, f"column {column!r}")
+        arrays[column] = array if order is None else array[order]
+        if order is None:
+            rows = rows or labels
+        elif (np.diff(order) < 0).any():
+            moved.append(column)
+        if labels is None and array.ndim:
+            unlabelled.append(column)
+    if moved and unlabelled and not ordered:
+        raise InputError(
+            f"column {unlabelled[0]!r} has no labels, and those of {moved[0]!r} are in another "
+            "order than an earlier column's. Label it too, or give 'name' to settle the order."
+        )
+    return arrays, rows
+
+
+def is_missing(cell: object) -> bool:
+    """Say whether a cell is None, "", or the mark of a missing value in NumPy or pandas."""
+    if isinstance(cell, str):
+        return not cell
+    if isinstance(cell, float | np.floating):
+        return bool(np.isnan(cell))
+    pandas = sys.modules.get("pandas")
+    marks = (None, np.ma.masked, *(() if pandas is None else (pandas.NA, pandas.NaT)))
+    return any(cell is mark for mark in marks)
 
 
 def common_length(arrays: Mapping[str, NDArray[Any]]) -> int:
@@ -66,10 +126,10 @@ class ColumnReader:
 
     def texts(self, array: NDArray[Any]) -> list[str | None]:
         """Read a column of labels; an empty cell is None."""
-        cells: list[Any] = np.broadcast_to(array, self.count).tolist()
+        cells: list[Any] = array.tolist() if array.ndim else [array.tolist()] * self.count
         if set(map(type, cells)) == {str} and all(cells):
             return cells
-        return [None if cell is None or cell == "" else str(cell) for cell in cells]
+        return [None if is_missing(cell) else str(cell) for cell in cells]
 
     def numbers(self, column: str, array: NDArray[Any]) -> tuple[Floats, Bools]:
         """Read a column into a read-only copy, and mark its empty (None or masked) cells."""

@@ -14,17 +14,31 @@ from numpy.typing import ArrayLike
 from sigmodel._common.arrays import Floats, Ints, frozen
 from sigmodel._common.errors import InputError
 from sigmodel.problems.columns import spelled
+from sigmodel.problems.items import Column, Items, item_order
+from sigmodel.problems.labels import Labels, is_frame, labels_of_index, pairing, split
 
 _FORMS = ("terms", "group", "column", "coefficients")
 
 
 @dataclass(frozen=True, eq=False)
 class SparseRow:
-    """The nonzero coefficients of one row of a matrix with ``length`` columns."""
+    """The nonzero coefficients of one row of a matrix with ``length`` columns, and their labels."""
 
     positions: Ints
     values: Floats
     length: int
+    labels: Labels | None = None
+
+    def paired_with(self, items: Items) -> SparseRow:
+        """Return the row with a column for each item, in the items' order."""
+        order = item_order(items, self.labels, "the coefficients")
+        if order is None:
+            if self.length != len(items):
+                raise InputError(f"there are {self.length} coefficients for {len(items)} items.")
+            return self
+        dense = np.asarray(self)[order]
+        positions = np.flatnonzero(dense)
+        return SparseRow(positions, dense[positions], self.length)
 
     def __len__(self) -> int:
         return self.length
@@ -50,7 +64,8 @@ class Constraint:
     column
         The name of a numeric column of the items, which holds the coefficients.
     coefficients
-        One number for each item.
+        One number for each item. The labels of a dictionary or a pandas Series are paired with
+        the items.
     min, max
         The limits on the sum.
     name
@@ -67,7 +82,7 @@ class Constraint:
     terms: Mapping[str, float] | None = None
     group: str | None = None
     column: str | None = None
-    coefficients: ArrayLike | None = None
+    coefficients: ArrayLike | Mapping[Any, float] | None = None
     min: float | None = None
     max: float | None = None
     name: str | None = None
@@ -91,8 +106,8 @@ class Constraint:
         cls,
         matrix: Any,
         *,
-        min: ArrayLike | Sequence[float | None] | None = None,
-        max: ArrayLike | Sequence[float | None] | None = None,
+        min: Column = None,
+        max: Column = None,
         names: Sequence[str] | None = None,
     ) -> tuple[Constraint, ...]:
         """Return the constraints min ≤ matrix @ amounts ≤ max, one for each row.
@@ -100,9 +115,11 @@ class Constraint:
         Parameters
         ----------
         matrix
-            Dense or SciPy sparse, with one column for each item.
+            Dense or SciPy sparse, with one column for each item. The labels of a data frame's
+            columns, or of rows that are dictionaries or Series, are paired with the items.
         min, max
             One limit for all rows, or one for each; None or an infinity leaves a side open.
+            Labels are paired with a data frame's index, or with ``names``.
         names
             One name for each row.
 
@@ -112,8 +129,11 @@ class Constraint:
         (<Constraint: 2 terms ≤ 3>, <Constraint: 2 terms ≤ 4>)
         """
         rows = _matrix_rows(matrix)
-        lows, highs = _for_each("min", min, len(rows)), _for_each("max", max, len(rows))
-        labels = _for_each("names", names, len(rows))
+        index = labels_of_index(matrix.index) if is_frame(matrix) else None
+        labels, index = _for_each("names", names, len(rows), None, index)
+        known = labels if all(isinstance(label, str) for label in labels) else None
+        lows, index = _for_each("min", min, len(rows), known, index)
+        highs, _ = _for_each("max", max, len(rows), known, index)
         constraints = []
         for i, row in enumerate(rows):
             try:
@@ -168,20 +188,27 @@ class Constraint:
     def _read_terms(self, terms: Any) -> dict[str, float]:
         if not hasattr(terms, "items") or not len(terms):
             raise self._error("terms must map at least one item's name to its coefficient.")
-        return {
-            str(name): self._number(f"the coefficient of {name!r}", value)
-            for name, value in terms.items()
-        }
+        if is_frame(terms) and 1 in terms.shape:
+            terms, _ = split(terms)
+        read: dict[str, float] = {}
+        for name, value in terms.items():
+            if str(name) in read:
+                raise self._error(f"terms names the item {name!r} twice.")
+            read[str(name)] = self._number(f"the coefficient of {name!r}", value)
+        return read
 
     def _read_row(self, row: Any) -> SparseRow:
         if not isinstance(row, SparseRow):
-            dense = _numbers(row)
+            cells, labels = split(row)
+            dense = _numbers(cells)
             if dense is None or dense.ndim != 1:
                 raise self._error("coefficients must be a flat list of numbers, one for each item.")
             positions = np.flatnonzero(dense)
-            row = SparseRow(frozen(positions), frozen(dense[positions]), len(dense))
+            row = SparseRow(frozen(positions), frozen(dense[positions]), len(dense), labels)
         for i in np.flatnonzero(~np.isfinite(row.values))[:1]:
-            self._number(f"coefficient {row.positions[i] + 1}", row.values[i])
+            place = row.positions[i]
+            which = repr(row.labels.keys[place]) if row.labels and row.labels.binding else place + 1
+            self._number(f"coefficient {which}", row.values[i])
         return row  # type: ignore[no-any-return]
 
 
@@ -193,9 +220,12 @@ def _numbers(values: Any) -> Floats | None:
         return None
 
 
-def _matrix_rows(matrix: Any) -> list[SparseRow]:
+def _matrix_rows(matrix: Any) -> list[Any]:
     from scipy import sparse
 
+    if isinstance(matrix, list | tuple) and any(split(row)[1] for row in matrix):
+        return list(matrix)  # each row has labels of its own
+    labels = labels_of_index(matrix.columns) if is_frame(matrix) else None
     if not sparse.issparse(matrix):
         matrix = _numbers(matrix)
     if matrix is None or matrix.ndim != 2 or matrix.dtype.kind == "c":
@@ -205,13 +235,21 @@ def _matrix_rows(matrix: Any) -> list[SparseRow]:
     table.eliminate_zeros()
     positions, values = frozen(table.indices.astype(np.intp)), frozen(table.data)
     return [
-        SparseRow(positions[start:end], values[start:end], table.shape[1])
+        SparseRow(positions[start:end], values[start:end], table.shape[1], labels)
         for start, end in zip(table.indptr[:-1], table.indptr[1:], strict=True)
     ]
 
 
-def _for_each(what: str, values: Any, count: int) -> list[Any]:
+def _for_each(
+    what: str, values: Any, count: int, names: Sequence[str] | None, index: Labels | None
+) -> tuple[list[Any], Labels | None]:
+    """Return one value for each row, and the rows' index, which may be these values' own."""
+    values, labels = split(values)
     cells = np.asarray(values, dtype=object)
+    if (order := pairing(labels, names, index, what)) is not None:
+        cells = cells[order]
+    else:
+        index = index or labels
     if cells.shape not in ((), (count,)):
         raise InputError(f"{what} has shape {cells.shape}, but the matrix has {count} rows.")
-    return list(np.broadcast_to(cells, count))
+    return list(np.broadcast_to(cells, count)), index

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sigmodel._common.arrays import Ints
 from sigmodel._common.errors import InputError, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.cells import RawTable, all_blank, blank, label, table_of_frame
+from sigmodel.problems.cells import RawTable, all_blank, blank, label
+from sigmodel.problems.frame_table import table_of_frame, unused_columns
 from sigmodel.problems.headers import folded, match_headers, near_miss
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.totals import report_hidden_totals, without_totals
@@ -23,11 +25,12 @@ if TYPE_CHECKING:
 _NOTED_DEFAULTS = {"curve": "'logistic'", "weight": "1", "cost": "1", "current": "0"}
 
 
-def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keyword arguments of `Items` for a data frame."""
+def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> tuple[dict[str, Any], Ints]:
+    """Return the keyword arguments of `Items` for a data frame, and the positions of its items."""
     if not isinstance(curves, Mapping):
         raise InputError(f"curves must map names to formulas, not be a {type(curves).__name__}.")
-    return item_arguments(without_totals_row(table_of_frame(frame)), curves)
+    table = without_totals_row(table_of_frame(frame, KNOWN_COLUMNS))
+    return item_arguments(table, curves), table.rows - 1
 
 
 def without_totals_row(table: RawTable) -> RawTable:
@@ -65,7 +68,7 @@ def item_arguments(
     _refuse_missing(table, distinct, found, others)
 
     numeric = {key: column for key, column in found.items() if key not in TEXT_COLUMNS}
-    others = [column for column in others if not all_blank(table.columns[column])]
+    others = [c for c in unused_columns(table, others) if not all_blank(table.columns[c])]
     numbers = table.numbers([*numeric.values(), *wanted.values()], optional=others)
     texts = {key: table.texts(found[key]) for key in ("name", "group") if key in found}
     report_hidden_totals(table, texts.get("name", []), (numbers[c] for c in numeric.values()))

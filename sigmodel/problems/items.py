@@ -18,7 +18,14 @@ from sigmodel._common.reading import note_reading, recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mixture import Mixture
-from sigmodel.problems.columns import ColumnReader, as_array, common_length, default_name, spelled
+from sigmodel.problems.columns import (
+    ColumnReader,
+    default_name,
+    is_missing,
+    read_columns,
+    spelled,
+)
+from sigmodel.problems.labels import Labels, is_frame, labels_of_index, pairing, split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,12 +36,15 @@ NUMBER_DEFAULTS = {"weight": 1.0, "cost": 1.0, "min": 0.0, "max": np.inf, "min_a
 TEXT_COLUMNS = ("name", "curve", "group")
 KNOWN_COLUMNS = ("name", "curve", *NUMBER_DEFAULTS, "group", "current")
 
-Column = ArrayLike | Sequence[float | None] | None
-Labels = str | Sequence[str | None] | NDArray[Any] | None
+Column = ArrayLike | Sequence[float | None] | Mapping[Any, float | None] | None
+Texts = str | Sequence[str | None] | Mapping[Any, str | None] | NDArray[Any] | None
 
 
 class Items(Displayed):
     """A validated, immutable table of items. Scalars broadcast, and None is an empty cell.
+
+    A column with labels, such as a dictionary or a pandas Series, is paired with the names, or
+    with the other columns' labels. One without is read by position.
 
     Parameters
     ----------
@@ -69,30 +79,32 @@ class Items(Displayed):
     """
 
     _notes: tuple[Note, ...] = ()  # old pickles have none
+    _row_labels: Labels | None = None  # the index of the frame that the columns came from
 
     def __init__(
         self,
         /,
         curve: Any = "logistic",
         *,
-        name: Labels = None,
+        name: Texts = None,
         weight: Column = None,
         cost: Column = None,
         min: Column = None,
         max: Column = None,
         min_active: Column = None,
-        group: Labels = None,
+        group: Texts = None,
         current: Column = None,
         extra: Mapping[str, Column] | None = None,
         **parameters: Column,
     ) -> None:
-        if extra is not None and not isinstance(extra, Mapping):
+        if extra is not None and not (isinstance(extra, Mapping) or is_frame(extra)):
             parameters, extra = {**parameters, "extra": extra}, None
         known = (name, curve, weight, cost, min, max, min_active, group, current)
-        given = {**dict(zip(KNOWN_COLUMNS, known, strict=True)), **parameters}
-        arrays = {key: as_array(key, cells) for key, cells in given.items() if cells is not None}
-        extras = {key: as_array(key, cells) for key, cells in (extra or {}).items()}
-        reader = ColumnReader(common_length(extras | arrays), arrays.get("name"))
+        given = {**parameters, **dict(zip(KNOWN_COLUMNS, known, strict=True))}
+        reader, arrays, extras, self._row_labels = read_columns(
+            {key: cells for key, cells in given.items() if cells is not None},
+            {} if extra is None else dict(extra.items()),
+        )
 
         self._names = reader.names
         self._curves, kind = _read_curves(reader, arrays.get("curve"))
@@ -123,15 +135,17 @@ class Items(Displayed):
         Parameters
         ----------
         frame
-            One row for each item.
+            One row for each item. The levels of its index are read as columns.
         curves
             Formulas or curves by the names that the ``curve`` column uses for them.
         """
         from sigmodel.problems.frames import read_frame
 
         with recording() as notes:
-            items = cls(**read_frame(frame, curves or {}))
-        return with_notes(items, notes)
+            arguments, kept = read_frame(frame, curves or {})
+            items = cls(**arguments)
+        items._notes, items._row_labels = tuple(notes), labels_of_index(frame.index[kept])
+        return items
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default."""
@@ -202,9 +216,16 @@ class Items(Displayed):
         """What was guessed, ignored or defaulted while the table was read. Results repeat it."""
         return self._notes
 
-    def values(self, amounts: ArrayLike) -> Floats:
-        """Return what each item earns, ``weight * f(amount)``, with items on the last axis."""
-        t = np.asarray(amounts, dtype=float)
+    def values(self, amounts: ArrayLike | Mapping[Any, float]) -> Floats:
+        """Return what each item earns, ``weight * f(amount)``, with items on the last axis.
+
+        The labels of a dictionary, of a Series or of a frame's columns are paired with the items.
+        The result is in the order of the items.
+        """
+        cells, labels = _split_amounts(amounts, self)
+        t = np.asarray(cells, dtype=float)
+        if (order := item_order(self, labels, "the amounts")) is not None:
+            t = t[..., order]
         if t.shape[-1:] not in ((), (1,), (len(self),)):
             raise InputError(f"there are {t.shape[-1]} amounts for {len(self)} items.")
         values = self._mixture.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
@@ -268,6 +289,26 @@ def with_notes(items: Items, notes: Iterable[Note]) -> Items:
     return noted
 
 
+def item_order(items: Items, labels: Labels | None, what: str) -> Ints | None:
+    """Return where each item's value stands among labelled values; None if position decides."""
+    if labels is None:
+        return None
+    # Default names count only for data that uses them.
+    named = items._names or not set(items.names).isdisjoint(labels.keys)
+    return pairing(labels, items.names if named else None, items._row_labels, what)
+
+
+def _split_amounts(amounts: Any, items: Items) -> tuple[Any, Labels | None]:
+    if not is_frame(amounts):
+        return split(amounts)
+    if amounts.shape[1] > 1:
+        return amounts, labels_of_index(amounts.columns)
+    cells, labels = split(amounts)
+    if labels and labels.binding and not set(items.names).isdisjoint(labels.keys):
+        return cells, labels  # one plan, with a row for each item
+    return amounts, None  # each row's amount is for every item
+
+
 def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
     """Return the distinct curves, and each item's place among them."""
     from sigmodel.curves.curve import as_curve
@@ -280,7 +321,7 @@ def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list
     curves: list[Curve] = []
     for spec in specs:
         try:
-            curve = as_curve("logistic" if spec is None or spec == "" else spec)
+            curve = as_curve("logistic" if is_missing(spec) else spec)
             reserved = [name for name in curve.parameters if name in KNOWN_COLUMNS]
             if reserved:
                 raise InputError(f"rename the parameter {reserved[0]!r}: the table uses that name.")

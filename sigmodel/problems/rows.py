@@ -121,8 +121,7 @@ class _Resolver:
                 return np.arange(len(self.items)), self._column(constraint.column)
             row = constraint.coefficients
             assert isinstance(row, SparseRow)
-            if len(row) != len(self.items):
-                raise InputError(f"there are {len(row)} coefficients for {len(self.items)} items.")
+            row = row.paired_with(self.items)
             return row.positions, row.values
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
