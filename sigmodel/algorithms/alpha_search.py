@@ -20,13 +20,13 @@ _LOWEST, _HIGHEST = 1e-300, 1e300
 _TIE = 1e-12
 
 
-def repaired_offer(items: AlphaItems) -> tuple[Offer, float]:
+def repaired_offer(items: AlphaItems, limits: Limits | None = None) -> tuple[Offer, float]:
     """Return the α*-knapsack, and max F_LP as a proved bound on the optimum.
 
     On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
     fills the budget: with the stretch's far end, F_LP can stay below the optimum at every α.
     """
-    relaxation = relax(items.gains, items.room)
+    relaxation = relax(items.gains, items.room, limits=limits)
     over, under, best = relaxation.over, relaxation.under, relaxation.best
     sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
     sizes = np.where(over.served, over.spends, sizes)
@@ -35,7 +35,7 @@ def repaired_offer(items: AlphaItems) -> tuple[Offer, float]:
     return items.sized(best.price, sizes), items.base + relaxation.bound
 
 
-def turning_point(items: AlphaItems) -> Offer:
+def turning_point(items: AlphaItems, limits: Limits | None = None) -> Offer:
     """Return the offer at the α where the wanted items start to fit, on its better side."""
 
     def fit(alphas: Floats) -> Bools:
@@ -46,7 +46,7 @@ def turning_point(items: AlphaItems) -> Offer:
 
     if fit(np.zeros(1))[0]:
         return items.at(0.0)
-    over, under = map(items.at, narrow(fit, _LOWEST, _HIGHEST, len(items.gains)))
+    over, under = map(items.at, narrow(fit, _LOWEST, _HIGHEST, len(items.gains), limits))
     return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
 
 
@@ -56,7 +56,9 @@ def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
     The maximum is at the turning point or just past a later jump. A jump adds at most the item's
     w·f(0), which rules out most stretches of jumps unseen. No concavity is assumed.
     """
-    best = turning_point(items)
+    best = turning_point(items, limits)
+    if limits.overdue:
+        return best, False
     best_value = best.lp_value
     later = np.flatnonzero(items.jumps & (items.peaks >= best.alpha))
     later = later[np.argsort(items.peaks[later])]
@@ -82,14 +84,19 @@ def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
 
 
 def narrow(
-    fit: Callable[[Floats], Bools], low: float, high: float, count: int
+    fit: Callable[[Floats], Bools],
+    low: float,
+    high: float,
+    count: int,
+    limits: Limits | None = None,
 ) -> tuple[float, float]:
     """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits.
 
-    With a small ``count`` of items, many prices cost no more to try than one.
+    With a small ``count`` of items, many prices cost no more to try than one. The range is left
+    wider if ``limits`` fall overdue.
     """
     shares = np.linspace(0, 1, min(max(512 // count, 1), 48) + 2)[1:-1]
-    while high > low * (1 + 1e-13):
+    while high > low * (1 + 1e-13) and not (limits is not None and limits.overdue):
         prices = np.clip(low ** (1 - shares) * high**shares, low, high)
         if high < 2 * low:  # powers lose the last digits
             prices = low + shares * (high - low)

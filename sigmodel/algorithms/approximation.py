@@ -20,16 +20,17 @@ def approx_bare(problem: Knapsack, limits: Limits) -> Outcome:
 
     Sizes stop at the budget, so step 4 already weighs the inconsistent items of steps 5 and 6.
     """
-    offer, bound = repaired_offer(AlphaItems.of(problem))
-    return Outcome(problem._gains.amounts(_greedy_spends(offer)), bound=bound, price=offer.alpha)
+    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
+    amounts = problem._gains.amounts(_greedy_spends(offer))
+    return Outcome(amounts, _stop(limits), bound, offer.alpha)
 
 
 def approx(problem: Knapsack, limits: Limits) -> Outcome:
     """Run Algorithm 3, repaired, with steps 8–9."""
     gains = problem._gains
-    offer, bound = repaired_offer(AlphaItems.of(problem))
+    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
     spends = _with_remainder(gains, _greedy_spends(offer), offer.room, counting_base=False)
-    return Outcome(gains.amounts(spends), bound=bound, price=offer.alpha)
+    return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
 
 
 def published(problem: Knapsack, limits: Limits) -> Outcome:
@@ -48,6 +49,11 @@ def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:
         if alone.max() > offer.approx_value:
             spends = np.where(np.arange(len(gains)) == alone.argmax(), gains.span, 0.0)
     return _with_remainder(gains, spends, offer.room, counting_base=True)
+
+
+def _stop(limits: Limits) -> Stop:
+    """An overdue search for α* may have been cut short, and its plan then has no guarantee."""
+    return Stop.TIME_LIMIT if limits.overdue else Stop.FINISHED
 
 
 def _greedy_spends(offer: Offer) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.gains import Gains
+from sigmodel.problems.outcome import Limits
 
 # Charging for slightly more room than there is covers the rounding in α·(room − demand).
 ROUNDING_ALLOWANCE = 1 + 4e-15
@@ -103,8 +104,13 @@ class Relaxation:
         return [plan, fuller] if left[fitting] <= -left[fitting + 1] else [fuller, plan]
 
 
-def relax(gains: Gains, room: float, tolerance: float = 1e-13) -> Relaxation:
-    """Solve the relaxation until its bound is within ``tolerance``, relative, of its optimum."""
+def relax(
+    gains: Gains, room: float, tolerance: float = 1e-13, limits: Limits | None = None
+) -> Relaxation:
+    """Solve the relaxation until its bound is within ``tolerance``, relative, of its optimum.
+
+    Once ``limits`` are overdue it stops at the prices that it has, whose bound is valid too.
+    """
     if room <= 0 or gains.span.sum() <= room:
         spends = gains.span if room > 0 else np.zeros(len(gains))
         earned = gains.gain(spends)
@@ -118,6 +124,8 @@ def relax(gains: Gains, room: float, tolerance: float = 1e-13) -> Relaxation:
         over, under = relaxation.over, relaxation.under
         earlier, slack = slack, relaxation.bound - relaxation.mixed_gain
         if slack <= tolerance * relaxation.bound or under.price <= over.price * (1 + 1e-15):
+            break
+        if limits is not None and limits.overdue:
             break
         # The secant suits a smooth demand; the tangents' meeting point suits a jump in it.
         secant = under.price + relaxation.share * (over.price - under.price)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
+import math
+import sys
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
+from sigmodel.algorithms.slsqp import descend, descend_in_child
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Limits, Outcome, Stop
 
 # SLSQP holds dense matrices: about 70·n² bytes, and n³ work in each step.
 MOST_ITEMS = 2_000
-_MAX_STEPS = 1_000
+# Up to here a step is over in a fraction of a second; at 2,000 items one can take over ten.
+_MOST_IN_PROCESS = 500
 
 
 def local(problem: Knapsack, limits: Limits) -> Outcome:
@@ -68,19 +70,12 @@ def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
             raise TimeoutError
 
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            result = minimize(  # type: ignore[call-overload]
-                loss,
-                start / unit,
-                jac=True,
-                method="SLSQP",
-                bounds=Bounds(0.0, gains.span / unit),
-                constraints=LinearConstraint(np.ones(len(gains)), ub=len(gains)),
-                callback=after_step,
-                options={"maxiter": _MAX_STEPS, "ftol": 1e-10},
-            )
-        keep_if_better(result.x)
+        arguments = loss, after_step, start / unit, gains.span / unit
+        can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
+        if len(gains) > _MOST_IN_PROCESS and limits.deadline < math.inf and can_spawn:
+            keep_if_better(descend_in_child(*arguments, limits.seconds_left))
+        else:
+            keep_if_better(descend(*arguments))
     except TimeoutError:
         stop = Stop.TIME_LIMIT
     except KeyboardInterrupt:

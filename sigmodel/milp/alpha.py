@@ -120,7 +120,7 @@ def _solved(selector: Selector, offer: Offer) -> Selection:
 def alpha_milp(problem: Knapsack, limits: Limits) -> Outcome:
     """Return the paper's "optimal" plan: the best F(α), with max F_LP as its bound."""
     items = AlphaItems.of(problem)
-    bound = repaired_offer(items)[1]
-    peak = maximise_over_alpha(items, limits)
+    turn, bound = repaired_offer(items, limits)
+    peak = maximise_over_alpha(items, limits, turn)
     spends = np.where(peak.chosen, peak.offer.sizes, 0.0)
     return Outcome(items.gains.amounts(spends), peak.stop, bound, peak.offer.alpha)

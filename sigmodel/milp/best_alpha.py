@@ -16,7 +16,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Offer
 from sigmodel.algorithms.alpha_search import narrow, repaired_offer, turning_point
-from sigmodel.milp.selection import RangeSelector, fits
+from sigmodel.milp.selection import bound_over_range, fits
 from sigmodel.problems.outcome import Limits, Stop
 
 _LOWEST = 1e-300
@@ -38,9 +38,15 @@ class Peak:
         return self.offer.total(self.chosen)
 
 
-def maximise_over_alpha(items: AlphaItems, limits: Limits) -> Peak:
-    """Return the highest peak of F, or the highest found before the time limit or Ctrl-C."""
-    search = _Search(items, limits)
+def maximise_over_alpha(items: AlphaItems, limits: Limits, turn: Offer | None = None) -> Peak:
+    """Return the highest peak of F, or the highest found before the time limit or Ctrl-C.
+
+    ``turn`` is the offer at the turning point of F_LP, if the caller has it.
+    """
+    if turn is None:
+        repaired = items.form == "repaired"
+        turn = repaired_offer(items, limits)[0] if repaired else turning_point(items, limits)
+    search = _Search(items, limits, turn)
     stop = Stop.INTERRUPTED
     with contextlib.suppress(KeyboardInterrupt):
         stop = search.run()
@@ -48,10 +54,9 @@ def maximise_over_alpha(items: AlphaItems, limits: Limits) -> Peak:
 
 
 class _Search:
-    def __init__(self, items: AlphaItems, limits: Limits) -> None:
-        self.items, self.limits = items, limits
+    def __init__(self, items: AlphaItems, limits: Limits, turn: Offer) -> None:
+        self.items, self.limits, self.turn = items, limits, turn
         self.gap = max(limits.gap, FINEST_GAP)
-        self.turn = repaired_offer(items)[0] if items.form == "repaired" else turning_point(items)
         greedy = self.turn.greedy()
         self.best = self.turn, greedy.chosen if fits(self.turn, greedy.chosen) else greedy.taken
         # What an item adds to the published F by passing its peak, where its size becomes 0.
@@ -63,20 +68,18 @@ class _Search:
         top = max(items.peaks[np.isfinite(items.peaks)].max(initial=0.0), turn) * JUST_ABOVE
         self._push(0.0, turn, math.inf)
         self._push(turn, top, math.inf)
-        selector = None
         for _ in range(_MAX_RANGES):
             if not self.ranges or self._is_beaten(-self.ranges[0][0]):
                 return Stop.FINISHED
             if self.limits.expired:
                 return Stop.TIME_LIMIT
-            selector = selector or RangeSelector(len(items.gains))
             _, low, high = heapq.heappop(self.ranges)
-            stop = self._explore(selector, low, high)
+            stop = self._explore(low, high)
             if stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.MEMORY_LIMIT):
                 return stop
         return Stop.STALLED
 
-    def _explore(self, selector: RangeSelector, low: float, high: float) -> Stop:
+    def _explore(self, low: float, high: float) -> Stop:
         bottom, top = self.items.at(low), self.items.at(high)
         # An item that peaks inside the range is offered at its knee, and has its lift for free.
         passing = (bottom.sizes > 0) & (self.items.peaks < high)
@@ -84,9 +87,11 @@ class _Search:
         free = np.where(passing, self.lift, 0.0)
         relaxed = Offer(high, held.sizes, held.values - free, held.base + free.sum(), held.room)
         further = np.maximum(bottom.values - held.values, 0.0)
-        selection = selector.bound(relaxed, further, self.gap / 4, self.limits.seconds_left)
+        selection = bound_over_range(relaxed, further, self.gap / 4, self.limits.deadline)
 
         self._consider(top, selection.chosen)
+        if self.limits.overdue:
+            return Stop.TIME_LIMIT
         split = self._fill(selection.chosen, bottom, top)
         if not self._is_beaten(selection.bound) and high > max(low * JUST_ABOVE, _LOWEST):
             if not low * (1 + 1e-9) < split < high * (1 - 1e-9):
@@ -112,7 +117,7 @@ class _Search:
         if not fits(top, chosen):
             return top.alpha
         low = max(bottom.alpha, _LOWEST)
-        low, high = narrow(fit, low, max(top.alpha, low), len(chosen))
+        low, high = narrow(fit, low, max(top.alpha, low), len(chosen), self.limits)
         over, under = items.at(low if low > _LOWEST else bottom.alpha), items.at(high)
         if items.form == "published":
             self._consider(under, chosen)

@@ -20,7 +20,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel._common.errors import InputError
-from sigmodel.problems.outcome import Stop
+from sigmodel.problems.outcome import GRACE, Stop
 from sigmodel.problems.rows import Rows
 
 # HiGHS drops a matrix entry up to the first, and whole rows for one from the second on.
@@ -28,6 +28,7 @@ SMALLEST_COEFFICIENT = 1e-9
 LARGEST_COEFFICIENT = 1e15
 VISIBLE = 2 * SMALLEST_COEFFICIENT  # the least entry that callers keep
 TOLERANCE = 1e-9  # on rows and integrality, in a model scaled to order 1
+MOST_NODES = 5_000_000  # of one MILP; HiGHS has no limit on the memory of its tree
 
 # Options that turn off the searches for feasible points, which take most of a small MILP's time.
 NO_HEURISTICS = {
@@ -119,6 +120,8 @@ class HighsSession:
                 self._pass_start(highs)
             settings = {"mip_rel_gap": float(gap), "solve_relaxation": relax, **(options or {})}
             result: HighsResult = highs.run_until(deadline, settings)
+            if highs.abandoned:
+                self._interface = None
             if result.objective is not None:
                 values = highs.getSolution().col_value
                 for variable, column in self._columns():
@@ -183,6 +186,8 @@ def solve_arrays(
     entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
     highs.addRows(len(rows), rows.lower, rows.upper, *entries)
     result = highs.run_until(deadline, options)
+    if highs.abandoned:
+        return result, np.zeros(count), np.zeros(len(rows))
     solution = highs.getSolution()
     duals = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(rows))
     return result, np.array(solution.col_value), duals
@@ -195,6 +200,7 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
         super().__init__()
         self._configure({})
         self._integral = False
+        self.abandoned = False  # it overran, may still be running, and must not be touched
 
     def addRows(self, count: int, lower: Floats, upper: Floats, *matrix: Any) -> None:
         _check_entries(matrix[-1])
@@ -229,8 +235,11 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
     def run_until(self, deadline: float, options: Mapping[str, object]) -> HighsResult:
         """Solve with these options and no others."""
         interrupted = self._run(deadline, options)
-        if self.getModelStatus() == _Status.kUnboundedOrInfeasible and not interrupted:
+        ended = not (interrupted or self.abandoned)
+        if ended and self.getModelStatus() == _Status.kUnboundedOrInfeasible:
             interrupted = self._run(deadline, {**options, "presolve": "off"})
+        if self.abandoned:
+            return HighsResult(Stop.INTERRUPTED if interrupted else Stop.TIME_LIMIT, None, None)
         status, info = self.getModelStatus(), self.getInfo()
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and not interrupted:
             raise UnboundedError("the objective has no limit: some variable needs a bound.")
@@ -262,6 +271,9 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
 
         The caller stays free to take the signal. HiGHS keeps a scheduler for each thread, so ours
         does not clash with one that the user's own solves have sized differently.
+
+        Parts of HiGHS, such as presolve, go a long way between looks at the clock. A run that is
+        late by more than the grace and 5% is abandoned, and ends by itself at its next look.
         """
         seconds = max(deadline - time.perf_counter(), 0.0)
         is_mip = self._integral and not options.get("solve_relaxation")
@@ -277,12 +289,14 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
             finally:
                 done.set()
 
-        worker = threading.Thread(target=work, daemon=True)
-        while not done.is_set():
+        # Not a daemon: Python aborts if it exits while a thread is still inside HiGHS.
+        worker = threading.Thread(target=work, daemon=False)
+        latest = time.perf_counter() + 1.05 * seconds + GRACE
+        while not (done.is_set() or self.abandoned):
             try:
                 if worker.ident is None:
                     worker.start()
-                done.wait(0.05)
+                self.abandoned = not done.wait(0.05) and time.perf_counter() > latest
             except KeyboardInterrupt:
                 interrupted = True
             if interrupted:

@@ -8,12 +8,21 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo  # pyomo.environ would load every plugin too
+from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.algorithms.alpha_items import Offer
 from sigmodel.algorithms.classical import ROUNDING
-from sigmodel.milp.highs import NO_HEURISTICS, TOLERANCE, VISIBLE, HighsSession
+from sigmodel.milp.highs import (
+    MOST_NODES,
+    NO_HEURISTICS,
+    TOLERANCE,
+    VISIBLE,
+    HighsSession,
+    solve_arrays,
+)
 from sigmodel.problems.outcome import Stop
+from sigmodel.problems.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +55,26 @@ def knapsack_model(count: int, *, integer: bool) -> Any:
 
 
 def set_offer(model: Any, offer: Offer, *, integer: bool, unit: float | None = None) -> float:
-    """Write an offer into a model, with sizes as shares of the budget. Return the unit of value.
+    """Write an offer into a model, with sizes as shares of the budget. Return the unit of value."""
+    sizes, values = _shares(offer, integer=integer)
+    unit = unit or float((values / np.maximum(sizes, 1.0)).max()) or 1.0
+    _store(model.size, sizes)
+    _store(model.worth, values / unit)
+    model.capacity.set_value(1.0)
+    return unit
 
-    A size too small for HiGHS to see becomes 0, so the model's optimum is never too low.
+
+def _shares(offer: Offer, *, integer: bool) -> tuple[Floats, Floats]:
+    """Return the sizes as shares of the budget, and the values.
+
+    A size too small for HiGHS to see becomes 0, so a model's optimum is never too low.
     """
     sizes = offer.sizes / (offer.room or 1.0)
     values = offer.values
     if integer:
         too_large = sizes > 1 + ROUNDING
         sizes, values = np.where(too_large, 2.0, sizes), np.where(too_large, 0.0, values)
-    unit = unit or float((values / np.maximum(sizes, 1.0)).max()) or 1.0
-    _store(model.size, np.where(sizes < VISIBLE, 0.0, sizes))
-    _store(model.worth, values / unit)
-    model.capacity.set_value(1.0)
-    return unit
+    return np.where(sizes < VISIBLE, 0.0, sizes), values
 
 
 class Selector:
@@ -94,33 +109,33 @@ class Selector:
         return Selection(shares, bound, result.stop)
 
 
-class RangeSelector(Selector):
-    """Bounds F over a range of α by one MILP.
+def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -> Selection:
+    """Bound F over a range of α by one MILP.
 
-    Items are chosen at their sizes for the top of the range. Budget left over then earns at most
-    that α for each unit, and no more in all than the chosen items gain at the bottom of the range.
+    Items are chosen at their sizes for the ``top`` of the range. Budget left over then earns at
+    most that α for each unit, and no more in all than the ``further`` gains of the chosen items at
+    the bottom. HiGHS gets arrays, because writing many items in Pyomo cannot stop at a deadline.
     """
-
-    def __init__(self, count: int) -> None:
-        super().__init__(count)
-        model = self.model
-        model.rate = pyo.Param(mutable=True, initialize=0.0)
-        model.growth = pyo.Param(model.positions, mutable=True, initialize=0.0)
-        model.spare = pyo.Var(bounds=(0, 1))
-        model.budget.set_value(_dot(model.size, model.x) + model.spare <= model.capacity)
-        model.usable = pyo.Constraint(expr=model.spare <= _dot(model.growth, model.x))
-        model.objective.set_value(model.objective.expr + model.rate * model.spare)
-
-    def bound(self, top: Offer, further: Floats, gap: float, seconds: float) -> Selection:
-        """Solve for the offer at the top, where each item could gain ``further`` lower down."""
-        rate = top.alpha * top.room
-        unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
-        rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
-        set_offer(self.model, top, integer=True, unit=unit)
-        growth = np.minimum(further, rate) / (rate or 1.0)
-        _store(self.model.growth, np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0))
-        self.model.rate.set_value(rate / unit)
-        return self._run(top, unit, gap, seconds)
+    count, rate = len(further), top.alpha * top.room
+    unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
+    rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
+    sizes, values = _shares(top, integer=True)
+    growth = np.minimum(further, rate) / (rate or 1.0)
+    growth = np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0)
+    # The last column is the spare budget: sizes·x + spare ≤ 1 and spare ≤ growth·x.
+    matrix = sparse.csr_array(np.array([np.append(sizes, 1.0), np.append(-growth, 1.0)]))
+    result, x, _ = solve_arrays(
+        -np.append(values, rate) / unit,
+        Rows(matrix, np.full(2, -np.inf), np.array([1.0, 0.0]), ()),
+        (np.zeros(count + 1), np.ones(count + 1)),
+        np.arange(count + 1) < count,
+        deadline,
+        {**NO_HEURISTICS, "mip_rel_gap": gap, "mip_max_nodes": MOST_NODES},
+    )
+    shares = np.zeros(count) if result.objective is None else x[:count]
+    bound = math.inf if result.bound is None else top.base - unit * result.bound
+    stop = Stop.MEMORY_LIMIT if result.stop is Stop.FINISHED else result.stop
+    return Selection(shares, bound, stop)
 
 
 def fits(offer: Offer, chosen: Bools) -> bool:

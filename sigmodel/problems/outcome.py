@@ -15,6 +15,8 @@ from sigmodel._common.errors import non_negative
 SMALLEST_GAP = 1e-12
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 60.0
+# Seconds past the deadline in which a method may still complete its first plan and bound.
+GRACE = 0.3
 
 Progress = Callable[[float, float], None]
 
@@ -64,6 +66,15 @@ class Limits:
     def expired(self) -> bool:
         """Whether the deadline has passed."""
         return time.perf_counter() >= self.deadline
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the `GRACE` for a first plan has passed too."""
+        return time.perf_counter() >= self.deadline + GRACE
+
+    def share(self, share: float) -> float:
+        """Return the deadline of a stage that may use this share of the time that is left."""
+        return time.perf_counter() + share * self.seconds_left
 
 
 def limits_from(gap: float, time_limit: float | None, progress: Progress | None = None) -> Limits:

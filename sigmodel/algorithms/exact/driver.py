@@ -23,7 +23,7 @@ _MANY_ITEMS = 300
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best plan found, and a bound on Σ g. ``price`` is None if every item is at a limit."""
+    """The best plan found, and a bound on Σ g. ``price`` is None if no slope is shared."""
 
     spends: Floats
     gain: float
@@ -38,7 +38,7 @@ def branch_and_bound(problem: Knapsack, limits: Limits) -> Outcome:
     optimum = maximise(gains, problem._room, limits)
     amounts = _within_budget(problem, gains.amounts(optimum.spends))
     price = optimum.price
-    if price is None:
+    if price is None:  # one more unit would go to the steepest item that can take it
         can_rise = amounts < problem.items.max
         price = float(gains.slope(optimum.spends).max(where=can_rise, initial=0.0))
     return Outcome(
@@ -71,7 +71,11 @@ def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.
         stop = Stop.INTERRUPTED
 
     if finished is None or finished.gain < search.gain:
-        finished = _finish(gains, room, search.spends())
+        spends = search.spends()
+        if limits.overdue:
+            finished = Polished(spends, gains.total(spends), None)
+        else:
+            finished = _finish(gains, room, spends)
     bound = search.bound if np.isfinite(search.bound) else gains.total(gains.span)
     return Optimum(finished.spends, finished.gain, max(bound, finished.gain), finished.price, stop)
 
@@ -79,12 +83,14 @@ def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.
 def _round_relaxation(search: Incumbent) -> tuple[Region | None, Polished | None]:
     """Round the envelope relaxation. Return the region that this leaves open, and the best plan."""
     gains, room = search.gains, search.room
-    relaxation = relax(gains, room, 0.5 * search.limits.gap)
+    relaxation = relax(gains, room, 0.5 * search.limits.gap, search.limits)
     search.open_bound = relaxation.bound
     under = relaxation.under
     search.offer(under.gain, lambda: under.spends * under.served)
     best = None
     for start in relaxation.roundings():
+        if search.limits.overdue:
+            raise Halt(Stop.TIME_LIMIT)
         plan = polish(gains, room, start)
         if start.sum() <= room and (plan is None or plan.gain < relaxation.mixed_gain * 0.999):
             plan = _finish(gains, room, start)

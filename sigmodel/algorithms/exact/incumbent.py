@@ -64,9 +64,9 @@ class Incumbent:
         self.closed_bound = max(self.closed_bound, float(bound))
 
     def checkpoint(self) -> None:
-        """Report progress, and raise `Halt` if there is a plan and no time."""
+        """Report progress, and raise `Halt` once the time is up. A first plan gets the grace."""
         now = time.perf_counter()
-        if now >= self.limits.deadline and self.gain > 0:
+        if now >= self.limits.deadline and (self.gain > 0 or self.limits.overdue):
             raise Halt(Stop.TIME_LIMIT)
         if self.limits.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
             self._reported = now

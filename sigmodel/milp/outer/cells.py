@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,11 @@ from sigmodel.milp.outer.program import Program, Returns
 
 _MAX_HALVINGS = 60
 _NARROWEST = 1e-13  # of an amount: a cut nearer than this to a cell's end is not made
+_ROUNDING = 1e-15  # of a value: an error this small cannot be told from none
+# An error ε takes about √(rise / ε) cells. An item that asks for this many times more has values
+# that are blurred by rounding, which no cut mends.
+_MOST_OVER_NEED = 16
+MOST_CUTS = 1_000_000  # in one refinement, over all items
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +95,32 @@ class Cells:
         rights = np.where(last, self.right[parent], np.roll(lefts, -1))
         return Cells(self.returns, items[kept], lefts, rights, self.served[parent]), parent
 
-    def refined(self, concave_error: Floats, convex_error: Floats) -> Cells:
-        """Cut until the lines are within each item's allowed error of its returns."""
-        pending, items, cuts = self, [], []
+    def refined(
+        self, concave_error: Floats, convex_error: Floats, deadline: float = math.inf
+    ) -> Cells:
+        """Cut until the lines are within each item's allowed error of its returns.
+
+        It stops short at the deadline and at `MOST_CUTS`. The lines lie above the returns anyway.
+        """
+        rise = self.returns.rise
+        rounding = np.maximum(_ROUNDING * (np.abs(self.returns.gains.base) + rise), 1e-300)
+        concave_error, convex_error = np.maximum([concave_error, convex_error], rounding)
+        quota = _MOST_OVER_NEED * np.sqrt(rise / np.minimum(concave_error, convex_error))
+        pending, items, cuts, room = self, [], [], MOST_CUTS
         for _ in range(_MAX_HALVINGS):
             item, left, right = pending.item, pending.left, pending.right
             share, error = pending._bulge
             allowed = np.where(pending.concave, concave_error[item], convex_error[item])
             at = left + np.where((share > 1e-30) & (share < 1), share, 0.125) * (right - left)
-            cut = (error > allowed) & (left < at) & (at < right)
+            wanted = (error > allowed) & (left < at) & (at < right) & (quota[item] > 0)
+            cut = np.flatnonzero(wanted)
+            if len(cut) > room:
+                cut = cut[np.argsort(-error[cut])[:room]]
+            room -= len(cut)
+            quota -= np.bincount(item[cut], minlength=len(quota))
             items.append(item[cut])
             cuts.append(at[cut])
-            if not cut.any():
+            if not (len(cut) and room) or time.perf_counter() >= deadline:
                 break
             ends = np.append(left[cut], at[cut]), np.append(at[cut], right[cut])
             pending = Cells(self.returns, np.tile(item[cut], 2), *ends, np.ones(len(ends[0]), bool))

@@ -17,7 +17,7 @@ from sigmodel.milp.outer.refine import close_gap
 from sigmodel.milp.outer.relaxations import solve_separable
 from sigmodel.milp.outer.search import Search
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import GRACE, Limits, Outcome, Stop
 
 ENGINE = "outer-approximation"
 FAST_ENGINE = "branch-and-bound"
@@ -54,7 +54,7 @@ def started_search(problem: Knapsack, limits: Limits, penalty: float = 0.0) -> S
 
 
 def _shadow_price(problem: Knapsack, search: Search, plan: Floats) -> float | None:
-    if problem.budget is not None:
+    if problem.budget is not None and time.perf_counter() < search.limits.deadline + 2 * GRACE:
         deadline = max(search.limits.deadline, time.perf_counter() + _PRICE_SECONDS)
         with suppress(KeyboardInterrupt):
             return row_price(search.program, plan, len(search.program.rows) - 1, deadline)

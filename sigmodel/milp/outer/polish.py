@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,7 +35,7 @@ def ascend(
     if exact:
         yield x
     for _ in range(_MAX_STEPS):
-        if radius < finest:
+        if radius < finest or time.perf_counter() >= deadline:
             break
         far = not exact and not _near(program, x, 1e-3 * radius)
         result, moved, longest = _step(program, x, (low, high), radius, deadline, far=far)

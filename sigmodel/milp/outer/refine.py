@@ -9,7 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.algorithms.exact.incumbent import Halt
-from sigmodel.milp.highs import NO_HEURISTICS, TOLERANCE
+from sigmodel.milp.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE
 from sigmodel.milp.linear import LinearResult
 from sigmodel.milp.outer.cells import Cells
 from sigmodel.milp.outer.pieces import Pieces
@@ -23,6 +23,9 @@ _CONVEX_ERROR = 2e-2
 _BESIDE = np.array([-0.03, -0.002, 0.0, 0.002, 0.03])[:, None]  # shares of an item's scale
 _FEW_ITEMS = 16
 _CORE_NODES = 200
+_MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
+_MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
+_MOST_IN_PYOMO = 30_000  # columns; more take too long to write between two looks at the clock
 
 # The polish finds plans, so HiGHS's costly searches for them are off.
 _OPTIONS = {
@@ -79,6 +82,7 @@ class Refinement:
             cells = self.dual.cells_above(search.value - 1e-9 * abs(search.value))
             pieces = self._pieces(cells, math.inf)
             try:
+                search.check_clock()
                 if self._solve(pieces, core=False) <= search.cutoff:
                     return pieces, True
             except Halt as halt:
@@ -89,6 +93,8 @@ class Refinement:
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
         self.search.check_clock()
+        if sum(len(item) for item, _ in self._points) > _MOST_POINTS:
+            raise Halt(Stop.MEMORY_LIMIT)
         cells = self.dual.cells_above(floor)
         if cells.cover_all_items:
             self._solve(self._pieces(cells, self.dual.bound - floor), core=core, floor=floor)
@@ -113,9 +119,10 @@ class Refinement:
             cells, _ = cells.split(*map(np.concatenate, zip(*points, strict=True)))
         # Finer lines than this add many columns and little accuracy.
         finest = 0.1 * self.search.limits.gap * returns.rise
+        finest = np.maximum(finest, 0.01 * self.search.allowance / len(returns))
         concave = np.minimum(_CONCAVE_ERROR * returns.rise, margin / 40) * self._fineness
         convex = np.minimum(_CONVEX_ERROR * returns.rise, margin / 4) * self._fineness**0.5
-        return cells.refined(np.maximum(concave, finest), np.maximum(convex, finest))
+        return self.search.refined(cells, np.maximum(concave, finest), np.maximum(convex, finest))
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
         """Solve one MILP, learn from its plan, and return its bound."""
@@ -126,18 +133,18 @@ class Refinement:
         left = limits.seconds_left
         seconds = left / 4 if core else left - min(1.5 * search.polish_seconds, 0.1 * left)
         options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
-        if core:
-            options["mip_max_nodes"] = _CORE_NODES
+        options["mip_max_nodes"] = _CORE_NODES if core else MOST_NODES
         if self._careful:
             options["presolve"] = "off"
-        start = None if search.plan is None else pieces.choices(search.plan)
-        result = pieces.model.solve_in_pyomo(time.perf_counter() + seconds, gap, start, options)
+        result = self._run(pieces, time.perf_counter() + seconds, gap, options)
         search.tighten(max(result.bound, floor))
         learnt = self._learn(pieces, result)
         if result.stop in (Stop.INTERRUPTED, Stop.MEMORY_LIMIT) or (
             result.stop is Stop.TIME_LIMIT and not core
         ):
             raise Halt(result.stop)
+        if result.stop is Stop.FINISHED and not core:  # at MOST_NODES
+            raise Halt(Stop.MEMORY_LIMIT)
         if not core and result.bound > search.cutoff:
             self._fineness = max(self._fineness / 2, 1 / 256)
             if not learnt and search.bound - search.value >= 0.9 * known:
@@ -145,6 +152,19 @@ class Refinement:
                     raise Halt(Stop.STALLED)
                 self._careful, self._tolerance = True, TOLERANCE
         return result.bound
+
+    def _run(
+        self, pieces: Pieces, deadline: float, gap: float, options: dict[str, object]
+    ) -> LinearResult:
+        """Hand the MILP to HiGHS, with an absolute ``gap``."""
+        search = self.search
+        search.check_clock()
+        model = pieces.model
+        if len(model.cost) > _MOST_IN_PYOMO:
+            size = abs(search.value - model.offset)  # of the objective that HiGHS sees
+            return model.solve(deadline, mip_rel_gap=gap / size if size else 0.0, **options)
+        start = None if search.plan is None else pieces.choices(search.plan)
+        return model.solve_in_pyomo(deadline, gap, start, options)
 
     def _learn(self, pieces: Pieces, result: LinearResult) -> bool:
         """Polish the MILP's plan, and add points where it was too hopeful. Say if any are new."""
@@ -178,6 +198,8 @@ class Refinement:
         kinds, points = np.unique(np.array([alike[item], at]), axis=1)
         starts, ends = (np.searchsorted(alike[order], kinds, side) for side in ("left", "right"))
         counts = ends - starts
+        if counts.sum() > _MOST_SHARED:
+            return item, at
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         return order[np.repeat(starts, counts) + within], np.repeat(points, counts)
 

@@ -26,6 +26,8 @@ def solve_separable(search: Search) -> Stop | None:
             search.offer(plan)
             if search.is_closed:
                 return Stop.GAP_CLOSED
+            if search.limits.overdue:
+                return Stop.TIME_LIMIT
     except KeyboardInterrupt:
         return Stop.INTERRUPTED
     return None
@@ -56,6 +58,8 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
     rows, returns, whole = program.rows, program.returns, program.returns.gains
     deadline = time.perf_counter() + min(_TIME_SHARE * limits.seconds_left, _LONGEST)
     plan = whole.high.copy()
+    limited = rows.matrix[family].indices
+    plan[limited] = whole.low[limited]  # where they stay if the time runs out before their row
     rises, gained = returns.rise.copy(), 0.0
     for row in family.tolist():
         part = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
@@ -65,6 +69,8 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
         limits_and_shape = some.low, some.high, some.inflection, some.base
         gains = Gains(some.curves, some.weight, cost, *limits_and_shape, plain)
         room = float(rows.upper[row] - cost @ some.low)
+        # Past the share of time, each row still gets its first plan and bound.
+        deadline = max(deadline, min(time.perf_counter(), limits.deadline))
         optimum = maximise(gains, room, Limits(0.9 * limits.gap, deadline))
         plan[members], rises[members] = gains.amounts(optimum.spends), 0.0
         gained += optimum.bound
@@ -73,4 +79,6 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
                 search.tighten(float(whole.base.sum() + rises.sum()) + gained)
                 search.offer(plan)
             raise KeyboardInterrupt
+        if limits.overdue:
+            break
     return plan, float(whole.base.sum() + rises.sum()) + gained

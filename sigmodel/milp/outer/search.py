@@ -12,7 +12,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.algorithms.exact.incumbent import Halt
-from sigmodel.milp.outer.cells import Cells
+from sigmodel.milp.outer.cells import MOST_CUTS, Cells
 from sigmodel.milp.outer.polish import ascend
 from sigmodel.milp.outer.price_curves import improving_duals
 from sigmodel.milp.outer.prices import Dual, Prices, solve_envelope
@@ -23,7 +23,9 @@ from sigmodel.problems.outcome import Limits, Stop
 # The errors allowed in the lines above an item, as shares of its rise.
 _ENVELOPE_ERROR = 3e-3
 _DUAL_ERROR = 1e-4
-_MOST_CELLS = 1_000_000
+# Of the time left, for cutting cells. Writing a model over them cannot be stopped, and takes
+# several times as long.
+_CUTTING_SHARE = 0.05
 
 
 class Search:
@@ -76,6 +78,10 @@ class Search:
                 for plan in plans:
                     self.offer(plan)
 
+    def refined(self, cells: Cells, concave_error: Floats, convex_error: Floats) -> Cells:
+        """Cut cells to these errors, but into no more than there is time to use."""
+        return cells.refined(concave_error, convex_error, self.limits.share(_CUTTING_SHARE))
+
     def check_clock(self) -> None:
         """Raise `Halt` once the time is up."""
         if self.limits.expired:
@@ -97,7 +103,7 @@ def price_rows(search: Search) -> Dual:
     search.tighten(prices.dual(whole).bound)
     search.check_clock()
 
-    coarse = whole.refined(_ENVELOPE_ERROR * returns.rise, unlimited)
+    coarse = search.refined(whole, _ENVELOPE_ERROR * returns.rise, unlimited)
     result, pieces = solve_envelope(program, coarse, search.limits.deadline)
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
@@ -105,7 +111,7 @@ def price_rows(search: Search) -> Dual:
         search.tighten(-math.inf)
     if result.duals is not None:
         prices = Prices.from_duals(program, result.duals)
-    search.tighten(prices.dual(whole).bound)
+        search.tighten(prices.dual(whole).bound)
     if result.x is not None and not search.is_closed:
         mixed = pieces.mixed_plan(result.x)
         search.polish(mixed)
@@ -114,9 +120,10 @@ def price_rows(search: Search) -> Dual:
         return prices.dual(whole)
     search.check_clock()
 
-    error = max(_DUAL_ERROR, (len(returns) / _MOST_CELLS) ** 2) * returns.rise
-    dual = prices.dual(whole.refined(error, 10 * error))
+    error = max(_DUAL_ERROR, (len(returns) / MOST_CUTS) ** 2) * returns.rise
+    dual = prices.dual(search.refined(whole, error, 10 * error))
     search.tighten(dual.bound)
+    search.check_clock()
     short_rows = ShortRows.of(program)
     return dual if short_rows is None else _bend_prices(search, short_rows, prices, dual)
 
@@ -132,7 +139,7 @@ def _rounded_down(program: Program, x: Floats) -> Floats:
 
 def _bend_prices(search: Search, rows: ShortRows, prices: Prices, linear: Dual) -> Dual:
     """Improve price curves while that pays, for at most half of the time that is left."""
-    deadline = time.perf_counter() + search.limits.seconds_left / 2
+    deadline = search.limits.share(0.5)
     best, recent, turns = linear, deque([math.inf], maxlen=3), itertools.count(1)
     for dual in improving_duals(rows, prices, linear.cells):
         if search.is_closed or time.perf_counter() > deadline:
