@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,14 @@ from sigmodel.problems.packing import BinPacking, Packing
 
 _SETS_SOLVED = 8  # for each form of Lemma 7
 _SECONDS = 20.0  # for the solves that the checks need; a check that needs longer is left out
+_CHECKED: WeakKeyDictionary[Packing, tuple[Check, ...]] = WeakKeyDictionary()
+
+
+def checks_of(packing: Packing) -> tuple[Check, ...]:
+    """Return the checks of one packing, worked out once however many outputs show them."""
+    if packing not in _CHECKED:
+        _CHECKED[packing] = tuple(packing_checks(packing.problem, {packing.method: packing}))
+    return _CHECKED[packing]
 
 
 def packing_checks(problem: BinPacking, solutions: Mapping[str, Packing]) -> list[Check]:

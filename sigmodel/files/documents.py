@@ -131,9 +131,9 @@ def _solution(solution: Solution) -> dict[str, Any]:
 
 @_fields.register
 def _packing_with_checks(packing: Packing) -> dict[str, Any]:
-    from sigmodel.analysis.packing_checks import packing_checks
+    from sigmodel.analysis.packing_checks import checks_of
 
-    checks = packing_checks(packing.problem, {packing.method: packing})
+    checks = checks_of(packing)
     return {**_packing(packing), "checks": _checks(checks)}
 
 

@@ -112,9 +112,9 @@ def _plot(panel: Panel) -> dict[str, str]:
 
 def _checks(result: Displayed) -> Sequence[Check]:
     if isinstance(result, Packing):
-        from sigmodel.analysis.packing_checks import packing_checks
+        from sigmodel.analysis.packing_checks import checks_of
 
-        return packing_checks(result.problem, {result.method: result})
+        return checks_of(result)
     return result.checks if isinstance(result, Comparison) else ()
 
 
