@@ -14,17 +14,18 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.notes import Kind, Note
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.heuristics import first_fit_bins, next_fit_bins, run
 from sigmodel.algorithms.packing.judge import Judge
 from sigmodel.algorithms.packing.patterns import PatternSearch, on_offer
-from sigmodel.algorithms.packing.screen import Screen, screened
+from sigmodel.algorithms.packing.screen import Screen
 from sigmodel.milp.packing_models import Covering, Partitioning, Pattern
 from sigmodel.problems.outcome import Limits, Stop
 from sigmodel.problems.packing import BinPacking, PackingOutcome, unservable_outcome
 
 MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
-MOST_PATTERNS = 50_000  # in the partitioning model
+MOST_PATTERNS = 50_000  # in either model
 
 _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
 _WIDTHS = (48, 384)
@@ -32,6 +33,7 @@ _MOST_RANKED = 400
 _MOST_DOUBTFUL = 4
 _DIVES = 4
 _SLACK = 1e-6  # covers the LP's tolerances
+_TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVED)
 
 Prizes = Mapping[int, float]
 
@@ -41,6 +43,7 @@ def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
     if refusal := unservable_outcome(problem):
         return refusal
     judge = Judge(problem, limits)
+    judge.reserve_time_to_finish()
     search = _Search(judge)
     try:
         search.run()
@@ -49,7 +52,7 @@ def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
         stop = halt.stop
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
-    notes = ("The problem is too large to search to the end.",) * (stop is Stop.MEMORY_LIMIT)
+    notes = (_TOO_LARGE,) * (stop is Stop.MEMORY_LIMIT)
     return PackingOutcome(search.bins, judge.amounts(search.bins), search.lower, stop, notes)
 
 
@@ -145,6 +148,9 @@ class _Search:
             if found and width is None:
                 break
         known = len(master.rows)
+        if known + len(found) > MOST_PATTERNS:
+            raise Halt(Stop.MEMORY_LIMIT)
+        self.judge.checkpoint()
         master.add(found)
         self._record()
         if found and len(master.rows) == known:
@@ -156,12 +162,12 @@ class _Search:
         if not len(ranked):
             return []
         best = ranked[:_MOST_RANKED]
-        sure = best[screened(self.judge.ladder, best, Screen.promising)]
+        sure = best[self.judge.screened(best, Screen.promising)]
         if len(sure):
             _, first = np.unique(sure, return_index=True)  # each kind's best pattern
             return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
         doubtful = ranked if insist else best
-        doubtful = doubtful[~screened(self.judge.ladder, doubtful, Screen.refuted)]
+        doubtful = doubtful[~self.judge.screened(doubtful, Screen.refuted)]
         doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
         fitting = (tuple(row.tolist()) for row in doubtful if self.judge.fits(row))
         return list(itertools.islice(fitting, _MOST_DOUBTFUL))
@@ -199,13 +205,14 @@ class _Search:
         patterns, complete = dict.fromkeys(master.rows), True
         for found, _ in self._patterns(self.demand, prizes, threshold):
             allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
-            found = found[~screened(self.judge.ladder, found, Screen.refuted)]
+            found = found[~self.judge.screened(found, Screen.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
             if len(patterns) > allowed:
                 complete = False
                 break
         model = Partitioning(self.demand, list(patterns)[: max(allowed, len(master.rows))], most)
         while True:
+            self.judge.checkpoint()
             result, chosen = model.solve(limits.seconds_left)
             if complete and result.stop is Stop.NO_PLAN:
                 self._record(lower=most + 1)

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from sigmodel.algorithms.exact.incumbent import Halt
-from sigmodel.milp.highs import HighsResult, HighsSession
+from sigmodel.milp.highs import NO_HEURISTICS, HighsResult, HighsSession
 from sigmodel.problems.outcome import Limits, Stop
 
 # The kinds of a bin's items, sorted, with repeats.
@@ -43,6 +43,8 @@ class Covering:
 
     def solve(self, limits: Limits) -> dict[int, float]:
         """Return each kind's prize."""
+        if limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
         result = self._session.solve(seconds=limits.seconds_left)
         if result.stop is not Stop.GAP_CLOSED:
             raise Halt(result.stop)
@@ -58,7 +60,7 @@ class Partitioning:
     """The MILP that meets each kind's demand exactly with the fewest patterns, at most ``most``."""
 
     def __init__(self, demand: Mapping[int, int], patterns: Sequence[Pattern], most: int) -> None:
-        self.patterns = patterns
+        self.patterns, self.most = patterns, most
         self.model = model = pyo.ConcreteModel()
         model.use = pyo.Var(range(len(patterns)), domain=pyo.NonNegativeIntegers)
         terms = defaultdict(list)
@@ -69,7 +71,6 @@ class Partitioning:
             list(demand), rule=lambda _, kind: pyo.quicksum(terms[kind]) == demand[kind]
         )
         model.bins = pyo.Objective(expr=pyo.quicksum(model.use.values()))
-        model.most = pyo.Constraint(expr=model.bins.expr <= most)
         self._session = HighsSession(model)
 
     def forbid(self, pattern: Pattern) -> None:
@@ -78,9 +79,14 @@ class Partitioning:
 
     def solve(self, seconds: float) -> tuple[HighsResult, list[Pattern]]:
         """Return how the solve ended, and the bins of its best packing, if it has one."""
-        # HiGHS's presolve is slow on many short columns, and does not look at the clock.
-        result = self._session.solve(seconds=seconds, options={"presolve": "off"})
-        if result.objective is None:
-            return result, []
+        # HiGHS's presolve is slow on many short columns, and does not look at the clock. Its
+        # heuristics presolve their own MILPs. Its cuts overrun if ``most`` is a row, which would
+        # hold every column, so that is a cutoff.
+        cutoff = self.most + 0.5
+        options = {"presolve": "off", "objective_bound": cutoff, **NO_HEURISTICS}
+        result = self._session.solve(seconds=seconds, options=options)
+        if result.objective is None or result.objective > cutoff:
+            stop = Stop.NO_PLAN if result.stop is Stop.GAP_CLOSED else result.stop
+            return HighsResult(stop, None, result.bound), []
         uses = zip(self.patterns, self.model.use.values(), strict=True)
         return result, [pattern for pattern, use in uses for _ in range(round(use.value))]

@@ -7,15 +7,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sigmodel._common.arrays import Ints
+from sigmodel._common.notes import Kind, Note
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.judge import Judge
-from sigmodel.algorithms.packing.screen import Screen, screened
+from sigmodel.algorithms.packing.screen import Screen
 from sigmodel.problems.outcome import Limits, Stop
 from sigmodel.problems.packing import BinPacking, PackingOutcome, unservable_outcome
 
 Heuristic = Callable[[Judge], Iterator[Ints]]
 
 _MOST_CANDIDATES = 1024  # between two looks at the clock
+_STOPPED_EARLY = Note(
+    "It stopped early, and packed the remaining items loosely, by Lemma 7.", Kind.UNPROVED
+)
 
 
 def hybrid_next_fit(problem: BinPacking, limits: Limits) -> PackingOutcome:
@@ -77,12 +81,10 @@ def _outcome(problem: BinPacking, limits: Limits, heuristic: Heuristic) -> Packi
     if refusal := unservable_outcome(problem):
         return refusal
     judge = Judge(problem, limits)
+    judge.reserve_time_to_finish()
     bins, stop = run(judge, heuristic)
-    notes = ("It stopped early, and packed the remaining items loosely, by Lemma 7.",)
-    lower_bound = judge.sizes.lower_bound()
-    return PackingOutcome(
-        bins, judge.amounts(bins), lower_bound, stop, notes * (stop != "finished")
-    )
+    notes = () if stop is Stop.FINISHED else (_STOPPED_EARLY,)
+    return PackingOutcome(bins, judge.amounts(bins), judge.sizes.lower_bound(), stop, notes)
 
 
 def _ample_run(judge: Judge, items: Ints) -> int:
@@ -107,7 +109,7 @@ def _first_fitting(judge: Judge, members: Ints, waiting: Ints) -> int | None:
         judge.checkpoint()
         tried, places = places[:width], places[width:]
         sets = np.column_stack([np.tile(members, (len(tried), 1)), waiting[tried]])
-        for row in np.flatnonzero(~screened(judge.ladder, sets, Screen.refuted)):
+        for row in np.flatnonzero(~judge.screened(sets, Screen.refuted)):
             if judge.fits(sets[row]):
                 return int(tried[row])
         width = min(4 * width, _MOST_CANDIDATES)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.arrays import Floats, Ints, blocks
 from sigmodel.algorithms.exact import maximise
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.ladder import Ladder
@@ -19,6 +22,11 @@ from sigmodel.problems.packing import BinPacking
 
 _GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
 _MOST_FOR_A_CLOSER_LOOK = 64  # items; for more, a solve is as quick
+_ITEMS_AT_ONCE = 4096  # screened between two looks at the clock
+_MOST_REMEMBERED = 1 << 20  # items in the sets whose verdicts are kept
+_TIMED_ITEMS = 8192  # a sample, large enough that the time is in proportion to the items
+_FINISH_PER_FILL = 2.0  # packing loosely, bounding and checking take as long again as filling
+_UNRESERVED_SECONDS = 0.5  # of the second by which a method may pass its limit
 
 
 class Judge:
@@ -34,12 +42,32 @@ class Judge:
         self.ladder = Ladder(self.sizes)
         self.limits = limits
         self._verdicts: dict[bytes, bool] = {}
+        self._remembered = 0
         self._unsettled_plans: dict[bytes, Floats] = {}
 
     def checkpoint(self) -> None:
         """Raise `Halt` if the time is up."""
         if self.limits.expired:
             raise Halt(Stop.TIME_LIMIT)
+
+    def reserve_time_to_finish(self) -> None:
+        """Bring the deadline forward by what it will take to plan and check every bin."""
+        count = len(self.sizes)
+        if count < 2 * _TIMED_ITEMS or self.limits.deadline == np.inf:
+            return
+        sample, started = np.arange(0, count, count // _TIMED_ITEMS), time.perf_counter()
+        water_fill(self.sizes, self.sizes.ample_bins(sample))
+        needed = _FINISH_PER_FILL * (time.perf_counter() - started) * count / len(sample)
+        reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
+        self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
+
+    def screened(self, sets: Ints, ask: Callable[[Screen], NDArray[Any]]) -> NDArray[Any]:
+        """Ask one thing about each row of ``sets``, in pieces of bounded memory and time."""
+        answers = []
+        for part in blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1)):
+            self.checkpoint()
+            answers.append(ask(Screen(self.ladder, sets[part])))
+        return np.concatenate(answers)
 
     def fits(self, members: Ints) -> bool:
         """Say whether the items, which may repeat, can share a bin."""
@@ -62,6 +90,9 @@ class Judge:
         kinds = np.sort(self.sizes.kind[members])
         key = kinds.tobytes()
         if key not in self._verdicts:
+            if self._remembered > _MOST_REMEMBERED:
+                self._verdicts, self._remembered = {}, 0
+            self._remembered += len(kinds)
             self._verdicts[key] = self._decide(kinds)
         return self._verdicts[key]
 
@@ -78,6 +109,8 @@ class Judge:
     def _decide(self, members: Ints) -> bool:
         sizes = self.sizes
         if sizes.room(members) < 0:
+            return False
+        if not sizes.allows_stray and sizes.gains.knee[members].sum() > sizes.room(members):
             return False
         room = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
         floor, tolerance = sizes.floor[members], float(sizes.tolerance(members))

@@ -15,13 +15,15 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.algorithms.packing.judge import Judge
-from sigmodel.algorithms.packing.screen import Screen, screened
+from sigmodel.algorithms.packing.screen import Screen
 from sigmodel.problems.outcome import Stop
 
 MOST_SETS = 50_000_000  # that one search may screen
 
 _GRID = 1024
-_CELLS_AT_ONCE = 1 << 16
+_CELLS_AT_ONCE = 1 << 16  # pairs of a core and an item to add to it
+_MOST_HELD = 1 << 24  # items in the cores that wait to grow, at 8 bytes each
+_USUAL_SIZE = 8  # larger cores grow fewer at a time
 
 
 class _Cores(NamedTuple):
@@ -70,19 +72,24 @@ class PatternSearch:
         """
         bonus = self.prizes.max(where=self.stray_price >= 0, initial=0.0)
         stack = [_Cores(np.empty((1, 0), dtype=np.intp), np.array([bonus]))]
+        held = 0
         while stack:
-            places, price = self._children(stack.pop(), threshold, width)
+            cores = stack.pop()
+            places, price = self._children(cores, threshold, width)
+            held += places.size - cores.places.size
+            if held > _MOST_HELD:
+                raise Halt(Stop.MEMORY_LIMIT)
             worth = self.prizes[places].sum(axis=1)
             yield self._valued(places[worth >= threshold])
-            joins = self.stray_price > price[:, None]
-            if joins.any():
-                joining = joins & (worth[:, None] + self.prizes >= threshold)
-                yield self._valued(self._with_strays(places, joining))
-            bonuses = (joins * self.prizes).max(axis=1)
-            size = width or max(_CELLS_AT_ONCE // len(self.items), 1)
-            stack += [_Cores(places[part], bonuses[part]) for part in blocks(len(places), size)][
-                ::-1
-            ]
+            cells = len(self.items) * max(places.shape[1] // _USUAL_SIZE, 1)
+            grown = []
+            for part in blocks(len(places), width or max(_CELLS_AT_ONCE // cells, 1)):
+                joins = self.stray_price > price[part, None]
+                joining = joins & (worth[part, None] + self.prizes >= threshold)
+                if joining.any():
+                    yield self._valued(self._with_strays(places[part], joining))
+                grown.append(_Cores(places[part], (joins * self.prizes).max(axis=1)))
+            stack += reversed(grown)
 
     def _children(self, cores: _Cores, threshold: float, width: int | None) -> tuple[Ints, Floats]:
         """Return the cores with one more item that might reach the threshold, and their prices."""
@@ -95,14 +102,15 @@ class PatternSearch:
         worth = self.prizes[places].sum(axis=1)[row] + self.prizes[place]
         best = worth + self.completion[place + 1, self._cells(left[row, place])]
         keep = np.flatnonzero(best + cores.bonus[row] >= threshold)
-        children = np.column_stack([places[row[keep]], place[keep]])
         if width is not None:
-            spare = self.sizes.capacity - self.likely[children].sum(axis=1)
+            taken = self.likely[places].sum(axis=1)[row[keep]] + self.likely[place[keep]]
+            spare = self.sizes.capacity - taken
             promise = worth[keep] + self.likely_completion[place[keep] + 1, self._cells(spare)]
             promise += np.minimum(spare, 0.0) / self.cell * (2 / _GRID)
-            children = children[np.argsort(-promise, kind="stable")[: 4 * width]]
+            keep = keep[np.argsort(-promise, kind="stable")[: 4 * width]]
+        children = np.column_stack([places[row[keep]], place[keep]])
         self._count(len(children))
-        price = screened(self.judge.ladder, self.items[children], _core_price)
+        price = self.judge.screened(self.items[children], _core_price)
         keep = np.flatnonzero(price < np.inf)[:width]
         return children[keep], price[keep]
 
@@ -113,9 +121,11 @@ class PatternSearch:
         row, place = np.nonzero(joining & ~held & (self.is_first | held[:, every - 1]))
         lightest = self.least[place] - self.sizes.relief[self.items[place]]
         keep = self.least[places].sum(axis=1)[row] + lightest <= self.sizes.capacity
+        if np.count_nonzero(keep) * places.shape[1] > _MOST_HELD:
+            raise Halt(Stop.MEMORY_LIMIT)
         sets = np.column_stack([places[row[keep]], place[keep]])
         self._count(len(sets))
-        refuted: Bools = screened(self.judge.ladder, self.items[sets], Screen.refuted_stray)
+        refuted: Bools = self.judge.screened(self.items[sets], Screen.refuted_stray)
         return sets[~refuted]
 
     def _valued(self, places: Ints) -> tuple[Ints, Floats]:

@@ -7,25 +7,15 @@ settled. Each sort is bounded from the ladder of prices. What the bounds leave o
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigmodel._common.arrays import Bools, Floats, Ints, blocks
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.algorithms.packing.ladder import Filled, Ladder
 from sigmodel.problems.packing import ROUNDING
 
-_ITEMS_AT_ONCE = 4096
 _MOST_LEFT_OUT = 8  # items of a set, tried in turn
-
-
-def screened(ladder: Ladder, sets: Ints, ask: Callable[[Screen], NDArray[Any]]) -> NDArray[Any]:
-    """Ask one thing about each row of ``sets``, in pieces of bounded memory."""
-    parts = blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1))
-    return np.concatenate([ask(Screen(ladder, sets[part])) for part in parts])
 
 
 class Screen:
@@ -158,9 +148,11 @@ class Screen:
         keep = self.bent[strays][item, which] & (self.prices[rung] <= self.starving_price[which])
         item, which, rung = item[keep], which[keep], rung[keep]
         stray = rows[item, which]
-        bounds = (
-            ladder.gains[self.rows[:, which], rung + 1].sum(axis=0) - ladder.gains[stray, rung + 1]
-        )
+        if len(which) <= len(self.sets) * len(self.prices):
+            bounds = ladder.gains[self.rows[:, which], rung + 1].sum(axis=0)
+        else:  # a sum for each stray would be quadratic in a large set
+            bounds = ladder.gains[self.rows].sum(axis=0)[which, rung + 1]
+        bounds -= ladder.gains[stray, rung + 1]
         # Less the upper price, the stray's gain falls all the way from the bracket's lower end.
         bounds += self.prices[rung + 1] * (
             left[item, which, rung + 1] - ladder.stray_low[stray, rung]
