@@ -11,6 +11,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints, frozen
 from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Cell,
@@ -20,11 +21,11 @@ from sigmodel._common.summary import (
     cell_text,
     duration_text,
 )
-from sigmodel.problems.check import FEASIBILITY_TOLERANCE
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import gains_within
 from sigmodel.problems.outcome import Status, Stop
+from sigmodel.problems.packing_check import packing_violation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,11 +155,19 @@ class Packing(Displayed):
         return len(self.bins)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each item: its name, its place in ``bins``, amount, spend and value."""
+        """Return a row for each item.
+
+        Returns
+        -------
+        frame
+            ``name``, ``bin``, ``amount``, ``spend``, ``value`` and ``bin_number``. ``bin`` is the
+            place in ``bins``, from 0. ``bin_number`` counts from 1, as summaries and plots do.
+        """
         import pandas as pd
 
         bins = pd.array(self._bin_of if self.bins else [None] * len(self.amounts), dtype="Int64")
-        return pd.DataFrame({"name": self.problem.items.names, "bin": bins, **self._columns()})
+        columns = {"name": self.problem.items.names, "bin": bins, **self._columns()}
+        return pd.DataFrame({**columns, "bin_number": bins + 1})
 
     @property
     def _bin_of(self) -> Ints:
@@ -187,7 +196,7 @@ class Packing(Displayed):
             [str(places[i] + 1), self.problem.items._name(i), *(c[i] for c in columns.values())]
             for i in np.argsort(places, kind="stable")[:max_rows]
         ]
-        table = Table(["bin", "name", *columns], rows, omitted=len(places) - len(rows))
+        table = Table(["bin number", "name", *columns], rows, omitted=len(places) - len(rows))
         headline = f"{self.status}: {self.count:,} bin{'s' * (self.count != 1)}"
         return Summary(headline, facts, [table], self.notes)
 
@@ -226,9 +235,10 @@ def unservable_outcome(problem: BinPacking) -> PackingOutcome | None:
             why = f"its weight is 0, so it gets only its min, {cell_text(items.min[i])}"
         else:
             why = "the budget buys none of it"
-        notes.append(f"{items._name(i)!r} cannot be served even alone: {why}.")
+        name = items._name(i)
+        notes.append(Note(f"{name!r} cannot be served even alone: {why}.", Kind.NO_PLAN, name))
     if len(positions) > len(notes):
-        notes.append(f"Nor can {len(positions) - len(notes):,} more items.")
+        notes.append(Note(f"Nor can {len(positions) - len(notes):,} more items.", Kind.NO_PLAN))
     return PackingOutcome([], None, None, Stop.NO_PLAN, tuple(notes)) if notes else None
 
 
@@ -237,11 +247,10 @@ def checked_packing(
 ) -> Packing:
     """Check a method's packing, and give it the status that the evidence supports."""
     bins = sorted(sorted(members.tolist()) for members in outcome.bins)
-    amounts, notes, status = outcome.amounts, outcome.notes, Status.INFEASIBLE
-    if amounts is None:
-        amounts = np.full(len(problem.items), np.nan)
-    elif broken := _violation(problem, bins, amounts):
+    if broken := _violation(problem, outcome, bins):
         raise RuntimeError(f"the method {method!r} {broken}. This is a fault in sigmodel.")
+    if (amounts := outcome.amounts) is None:
+        amounts, status = np.full(len(problem.items), np.nan), Status.INFEASIBLE
     else:
         status = Status.OPTIMAL if outcome.lower_bound == len(bins) else Status.FEASIBLE
     return Packing(
@@ -253,19 +262,14 @@ def checked_packing(
         lower_bound=outcome.lower_bound,
         amounts=frozen(amounts),
         seconds=time.perf_counter() - started,
-        notes=notes,
+        notes=as_notes((*outcome.notes, *problem.items.notes)),
     )
 
 
-def _violation(problem: BinPacking, bins: list[list[int]], amounts: Floats) -> str | None:
-    items, slack = problem.items, FEASIBILITY_TOLERANCE
-    if not all(bins) or not np.array_equal(np.sort(np.concatenate(bins)), np.arange(len(items))):
-        return "did not put each item in exactly one bin"
-    within = (amounts >= problem._least * (1 - slack)) & (amounts <= items.max * (1 + slack))
-    if not within.all():
-        i = int(np.argmin(within))
-        return f"gave {items._name(i)!r} {cell_text(amounts[i])}: unserved, or past its max"
-    spent = np.bincount(bin_of(bins, len(items)), items.cost * amounts).max()
-    if spent > problem.budget * (1 + slack):
-        return f"spent {cell_text(spent)} of a budget of {cell_text(problem.budget)}"
-    return None
+def _violation(problem: BinPacking, outcome: PackingOutcome, bins: list[list[int]]) -> str | None:
+    if outcome.amounts is None:
+        is_true = not bins and unservable_outcome(problem) is not None
+        return None if is_true else "gave no plan, though each item can be served alone"
+    if outcome.lower_bound is not None and outcome.lower_bound > len(bins) > 0:
+        return f"used {len(bins):,} bins, under its own lower bound of {outcome.lower_bound:,}"
+    return packing_violation(problem.items, problem.budget, problem._least, bins, outcome.amounts)

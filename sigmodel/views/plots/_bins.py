@@ -63,7 +63,7 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, 1.02 * budget or 1.0)
     ax.set_ylim(packing.count + 0.5, 0.5)
     style.quantity(ax.xaxis, f"spend, of a budget of {style.short(budget, 6)}", grid=False)
-    style.quantity(ax.yaxis, "bin", grid=False, whole=True)
+    style.quantity(ax.yaxis, "bin number", grid=False, whole=True)
     if named:
         ax.set_yticks(shown + 1)
     count = f"{packing.count:,} bin{'s' * (packing.count != 1)}"
