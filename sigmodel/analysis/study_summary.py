@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, duration_text
 from sigmodel.analysis.study_grid import Grid, Point
 from sigmodel.analysis.study_run import (
@@ -22,6 +24,8 @@ from sigmodel.problems.packing import BinPacking
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NO_OPTIMUM = "without a reference"  # a feasible run has no ratio if exact gave no positive value
 
 _FLOATS = ("budget_share", "budget", "value", "optimum", "ratio", "gain_ratio", "seconds")
 _TYPES = dict.fromkeys((*_FLOATS, "left", "right"), "float64") | {"holds": "bool"}
@@ -44,7 +48,17 @@ class Study(Displayed):
     @property
     def complete(self) -> bool:
         """Whether every instance of the grid has its rows."""
-        return len(self._records) == len(self._grid)
+        return self.finished == self.planned
+
+    @property
+    def planned(self) -> int:
+        """The number of instances in the grid."""
+        return len(self._grid)
+
+    @property
+    def finished(self) -> int:
+        """The number of instances that have their rows."""
+        return len(self._records)
 
     @property
     def worst(self) -> Knapsack | BinPacking | None:
@@ -68,10 +82,15 @@ class Study(Displayed):
         return _frame(rows, CHECK_COLUMNS)
 
     def summary(self) -> pd.DataFrame:
-        """Return, for each family and method, the worst and mean ratio and the time."""
+        """Return, for each family and method, the worst and mean ratio and the time.
+
+        The ratios leave out ``no_ratio`` of the ``runs``, the failed and infeasible among them.
+        """
         runs = self._runs
         runs = runs.assign(
-            failed=runs["status"] == FAILED, infeasible=runs["status"] == "infeasible"
+            failed=runs["status"] == FAILED,
+            infeasible=runs["status"] == "infeasible",
+            no_ratio=runs["ratio"].isna(),
         )
         totals = runs.groupby(["family", "method"], sort=False).agg(
             runs=("status", "size"),
@@ -81,6 +100,7 @@ class Study(Displayed):
             mean_ratio=("ratio", "mean"),
             mean_seconds=("seconds", "mean"),
             max_seconds=("seconds", "max"),
+            no_ratio=("no_ratio", "sum"),
         )
         return totals.reset_index()
 
@@ -128,32 +148,43 @@ class Study(Displayed):
         )
         return f"ratio {row['ratio']:.4f}, by {row['method']} on {place}"
 
-    def _all_notes(self) -> list[str]:
+    def _all_notes(self) -> list[Note]:
         runs, notes = self._runs, []
         if not self.complete:
-            notes.append(
-                f"Interrupted after {len(self._records):,} of {len(self._grid):,} instances."
-            )
+            text = f"Interrupted after {self.finished:,} of {self.planned:,} instances."
+            notes.append(Note(text, Kind.OMITTED))
         if len(errors := runs["error"].dropna()):
-            notes.append(
-                f"{len(errors):,} of {len(runs):,} rows have an error. The first: {errors.iloc[0]}"
-            )
+            text = f"{len(errors):,} of {len(runs):,} rows have an error."
+            notes.append(Note(f"{text} The first: {errors.iloc[0]}", Kind.OMITTED))
         if unproved := int((~runs["proved"] & runs["ratio"].notna()).sum()):
-            notes.append(
-                f"In {unproved:,} rows the ratio is to the best found, not a proved optimum."
-            )
+            text = f"In {unproved:,} rows the ratio is to the best found, not a proved optimum."
+            notes.append(Note(text, Kind.UNPROVED))
+        for method, own in runs.groupby("method", sort=False):
+            if reasons := why_no_ratio(own):
+                why = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+                text = f"{reasons.total():,} of its {len(own):,} runs: {why}."
+                text = f"The ratios of {method} leave out {text}"
+                notes.append(Note(text, Kind.OMITTED, str(method)))
         if (runs["status"] == "infeasible").any():
-            notes.append("An infeasible run, such as a plan that overspends, has no ratio.")
-        return [*notes, *self._notes]
+            text = "An infeasible run, such as a plan that overspends, has no ratio."
+            notes.append(Note(text, Kind.OMITTED))
+        return [*notes, *as_notes(self._notes)]
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         count, methods = len(self._records), len(self._grid.methods)
         headline = f"{self.kind} study: {count:,} instance{'s' * (count != 1)}"
         headline += f", {methods} method{'s' * (methods != 1)}"
         worst = self._worst_text()
-        tables = [_table(self.summary(), ""), _table(self.violations(), "Bounds (left ≤ right)")]
+        totals = self.summary().drop(columns="no_ratio")  # the notes give it, with the reasons
+        tables = [_table(totals, ""), _table(self.violations(), "Bounds (left ≤ right)")]
         facts = [] if worst is None else [("worst", worst)]
         return Summary(headline, facts, [t for t in tables if t.rows], self._all_notes())
+
+
+def why_no_ratio(runs: pd.DataFrame, column: str = "ratio") -> Counter[str]:
+    """Count the runs that have no ratio in a column, by reason."""
+    statuses = runs.loc[runs[column].isna(), "status"]
+    return Counter(s if s in (FAILED, "infeasible") else NO_OPTIMUM for s in statuses)
 
 
 def _frame(rows: Iterable[dict[str, Any]], own_columns: tuple[str, ...]) -> pd.DataFrame:

@@ -53,7 +53,12 @@ def allocations(
     rest = f" ({hidden:,} more get nothing)" if hidden else ""
     if rows is None and len(series) > 1:
         rest = "; a mark is where a plan differs"
-    style.title(ax, f"What each item gets{rest}")
+    left_out = _ranks_left_out(series) if rows is None else []
+    if isinstance(result, Comparison) and methods is None:
+        total = len(result.solutions) + len(result.skipped)
+        left_out.append(style.some(len(result.solutions) - len(series), total, "methods (no plan)"))
+        left_out.append(style.some(len(result.skipped), total, "methods (skipped)"))
+    style.title(ax, f"What each item gets{rest}", left_out)
     style.legend(ax, entries if len(entries) > 1 else [])
     return ax
 
@@ -128,6 +133,15 @@ def _bars(ax: Axes, items: Items, series: dict[str, Floats], rows: Ints) -> list
     style.categories(ax, [items._name(i) for i in rows])
     style.quantity(ax.xaxis, "amount")
     return entries
+
+
+def _ranks_left_out(series: dict[str, Floats]) -> list[str]:
+    is_served = np.any(list(series.values()), axis=0)
+    total, served = len(is_served), int(np.count_nonzero(is_served))
+    return [
+        style.some(total - served, total, "items (get nothing)"),
+        style.some(max(served - _MOST_POINTS, 0), served, "served items (sampled evenly)"),
+    ]
 
 
 def _ranks(ax: Axes, series: dict[str, Floats]) -> list[tuple[Any, str]]:

@@ -60,6 +60,10 @@ def alpha_profile(profile: AlphaProfile, *, ax: Axes | None = None) -> Axes:
     ax.margins(x=0)
     style.quantity(ax.xaxis, "multiplier α", grid=False)
     style.quantity(ax.yaxis, "value", grid=not few)
-    style.title(ax, f"The α-knapsack, {profile.form}")
+    left_out = [
+        style.some(int(np.isnan(profile.F).sum()), len(alphas), "values of F"),
+        style.some(max(len(jumps) - _MOST_MARKS, 0), len(jumps), "discontinuities"),
+    ]
+    style.title(ax, f"The α-knapsack, {profile.form}", left_out)
     style.legend(ax, style.labelled(drawn))
     return ax

@@ -63,12 +63,15 @@ def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes
     ax.set_xlim(left=0)
     style.quantity(ax.xaxis, "amount", grid=False)
     style.quantity(ax.yaxis, "value")
+    counts = [len(one.amounts) for one in fits]
+    left_out = [style.some(sum(max(n - _MOST_POINTS, 0) for n in counts), sum(counts), "points")]
     if name is not None:
-        style.title(ax, style.shortened(name, 60) + " (has a warning)" * bool(fits[0].warnings))
+        warning = " (has a warning)" * bool(fits[0].warnings)
+        style.title(ax, style.shortened(name, 60) + warning, left_out)
     else:
         sample = f" (the first {len(fits)} of {len(result.fits):,})" * (
             len(fits) < len(result.fits)
         )
-        style.title(ax, f"Points and fitted curves{sample}")
+        style.title(ax, f"Points and fitted curves{sample}", left_out)
     style.legend(ax, entries)
     return ax

@@ -79,14 +79,22 @@ def _value(ax: Axes, result: Frontier) -> Entries:
             )
     ax.margins(y=0.1)
     style.quantity(ax.yaxis, "value")
-    style.title(ax, "What each budget can earn")
-    if len(switches) <= _MOST_SWITCHES:
+    total = len(result.switches)
+    left_out = style.some(total, total, "switches' names" if switches else "switches")
+    if total <= _MOST_SWITCHES:
         changes = defaultdict(list)
         for switch in sorted(switches, key=lambda switch: not switch.on):
             changes[switch.at].append(f"{'+' if switch.on else '−'}{switch.name}")
         value_at = dict(zip(budgets.tolist(), values.tolist(), strict=True))
-        write_labels(ax, [Label(at, value_at[at], _first(names)) for at, names in changes.items()])
+        labels = [Label(at, value_at[at], _first(names)) for at, names in changes.items()]
+        left_out = style.some(write_labels(ax, labels), len(labels), "labels")
+    style.title(ax, "What each budget can earn", [_unplanned(result), left_out])
     return style.labelled(drawn)
+
+
+def _unplanned(result: Frontier) -> str:
+    count = int(np.count_nonzero(np.isnan(result.values)))
+    return style.some(count, len(result.budgets), "budgets (no plan)")
 
 
 def _first(names: list[str]) -> str:
@@ -112,7 +120,7 @@ def _spend(ax: Axes, result: Frontier) -> Entries:
     ax.set_xlim(max(edges[0], 0), edges[-1])
     ax.set_ylim(0, 1.04 * tops.max() or 1.0)
     style.quantity(ax.yaxis, "spend")
-    style.title(ax, "How each budget is spent")
+    style.title(ax, "How each budget is spent", [_unplanned(result)])
     return list(zip(areas, labels, strict=True))
 
 
@@ -143,5 +151,7 @@ def _price(ax: Axes, result: Frontier) -> Entries:
     ax.plot(x, y, color=style.BLUE, lw=1.2, marker=".")
     ax.set_ylim(bottom=0)
     style.quantity(ax.yaxis, "shadow price")
-    style.title(ax, "What one more unit would earn")
+    unpriced = int(np.count_nonzero(np.isnan(result.shadow_prices) & ~np.isnan(result.values)))
+    left_out = [_unplanned(result), style.some(unpriced, len(result.budgets), "budgets (no price)")]
+    style.title(ax, "What one more unit would earn", left_out)
     return []

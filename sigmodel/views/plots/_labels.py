@@ -30,8 +30,8 @@ class Label:
 
 def write_labels(
     ax: Axes, labels: Sequence[Label], marks: Iterable[tuple[float, float]] = ()
-) -> None:
-    """Write labels in order, clear of each other and of marks. One with no room is left out."""
+) -> int:
+    """Write labels in order, clear of each other and of marks. Return how many had no room."""
     size = np.array(style.size_in_points(ax)) * (1.0, 0.9)  # the legend will take some height
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     points = [*((label.x, label.y) for label in labels), *marks]
@@ -61,6 +61,7 @@ def write_labels(
                     zorder=3,
                 ).set_in_layout(False)
                 break
+    return len(labels) - (len(taken) - len(spots))
 
 
 def width_share(ax: Axes, names: Iterable[str]) -> float:

@@ -76,6 +76,8 @@ def picture(chosen: Sequence[Panel], kind: str, width: float) -> bytes:
         cells = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=heights)
         for cell, panel in zip(cells.flat, chosen, strict=False):
             panel.draw(ax=cell.subplots())
+        if len(chosen) > 1 and chosen[0].page_note:
+            figure.suptitle(chosen[0].page_note)
         return _encoded(figure, kind)
 
 

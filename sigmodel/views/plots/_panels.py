@@ -40,6 +40,7 @@ class Panel:
     draw: Callable[..., Axes]
     caption: str
     height: float = style.HEIGHT
+    page_note: str = ""  # what the set of panels leaves out; a page has no captions to say so
 
 
 @singledispatch
@@ -114,7 +115,9 @@ def _fit(result: Fit) -> list[Panel]:
     if len(names) > _MOST_FITS:
         caption = f"One of {len(names):,} fits. Those with a warning come first."
         names = sorted(names, key=lambda name: not result.fits[name].warnings)[:_MOST_FITS]
-    return [Panel(partial(fit, result, name), caption, 3.2) for name in names]
+    left_out = style.some(len(result.fits) - len(names), len(result.fits), "fits")
+    note = left_out and f"Not shown: {left_out}. Those with a warning come first."
+    return [Panel(partial(fit, result, name), caption, 3.2, note) for name in names]
 
 
 @panels.register

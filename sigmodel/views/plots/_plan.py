@@ -37,11 +37,11 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
     require_plan(solution)
     ax = style.axes(ax)
     count = len(solution.amounts)
-    entries = _few(ax, solution) if count <= _MOST_NAMED else _many(ax, solution)
+    entries, left_out = _few(ax, solution) if count <= _MOST_NAMED else _many(ax, solution)
     style.quantity(ax.xaxis, "amount t", grid=False)
     style.quantity(ax.yaxis, "value, weight · f(t)")
     sample = f" ({_MOST_CURVES} of {count:,} curves)" if count > _MOST_CURVES else ""
-    style.title(ax, f"Curves and chosen points{sample}")
+    style.title(ax, f"Curves and chosen points{sample}", [left_out])
     style.legend(ax, entries)
     return ax
 
@@ -52,7 +52,7 @@ def require_plan(solution: Solution) -> None:
         raise InputError(f"there is no plan to draw: {solution.method} found none.")
 
 
-def _few(ax: Axes, solution: Solution) -> Entries:
+def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
     items, amounts, values = solution.problem.items, solution.amounts, solution.values
     t, curves = _curves(solution, np.arange(len(items)))
     labels = []
@@ -80,11 +80,10 @@ def _few(ax: Axes, solution: Solution) -> Entries:
     _frame(ax, solution, curves)
     room = width_share(ax, (label.text for label in labels if label.places is AFTER))
     ax.set_xlim(0, max(ax.get_xlim()[1], t.max() / (1 - min(room, 0.4))))
-    write_labels(ax, labels, marks)
-    return entries
+    return entries, style.some(write_labels(ax, labels, marks), len(labels), "names")
 
 
-def _many(ax: Axes, solution: Solution) -> Entries:
+def _many(ax: Axes, solution: Solution) -> tuple[Entries, str]:
     amounts, values = solution.amounts, solution.values
     shown, dots = (style.evenly(len(amounts), most) for most in (_MOST_CURVES, _MOST_POINTS))
     t, curves = _curves(solution, shown)
@@ -97,7 +96,8 @@ def _many(ax: Axes, solution: Solution) -> Entries:
         rows = dots[(amounts[dots] > 0) == served]
         ax.plot(amounts[rows], values[rows], "o", color=dot, rasterized=len(dots) > 500, **look)
     _frame(ax, solution, curves)
-    return _key(solution, style.BLUE, style.RED)
+    left_out = style.some(len(amounts) - len(dots), len(amounts), "points")
+    return _key(solution, style.BLUE, style.RED), left_out
 
 
 def _frame(ax: Axes, solution: Solution, curves: Floats) -> None:

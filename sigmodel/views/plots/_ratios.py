@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,13 @@ from matplotlib.lines import Line2D
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.study_summary import Study
+from sigmodel.analysis.study_summary import NO_OPTIMUM, Study, why_no_ratio
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status
 from sigmodel.views.plots import _style as style
 
 _MOST_ROWS, _MOST_DOTS = 36, 400
+_MOST_TALL_ROWS = 12  # which hold two lines of text
 _NOTE: dict[str, Any] = {
     "va": "center",
     "fontsize": style.SMALL - 1,
@@ -31,6 +33,11 @@ class _Row:
     method: str
     family: str
     ratios: Floats  # none for a method with no feasible plan
+    left_out: Counter[str]  # the runs that have no ratio, by reason
+
+    @property
+    def runs(self) -> int:
+        return self.ratios.size + self.left_out.total()
 
 
 def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
@@ -38,6 +45,7 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
 
     For a knapsack the ratio is of gains over spending nothing, which the factor 2 is about. For
     packing it is of bins. A study shows its instances, and the worst of each family and method.
+    Runs that have no ratio, such as those that overspend, are counted beside their row.
 
     Examples
     --------
@@ -54,9 +62,17 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     scatter = np.random.default_rng(0)
     for y, row in enumerate(rows):
         colour = colours[row.method]
+        place = ax.get_yaxis_transform()
         if not row.ratios.size:
-            place = ax.get_yaxis_transform()
-            ax.text(0.97, y, "no feasible plan", transform=place, ha="right", **_NOTE)
+            text = "no feasible plan" if set(row.left_out) == {"infeasible"} else "no ratio"
+            ax.text(0.97, y, text, transform=place, ha="right", **_NOTE)
+        if row.left_out and row.runs > 1:
+            why = next(iter(row.left_out)) if len(row.left_out) == 1 else "not shown"
+            text = style.some(row.left_out.total(), row.runs, why)
+            if len(rows) <= _MOST_TALL_ROWS:
+                text = text.replace(f" {why}", f"\n{why}")
+            ax.text(1.01, y, text, transform=place, color=style.RED, weight="bold", **_NOTE)
+        if not row.ratios.size:
             continue
         worst, *others = np.sort(row.ratios)[:: 1 if is_knapsack else -1]
         if others:
@@ -90,15 +106,33 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     unit = "gain over the optimum's gain" if is_knapsack else "bins over the fewest"
     style.quantity(ax.xaxis, unit)
     several = any(row.ratios.size > 1 for row in rows)
-    style.title(ax, "Ratio to the optimum" + ", with the worst marked" * several)
+    style.title(
+        ax, "Ratio to the optimum" + ", with the worst marked" * several, _left_out(result, rows)
+    )
     style.legend(ax, entries)
     return ax
 
 
 def ratios_height(result: Comparison | Study) -> float:
     """Return the height in inches that `ratios` needs."""
-    count = len(_rows(result)[0])
-    return 1.6 + count * (0.3 if count <= 12 else 0.2)
+    rows = _rows(result)[0]
+    return (
+        1.6
+        + len(rows) * (0.3 if len(rows) <= _MOST_TALL_ROWS else 0.2)
+        + 0.35 * any(_left_out(result, rows))
+    )
+
+
+def _left_out(result: Comparison | Study, rows: list[_Row]) -> list[str]:
+    reasons = sum((row.left_out for row in rows), Counter[str]())
+    reasons["sampled away"] = sum(max(row.ratios.size - 1 - _MOST_DOTS, 0) for row in rows)
+    total = sum(row.runs for row in rows)
+    if isinstance(result, Comparison):
+        reasons["skipped"] = len(result.skipped)
+        total += len(result.skipped)
+        return [style.some(count, total, f"methods ({why})") for why, count in reasons.items()]
+    waiting = style.some(result.planned - result.finished, result.planned, "instances (not run)")
+    return [*(style.some(count, total, f"runs ({why})") for why, count in reasons.items()), waiting]
 
 
 def _name_rows(ax: Axes, rows: list[_Row], by_family: bool) -> None:
@@ -116,7 +150,7 @@ def _name_rows(ax: Axes, rows: list[_Row], by_family: bool) -> None:
 def _rows(result: Comparison | Study) -> tuple[list[_Row], bool]:
     """Return the rows, and whether they are of knapsacks."""
     if isinstance(result, Comparison):
-        rows = [_Row(method, "", _one_ratio(result, method)) for method in result.solutions]
+        rows = [_one_run(result, method) for method in result.solutions]
         return rows, isinstance(result.problem, Knapsack)
     style.expect("ratios", result, Study, "a Comparison or a study")
     is_knapsack, frame = result.kind == "knapsack", result.to_frame()
@@ -127,21 +161,27 @@ def _rows(result: Comparison | Study) -> tuple[list[_Row], bool]:
         frame = frame.assign(family="")
     column = "gain_ratio" if is_knapsack else "ratio"
     return [
-        _Row(str(method), str(family), runs[column].dropna().to_numpy(float))
+        _Row(
+            str(method),
+            str(family),
+            runs[column].dropna().to_numpy(float),
+            why_no_ratio(runs, column),
+        )
         for family, of_family in frame.groupby("family", sort=False)
         for method, runs in of_family.groupby("method", sort=False)
     ], is_knapsack
 
 
-def _one_ratio(comparison: Comparison, method: str) -> Floats:
+def _one_run(comparison: Comparison, method: str) -> _Row:
     result, ratio = comparison.solutions[method], comparison.ratios[method]
     if ratio is None or result.status is Status.INFEASIBLE:
-        return np.empty(0)
+        why = "infeasible" if result.status is Status.INFEASIBLE else NO_OPTIMUM
+        return _Row(method, "", np.empty(0), Counter([why]))
     if isinstance(comparison.problem, Knapsack):
         base = float(comparison.problem._gains.base.sum())
         most = comparison.solutions["exact"].value - base
         ratio = (result.value - base) / most if most > 0 else 1.0
-    return np.array([ratio])
+    return _Row(method, "", np.array([ratio]), Counter())
 
 
 def _packing_guarantee(result: Comparison | Study) -> float | None:

@@ -88,10 +88,18 @@ def plain(name: str, limit: int = 24) -> str:
     return _literal(shortened(name, limit))
 
 
-def title(ax: Axes, text: str) -> None:
-    """Set a title, wrapped to the width of the axes."""
-    lines = textwrap.fill(printable(text), int(0.8 * fits(ax, 11)), max_lines=3, placeholder=" …")
+def title(ax: Axes, text: str, left_out: Iterable[str] = ()) -> None:
+    """Set a title, wrapped to the width of the axes, and under it what the plot leaves out."""
+    width = int(0.8 * fits(ax, 11))
+    lines = textwrap.fill(printable(text), width, max_lines=3, placeholder=" …")
+    if omissions := "; ".join(filter(None, left_out)):
+        lines += "\n" + textwrap.fill(f"Not shown: {omissions}", width)
     ax.set_title(_literal(lines), loc="left", fontsize=11)
+
+
+def some(count: int, total: int, what: str) -> str:
+    """Count an omission for `title`, as in ``3 of 40 runs``. None gives no text."""
+    return f"{count:,} of {total:,} {what}" if count else ""
 
 
 def fits(ax: Axes, size: float = SMALL) -> int:
