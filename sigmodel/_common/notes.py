@@ -6,6 +6,8 @@ import enum
 from collections.abc import Iterable
 from typing import Self
 
+from sigmodel._common.summary import bullets
+
 
 class Kind(enum.StrEnum):
     """What a note is about, or which part of a problem a conflict's entry names."""
@@ -54,6 +56,10 @@ class Note(str):
         note.kind, note.subject = Kind(kind), subject
         return note
 
+    def prefixed(self, prefix: str) -> Note:
+        """Return the note with text in front of it, and the same kind and subject."""
+        return Note(prefix + self, self.kind, self.subject)
+
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, str | None]]:
         return type(self), (str(self), self.kind.value, self.subject)
 
@@ -61,3 +67,15 @@ class Note(str):
 def as_notes(texts: Iterable[str]) -> tuple[Note, ...]:
     """Return the texts as notes. One that has no kind, as in an old pickle, is a remark."""
     return tuple(text if isinstance(text, Note) else Note(text) for text in texts)
+
+
+def as_bullets(texts: Iterable[str]) -> list[Note]:
+    """Return the texts as the lines of a list that stands under a note."""
+    notes = as_notes(texts)
+    lines = zip(bullets(notes), notes, strict=True)
+    return [Note(line, note.kind, note.subject) for line, note in lines]
+
+
+def without(texts: Iterable[str], *kinds: Kind) -> tuple[Note, ...]:
+    """Return the notes that are of none of these kinds."""
+    return tuple(note for note in as_notes(texts) if note.kind not in kinds)

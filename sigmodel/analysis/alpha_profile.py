@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
 from sigmodel.algorithms.alpha_items import JUST_ABOVE, AlphaItems, Form, require_feasible
 from sigmodel.algorithms.alpha_search import published_offer, repaired_offer
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 _GRID_POINTS = 150
 _MOST_JUMPS = 50
 _MOST_ITEMS = 500  # past this, a MILP at each α takes too long
+_QUICK_SECONDS = 0.5  # that F_LP and F_approx, which need no MILP, may take past the time limit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,17 +117,21 @@ def alpha_profile(
     given = None if alphas is None else number_list("alphas", alphas)
     if given is not None and not given.size:
         raise InputError("alphas must hold at least one number.")
-    notes = []
+    notes = list(problem.items.notes)
     if form == "repaired":
         star = repaired_offer(items)[0]
     else:
         star, finished = published_offer(items, limits)
-        notes += ["The search for the best α ran out of time."] * (not finished)
+        notes += [Note("The search for the best α ran out of time.", Kind.UNPROVED)] * (
+            not finished
+        )
     jumps = np.unique(items.peaks[items.jumps])
     grid = _default_alphas(items, jumps, star.alpha) if given is None else given
 
-    quick = [(offer.lp_value, offer.approx_value) for offer in map(items.at, grid.tolist())]
-    lp_values, approx_values = np.array(quick).T
+    lp_values, approx_values = _quick_values(items, grid, limits.deadline + _QUICK_SECONDS)
+    if missing := np.count_nonzero(np.isnan(lp_values)):
+        text = f"F_LP and F_approx are left out at {missing:,} values of α: {Stop.TIME_LIMIT}."
+        notes.append(Note(text, Kind.OMITTED))
     values, why = _integer_values(items, grid, limits)
     return AlphaProfile(
         problem=problem,
@@ -135,7 +142,7 @@ def alpha_profile(
         F_approx=frozen(approx_values),
         discontinuities=frozen(jumps),
         alpha_star=star.alpha,
-        notes=(*notes, *why),
+        notes=(*notes, *(Note(text, Kind.OMITTED) for text in why)),
     )
 
 
@@ -147,6 +154,16 @@ def _default_alphas(items: AlphaItems, jumps: Floats, star: float) -> Floats:
     sides = jumps[: len(jumps) * (len(jumps) <= _MOST_JUMPS)]
     alphas: Floats = np.unique(np.concatenate([grid, sides, sides * JUST_ABOVE, [star]]))
     return alphas
+
+
+def _quick_values(items: AlphaItems, alphas: Floats, deadline: float) -> Floats:
+    """Return F_LP and F_approx as two rows, with NaN at each α that the deadline leaves out."""
+    values = np.full((2, len(alphas)), np.nan)
+    for place, offer in enumerate(map(items.at, alphas.tolist())):
+        values[:, place] = offer.lp_value, offer.approx_value
+        if time.perf_counter() > deadline:
+            break
+    return values
 
 
 def _integer_values(items: AlphaItems, alphas: Floats, limits: Limits) -> tuple[Floats, list[str]]:

@@ -7,19 +7,20 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from sigmodel._common.notes import Kind, Note, as_bullets, as_notes
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Cell,
     Displayed,
     Summary,
     Table,
-    bullets,
     cell_text,
     duration_text,
 )
 from sigmodel.algorithms.alpha_items import Form
 from sigmodel.analysis.checks import Check, checks_table
 from sigmodel.analysis.knapsack_checks import knapsack_checks
+from sigmodel.analysis.schedule import Schedule
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
@@ -104,7 +105,10 @@ class Comparison(Displayed):
         tables = [Table(header, cells)] if rows else []
         if self.checks:
             tables.append(checks_table(self.checks))
-        skipped = [f"{method} was skipped: {why}." for method, why in self.skipped.items()]
+        skipped = [
+            Note(f"{method} was skipped: {why}.", Kind.OMITTED, method)
+            for method, why in self.skipped.items()
+        ]
         return Summary(self._headline(), tables=tables, notes=[*skipped, *self.notes])
 
     def _headline(self) -> str:
@@ -125,6 +129,7 @@ def compare(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
+    total_time_limit: float | None = None,
 ) -> Comparison:
     """Run every method on a problem, and check the paper's guarantees on it.
 
@@ -141,6 +146,9 @@ def compare(
         In seconds, for each method and again for the checks; None for no limit.
     progress
         As for `solve`, during each method.
+    total_time_limit
+        In seconds, for the whole call. Each method may take half of what is left, and those not
+        reached by then are skipped.
 
     Examples
     --------
@@ -154,42 +162,47 @@ def compare(
     """
     methods_for(problem)
     limits_from(gap, time_limit)
+    schedule = Schedule(time_limit, total_time_limit)
     methods = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
     solutions: dict[str, Any] = {}
     skipped: dict[str, str] = {}
     checks: list[Check] = []
-    notes: list[str] = []
+    notes: list[Note] = []
     try:
         for method in methods:
-            if why := _why_not(problem, method, solutions):
+            if why := _why_not(problem, method, solutions, schedule):
                 skipped[method] = why
                 continue
             solutions[method] = solve(
-                problem, method, gap=gap, time_limit=time_limit, progress=progress
+                problem, method, gap=gap, time_limit=schedule.seconds(2), progress=progress
             )
             if getattr(solutions[method], "stop", None) is Stop.INTERRUPTED:
                 raise KeyboardInterrupt
-        checks, notes = _checks(problem, solutions, skipped, gap, time_limit)
+        checks, notes = _checks(problem, solutions, skipped, gap, schedule)
     except KeyboardInterrupt:
         waiting = (method for method in methods if method not in solutions | skipped)
         skipped |= dict.fromkeys(waiting, "the comparison was interrupted")
-        notes = ["Interrupted before the guarantees were checked."]
+        notes = [Note("Interrupted before the guarantees were checked.", Kind.OMITTED)]
     return Comparison(
         problem=problem,
         solutions=solutions,
         checks=tuple(checks),
         skipped=skipped,
-        notes=(*_method_notes(solutions), *notes),
+        notes=(*problem.items.notes, *_method_notes(solutions), *notes),
     )
 
 
-def _why_not(problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any]) -> str | None:
+def _why_not(
+    problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any], schedule: Schedule
+) -> str | None:
     if method not in methods_for(problem):
         return "it handles one budget, and cannot honour side constraints"
     if getattr(done.get("exact"), "stop", None) is Stop.NO_PLAN:
         return "the problem has no plan"
     if isinstance(problem, Knapsack) and len(problem.items) > MOST_ITEMS.get(method, float("inf")):
         return f"it is too slow for more than {MOST_ITEMS[method]:,} items"
+    if done and schedule.expired:
+        return "the comparison ran out of time"
     return None
 
 
@@ -198,39 +211,45 @@ def _checks(
     solutions: Mapping[str, Any],
     skipped: Mapping[str, str],
     gap: float,
-    time_limit: float | None,
-) -> tuple[list[Check], list[str]]:
+    schedule: Schedule,
+) -> tuple[list[Check], list[Note]]:
     if solutions["exact"].status is Status.INFEASIBLE:
         return [], []
+    if schedule.expired:
+        return [], [Note("The time ran out before the guarantees were checked.", Kind.OMITTED)]
     if not isinstance(problem, Knapsack):
         from sigmodel.analysis.packing_checks import packing_checks
 
         return packing_checks(problem, solutions), []
     if problem._has_side_constraints:
-        return [], ["The paper's guarantees are for one budget, so none is checked."]
+        return [], [
+            Note("The paper's guarantees are for one budget, so none is checked.", Kind.OMITTED)
+        ]
     milp = "alpha-milp" not in skipped
     forms: tuple[Form, ...] = ("repaired",) if "published" in skipped else ("published", "repaired")
-    limits = limits_from(gap, time_limit)
+    limits = limits_from(gap, schedule.seconds(1))
     checks = knapsack_checks(problem, solutions, milp=milp, limits=limits, forms=forms)
     notes = ["α_LP maximises F_LP, α* maximises F, and base is what the items earn with no spend."]
     if not milp:
         notes.append("The checks that need F were skipped with alpha-milp.")
     if limits.expired:
         notes.append("The checks ran out of time: some are left out, and F is the best found.")
-    return checks, notes
+    return checks, [Note(text, Kind.CHECK) for text in notes]
 
 
-def _method_notes(solutions: Mapping[str, Any]) -> list[str]:
+def _method_notes(solutions: Mapping[str, Any]) -> list[Note]:
     notes = []
     for method, result in solutions.items():
         stop = getattr(result, "stop", None)
         if stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT, Stop.INTERRUPTED, Stop.STALLED):
-            notes.append(f"{method} stopped early: {stop}.")
+            notes.append(Note(f"{method} stopped early: {stop}.", Kind.UNPROVED, method))
         if method == "exact" or result.status is Status.INFEASIBLE:
-            notes += [f"{method}: {note}" for note in getattr(result, "notes", ())]
-            notes += bullets(getattr(result, "conflict", ()))
+            own = (note for note in result.notes if note not in result.problem.items.notes)
+            notes += [note.prefixed(f"{method}: ") for note in as_notes(own)]
+            notes += as_bullets(getattr(result, "conflict", ()))
     if "exact" in solutions and solutions["exact"].status is Status.FEASIBLE:
-        notes.append("No optimum is proved, so ratios are to the best that exact found.")
+        text = "No optimum is proved, so ratios are to the best that exact found."
+        notes.append(Note(text, Kind.UNPROVED))
     return notes
 
 

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, frozen
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, bullets, cell_text
+from sigmodel._common.notes import Kind, Note, as_bullets
+from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
 from sigmodel.algorithms.classical import number_list
 from sigmodel.analysis.horizons import items_of, with_budget
+from sigmodel.analysis.schedule import Schedule
 from sigmodel.problems.check import checked
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
@@ -160,6 +162,7 @@ def frontier(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Callable[[int, int], None] | None = None,
+    total_time_limit: float | None = None,
 ) -> Frontier:
     """Solve a problem at each of several budgets, and find where items switch on and off.
 
@@ -175,6 +178,9 @@ def frontier(
         As for `solve`, at each budget.
     progress
         Called after each budget with how many are done and how many there are.
+    total_time_limit
+        In seconds, for the whole call. The budgets share it evenly, and what one leaves goes to
+        the rest. Budgets not reached by then are left out, with a note.
 
     Examples
     --------
@@ -189,22 +195,28 @@ def frontier(
     items, grid = items_of(problem), np.unique(number_list("budgets", budgets)).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
-    tolerance = limits_from(gap, time_limit).gap
+    tolerance, schedule = limits_from(gap, time_limit).gap, Schedule(time_limit, total_time_limit)
     with_budget(problem, grid[-1])  # a curve that fails far out is refused before any work
     solutions: list[Solution] = []
     with contextlib.suppress(KeyboardInterrupt):
         for budget in grid:
-            solution = solve(with_budget(problem, budget), gap=gap, time_limit=time_limit)
+            seconds = schedule.seconds(len(grid) - len(solutions))
+            solution = solve(with_budget(problem, budget), gap=gap, time_limit=seconds)
             solutions.append(
                 _no_worse(solution, solutions[-1], tolerance) if solutions else solution
             )
             if progress is not None:
                 progress(len(solutions), len(grid))
-            if solution.stop is Stop.INTERRUPTED:
+            if solution.stop is Stop.INTERRUPTED or schedule.expired:
                 break
     if not solutions:
         raise KeyboardInterrupt
-    return Frontier(items=items, solutions=tuple(solutions), notes=_notes(solutions, len(grid)))
+    notes = list(items.notes)
+    if len(solutions) < len(grid):
+        why = "Out of time" if schedule.expired else "Interrupted"
+        text = f"{why} after {len(solutions):,} of {len(grid):,} budgets."
+        notes.append(Note(text, Kind.OMITTED))
+    return Frontier(items=items, solutions=tuple(solutions), notes=(*notes, *_doubts(solutions)))
 
 
 def _no_worse(solution: Solution, earlier: Solution, gap: float) -> Solution:
@@ -218,20 +230,18 @@ def _no_worse(solution: Solution, earlier: Solution, gap: float) -> Solution:
     return dataclasses.replace(kept, seconds=solution.seconds)
 
 
-def _notes(solutions: list[Solution], asked: int) -> tuple[str, ...]:
+def _doubts(solutions: list[Solution]) -> list[Note]:
     notes = []
-    if len(solutions) < asked:
-        notes.append(f"Interrupted after {len(solutions):,} of {asked:,} budgets.")
     if gaps := [s.gap for s in solutions if s.status is Status.FEASIBLE]:
         widest = max(np.inf if gap is None else gap for gap in gaps)
-        notes.append(
-            f"{len(gaps):,} of the plans are not proved optimal; the widest gap is {widest:.2g}."
-        )
+        text = f"{len(gaps):,} of the plans are not proved optimal; the widest gap is {widest:.2g}."
+        notes.append(Note(text, Kind.UNPROVED))
     if failed := [s for s in solutions if s.status is Status.INFEASIBLE]:
         last = failed[-1]
-        notes.append(" ".join([f"No plan at {cell_text(last.problem.budget)}.", *last.notes]))
-        notes += bullets(last.conflict)
-    return tuple(notes)
+        why = (note for note in last.notes if note not in last.problem.items.notes)
+        text = " ".join([f"No plan at {cell_text(last.problem.budget)}.", *why])
+        notes += [Note(text, Kind.NO_PLAN), *as_bullets(last.conflict)]
+    return notes
 
 
 def _span(numbers: Floats) -> str:

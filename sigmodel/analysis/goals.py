@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 from sigmodel._common.errors import InputError, non_negative
+from sigmodel._common.notes import Kind, Note, as_notes, without
 from sigmodel._common.summary import cell_text
 from sigmodel.algorithms.penalty import each_alone, within_budget
 from sigmodel.analysis.goal_solutions import PenaltySolution, TargetSolution, relative_excess
@@ -65,17 +66,20 @@ def solve_penalty(
     started = time.perf_counter()
     items, rate = items_of(problem), non_negative("the penalty rate", rate)
     limits = limits_from(gap, time_limit, progress)
+    stated = problem
     if isinstance(problem, Items):
         problem = Knapsack(capped(items, paying_limits(items, rate)))
     outcome = _penalised(problem, rate, limits)
-    solution = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
-    notes = _own_notes(solution)
-    if rate and solution.status is Status.OPTIMAL and len(notes) < len(solution.notes):
+    solution = checked(
+        problem, outcome, method="exact", gap=limits.gap, started=started, stated=stated
+    )
+    # Under a penalty, the checker's reason for budget left over answers another question.
+    notes = without(solution.notes, Kind.UNSPENT) if rate else solution.notes
+    if solution.status is Status.OPTIMAL and len(notes) < len(solution.notes):
         assert problem.budget is not None
         left = cell_text(problem.budget - solution.spent)
-        notes += (f"{left} of the budget is left: no use of it returns more than the penalty.",)
-    elif not rate:
-        notes = solution.notes
+        text = f"{left} of the budget is left: no use of it returns more than the penalty."
+        notes = (*notes, Note(text, Kind.UNSPENT))
     return PenaltySolution(**_fields(solution, notes=notes), rate=rate)
 
 
@@ -119,12 +123,11 @@ def solve_target(
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
     limits = limits_from(gap, time_limit, progress)
     found = least_budget(problem, float(value), limits)
-    changes = _verdict(problem, found, limits.gap)
+    plan = _checked_as_stated(problem, found, limits.gap, started)
+    reached = plan.status is not Status.INFEASIBLE and plan.value >= value
+    changes = _verdict(problem, plan, found, limits.gap) if reached else _miss(plan, found)
     return TargetSolution(
-        **_fields(found.solution, **changes, seconds=time.perf_counter() - started),
-        target=float(value),
-        reached=found.reached,
-        budget_bound=found.lower,
+        **_fields(plan, **changes), target=float(value), reached=reached, budget_bound=found.lower
     )
 
 
@@ -161,7 +164,7 @@ def _constrained(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
     if relative_gap(value, outcome.bound) <= limits.gap:
         return dataclasses.replace(outcome, stop=Stop.GAP_CLOSED)
     # The engine's gap is a share of the net value, which a forced spend can make the larger.
-    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value):
+    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value) and not limits.expired:
         finer, _, finer_net = attempt(max(0.9 * limits.gap * abs(value / net), SMALLEST_GAP))
         if finer.stop is Stop.GAP_CLOSED or finer_net > net:
             return finer
@@ -175,35 +178,50 @@ def _has_room(problem: Knapsack, outcome: Outcome) -> bool:
     return problem.budget is None or spent < problem.budget * (1 - 1e-12) or not problem._room
 
 
-def _verdict(problem: Knapsack | Items, found: Found, gap: float) -> dict[str, Any]:
-    """Return the fields in which the answer to a target differs from the plan's own solution."""
-    plan, notes = found.solution, _own_notes(found.solution)
-    if not plan._has_plan:
-        return {"stop": found.stop}
-    fields = {"problem": with_budget(problem, plan.spent), "stop": found.stop, "notes": notes}
-    if not found.reached:
-        bound = max(found.ceiling, plan.value) if found.ceiling < math.inf else None
-        if found.stop is Stop.NO_PLAN:
-            spent = cell_text(plan.spent)
-            fields["notes"] = (
-                *notes,
-                f"This plan spends {spent}. Much less may earn nearly as much.",
-            )
-        return fields | {"status": Status.INFEASIBLE, "bound": bound}
-    own = problem.budget if isinstance(problem, Knapsack) else None
+def _checked_as_stated(
+    stated: Knapsack | Items, found: Found, gap: float, started: float
+) -> Solution:
+    """Judge the search's plan anew, since its notes and conflict speak of the search's own caps."""
+    plan = found.solution
+    if plan._has_plan:
+        notes = tuple(note for note in as_notes(plan.notes) if note.kind is Kind.UNPROVED)
+        outcome = Outcome(plan.amounts, found.stop, plan.bound, plan.shadow_price, notes=notes)
+        budget = max(plan.spent, 0.0)
+    else:
+        from sigmodel.milp.conflict import no_plan
+
+        outcome, budget = no_plan(found.stop, found.conflict), plan.problem.budget or 0.0
+    return checked(
+        with_budget(stated, budget),
+        dataclasses.replace(outcome, engine=plan.engine),
+        method="exact",
+        gap=gap,
+        started=started,
+        budgeted=False,
+    )
+
+
+def _miss(plan: Solution, found: Found) -> dict[str, Any]:
+    """Return the fields in which a missed target differs from the plan's own solution."""
+    if plan.status is Status.INFEASIBLE:
+        return {}
+    bound = max(found.ceiling, plan.value) if found.ceiling < math.inf else None
+    stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
+    text = f"This plan spends {cell_text(plan.spent)}. Much less may earn nearly as much."
+    notes = (*plan.notes, Note(text)) if stop is Stop.NO_PLAN else plan.notes
+    return {"status": Status.INFEASIBLE, "stop": stop, "bound": bound, "notes": notes}
+
+
+def _verdict(problem: Knapsack | Items, plan: Solution, found: Found, gap: float) -> dict[str, Any]:
+    """Return the fields in which a reached target differs from the plan's own solution."""
+    notes, own = plan.notes, problem.budget if isinstance(problem, Knapsack) else None
     if own and plan.spent > own * (1 + gap):
         extra = cell_text(plan.spent - own)
-        fields["notes"] = (*notes, f"That is {extra} more than the budget of {cell_text(own)}.")
-    tight = plan.bound is not None and relative_gap(plan.value, plan.bound) <= gap
-    if tight and relative_excess(plan.spent, found.lower) <= gap:
-        return fields | {"status": Status.OPTIMAL, "stop": Stop.GAP_CLOSED}
+        notes = (*notes, Note(f"That is {extra} more than the budget of {cell_text(own)}."))
+    if plan.status is Status.OPTIMAL and relative_excess(plan.spent, found.lower) <= gap:
+        return {"stop": Stop.GAP_CLOSED, "notes": notes}
     stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
-    return fields | {"status": Status.FEASIBLE, "stop": stop}
-
-
-def _own_notes(solution: Solution) -> tuple[str, ...]:
-    """Leave out the checker's reason for budget left over, which answers another question."""
-    return tuple(note for note in solution.notes if "of the budget is left" not in note)
+    return {"status": Status.FEASIBLE, "stop": stop, "notes": notes}
 
 
 def _fields(solution: Solution, **changes: Any) -> dict[str, Any]:

@@ -100,7 +100,7 @@ def _claims(
         ("optimum ≤ F_LP(α_LP)", optimum, lp_value),
         *(
             _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
-            if milp
+            if milp and not limits.expired
             else []
         ),
         (

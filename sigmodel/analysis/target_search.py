@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sigmodel._common.notes import Note
 from sigmodel.analysis.horizons import FARTHEST, capped, items_of, saturation, with_budget
 from sigmodel.problems.check import violation
 from sigmodel.problems.items import Items
@@ -29,10 +30,10 @@ class Found:
     """The cheapest plan that reaches the target or, without one, the plan that earns most."""
 
     solution: Solution
-    reached: bool
     lower: float  # no smaller budget reaches the target; infinite if none does
     ceiling: float  # no budget earns more
     stop: Stop
+    conflict: tuple[Note, ...] = ()  # limits that cannot all hold at any budget
 
 
 class _Halt(Exception):
@@ -54,7 +55,7 @@ def least_budget(problem: Knapsack | Items, target: float, limits: Limits) -> Fo
     best = search.cheapest or search.richest
     assert best is not None
     lower = min(search.lower, search.upper)
-    return Found(best, search.cheapest is not None, lower, search.ceiling, stop)
+    return Found(best, lower, search.ceiling, stop, search.conflict)
 
 
 class _Search:
@@ -65,6 +66,7 @@ class _Search:
         self.ceiling = math.inf
         self.cheapest: Solution | None = None
         self.richest: Solution | None = None
+        self.conflict: tuple[Note, ...] = ()
 
     @property
     def upper(self) -> float:
@@ -73,6 +75,9 @@ class _Search:
     def run(self) -> Stop:
         least = self.lower
         last = self._probe(least)
+        if not last._has_plan and self._find_conflict(last.problem):
+            self.lower = math.inf
+            return Stop.NO_PLAN
         own = self.problem.budget if isinstance(self.problem, Knapsack) else None
         if self.cheapest is None and own is not None and own > least:
             last = self._probe(own)
@@ -95,10 +100,7 @@ class _Search:
             if budget >= FARTHEST or self.ceiling == -math.inf:
                 return False
             budget, factor = min(budget * factor, FARTHEST), min(factor * 2, 1e4)
-            solution = self._probe(budget)
-            if solution.stop is Stop.NO_PLAN and _conflicts_anyway(solution):
-                self.lower, self.richest = math.inf, solution
-                return False
+            self._probe(budget)
         return True
 
     def _narrow(self, last: Solution) -> None:
@@ -168,6 +170,8 @@ class _Search:
         self._keep(solution)
         if solution.stop is Stop.INTERRUPTED or self.limits.expired:
             raise _Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
+        if solution.status is Status.INFEASIBLE and solution._has_plan:
+            raise _Halt(Stop.STALLED)  # a plan that the checker refused says nothing of its budget
         return solution
 
     def _timed(self, problem: Knapsack, gap: float) -> Solution:
@@ -184,6 +188,14 @@ class _Search:
             self.richest = solution
         if solution.value >= self.target and solution.spent <= self.upper * (1 + 1e-12):
             self.cheapest = solution
+
+    def _find_conflict(self, problem: Knapsack) -> bool:
+        """Look for limits that conflict with the budget left out. Return whether some do."""
+        from sigmodel.milp.conflict import conflict_at_any_budget
+        from sigmodel.milp.outer.program import Restrictions
+
+        self.conflict = conflict_at_any_budget(Restrictions.of(problem), self.limits.deadline)
+        return bool(self.conflict)
 
     def _find_ceiling(self) -> None:
         """Bound what any budget can earn. Rows that hold an unlimited item are left out."""
@@ -202,6 +214,8 @@ class _Search:
         amounts, left = saturation(items, caps == np.inf, self.limits.gap / 4)
         if left == math.inf:
             return
+        if self.limits.expired:
+            raise _Halt(Stop.TIME_LIMIT)
         caps = np.where(caps == np.inf, amounts, caps)
         budget = None if free._has_side_constraints else spend(items, caps)
         relaxed = Knapsack(
@@ -219,8 +233,3 @@ class _Search:
             if violation(problem, most.amounts) is None:
                 bound = None if self.ceiling == math.inf else self.ceiling
                 self._keep(dataclasses.replace(most, problem=problem, bound=bound))
-
-
-def _conflicts_anyway(solution: Solution) -> bool:
-    """Say whether the limits conflict with the budget left out."""
-    return bool(solution.conflict) and not any("budget" in part for part in solution.conflict)

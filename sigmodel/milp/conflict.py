@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import cell_text
 from sigmodel.milp.linear import LinearModel, column_units
 from sigmodel.problems.outcome import Limits, Outcome, Stop
@@ -32,15 +34,29 @@ class _Part(NamedTuple):
 
 def explain(restrictions: Restrictions, stop: Stop, limits: Limits) -> Outcome:
     """Return the outcome of a search that ended with no plan."""
+    conflict: tuple[Note, ...] = ()
+    if stop is Stop.NO_PLAN:
+        conflict = find_conflict(restrictions, limits.deadline)
+    if stop in (Stop.NO_PLAN, Stop.STALLED) and not conflict:
+        # A huge budget sets a scale on which the rows' own limits are lost in the tolerances.
+        conflict = conflict_at_any_budget(restrictions, limits.deadline)
+    return no_plan(Stop.NO_PLAN if conflict else stop, conflict)
+
+
+def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
+    """Say why there is no plan."""
+    text = "These cannot all hold:" if conflict else "The constraints and limits cannot all hold."
     if stop is not Stop.NO_PLAN:
-        note = "No plan was found before the search stopped, and none is proved impossible."
-        return Outcome(None, stop, notes=(note,))
-    conflict = find_conflict(restrictions, limits.deadline)
-    note = "These cannot all hold:" if conflict else "The constraints and limits cannot all hold."
-    return Outcome(None, stop, notes=(note,), conflict=conflict)
+        text = "No plan was found before the search stopped, and none is proved impossible."
+    return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),), conflict=conflict)
 
 
-def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[str, ...]:
+def conflict_at_any_budget(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
+    """Describe restrictions that conflict with the budget left out, if any are proved to."""
+    return find_conflict(replace(restrictions, rows=restrictions.rows.without_budget()), deadline)
+
+
+def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict. Time permitting, no row can be left out of them."""
     oracle = _Oracle(restrictions, deadline)
     rows = restrictions.rows
@@ -142,45 +158,51 @@ def _feasibility(
 ) -> LinearModel:
     """Give each switched column a binary. With no upper limit it has none, which only relaxes."""
     low, high = limits
-    _, reach = implied_limits(rows, low, high, np.zeros(len(low), bool))
+    floor, reach = implied_limits(rows, low, high, np.zeros(len(low), bool))
     units = column_units(rows, low, np.where(reach > low, reach, high), integer)
-    on = np.flatnonzero(switched & ((reach < np.inf) | (low > 0)))
+    forced = floor > 0
+    on = np.flatnonzero(switched & ((reach < np.inf) | forced))
     picked: Matrix = sparse.eye_array(len(low), format="csr")[on] @ sparse.diags_array(units)
-    top = np.where(low > 0, 0.0, reach)[on]
+    top = np.where(forced, 0.0, reach)[on]
     blocks: list[list[Matrix]] = [
         [rows.matrix @ sparse.diags_array(units), sparse.csr_array((len(rows), len(on)))],
         [picked, sparse.diags_array(-top)],
         [-picked, sparse.diags_array(least[on])],
         [sparse.csr_array((1, len(low))), sparse.csr_array(np.ones((1, len(on))))],
     ]
-    upper = [rows.upper, np.where(low[on] > 0, np.inf, 0.0), np.zeros(len(on))]
+    upper = [rows.upper, np.where(forced[on], np.inf, 0.0), np.zeros(len(on))]
     return LinearModel(
         cost=np.zeros(len(low) + len(on)),
         offset=0.0,
         matrix=sparse.csr_array(sparse.block_array(blocks)),
         lower=np.append(rows.lower, np.full(2 * len(on) + 1, -np.inf)),
         upper=np.concatenate([*upper, [np.inf if most_served is None else most_served]]),
-        low=np.append(low / units, low[on] > 0),
+        low=np.append(low / units, forced[on]),
         high=np.append(high / units, np.ones(len(on))),
         integer=np.append(integer, np.ones(len(on), bool)),
     )
 
 
-def _described(restrictions: Restrictions, parts: Sequence[_Part]) -> tuple[str, ...]:
+def _described(restrictions: Restrictions, parts: Sequence[_Part]) -> tuple[Note, ...]:
     rows, lines = restrictions.rows, []
     for kind, positions in parts:
         if kind in ("lower", "upper"):
             side, limit = ("least", rows.lower) if kind == "lower" else ("most", rows.upper)
-            lines.append(f"{rows.labels[positions[0]]}: at {side} {cell_text(limit[positions[0]])}")
+            row = positions[0]
+            text = f"{rows.labels[row]}: at {side} {cell_text(limit[row])}"
+            lines.append(rows.describe(row, text))
         elif kind == "max_served":
-            lines.append(f"max_served: {restrictions.max_served:,}")
+            lines.append(Note(f"max_served: {restrictions.max_served:,}", Kind.LIMIT))
     limits = restrictions.low, restrictions.high, restrictions.min_active
     for kind, values in zip(_COLUMN_KINDS, limits, strict=True):
         columns = sorted(i for part in parts if part.kind == kind for i in part.positions)
-        names = [repr(restrictions.name(i)) for i in columns[:_MOST_NAMED]]
+        names = [restrictions.name(i) for i in columns[:_MOST_NAMED]]
         if len(columns) > _MOST_NAMED:
-            lines.append(f"{kind} of {', '.join(names)} and {len(columns) - len(names):,} more")
+            listed, more = ", ".join(map(repr, names)), len(columns) - len(names)
+            lines.append(Note(f"{kind} of {listed} and {more:,} more", Kind.LIMIT))
         else:
-            pairs = zip(names, columns, strict=True)
-            lines += [f"{kind} of {name}: {cell_text(values[i])}" for name, i in pairs]
+            lines += [
+                Note(f"{kind} of {name!r}: {cell_text(values[i])}", Kind.LIMIT, name)
+                for name, i in zip(names, columns, strict=True)
+            ]
     return tuple(lines)

@@ -6,8 +6,10 @@ import time
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, distinct, frozen
+from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
+from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
+from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
 from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
 from sigmodel.problems.solution import Solution
@@ -15,68 +17,100 @@ from sigmodel.problems.solution import Solution
 FEASIBILITY_TOLERANCE = 1e-9  # relative, on every row and limit
 
 
-def violation(problem: Knapsack, amounts: Floats) -> str | None:
-    """Describe the first limit that a plan breaks, or return None if it keeps them all."""
-    items = problem.items
-    within = (amounts >= distinct(items.min) * (1 - FEASIBILITY_TOLERANCE)) & (
-        amounts <= distinct(items.max) * (1 + FEASIBILITY_TOLERANCE)
-    )
-    if not within.all():
-        i = int(np.argmin(within))
-        return f"gives {items._name(i)!r} {cell_text(amounts[i])}, outside its limits"
-    spent = spend(items, amounts)
-    if problem.budget is not None and not spent <= problem.budget * (1 + FEASIBILITY_TOLERANCE):
-        return f"spends {cell_text(spent)} of a budget of {cell_text(problem.budget)}"
+def violation(problem: Knapsack | Items, amounts: Floats, *, budgeted: bool = True) -> Note | None:
+    """Describe the first limit that a plan breaks, or return None if it keeps them all.
+
+    Bare items have only their own limits. Unless ``budgeted``, a budget does not count.
+    """
+    if isinstance(problem, Items):
+        return _item_violation(problem, amounts)
+    if broken := _item_violation(problem.items, amounts):
+        return broken
+    spent, budget = spend(problem.items, amounts), problem.budget if budgeted else None
+    if budget is not None and not spent <= budget * (1 + FEASIBILITY_TOLERANCE):
+        return Note(f"spends {cell_text(spent)} of a budget of {cell_text(budget)}", Kind.BUDGET)
     return _side_violation(problem, amounts)
 
 
-def _side_violation(problem: Knapsack, amounts: Floats) -> str | None:
-    items, rows = problem.items, problem._rows
-    if rows is None:
+def _item_violation(items: Items, amounts: Floats) -> Note | None:
+    def gives(i: int, fault: str) -> Note:
+        name = items._name(i)
+        return Note(f"gives {name!r} {cell_text(amounts[i])}, {fault}", Kind.LIMIT, name)
+
+    within = (amounts >= distinct(items.min) * (1 - FEASIBILITY_TOLERANCE)) & (
+        amounts <= distinct(items.max) * (1 + FEASIBILITY_TOLERANCE)
+    )
+    within &= amounts < np.inf
+    if not within.all():
+        return gives(int(np.argmin(within)), "outside its limits")
+    if all_equal(items.min_active, 0):
         return None
     too_small = (amounts > 0) & (amounts < items.min_active * (1 - FEASIBILITY_TOLERANCE))
     if too_small.any():
         i = int(np.argmax(too_small))
-        least = cell_text(items.min_active[i])
-        return f"gives {items._name(i)!r} {cell_text(amounts[i])}, under its min_active of {least}"
-    served = int(np.count_nonzero(amounts))
-    if problem.max_served is not None and served > problem.max_served:
-        return f"serves {served:,} items where max_served is {problem.max_served:,}"
-    kept = rows.excess(amounts) <= FEASIBILITY_TOLERANCE
-    if not kept.all():
-        i = int(np.argmin(kept))
-        total = (rows.matrix @ amounts)[i]
-        side, limit = ("min", rows.lower[i]) if total < rows.lower[i] else ("max", rows.upper[i])
-        return (
-            f"brings {rows.labels[i]} to {cell_text(total)}, past its {side} of {cell_text(limit)}"
-        )
+        return gives(i, f"under its min_active of {cell_text(items.min_active[i])}")
     return None
 
 
+def _side_violation(problem: Knapsack, amounts: Floats) -> Note | None:
+    if problem._rows is None:
+        return None
+    served, most = int(np.count_nonzero(amounts)), problem.max_served
+    if most is not None and served > most:
+        return Note(f"serves {served:,} items where max_served is {most:,}", Kind.LIMIT)
+    rows = problem._rows.without_budget()
+    kept = rows.excess(amounts) <= FEASIBILITY_TOLERANCE
+    if kept.all():
+        return None
+    i = int(np.argmin(kept))
+    total = (rows.matrix @ amounts)[i]
+    side, limit = ("min", rows.lower[i]) if total < rows.lower[i] else ("max", rows.upper[i])
+    text = f"brings {rows.labels[i]} to {cell_text(total)}, past its {side} of {cell_text(limit)}"
+    return rows.describe(i, text)
+
+
 def checked(
-    problem: Knapsack, outcome: Outcome, *, method: str, gap: float, started: float
+    problem: Knapsack,
+    outcome: Outcome,
+    *,
+    method: str,
+    gap: float,
+    started: float,
+    stated: Knapsack | Items | None = None,
+    budgeted: bool = True,
 ) -> Solution:
-    """Evaluate a method's plan, and give it the status that the evidence supports."""
-    notes, bound, status = list(outcome.notes), outcome.bound, Status.INFEASIBLE
+    """Evaluate a method's plan, and give it the status that the evidence supports.
+
+    Where ``problem`` has caps or a budget that a search added, ``stated`` is what the user gave.
+    Plans are judged against that, and against its budget only if ``budgeted``.
+    """
+    stated = problem if stated is None else stated
+    notes = [*problem.items.notes, *as_notes(outcome.notes)]
+    bound, status = outcome.bound, Status.INFEASIBLE
     if outcome.amounts is None:
         amounts = values = np.full(len(problem.items), np.nan)
     else:
         amounts, values = outcome.amounts, problem.items.values(outcome.amounts)
     value = float(values.sum())
 
-    if outcome.amounts is not None and (broken := violation(problem, amounts)):
-        notes.append(f"This plan {broken}.")
+    if outcome.amounts is not None and (broken := violation(stated, amounts, budgeted=budgeted)):
+        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
         bound = None
     elif outcome.amounts is not None:
         if bound is not None and not bound >= value:
             if bound >= value - FEASIBILITY_TOLERANCE * np.abs(values).sum():
                 bound = value
             else:
-                notes.append("The plan beats the bound, so some curve is not S-shaped throughout.")
+                text = "The plan beats the bound, so some curve is not S-shaped throughout."
+                notes.append(Note(text, Kind.UNPROVED))
                 bound = None
         proved = bound is not None and relative_gap(value, bound) <= gap
         status = Status.OPTIMAL if proved else Status.FEASIBLE
-        notes += _unspent_notes(problem, amounts, status) + _current_notes(problem)
+        notes += _unspent_notes(problem, amounts, status) if budgeted else []
+        today = problem.items.current
+        if today is not None and (broken := violation(stated, today, budgeted=budgeted)):
+            text = f"The current plan {broken}, so the gain over it is not like for like."
+            notes.append(Note(text, Kind.CURRENT_PLAN, broken.subject))
 
     stop = outcome.stop
     if stop is Stop.GAP_CLOSED and status is not Status.OPTIMAL:
@@ -94,7 +128,7 @@ def checked(
         shadow_price=None if outcome.price is None else float(outcome.price),
         seconds=time.perf_counter() - started,
         notes=tuple(notes),
-        conflict=outcome.conflict,
+        conflict=as_notes(outcome.conflict),
     )
 
 
@@ -105,10 +139,11 @@ def shortfall_outcome(problem: Knapsack) -> Outcome:
         f"The items' minimums cost {cell_text(problem.budget + problem._shortfall)} but the budget "
         f"is {cell_text(problem.budget)}: a shortfall of {cell_text(problem._shortfall)}."
     )
-    return Outcome(None, Stop.NO_PLAN, notes=(note,), conflict=("budget", "the items' minimums"))
+    conflict = Note("budget", Kind.BUDGET), Note("the items' minimums", Kind.LIMIT)
+    return Outcome(None, Stop.NO_PLAN, notes=(Note(note, Kind.NO_PLAN),), conflict=conflict)
 
 
-def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[str]:
+def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[Note]:
     items = problem.items
     if problem.budget is None:
         return []
@@ -126,10 +161,4 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[s
             why = "no plan within the constraints earns more with it"
     else:
         why = "this method found no use for it"
-    return [f"{cell_text(left)} of the budget is left: {why}."]
-
-
-def _current_notes(problem: Knapsack) -> list[str]:
-    current = problem.items.current
-    broken = None if current is None else violation(problem, current)
-    return [f"The current plan {broken}, so the gain over it is not like for like."] * bool(broken)
+    return [Note(f"{cell_text(left)} of the budget is left: {why}.", Kind.UNSPENT)]

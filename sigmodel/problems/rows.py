@@ -13,6 +13,7 @@ from scipy import sparse
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import Items
 
@@ -50,7 +51,8 @@ class Rows:
         upper = [np.inf if c.max is None else c.max for c in constraints]
         if budget is not None:
             entries.append((np.arange(len(items)), items.cost))
-            lower, upper, labels = [*lower, -np.inf], [*upper, budget], [*labels, "budget"]
+            lower, upper = [*lower, -np.inf], [*upper, budget]
+            labels.append(Note("budget", Kind.BUDGET))
         starts = np.cumsum([0, *(len(positions) for positions, _ in entries)])
         positions = np.concatenate([np.empty(0, np.intp), *(entry[0] for entry in entries)])
         values = np.concatenate([np.empty(0), *(entry[1] for entry in entries)])
@@ -65,6 +67,18 @@ class Rows:
         """Select rows by position."""
         labels = tuple(self.labels[i] for i in index)
         return Rows(self.matrix[index], self.lower[index], self.upper[index], labels)
+
+    def describe(self, row: int, text: str) -> Note:
+        """Return a text about a row, of its label's kind. A plain label is a constraint's."""
+        label = self.labels[row]
+        if isinstance(label, Note):
+            return Note(text, label.kind, label.subject)
+        return Note(text, Kind.CONSTRAINT, label)
+
+    def without_budget(self) -> Rows:
+        """Return the side constraints alone."""
+        is_budget = [isinstance(label, Note) and label.kind is Kind.BUDGET for label in self.labels]
+        return self.take(np.flatnonzero(np.logical_not(is_budget))) if any(is_budget) else self
 
     def excess(self, x: Floats) -> Floats:
         """Return by how much each row passes a limit, beyond rounding, as a share of that limit.
@@ -96,11 +110,12 @@ class Rows:
         return abs(sparse.csr_array(self.matrix))
 
 
-def _label(constraint: Constraint, position: int) -> str:
+def _label(constraint: Constraint, position: int) -> Note:
     if constraint.name:
-        return f"constraint {constraint.name!r}"
+        return Note(f"constraint {constraint.name!r}", Kind.CONSTRAINT, constraint.name)
     described = constraint.group is not None or constraint.column is not None
-    return f"constraint {position + 1}" + f" ({constraint._subject})" * described
+    text = f"constraint {position + 1}" + f" ({constraint._subject})" * described
+    return Note(text, Kind.CONSTRAINT)
 
 
 class _Resolver:
