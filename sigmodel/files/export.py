@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, bullets
+from sigmodel._common.notes import Kind, Note, as_bullets
+from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.knapsack import Knapsack
@@ -101,15 +102,17 @@ def export(
         raise InputError(f"export is for a Knapsack, not {type(problem).__name__}.")
     check_output(path, EXPORT_SUFFIXES)
     limits = limits_from(gap, time_limit)
+    notes: tuple[str, ...] = problem.items.notes
     if alpha is not None:
         knapsack = AlphaKnapsack(problem)
-        return _written(knapsack.model_at(alpha), path, value=knapsack.value(alpha), alpha=alpha)
+        model = knapsack.model_at(alpha)
+        return _written(model, path, value=knapsack.value(alpha), alpha=alpha, notes=notes)
     final = final_milp(problem, limits)
     if isinstance(final, Outcome):
-        notes = (*final.notes, *bullets(final.conflict))
+        notes = (*notes, *final.notes, *as_bullets(final.conflict))
         return Export(path=None, value=math.nan, notes=notes)
     loose = "The gap was not closed: the file's optimum is a bound, and may be above this value."
-    notes = () if final.tight else (loose,)
+    notes += () if final.tight else (Note(loose, Kind.UNPROVED),)
     return _written(final.model, path, value=final.value, unit=final.unit, notes=notes)
 
 

@@ -14,9 +14,11 @@ import numpy as np
 
 from sigmodel import __version__
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, as_notes, without
 from sigmodel._common.summary import Displayed, Summary, Table, cell_text, printable
 from sigmodel.analysis.checks import Check
 from sigmodel.analysis.compare import Comparison
+from sigmodel.analysis.goal_solutions import TargetSolution
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.check import violation
@@ -63,8 +65,8 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
     page = _template().render(
         title=title,
         summary=summary,
-        notes=[note for note in summary.notes if not _explains_checks(note)],
-        glossary=list(filter(_explains_checks, summary.notes)),
+        notes=without(summary.notes, Kind.CHECK),
+        glossary=[note for note in as_notes(summary.notes) if note.kind is Kind.CHECK],
         status=str(getattr(answer, "status", "")),
         assurance=assurance(result),
         tables_heading="The plan" if isinstance(result, Solution | Packing) else "The results",
@@ -98,10 +100,6 @@ def _summary(result: Displayed, answer: Any) -> Summary:
     return replace(summary, facts=best.facts, tables=[*methods, *plans])
 
 
-def _explains_checks(note: str) -> bool:
-    return note.startswith(("α_LP ", "The checks "))
-
-
 def _plot(panel: Panel) -> dict[str, str]:
     def address(width: float) -> str:
         content = base64.b64encode(picture([panel], "svg", width)).decode("ascii")
@@ -121,11 +119,16 @@ def _checks(result: Displayed) -> Sequence[Check]:
 def _limits(solution: Solution) -> dict[str, Any]:
     """Return the checker's word on a plan, and how much it uses of the budget and each row."""
     problem, rows = solution.problem, solution.problem._rows
-    lines: list[list[Any]] = [["budget", solution.spent, None, problem.budget]]
+    lines: list[list[Any]] = []
     if rows is not None:
+        rows = rows.without_budget()
         sides = (np.where(np.isfinite(side), side, np.nan) for side in (rows.lower, rows.upper))
         used = np.asarray(rows.matrix @ solution.amounts)
         lines = [list(line) for line in zip(rows.labels, used, *sides, strict=True)]
+    if problem.budget is not None:
+        # A target's budget is its answer, and no limit that the user set.
+        limit = None if isinstance(solution, TargetSolution) else problem.budget
+        lines.append(["budget", solution.spent, None, limit])
     if problem.max_served is not None:
         lines.append(["items served", solution.served, None, problem.max_served])
     header = ["limit", "used", "min", "max"]

@@ -172,6 +172,23 @@ def test_what_was_guessed_in_reading_is_noted_once(ask, budget):
     assert "\n".join(result.notes).count(guess) == str(result).count(guess) == 1
 
 
+def test_reading_notes_reach_a_profile_and_an_export(tmp_path):
+    guess = Note("The column 'x' is not used.", Kind.READING, "x")
+    problem = sm.Knapsack(with_notes(sm.Items(**THREE), [guess]), 10)
+    assert sm.alpha_profile(problem, [1]).notes == (guess,)
+    for alpha in None, 1:
+        assert sm.export(problem, tmp_path / "model.lp", alpha=alpha).notes == (guess,)
+
+
+def test_a_report_places_a_note_by_its_kind(tmp_path, monkeypatch):
+    monkeypatch.setattr(importlib.import_module("sigmodel.views.report"), "panels", lambda _: [])
+    notes = Note("The checks column is not used.", Kind.READING), Note("A legend.", Kind.CHECK)
+    best = dataclasses.replace(sm.solve(sm.Knapsack(sm.Items(**THREE), 10)), notes=notes)
+    sm.report(best, tmp_path / "page.html")
+    above, below = (tmp_path / "page.html").read_text(encoding="utf-8").split("<h2>Checks</h2>")
+    assert [(note in above, note in below) for note in notes] == [(True, False), (False, True)]
+
+
 @pytest.fixture
 def slow_solves(monkeypatch):
     """Stop the clock, but for each solve: it takes all of its limit, and 0.3 s at least."""

@@ -95,7 +95,8 @@ def _comparison(comparison: Comparison) -> list[Panel]:
 @panels.register
 def _profile(profile: profiling.AlphaProfile) -> list[Panel]:
     caption = "The α-knapsack's value F, its relaxation F_LP, and Algorithm 1's F_approx."
-    return [Panel(partial(alpha_profile, profile), " ".join([caption, *profile.notes]))]
+    own = (note for note in profile.notes if note not in profile.problem.items.notes)
+    return [Panel(partial(alpha_profile, profile), " ".join([caption, *own]))]
 
 
 @panels.register
