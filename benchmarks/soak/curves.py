@@ -1,0 +1,121 @@
+"""The curves that instances are drawn from, each written again in plain NumPy.
+
+To add one, add a `Family` to `FAMILIES`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+
+@dataclass(frozen=True)
+class Family:
+    """A curve and the ranges of its parameters, for amounts of about 1.
+
+    ``powers`` gives each parameter's dimension: with amounts s times as large, the same curve has
+    that parameter times s**power. ``inflection`` is given where there is a single one above 0.
+    """
+
+    curve: str
+    value: Callable[..., np.ndarray] = field(repr=False)
+    ranges: Mapping[str, tuple[float, float]]
+    powers: Mapping[str, float]
+    inflection: Callable[..., float] | None = None
+    bounded: bool = True
+
+
+def _ddm(t, beta, nu, sigma):
+    with np.errstate(divide="ignore"):
+        return ndtr((beta * t - nu) / (sigma * np.sqrt(np.abs(t))))
+
+
+FAMILIES = {
+    "logistic": Family(
+        "logistic",
+        lambda t, a, b: expit(a * t - b),
+        {"a": (2, 20), "b": (1, 15)},
+        {"a": -1},
+        inflection=lambda a, b: b / a,
+    ),
+    "steep": Family(
+        "logistic",
+        lambda t, a, b: expit(a * t - b),
+        {"a": (100, 200), "b": (40, 200)},
+        {"a": -1},
+        inflection=lambda a, b: b / a,
+    ),
+    "pew": Family(
+        "pew",
+        lambda t, p0, a, b: p0 * expit(a * t - b),
+        {"p0": (0.3, 1), "a": (2, 10), "b": (1, 8)},
+        {"a": -1},
+        inflection=lambda p0, a, b: b / a,
+    ),
+    "ddm": Family(
+        "ddm",
+        _ddm,
+        {"beta": (1, 6), "nu": (1, 5), "sigma": (0.5, 2)},
+        {"beta": -1, "sigma": -0.5},
+    ),
+    "hill": Family(
+        "hill",
+        lambda t, slope, half: t**slope / (half**slope + t**slope),
+        {"slope": (1.2, 6), "half": (0.3, 2)},
+        {"half": 1},
+        inflection=lambda slope, half: half * ((slope - 1) / (slope + 1)) ** (1 / slope),
+    ),
+    "shifted": Family(
+        "hill",
+        lambda t, slope, half, shift: 1 / (1 + (half / (t + shift)) ** slope),
+        {"slope": (0.5, 4), "half": (0.3, 2), "shift": (0.01, 1)},
+        {"half": 1, "shift": 1},
+    ),
+    "probit": Family(
+        "probit",
+        lambda t, a, b: ndtr(a * t - b),
+        {"a": (2, 8), "b": (1, 5)},
+        {"a": -1},
+        inflection=lambda a, b: b / a,
+    ),
+    "gompertz": Family(
+        "gompertz",
+        lambda t, a, b: np.exp(-b * np.exp(-a * t)),
+        {"a": (1, 6), "b": (2, 20)},
+        {"a": -1},
+        inflection=lambda a, b: np.log(b) / a,
+    ),
+    "weibull": Family(
+        "weibull",
+        lambda t, scale, shape: -np.expm1(-((t / scale) ** shape)),
+        {"scale": (0.3, 2), "shape": (0.6, 5)},
+        {"scale": 1},
+    ),
+    "softsign": Family(
+        "1 + (t - k)/(u + abs(t - k))",
+        lambda t, k, u: 1 + (t - k) / (u + np.abs(t - k)),
+        {"k": (0.3, 2), "u": (0.1, 2)},
+        {"k": 1, "u": 1},
+        inflection=lambda k, u: k,
+    ),
+    "raised": Family(
+        "0.1 + 1/(1 + exp(b - t/u))",
+        lambda t, b, u: 0.1 + expit(t / u - b),
+        {"b": (2, 80), "u": (0.05, 0.3)},
+        {"u": 1},
+    ),
+    "ramp": Family(
+        "min(max((t - k)/u, 0), 1)",
+        lambda t, k, u: np.clip((t - k) / u, 0, 1),
+        {"k": (0.1, 1.5), "u": (0.05, 2)},
+        {"k": 1, "u": 1},
+    ),
+    "capped": Family("min(t/k, 1)", lambda t, k: np.minimum(t / k, 1), {"k": (0.3, 2)}, {"k": 1}),
+    "tanh": Family("tanh(t/k)", lambda t, k: np.tanh(t / k), {"k": (0.3, 2)}, {"k": 1}),
+    "root": Family(
+        "sqrt(t/k)", lambda t, k: np.sqrt(t / k), {"k": (0.5, 4)}, {"k": 1}, bounded=False
+    ),
+    "line": Family("t/k", lambda t, k: t / k, {"k": (1, 5)}, {"k": 1}, bounded=False),
+    "square": Family("(t/k)^2", lambda t, k: (t / k) ** 2, {"k": (1, 5)}, {"k": 1}, bounded=False),
+}

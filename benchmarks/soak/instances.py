@@ -1,0 +1,129 @@
+"""Instances as plain data: what a plan earns, which limits it breaks, and their source text."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.soak.curves import Family
+
+
+@dataclass(frozen=True)
+class Item:
+    """A row of the items table. ``size`` is the order of the amounts at which its curve rises."""
+
+    name: str
+    family: Family
+    parameters: dict[str, float]
+    size: float = 1.0
+    weight: float = 1.0
+    cost: float = 1.0
+    min: float = 0.0
+    max: float = math.inf
+    min_active: float = 0.0
+    integer: bool = False
+
+    def value(self, amount):
+        return self.weight * self.family.value(np.maximum(amount, 0.0), **self.parameters)
+
+    def rescaled(self, amount: float, value: float, spend: float) -> "Item":
+        """The same item in other units: amounts, values and spends are this many times as large."""
+        powers = self.family.powers
+        return replace(
+            self,
+            parameters={k: v * amount ** powers.get(k, 0) for k, v in self.parameters.items()},
+            weight=self.weight * value,
+            cost=self.cost * spend / amount,
+            **{k: getattr(self, k) * amount for k in ("size", "min", "max", "min_active")},
+        )
+
+    def record(self) -> dict:
+        defaults = {"weight": 1, "cost": 1, "min": 0, "max": math.inf, "min_active": 0}
+        given = {k: getattr(self, k) for k in defaults if getattr(self, k) != defaults[k]}
+        numbers = {k: float(v) for k, v in (self.parameters | given).items()}
+        return {"name": self.name, "curve": self.family.curve, **numbers}
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    coefficients: np.ndarray
+    min: float = -math.inf
+    max: float = math.inf
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A knapsack. An infinite budget is none."""
+
+    items: tuple[Item, ...]
+    budget: float = math.inf
+    rows: tuple[Row, ...] = ()
+    max_served: int | None = None
+
+    def column(self, name: str) -> np.ndarray:
+        return np.array([getattr(item, name) for item in self.items])
+
+    def with_items(self, change) -> "Instance":
+        return replace(self, items=tuple(map(change, self.items)))
+
+    @property
+    def all_rows(self) -> tuple[Row, ...]:
+        budget = Row("the budget", self.column("cost"), max=self.budget)
+        return (*self.rows, budget) if self.budget < math.inf else self.rows
+
+    # In these methods, the last axis of ``plans`` runs over the items.
+
+    def value(self, plans: np.ndarray, rate: float = 0.0) -> np.ndarray:
+        earned = sum(item.value(plans[..., i]) for i, item in enumerate(self.items))
+        return earned - rate * self.spend(plans)
+
+    def spend(self, plans: np.ndarray) -> np.ndarray:
+        return plans @ self.column("cost")
+
+    def limits_kept(self, plans: np.ndarray, tolerance: float) -> dict[str, np.ndarray]:
+        """Whether each limit holds, to a relative tolerance."""
+        under, over = 1 - tolerance, 1 + tolerance
+        off_integer = np.abs(plans - np.round(plans)) * self.column("integer")
+        kept = {
+            "min": (plans >= self.column("min") * under).all(-1),
+            "max": (plans <= self.column("max") * over).all(-1),
+            "min_active": ((plans == 0) | (plans >= self.column("min_active") * under)).all(-1),
+            "integrality": (off_integer <= tolerance).all(-1),
+        }
+        if self.max_served is not None:
+            kept["max_served"] = (plans > 0).sum(-1) <= self.max_served
+        for row in self.all_rows:
+            total = plans @ row.coefficients
+            slack = tolerance * (np.abs(plans) @ np.abs(row.coefficients))
+            kept[f"row {row.name!r}"] = (row.min - slack <= total) & (total <= row.max + slack)
+        return kept
+
+    def feasible(self, plans: np.ndarray, tolerance: float) -> np.ndarray:
+        return np.all(list(self.limits_kept(plans, tolerance).values()), axis=0)
+
+    def items_source(self) -> str:
+        """Python that defines ``items``."""
+        records = "".join(f"    {item.record()},\n" for item in self.items)
+        return f"table = [\n{records}]\nitems = sm.Items.from_frame(pd.DataFrame(table))\n"
+
+    def source(self) -> str:
+        """Python that defines ``problem``: a Knapsack, or bare items if nothing limits them."""
+        if not self.all_rows and self.max_served is None:
+            return f"{self.items_source()}problem = items"
+        rows = "".join(f"    {self._constraint(row)},\n" for row in self.rows)
+        budget = float(self.budget) if self.budget < math.inf else None
+        return (
+            f"{self.items_source()}rows = [\n{rows}]\nproblem = sm.Knapsack("
+            f"items, {budget}, constraints=rows, max_served={self.max_served})"
+        )
+
+    def _constraint(self, row: Row) -> str:
+        pairs = zip(self.items, row.coefficients.tolist(), strict=True)
+        terms = {item.name: coefficient for item, coefficient in pairs if coefficient}
+        form = f"coefficients={row.coefficients.tolist()}"
+        if len(terms) < len(self.items):
+            form = f"terms={terms}"
+        sides = {"min": row.min, "max": row.max}
+        limits = ", ".join(f"{k}={float(v)}" for k, v in sides.items() if math.isfinite(v))
+        return f"sm.Constraint(name={row.name!r}, {form}, {limits})"
