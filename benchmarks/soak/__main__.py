@@ -56,7 +56,7 @@ def main(arguments: list[str] | None = None) -> int:
     option("--count", type=int, help="cases of each kind")
     option("--first", type=int, default=0, help="the number of the first case")
     option("--jobs", type=int, default=1, help="worker processes")
-    option("--out", type=Path, default=Path("soak-findings"), help="the folder for scripts")
+    option("--out", type=Path, default=Path("benchmarks/results/soak"), help="for the scripts")
     given = parser.parse_args(arguments)
     for name in ("minutes", "count", "jobs"):
         if getattr(given, name) is not None and not getattr(given, name) > 0:

@@ -49,7 +49,7 @@ def check(rng, trial):
     if rng.random() < 0.4:
         caps = tuple(size[i] * draw.pick(rng, [0, 0, 0.5, 1]) for i in range(2))
         either = Either(caps, draw.pick(rng, ["gdp.bigm", "gdp.hull"]))
-    settings = list(_settings(instance, switches, either))
+    settings = _settings(instance, switches, either)
     plans = [(oracle.best_plan(fixed), fixed, charge) for _, fixed, charge in settings]
     earned = [(fixed.value(t) - charge, t.tolist()) for t, fixed, charge in plans if t is not None]
     known, witness = max(earned, default=(None, None))
@@ -61,7 +61,8 @@ def check(rng, trial):
         ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT})")
         result = ran.result
         if result.status != "infeasible":
-            _judge_plan(trial, ran.model, sign * result.value, settings, slack)
+            allowed = _settings(instance, switches, either, judge.TOLERANCE)
+            _judge_plan(trial, ran.model, sign * result.value, allowed, slack)
         value, bound = (None if x is None else sign * x for x in (result.value, result.bound))
         judge.certificate(trial, result, value, bound, known, slack, witness=witness)
 
@@ -80,9 +81,13 @@ def _draw_instance(rng):
     return Instance(tuple(items), 4 * instance.budget, tuple(rows))
 
 
-def _settings(instance, switches, either):
-    """Each setting of the switches, with the knapsack that it leaves and what it costs."""
-    sides = [[]] if either is None else [[side] for side in enumerate(either.caps)]
+def _settings(instance, switches, either, tolerance=0.0):
+    """Each setting of the switches, with the knapsack that it leaves and what it costs.
+
+    A disjunction's rows have terms as large as the variable's range, and a tolerance to match.
+    """
+    room = tolerance * instance.column("max")
+    sides = [[]] if either is None else [[(i, cap + room[i])] for i, cap in enumerate(either.caps)]
     for on, side in itertools.product(itertools.product((0, 1), repeat=len(switches)), sides):
         items = list(instance.items)
         for i, cap in side + [(s.item, s.big * y) for s, y in zip(switches, on, strict=True)]:
