@@ -77,6 +77,7 @@ class Program:
         """Return each output as a new array shaped like t; at a singular t, its right limit."""
         if not t.size:
             return [np.empty(t.shape) for _ in self._outputs]
+        t = np.asarray(t + 0.0)  # −0.0 becomes 0.0, or 1/t would give the limit from the left
         results = self._run(t, parameters)
         outputs = []
         sound = self._floats_suffice

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
 
 from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import InputError
@@ -25,8 +23,10 @@ from sigmodel._common.summary import (
     duration_text,
 )
 from sigmodel.milp.conflict import explain
+from sigmodel.milp.model_check import judge
 from sigmodel.milp.outer.refine import close_gap
 from sigmodel.milp.outer.search import Search
+from sigmodel.milp.pairing import paired
 from sigmodel.milp.user_model import UserModel
 from sigmodel.problems.items import Items
 from sigmodel.problems.outcome import (
@@ -85,10 +85,17 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
     model
         A linear or mixed-integer ``ConcreteModel``.
     variables
-        An indexed ``Var``, taken in the order of its index, or a list of variables. Each needs a
-        lower bound of 0 or more, and something that limits it above.
+        An indexed ``Var``, a dict or a Series, whose labels are paired with the items' names; or a
+        list, taken in order. So are labels that have nothing in common with the names. Each
+        variable needs a lower bound of 0 or more, and something that limits it above.
     items
-        One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable.
+        One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable
+        while the expression is in the objective.
+
+    Raises
+    ------
+    InputError
+        If the labels match the names only in part, or the variables and items differ in number.
 
     Examples
     --------
@@ -107,14 +114,12 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
         raise InputError(f"items must be sm.Items, not {type(items).__name__}.")
     if not all_equal(items.cost, 1):
         raise InputError("column 'cost' has no budget to act on: put costs in your constraints.")
-    amounts = _listed(variables, model)
-    if len(amounts) != len(items):
-        raise InputError(f"there are {len(amounts):,} variables for {len(items):,} items.")
+    amounts, notes = paired(variables, items, model)
     block = pyo.Block(concrete=True)
     model.add_component(unique_component_name(model, "sigmoid_returns"), block)
     block.earned = pyo.Var(range(len(items)))
     block.total = pyo.Expression(expr=pyo.quicksum(block.earned.values()))
-    block.sigmodel_amounts, block.sigmodel_items = amounts, items
+    block.sigmodel_amounts, block.sigmodel_items, block.sigmodel_notes = amounts, items, notes
     return block.total
 
 
@@ -127,6 +132,7 @@ def solve_model(
 ) -> ModelSolution:
     """Solve a model with `attach_returns` in its objective, and load its variables.
 
+    The plan is checked against the model's own rows, bounds and domains before it is loaded.
     With no plan, the variables keep their values. Nothing else in the model changes.
 
     Parameters
@@ -146,46 +152,36 @@ def solve_model(
     search = Search(read.program, limits)
     search.offer(read.present_values())
     stop, _ = close_gap(search)
+    value, bound, gap_left, status = math.nan, None, None, Status.INFEASIBLE
+    notes: tuple[str, ...]
+    conflict: tuple[str, ...] = ()
     if search.plan is None:
-        outcome = explain(read.program.restrictions, stop, limits)
-        return ModelSolution(
-            status=Status.INFEASIBLE,
-            stop=stop,
-            value=math.nan,
-            bound=None,
-            gap=None,
-            seconds=time.perf_counter() - started,
-            notes=outcome.notes,
-            conflict=outcome.conflict,
-        )
-    read.load(search.plan)
-    bound = max(search.bound, search.value)
-    proved = relative_gap(search.value, bound)
+        outcome = explain(read.written, stop, limits)
+        notes, conflict = outcome.notes, outcome.conflict
+    else:
+        verdict = judge(read, search.plan, search.bound)
+        value, bound, notes = verdict.value, verdict.bound, verdict.notes
+        if not math.isnan(value):
+            read.load(search.plan)
+            gap_left = None if bound is None else relative_gap(value, bound)
+            proved = gap_left is not None and gap_left <= limits.gap
+            status = Status.OPTIMAL if proved else Status.FEASIBLE
+        if status is Status.OPTIMAL:
+            stop = Stop.GAP_CLOSED
+        elif stop is Stop.GAP_CLOSED:
+            stop = Stop.STALLED
     return ModelSolution(
-        status=Status.OPTIMAL if proved <= limits.gap else Status.FEASIBLE,
-        stop=Stop.GAP_CLOSED if proved <= limits.gap else stop,
-        value=sign * search.value,
-        bound=sign * bound if bound < math.inf else None,
-        gap=proved if bound < math.inf else None,
+        status=status,
+        stop=stop,
+        value=sign * value,
+        bound=None if bound is None else sign * bound,
+        gap=gap_left,
         seconds=time.perf_counter() - started,
+        notes=(*read.notes, *notes),
+        conflict=conflict,
     )
 
 
 def _require_concrete(model: Any) -> None:
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(f"the model must be a Pyomo ConcreteModel, not {type(model).__name__}.")
-
-
-def _listed(variables: Any, model: Any) -> list[Any]:
-    if isinstance(variables, pyo.Var | Mapping):
-        variables = variables.values()
-    listed = list(variables) if isinstance(variables, Iterable) else [variables]
-    for place, variable in enumerate(listed, 1):
-        if not isinstance(variable, VarData):
-            raise InputError(
-                f"variable {place} is not a Pyomo variable but {type(variable).__name__}. "
-                "For an expression, add a variable and a constraint that equates them."
-            )
-        if variable.model() is not model.model():
-            raise InputError(f"the variable {variable.name} belongs to another model.")
-    return listed

@@ -9,7 +9,10 @@ from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.rows import Rows
 
 _PASSES = 20
-_ROUNDING = 4e-16  # of a row's terms, given back so that no feasible point is cut off
+ROUNDING = 4e-16  # of a row's terms, given back so that no feasible point is cut off
+_DISTINCT = 1e3  # a term this many times its row's rounding is not lost in the sum
+# A limit this near a whole number is that number: a share of its size, and at most a distance.
+_WHOLE_SHARE, _WHOLE_DISTANCE = 1e-9, 1e-3
 _LP_MARGIN = 1e-6  # an LP's optimum is only as good as its tolerances
 
 
@@ -32,30 +35,55 @@ def implied_limits(rows: Rows, low: Floats, high: Floats, needed: Bools) -> tupl
     return low, high
 
 
-def propagate(rows: Rows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Tighten each limit by what the other terms of a row must take at least."""
+def whole_limits(low: Floats, high: Floats, whole: Bools) -> tuple[Floats, Floats]:
+    """Round the limits of whole numbers inward, taking 0.3/0.1 for 3. They may cross."""
+
+    def floor(limit: Floats) -> Floats:
+        allowance = np.clip(_WHOLE_SHARE * np.abs(limit), _WHOLE_SHARE, _WHOLE_DISTANCE)
+        return np.where(whole, np.floor(limit + allowance), limit)
+
+    return 0.0 - floor(-low), floor(high) + 0.0
+
+
+def propagate(
+    rows: Rows, low: Floats, high: Floats, whole: Bools | None = None
+) -> tuple[Floats, Floats]:
+    """Tighten each limit by what the other terms of a row must take at least.
+
+    A row that those least terms fill, to within rounding, fixes its variables exactly:
+    y + 10·b ≤ 10 with b = 1 gives y = 0, not y ≤ 4e-15.
+    """
     matrix, limit = one_sided(rows)
     row, column, a = matrix.row, matrix.col, matrix.data
     low, high, rising = low.astype(float), high.astype(float), a > 0
     for _ in range(_PASSES):
         with np.errstate(over="ignore", invalid="ignore"):
-            least = a * np.where(rising, low[column], high[column])
+            end = np.where(rising, low[column], high[column])
+            least = a * end
             endless = ~np.isfinite(least)
             least[endless] = 0.0
             slack = limit - np.bincount(row, least, len(limit))
-            slack += _ROUNDING * np.bincount(row, np.abs(least), len(limit))
-            implied = (slack[row] + least) / a
+            blur = ROUNDING * np.bincount(row, np.abs(least), len(limit))
+            lost = (least != 0) & (np.abs(least) < _DISTINCT * blur[row])
+            clear = np.bincount(row, lost, len(limit)) == 0
+            clear &= (limit == 0) | (np.abs(limit) >= _DISTINCT * blur)
+            rest = slack[row] + least  # what the other terms leave for this one
+            is_zero = clear[row] & (np.abs(rest) <= blur[row])
+            is_full = (clear & (np.abs(slack) <= blur))[row] & ~endless
+            implied = np.where(is_full, end, np.where(is_zero, 0.0, (rest + blur[row]) / a))
         usable = np.bincount(row, endless, len(limit))[row] == endless
         new_low, new_high = low.copy(), high.copy()
         np.fmin.at(new_high, column[usable & rising], implied[usable & rising])
         np.fmax.at(new_low, column[usable & ~rising], implied[usable & ~rising])
+        if whole is not None:
+            new_low, new_high = whole_limits(new_low, new_high, whole)
         new_high = np.maximum(new_high, low)
         new_low = np.minimum(new_low, new_high)
         settled = np.allclose([new_low, new_high], [low, high], rtol=1e-3, atol=0)
         low, high = new_low, new_high
         if settled:
             break
-    return low, high
+    return low + 0.0, high + 0.0
 
 
 def one_sided(rows: Rows) -> tuple[sparse.coo_array[np.float64, tuple[int, int]], Floats]:

@@ -20,7 +20,7 @@ from sigmodel.problems.rows import Rows
 
 @dataclass(frozen=True, eq=False)
 class Restrictions:
-    """The plans that are allowed, as the user stated them. The items' columns come first."""
+    """The plans that are allowed. The items' columns come first."""
 
     rows: Rows
     low: Floats
@@ -29,6 +29,7 @@ class Restrictions:
     min_active: Floats  # one for each item
     max_served: int | None
     name: Callable[[int], str]  # of a column
+    original: Restrictions | None = None  # before presolve; a plan must keep these too
 
     @classmethod
     def of(cls, problem: Knapsack) -> Restrictions:
@@ -54,6 +55,7 @@ class Restrictions:
             and ((amounts == 0) | (amounts >= self.min_active * (1 - tolerance))).all()
             and (self.max_served is None or np.count_nonzero(amounts) <= self.max_served)
             and (self.rows.excess(x) <= tolerance).all()
+            and (not self.original or self.original.allow(x, max(tolerance, FEASIBILITY_TOLERANCE)))
         )
 
 
