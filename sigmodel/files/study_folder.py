@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import io
 import json
 import os
@@ -12,6 +13,7 @@ from importlib import metadata
 from typing import Any
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Note
 from sigmodel.analysis.study_grid import Grid, Point
 from sigmodel.analysis.study_run import INSTANCE_COLUMNS, RUN_COLUMNS, Record
 from sigmodel.analysis.study_summary import Study
@@ -30,7 +32,8 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str], grid: Grid) -> None:
         """Read what an earlier run left, and refuse a folder that holds another study."""
         self.path, self._grid = as_path(path), grid
-        self._settings = json.loads(json.dumps({"version": _version(), **vars(grid)}))
+        self._settings = json.loads(json.dumps(vars(grid)))
+        self._first_version = _version()  # of sigmodel, when the folder was begun
         self._begun = False
         with self._worded():
             if self.path.exists() and not self.path.is_dir():
@@ -56,6 +59,13 @@ class Folder:
         save(study.checks(), self.path / CHECKS)
         self._write(SUMMARY, json.dumps(study.document(), allow_nan=False, indent=2) + "\n")
         notes = [f"The results are in {self.path}."]
+        if self.records and self._first_version != _version():
+            notes.append(
+                Note(
+                    f"The study was begun by sigmodel {self._first_version}, and this is "
+                    f"{_version()}. Earlier rows are kept as they were, times included."
+                )
+            )
         if (worst := study.worst) is not None:
             try:
                 text = model_text(worst)
@@ -66,7 +76,8 @@ class Folder:
 
     def _begin(self) -> None:
         """Claim the folder. Until there is a result, changed settings may still take it."""
-        self._write(SETTINGS, json.dumps(self._settings, indent=2) + "\n")
+        version = self._first_version if self.records else _version()
+        self._write(SETTINGS, json.dumps({"version": version, **self._settings}, indent=2) + "\n")
         # Written anew, so that a line torn by a kill does not swallow the next one.
         self._write(JOURNAL, "".join(json.dumps(r) + "\n" for r in self.records.values()))
         self._write(RESULTS, _results(self.records.values()))
@@ -83,6 +94,8 @@ class Folder:
             earlier = dict(json.loads((self.path / SETTINGS).read_bytes()))
         except (ValueError, TypeError):
             raise InputError(f"{self.path / SETTINGS} cannot be read. {advice}") from None
+        self._first_version = str(earlier.get("version", "unknown"))
+        earlier = _defaults() | earlier
         changes = [
             f"{key} was {_short(earlier.get(key))} and is now {_short(now)}"
             if key != "custom"
@@ -130,14 +143,20 @@ class Folder:
             raise InputError(f"cannot write to {place}: {error.strerror or error}.") from None
 
 
+def _defaults() -> Any:
+    """Return what a folder that is older than a setting is taken to say of it."""
+    fields = (f for f in dataclasses.fields(Grid) if f.default is not dataclasses.MISSING)
+    return json.loads(json.dumps({field.name: field.default for field in fields}))
+
+
 def _results(records: Iterable[Record]) -> str:
     return _csv([(*INSTANCE_COLUMNS, *RUN_COLUMNS), *_rows(records)])
 
 
 def _rows(records: Iterable[Record]) -> Iterator[list[Any]]:
     for record in records:
-        instance = [record["instance"][key] for key in INSTANCE_COLUMNS]
-        yield from (instance + [run[key] for key in RUN_COLUMNS] for run in record["runs"])
+        instance = [record["instance"].get(key) for key in INSTANCE_COLUMNS]
+        yield from (instance + [run.get(key) for key in RUN_COLUMNS] for run in record["runs"])
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> str:
