@@ -5,10 +5,16 @@ from __future__ import annotations
 import difflib
 import numbers
 from collections.abc import Iterable
+from typing import Any
+
+from sigmodel._pickles import reduced_error
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place and the cause."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced_error(self)
 
 
 class ItemError(InputError):
@@ -32,6 +38,9 @@ class ItemError(InputError):
 
 class InputWarning(UserWarning):
     """Input that was used, with something the user should know about it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced_error(self)
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 from sigmodel._common.summary import bullets
+from sigmodel._pickles import construct
 
 
 class Kind(enum.StrEnum):
@@ -60,8 +61,8 @@ class Note(str):
         """Return the note with text in front of it, and the same kind and subject."""
         return Note(prefix + self, self.kind, self.subject)
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str | None]]:
-        return type(self), (str(self), self.kind.value, self.subject)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return construct, ("Note", str(self), self.kind.value, self.subject)
 
 
 def as_notes(texts: Iterable[str]) -> tuple[Note, ...]:

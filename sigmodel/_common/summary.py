@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from sigmodel._pickles import Pickled
+
 Cell: TypeAlias = str | float | bool | None
 
 # Rows shown by str() and in a notebook; to_frame() has them all.
@@ -127,7 +129,7 @@ class Summary:
         return f"<div><p><b>{headline}</b><br>{html.escape(facts)}</p>{tables}{notes}</div>"
 
 
-class Displayed:
+class Displayed(Pickled):
     """Gives a class that can summarise itself its text and its notebook display."""
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sigmodel._common.summary import Table
+from sigmodel._pickles import Pickled
 
 CHECK_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Pickled):
     """The claim ``left ≤ right``. A published claim that fails is a finding, not an error.
 
     Attributes

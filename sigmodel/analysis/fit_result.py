@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sigmodel._common.arrays import Floats
 from sigmodel._common.notes import Note
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, cell_text
+from sigmodel._pickles import Pickled
 from sigmodel.problems.items import Items
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ItemFit:
+class ItemFit(Pickled):
     """One item's fitted curve.
 
     Attributes

@@ -17,6 +17,7 @@ from sigmodel._common.arrays import Bools, Floats, frozen
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note, as_bullets
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
+from sigmodel._pickles import Pickled
 from sigmodel.algorithms.classical import number_list
 from sigmodel.analysis.horizons import items_of, with_budget
 from sigmodel.analysis.schedule import Schedule
@@ -43,7 +44,7 @@ _COLUMNS = ("value", "bound", "gap", "spent", "shadow_price", "served")
 
 
 @dataclass(frozen=True)
-class Switch:
+class Switch(Pickled):
     """An item that is on at the budget ``at`` and was off at ``after``, or the other way round."""
 
     name: str

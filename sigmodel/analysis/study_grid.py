@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sigmodel._common.errors import InputError
+from sigmodel._pickles import Pickled
 from sigmodel.analysis.instances import Instance, draw_columns, generate
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.packing import BinPacking
@@ -30,7 +31,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Pickled):
     """A study's settings, as plain data that JSON can hold and any process can read."""
 
     problem: str

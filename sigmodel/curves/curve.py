@@ -12,14 +12,18 @@ import sympy
 from numpy.typing import ArrayLike
 
 from sigmodel._common.errors import InputError, suggestion
+from sigmodel._pickles import Pickled
+from sigmodel._pickles.first_release import serve_former_names
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.compiled import Compiled
 from sigmodel.curves.expression import Expr, build, formula_of, in_sympy_terms
 from sigmodel.curves.query import Query
 from sigmodel.curves.syntax import formula_error, is_name, read_syntax
 
+serve_former_names(__name__)
 
-class Curve:
+
+class Curve(Pickled):
     """A return curve f(t), with all that SymPy derives from its formula.
 
     The numeric methods take the parameters as keywords and broadcast over arrays. Those that
@@ -171,8 +175,8 @@ class Curve:
     def __hash__(self) -> int:
         return hash(self._key)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._source, self.variable, self.name)
+    def _arguments(self) -> dict[str, Any]:
+        return {"formula": self._source, "variable": self.variable, "name": self.name}
 
     def __repr__(self) -> str:
         variable = "" if self.variable == "t" else f", variable={self.variable!r}"
@@ -213,16 +217,12 @@ def _derive(text: str, variable: str) -> tuple[tuple[str, ...], Expr, Compiled]:
     return (
         names,
         expression,
-        Compiled(expression, variable, names, entry, (_kernel, (text, variable))),
+        Compiled(expression, variable, names, entry, (_compiled, (text, variable))),
     )
 
 
-def _kernel(text: str, variable: str) -> Compiled:
+def _compiled(text: str, variable: str) -> Compiled:
     return _derive(text, variable)[2]
-
-
-def _restored(source: Any, variable: str, name: str) -> Curve:
-    return Curve(source, variable=variable, name=name)
 
 
 def _with_powers_undone(power: Expr) -> Expr:

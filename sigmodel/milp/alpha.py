@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import pickle
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, non_negative
+from sigmodel._pickles import Pickled
 from sigmodel.algorithms.alpha_items import AlphaItems, Form, Offer, require_feasible
 from sigmodel.algorithms.alpha_search import repaired_offer
 from sigmodel.milp.best_alpha import maximise_over_alpha
@@ -20,7 +22,7 @@ from sigmodel.problems.outcome import Limits, Outcome, Stop
 _GAP = 1e-9
 
 
-class AlphaKnapsack:
+class AlphaKnapsack(Pickled):
     """F(α), F_LP(α) and F_approx(α): each item gets nothing, or the amount where its slope is α.
 
     The two Pyomo models are built once, and each call only changes their parameters. A constraint
@@ -46,7 +48,7 @@ class AlphaKnapsack:
     """
 
     def __init__(self, problem: Knapsack, *, form: Form = "repaired") -> None:
-        self._items = AlphaItems.of(problem, form)
+        self._problem, self._items = problem, AlphaItems.of(problem, form)
         require_feasible(problem)
         importlib.import_module("pyomo.environ")  # the writers and solvers for a user's own use
 
@@ -101,6 +103,12 @@ class AlphaKnapsack:
     @cached_property
     def _fractional(self) -> Selector:
         return Selector(len(self._items.gains), integer=False)
+
+    def _arguments(self) -> dict[str, Any]:
+        if "_integer" in vars(self) or "_fractional" in vars(self):
+            # They may hold constraints that the user added, which would be lost.
+            raise pickle.PicklingError("its Pyomo models are built: pickle the problem instead.")
+        return {"problem": self._problem, "form": self._items.form}
 
     def _offer(self, alpha: float) -> Offer:
         return self._items.at(non_negative("alpha", alpha))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats, Ints, frozen
 from sigmodel._common.errors import InputError
+from sigmodel._pickles import Pickled
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.items import Column, Items, item_order
 from sigmodel.problems.labels import Labels, is_frame, labels_of_index, pairing, split
@@ -21,7 +22,7 @@ _FORMS = ("terms", "group", "column", "coefficients")
 
 
 @dataclass(frozen=True, eq=False)
-class SparseRow:
+class SparseRow(Pickled):
     """The nonzero coefficients of one row of a matrix with ``length`` columns, and their labels."""
 
     positions: Ints
@@ -50,7 +51,7 @@ class SparseRow:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Constraint:
+class Constraint(Pickled):
     """A linear limit, min ≤ Σ coefficient·amount ≤ max.
 
     Give the coefficients in exactly one of four ways, and at least one of the two limits.

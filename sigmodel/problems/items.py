@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -78,8 +78,8 @@ class Items(Displayed):
     array([3.5, 3.5, 3.5])
     """
 
-    _notes: tuple[Note, ...] = ()  # old pickles have none
-    _row_labels: Labels | None = None  # the index of the frame that the columns came from
+    _notes: tuple[Note, ...]
+    _row_labels: Labels | None  # the index of the frame that the columns came from
 
     def __init__(
         self,
@@ -231,6 +231,31 @@ class Items(Displayed):
         values = self._mixture.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
         values *= self.weight
         return values
+
+    def _arguments(self) -> dict[str, Any]:
+        numbers = self._numbers | self._parameters
+        columns: dict[str, Any] = {
+            key: column[0] if len(distinct(column)) == 1 else column
+            for key, column in numbers.items()
+        }
+        columns["weight"] = self.weight  # in full, since one column must give the length
+        columns |= {"name": self._names, "group": self._groups, "current": self._current}
+        columns.setdefault("extra", self._extra)
+        return {
+            "curves": self._curves,
+            "kind": distinct(self._mixture.kind),
+            "columns": columns,
+            "notes": self._notes,
+            "row_labels": self._row_labels,
+        }
+
+    @classmethod
+    def _from_arguments(cls, arguments: dict[str, Any]) -> Self:
+        curves = arguments["curves"]
+        curve = curves[0] if len(curves) == 1 else np.array(curves)[arguments["kind"]]
+        items = cls(curve, **arguments["columns"])
+        items._notes, items._row_labels = arguments.get("notes", ()), arguments.get("row_labels")
+        return items
 
     def _name(self, position: int) -> str:
         return self._names[position] if self._names else default_name(position)

@@ -17,13 +17,14 @@ import numpy as np
 
 from sigmodel._common.arrays import Ints
 from sigmodel._common.errors import InputError
+from sigmodel._pickles import Pickled
 from sigmodel.problems.cells import is_text, label
 
 _LISTED = 6  # labels that a message names
 
 
 @dataclass(frozen=True)
-class Labels:
+class Labels(Pickled):
     """The labels of some values, in order. ``binding`` ones must find their match."""
 
     keys: tuple[Any, ...]

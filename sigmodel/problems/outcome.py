@@ -7,9 +7,11 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import non_negative
+from sigmodel._pickles import construct
 
 # Sums of many rounded terms cannot support a claim finer than this.
 SMALLEST_GAP = 1e-12
@@ -21,7 +23,12 @@ GRACE = 0.3
 Progress = Callable[[float, float], None]
 
 
-class Status(enum.StrEnum):
+class _PickledEnum(enum.StrEnum):
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return construct, (type(self).__name__, self.value)
+
+
+class Status(_PickledEnum):
     """What is known of a plan."""
 
     OPTIMAL = "optimal"
@@ -32,7 +39,7 @@ class Status(enum.StrEnum):
     """There is no plan that keeps every limit, or the method found none; see the stop."""
 
 
-class Stop(enum.StrEnum):
+class Stop(_PickledEnum):
     """Why a method stopped."""
 
     GAP_CLOSED = "gap-closed"
