@@ -1,0 +1,4 @@
+"""What release 0.1.0 (commit 2abccec) promised. These tests use the public interface alone.
+
+They pass when a name, an argument, a flag or a key is added, and are not edited to follow a change.
+"""

@@ -1,0 +1,82 @@
+"""Model files, tables, results and a study folder that the release wrote keep their meaning."""
+
+import csv
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+
+import sigmodel as sm
+
+from .observe import RELEASE, contents, keys, losses, recorded
+
+pytestmark = pytest.mark.filterwarnings("ignore::sigmodel.InputWarning")
+
+
+def rows(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def numbers(document):
+    """Leave out the prose of a document, whose wording is not promised, and read its numbers."""
+    if isinstance(document, list):
+        return [numbers(entry) for entry in document]
+    if isinstance(document, dict):
+        prose = ("notes", "conflict", "skipped", "checks")
+        return {key: numbers(entry) for key, entry in document.items() if key not in prose}
+    try:
+        return float(document)
+    except (TypeError, ValueError):
+        return document
+
+
+@pytest.mark.parametrize("path", recorded("loaded"))
+def test_a_file_loads_as_the_same_problem(path, stored):
+    problem = sm.load(path, budget=None if path.endswith(".toml") else 10)
+    assert losses(recorded("loaded")[path], contents(problem)) == []
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (RELEASE / "results").iterdir()))
+def test_a_result_is_saved_with_the_same_columns_keys_and_numbers(name, stored):
+    result = pickle.loads(Path(f"pickles/{Path(name).stem}.fresh.pickle").read_bytes())
+    sm.save(result, name)
+    read = rows if name.endswith(".csv") else lambda path: json.loads(Path(path).read_bytes())
+    old, new = read(f"results/{name}"), read(name)
+    assert keys(old) - keys(new) == set()
+    assert losses(numbers(old), numbers(new)) == []
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.0.9"])
+@pytest.mark.parametrize("done", [4, 3])
+def test_a_study_resumes_whichever_version_began_it(version, done, stored):
+    settings, journal = Path("study/study.json"), Path("study/journal.jsonl")
+    settings.write_text(json.dumps(json.loads(settings.read_bytes()) | {"version": version}))
+    journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:done]))
+    old = rows("study/results.csv")
+    counts = []
+    study = sm.study("study.toml", "study", progress=lambda count, _: counts.append(count))
+    new = rows("study/results.csv")
+    assert study.complete
+    assert len([count for count in counts if count > done]) == 4 - done
+    assert losses(old[: 2 * done], new[: 2 * done]) == []  # the times too: nothing ran again
+    assert [float(row["optimum"]) for row in new] == pytest.approx(
+        [float(row["optimum"]) for row in old], rel=1e-5
+    )
+    if version == "0.0.9":
+        assert any(version in note for note in study.document()["notes"])
+    summary = json.loads(Path("study/summary.json").read_bytes())
+    assert keys(json.loads((RELEASE / "study/summary.json").read_bytes())) - keys(summary) == set()
+
+
+def test_a_study_with_other_settings_is_still_refused(stored):
+    spec = Path("study.toml")
+    spec.write_text(spec.read_text().replace("seeds = 2", "seeds = 3"))
+    with pytest.raises(sm.InputError, match="seeds"):
+        sm.study(spec, "study", progress=False)
+
+
+def test_a_studys_worst_instance_loads(stored):
+    worst = json.loads(Path("study/summary.json").read_bytes())["worst"]
+    assert sm.solve(sm.load("study/worst.toml")).value == pytest.approx(worst["optimum"], rel=1e-5)
