@@ -54,7 +54,7 @@ def table_of_frame(
 
 def unused_columns(table: RawTable, others: Collection[int]) -> list[int]:
     """Return the other columns without a frame's own index, which gets a note instead."""
-    if table.index in others:
+    if table.index is not None and table.index in others:
         title = table.headers[table.index]
         message = f"the table's index{f' {title!r:.60}' if title else ''} is not used as a column."
         note_reading(message, title or None, warn=False)

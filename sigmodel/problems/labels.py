@@ -83,7 +83,9 @@ def pairing(
     """
     if labels is None or (rows is not None and labels.keys == rows.keys):
         return None
-    sides = [side for side in (names, rows and rows.keys) if side is not None]
+    sides = [side for side in (names, rows.keys if rows else None) if side is not None]
+    if names is not None and labels.binding and labels.keys == names:
+        return np.arange(len(names))
     if not labels.binding:
         sides.reverse()  # row numbers are likelier to be the frame's than to be names
     for spelling in (str, label):
@@ -108,7 +110,7 @@ def pairing(
 def _mismatch(what: str, keys: Sequence[str], target: Sequence[str]) -> str:
     given, wanted = Counter(keys), Counter(target)
     faults = {
-        "Nothing is named": [key for key in given if key not in wanted],
+        "No row or item is named": [key for key in given if key not in wanted],
         "There is no value for": [key for key in wanted if key not in given],
         "More than one has the label": [key for key, n in (given | wanted).items() if n > 1],
     }
