@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sigmodel.milp.outer.price_curves import PriceCurves
 
 # A reduced cost below this share of its terms is the LP's rounding of 0.
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Prices:
         margins = self.margins[others]
         ends = np.where(margins > 0, stated.high[others], stated.low[others])
         terms = (np.abs(program.cost) + np.abs(self.rows) @ abs(rows.matrix))[others]
-        ends[(np.abs(margins) <= _NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
+        ends[(np.abs(margins) <= NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
         serving = self.serving * (stated.max_served or 0)
         return float(program.constant + self.rows @ limits + serving + margins @ ends)
 

@@ -11,6 +11,7 @@ from sigmodel._common.arrays import Floats, Ints
 from sigmodel.algorithms.exact.incumbent import Halt
 from sigmodel.milp.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE
 from sigmodel.milp.linear import LinearResult
+from sigmodel.milp.outer.boxes import MOST_SIZE, search_boxes
 from sigmodel.milp.outer.cells import Cells
 from sigmodel.milp.outer.pieces import Pieces
 from sigmodel.milp.outer.prices import Dual
@@ -23,6 +24,9 @@ _CONVEX_ERROR = 2e-2
 _BESIDE = np.array([-0.03, -0.002, 0.0, 0.002, 0.03])[:, None]  # shares of an item's scale
 _FEW_ITEMS = 16
 _CORE_NODES = 200
+# A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
+# better plan; this many such rounds send the search to the boxes.
+_SLOW_ROUNDS = 2
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
 _MOST_IN_PYOMO = 30_000  # columns; more take too long to write between two looks at the clock
@@ -72,8 +76,14 @@ class Refinement:
         while not search.is_closed and 0 < 2 * margin < self.dual.bound - search.cutoff < math.inf:
             self._round(self.dual.bound - margin, core=True)
             margin *= 3
+        slow_rounds = 0
         while not search.is_closed:
-            self._round(search.cutoff)
+            cutoff, gap = search.cutoff, search.bound - search.value
+            self._round(cutoff)
+            if search.value <= cutoff and gap / 3 < search.bound - search.value:
+                slow_rounds += 1
+                if slow_rounds == _SLOW_ROUNDS:
+                    self._cross_ridge()
 
     def final_model(self) -> tuple[Pieces, bool]:
         """Return a MILP that holds the best plan, and whether its optimum is within the gap."""
@@ -89,6 +99,14 @@ class Refinement:
                 if halt.stop is Stop.INTERRUPTED:
                     raise KeyboardInterrupt from None
                 return pieces, False
+
+    def _cross_ridge(self) -> None:
+        """Give the boxes half of the time that is left, if the program is small enough."""
+        search, program = self.search, self.program
+        cells = self.dual.cells_above(search.cutoff)
+        small = len(program.cost) + len(program.rows) <= MOST_SIZE
+        if small and search.plan is not None and cells.cover_all_items and not search.is_closed:
+            search_boxes(search, cells, search.limits.share(0.5))
 
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
