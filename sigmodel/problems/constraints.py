@@ -30,10 +30,15 @@ class SparseRow(Pickled):
     length: int
     labels: Labels | None = None
 
-    def paired_with(self, items: Items) -> SparseRow:
-        """Return the row with a column for each item, in the items' order."""
-        order = item_order(items, self.labels, "the coefficients")
-        if order is None:
+    def paired_with(self, items: Items, orders: dict[int, Ints | None] | None = None) -> SparseRow:
+        """Return the row with a column for each item, in the items' order.
+
+        The rows of a matrix share their labels, and ``orders`` remembers how those pair.
+        """
+        orders = {} if orders is None else orders
+        if id(self.labels) not in orders:
+            orders[id(self.labels)] = item_order(items, self.labels, "the coefficients")
+        if (order := orders[id(self.labels)]) is None:
             if self.length != len(items):
                 raise InputError(f"there are {self.length} coefficients for {len(items)} items.")
             return self

@@ -86,6 +86,8 @@ def pairing(
     sides = [side for side in (names, rows.keys if rows else None) if side is not None]
     if names is not None and labels.binding and labels.keys == names:
         return np.arange(len(names))
+    if rows is None and not labels.binding and _are_row_numbers(labels, names or ()):
+        return None  # spares spelling out a long frame's row numbers
     if not labels.binding:
         sides.reverse()  # row numbers are likelier to be the frame's than to be names
     for spelling in (str, label):
@@ -105,6 +107,12 @@ def pairing(
     if unrelated:
         return None
     raise InputError(_mismatch(what, keys, targets[int(np.argmax(shared))]))
+
+
+def _are_row_numbers(labels: Labels, names: Sequence[str]) -> bool:
+    """Say whether the labels are whole numbers, and no name is one."""
+    whole = set(map(type, labels.keys)) == {int}
+    return whole and not any(name.strip(" -").isdigit() for name in names)
 
 
 def _mismatch(what: str, keys: Sequence[str], target: Sequence[str]) -> str:

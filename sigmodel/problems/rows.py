@@ -123,6 +123,7 @@ class _Resolver:
 
     def __init__(self, items: Items) -> None:
         self.items = items
+        self._orders: dict[int, Ints | None] = {}
 
     def entries(self, constraint: Constraint, label: str) -> tuple[Ints, Floats]:
         try:
@@ -136,7 +137,7 @@ class _Resolver:
                 return np.arange(len(self.items)), self._column(constraint.column)
             row = constraint.coefficients
             assert isinstance(row, SparseRow)
-            row = row.paired_with(self.items)
+            row = row.paired_with(self.items, self._orders)
             return row.positions, row.values
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
