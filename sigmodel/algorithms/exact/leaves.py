@@ -16,6 +16,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.algorithms.exact.enumeration import Candidates
 from sigmodel.algorithms.exact.incumbent import Incumbent
 from sigmodel.algorithms.exact.region import Region
+from sigmodel.algorithms.exact.ridges import close_ridge
 from sigmodel.algorithms.exact.table import PriceTable
 from sigmodel.problems.gains import Gains
 
@@ -27,6 +28,8 @@ _MAX_ROUNDS = 60
 _MAX_PRICES = 400
 _CUTS = np.array([0.0, 0.6, 0.9, 1.0])  # from each end of a chord toward the stray's best spend
 _NO_STRAY = -1
+_RIDGE_CHORDS = 48  # of one set and stray; about a single peak, far fewer stay open
+_MOST_ON_A_RIDGE = 64  # served items, each of which responds to the price of every piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +156,7 @@ class _Sets:
         stray = int(chords.stray[best]), float(spend[best])
         search.offer(values[best], partial(_plan, search.gains, served, prices, share[best], stray))
 
-        alive = self._alive(bounds, search.cutoff)
+        alive = self._off_ridges(chords, self._alive(bounds, search.cutoff))
         loose_chord = (chord_error > 0.2 * (bounds - values))[alive]
         loose_table = alive[(chord_error < 0.8 * (bounds - values))[alive]]
         if loose_table.size:
@@ -173,6 +176,20 @@ class _Sets:
         if count < len(ranked):
             self.search.close(bounds[ranked[count]])
         return ranked[:count]
+
+    def _off_ridges(self, chords: _Chords, alive: Ints) -> Ints:
+        """Close what can be closed of each ridge, and return the chords that stay alive."""
+        if len(alive) < _RIDGE_CHORDS or chords.stray[0] == _NO_STRAY:
+            return alive
+        keys = chords.set[alive] * len(self.search.gains) + chords.stray[alive]
+        distinct, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+        closed, crowded = np.zeros(len(alive), dtype=bool), counts >= _RIDGE_CHORDS
+        for key, first in zip(distinct[crowded], alive[firsts[crowded]], strict=True):
+            served = np.append(self.table.served, self.table.free[self.sets[chords.set[first]]])
+            if 0 < len(served) <= _MOST_ON_A_RIDGE:
+                ends = chords.ends[:, alive[keys == key]]
+                closed[keys == key] = close_ridge(self.search, served, chords.stray[first], ends)
+        return alive[~closed]
 
     def _stray_plans(self, chords: _Chords) -> tuple[Floats, Floats, Floats]:
         """Return each stray's spend if its chord were real, its true gain, and the difference."""
