@@ -220,7 +220,8 @@ def _checks(
     if not isinstance(problem, Knapsack):
         from sigmodel.analysis.packing_checks import packing_checks
 
-        return packing_checks(problem, solutions), []
+        checked = packing_checks(problem, solutions, limits_from(gap, schedule.seconds(1)).deadline)
+        return list(checked.checks), list(checked.notes)
     if problem._has_side_constraints:
         return [], [
             Note("The paper's guarantees are for one budget, so none is checked.", Kind.OMITTED)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats
+from sigmodel._common.notes import Kind, Note
 from sigmodel.algorithms.alpha_items import past_the_budget
 from sigmodel.algorithms.classical_packing import consecutive_bins
 from sigmodel.algorithms.exact.incumbent import Halt
@@ -21,27 +23,42 @@ from sigmodel.problems.outcome import Limits, Status, Stop
 from sigmodel.problems.packing import BinPacking, Packing
 
 _SETS_SOLVED = 8  # for each form of Lemma 7
-_SECONDS = 20.0  # for the solves that the checks need; a check that needs longer is left out
-_CHECKED: WeakKeyDictionary[Packing, tuple[Check, ...]] = WeakKeyDictionary()
+_SECONDS = 20.0  # for next fit, and again for Lemma 7; a check that needs longer is left out
+_SECONDS_IF_STOPPED = 0.3  # after a packing that has used up the user's time
 
 
-def checks_of(packing: Packing) -> tuple[Check, ...]:
+class Checked(NamedTuple):
+    """The checks that were made, and a note of how many were not."""
+
+    checks: Sequence[Check] = ()
+    notes: tuple[Note, ...] = ()
+
+
+_CHECKED: WeakKeyDictionary[Packing, Checked] = WeakKeyDictionary()
+
+
+def checks_of(packing: Packing) -> Checked:
     """Return the checks of one packing, worked out once however many outputs show them."""
     if packing not in _CHECKED:
-        _CHECKED[packing] = tuple(packing_checks(packing.problem, {packing.method: packing}))
+        stopped = packing.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED)
+        deadline = time.perf_counter() + _SECONDS_IF_STOPPED if stopped else math.inf
+        _CHECKED[packing] = packing_checks(packing.problem, {packing.method: packing}, deadline)
     return _CHECKED[packing]
 
 
-def packing_checks(problem: BinPacking, solutions: Mapping[str, Packing]) -> list[Check]:
+def packing_checks(
+    problem: BinPacking, solutions: Mapping[str, Packing], deadline: float = math.inf
+) -> Checked:
     """Evaluate the statements of section V, given at least one method's packing.
 
     Next fit is run here if its result is missing. Where K* is not proved, the fewest bins found
     stand in for it under the name K_best, which makes a weaker claim that must hold as well.
+    ``deadline`` is on the clock of `time.perf_counter`.
     """
     packings = [packing for packing in solutions.values() if packing.bins]
     if not packings:
-        return []
-    judge = Judge(problem, Limits(deadline=time.perf_counter() + _SECONDS))
+        return Checked()
+    judge = Judge(problem, _limits(deadline))
     sizes, budget = judge.sizes, problem.budget
     next_fit = _next_fit_count(judge, solutions.get("next-fit"))
     best = min(*(packing.count for packing in packings), next_fit or math.inf)
@@ -78,7 +95,20 @@ def packing_checks(problem: BinPacking, solutions: Mapping[str, Packing]) -> lis
         checks.append(
             Check(f"{ratio} bound (ii) / bound (i)", "repaired", next_fit / best, upper / lower)
         )
-    return checks + _lemma_7(problem, judge, dagger, ample)
+    judge.limits = _limits(deadline)
+    lemma = _lemma_7(problem, judge, dagger, ample)
+    missing = {} if lemma else {"of Lemma 7": 2}
+    if next_fit is None:  # four, and the published (ii) and (iii) where they do not divide by 0
+        missing["that need next fit"] = 4 + bool(budget) + bool(turning.max() > 0)
+    notes = (
+        Note(f"The {count} checks {which} are left out: their solves did not finish.", Kind.OMITTED)
+        for which, count in missing.items()
+    )
+    return Checked([*checks, *lemma], tuple(notes))
+
+
+def _limits(deadline: float) -> Limits:
+    return Limits(deadline=min(deadline, time.perf_counter() + _SECONDS))
 
 
 def _next_fit_count(judge: Judge, packing: Packing | None) -> int | None:
@@ -101,8 +131,7 @@ def _published_sizes(problem: BinPacking, sizes: Sizes) -> Floats:
 
 def _lemma_7(problem: BinPacking, judge: Judge, dagger: Floats, ample: Floats) -> list[Check]:
     """Fill sets in input order as far as the lemma allows, and count those a solve confirms."""
-    limits = Limits(deadline=time.perf_counter() + _SECONDS)
-    judge.limits = limits
+    limits = judge.limits
     as_worded = judge
     if problem.served != "nonzero":
         as_worded = Judge(BinPacking(problem.items, problem.budget, served="nonzero"), limits)

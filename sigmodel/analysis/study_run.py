@@ -119,12 +119,12 @@ def _checks(grid: Grid, problem: Knapsack | BinPacking, results: Mapping[str, An
     exact = results.get("exact")
     if grid.checks == "none" or exact is None or exact.status is Status.INFEASIBLE:
         return []
+    limits = limits_from(grid.gap, grid.time_limit)
     if isinstance(problem, Knapsack):
-        limits = limits_from(grid.gap, grid.time_limit)
         return knapsack_checks(problem, results, milp=grid.checks == "all", limits=limits)
     from sigmodel.analysis.packing_checks import packing_checks
 
-    return packing_checks(problem, results)
+    return list(packing_checks(problem, results, limits.deadline).checks)
 
 
 def _score(result: Any) -> float:

@@ -133,8 +133,8 @@ def _solution(solution: Solution) -> dict[str, Any]:
 def _packing_with_checks(packing: Packing) -> dict[str, Any]:
     from sigmodel.analysis.packing_checks import checks_of
 
-    checks = checks_of(packing)
-    return {**_packing(packing), "checks": _checks(checks)}
+    checks, notes = checks_of(packing)
+    return {**_packing(packing), "notes": (*packing.notes, *notes), "checks": _checks(checks)}
 
 
 def _packing(packing: Packing) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from sigmodel._common.summary import Displayed, Summary, Table, cell_text, print
 from sigmodel.analysis.checks import Check
 from sigmodel.analysis.compare import Comparison
 from sigmodel.analysis.goal_solutions import TargetSolution
+from sigmodel.analysis.packing_checks import checks_of
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.check import violation
@@ -89,6 +90,8 @@ def _template() -> jinja2.Template:
 
 
 def _summary(result: Displayed, answer: Any) -> Summary:
+    if isinstance(result, Packing):
+        return replace(result._summary(ROWS), notes=(*result.notes, *checks_of(result).notes))
     if not isinstance(result, Comparison) or answer is None:
         return result._summary(ROWS)
     summary, best = replace(result, checks=())._summary(ROWS), answer._summary(ROWS)
@@ -110,9 +113,7 @@ def _plot(panel: Panel) -> dict[str, str]:
 
 def _checks(result: Displayed) -> Sequence[Check]:
     if isinstance(result, Packing):
-        from sigmodel.analysis.packing_checks import checks_of
-
-        return checks_of(result)
+        return checks_of(result).checks
     return result.checks if isinstance(result, Comparison) else ()
 
 

@@ -39,7 +39,7 @@ def test_a_ridge_of_ties_is_closed(monkeypatch, curve, count, rule, method, bins
     rounds = itertools.count()
 
     def count_rounds(_):
-        assert next(rounds) < 5000
+        assert next(rounds) < 1500
 
     monkeypatch.setattr(Incumbent, "checkpoint", count_rounds)
     problem = sm.BinPacking(sm.Items(curve, weight=[7] * count), 6, served=rule)

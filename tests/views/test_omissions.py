@@ -1,6 +1,7 @@
 """Whatever a plot or a summary leaves out is counted, and all views number bins alike."""
 
 import csv
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -95,7 +96,24 @@ def test_the_table_the_screen_and_the_plot_number_bins_alike(packing, tmp_path):
 
 def test_json_and_report_share_one_run_of_the_checks(packing, monkeypatch, tmp_path):
     calls = []
-    monkeypatch.setattr(packing_checks, "packing_checks", lambda *_: calls.append(1) or [])
+    monkeypatch.setattr(
+        packing_checks, "packing_checks", lambda *_: calls.append(1) or packing_checks.Checked()
+    )
     sm.save(packing, tmp_path / "plan.json")
     sm.report(packing, tmp_path / "plan.html")
     assert len(calls) == 1
+
+
+def test_checks_that_run_out_of_time_are_counted(monkeypatch, tmp_path):
+    problem = sm.BinPacking(sm.Items(a=1, b=[2, 3, 4, 9]), 15)
+    solutions = {"exact": sm.solve(problem)}
+    every, few = (packing_checks.packing_checks(problem, solutions, end) for end in (np.inf, 0))
+    assert every.notes == ()
+    counted = sum(int(note.split()[1]) for note in few.notes)
+    assert counted == len(every.checks) - len(few.checks) == 8
+    monkeypatch.setattr(packing_checks, "_SECONDS_IF_STOPPED", 0)
+    stopped = replace(solutions["exact"], stop=sm.Stop.TIME_LIMIT)
+    sm.save(stopped, tmp_path / "plan.json")
+    sm.report(stopped, tmp_path / "plan.html")
+    assert json.loads((tmp_path / "plan.json").read_text())["notes"] == list(few.notes)
+    assert few.notes[0] in (tmp_path / "plan.html").read_text(encoding="utf-8")
