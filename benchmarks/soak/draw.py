@@ -50,7 +50,8 @@ def knapsack(rng: Generator, count: int, families: Sequence[Family] | None = Non
     """Items and a budget that covers their minimums, from scarce to ample."""
     instance = Instance(items(rng, count, families))
     least = float(instance.spend(instance.column("min")))
-    return replace(instance, budget=least + number(rng, 0.15 * count, 2 * count))
+    spare = number(rng, 0.15 * count, 2 * count) * pick(rng, [1] * 17 + [1e-3, 30, 1e3])
+    return replace(instance, budget=least + spare)
 
 
 def with_rows(rng: Generator, instance: Instance, count: int) -> Instance:

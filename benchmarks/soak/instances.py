@@ -7,6 +7,9 @@ import numpy as np
 
 from benchmarks.soak.curves import Family
 
+ROUNDING = 1e-13  # Of a row's terms: what making a plan and adding it up may lose.
+MOST_ROUNDING = 1e-4  # Of a row's limit, so that huge terms that cancel hide no broken row.
+
 
 @dataclass(frozen=True)
 class Item:
@@ -95,9 +98,17 @@ class Instance:
             kept["max_served"] = (plans > 0).sum(-1) <= self.max_served
         for row in self.all_rows:
             total = plans @ row.coefficients
-            slack = tolerance * (np.abs(plans) @ np.abs(row.coefficients))
-            kept[f"row {row.name!r}"] = (row.min - slack <= total) & (total <= row.max + slack)
+            low = row.min - self._slack(row, row.min, plans, tolerance)
+            high = row.max + self._slack(row, row.max, plans, tolerance)
+            kept[f"row {row.name!r}"] = (low <= total) & (total <= high)
         return kept
+
+    def _slack(self, row: Row, limit: float, plans: np.ndarray, tolerance: float) -> np.ndarray:
+        sizes = np.abs(row.coefficients)
+        rounding = ROUNDING * (np.abs(plans) @ sizes)
+        if abs(limit) > ROUNDING * (self.column("size") @ sizes):  # A lesser limit stands for 0.
+            rounding = np.minimum(rounding, MOST_ROUNDING * abs(limit))
+        return tolerance * abs(limit) + rounding
 
     def feasible(self, plans: np.ndarray, tolerance: float) -> np.ndarray:
         return np.all(list(self.limits_kept(plans, tolerance).values()), axis=0)
@@ -124,6 +135,8 @@ class Instance:
         form = f"coefficients={row.coefficients.tolist()}"
         if len(terms) < len(self.items):
             form = f"terms={terms}"
+        elif len(terms) % 2:  # Labels must pair these, as their order is not the items'.
+            form = f"coefficients=pd.Series({dict(reversed(terms.items()))})"
         sides = {"min": row.min, "max": row.max}
         limits = ", ".join(f"{k}={float(v)}" for k, v in sides.items() if math.isfinite(v))
         return f"sm.Constraint(name={row.name!r}, {form}, {limits})"

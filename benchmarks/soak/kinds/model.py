@@ -55,7 +55,8 @@ def check(rng, trial):
     known, witness = max(earned, default=(None, None))
     slack = judge.noise(instance, abs(known or 0) + sum(switch.charge for switch in switches))
 
-    # The second statement is a twin of the first: minimised, reordered and through equalities.
+    # The second statement is a twin of the first: minimised, with its rows reversed and on copies
+    # of the variables, paired by name, and beside returns that the objective does not use.
     for sign in (1, -1):
         source = _source(instance, switches, either, sign)
         ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT})")
@@ -76,7 +77,10 @@ def _draw_instance(rng):
     if rng.random() < 0.5:
         return draw.in_any_units(rng, instance)
     # A unit is a quarter of the curve's rise, so that whole amounts are a real restriction.
-    items = [replace(x.rescaled(4, 1, 4), integer=rng.random() < 0.7) for x in instance.items]
+    items = [x.rescaled(4, 1, 4) for x in instance.items]
+    items = [
+        replace(x, integer=True, max=np.ceil(x.max)) if rng.random() < 0.7 else x for x in items
+    ]
     rows = [replace(row, min=4 * row.min, max=4 * row.max) for row in instance.rows]
     return Instance(tuple(items), 4 * instance.budget, tuple(rows))
 
@@ -121,7 +125,9 @@ def _source(instance, switches, either, sign):
         "model.rows = pyo.ConstraintList()",
     ]
     for i, item in enumerate(instance.items):
-        lines.append(f"t[{i}].bounds = {float(item.min)}, {float(item.max)}")
+        # A whole bound that was worked out, as 0.3/0.1 is, may fall just short.
+        high = math.nextafter(item.max, 0) if item.integer and sign < 0 else float(item.max)
+        lines.append(f"t[{i}].bounds = {float(item.min)}, {high}")
         if item.integer:
             lines.append(f"t[{i}].domain = pyo.Integers")
     name = "t"
@@ -144,6 +150,11 @@ def _source(instance, switches, either, sign):
         lines.append(f"model.either = gdp.Disjunction(expr=[{sides}])")
         lines.append(f"pyo.TransformationFactory({either.transformation!r}).apply_to(model)")
     charges = "".join(f" - {switch.charge} * y[{k}]" for k, switch in enumerate(switches))
-    lines.append(f"net = sm.attach_returns(model, list(t.values()), items){charges}")
+    variables = "list(t.values())"
+    if sign < 0:
+        variables = f"{{f'item{{i}}': t[i] for i in reversed(range({count}))}}"
+        unused = f"sm.Items(a=1, b=[1] * {count}, max={instance.items[0].size / 2})"
+        lines.append(f"sm.attach_returns(model, list(t.values()), {unused})")
+    lines.append(f"net = sm.attach_returns(model, {variables}, items){charges}")
     objective = "expr=net, sense=pyo.maximize" if sign > 0 else "expr=-net"
     return "\n".join([*lines, f"model.objective = pyo.Objective({objective})"])

@@ -10,11 +10,14 @@ from benchmarks.soak.trial import TIME_LIMIT, Fault
 
 def check(rng, trial):
     budgeted = draw.question(rng)
-    instance = draw.without_budget(budgeted)
+    # A budget that is given must be ignored, which leaves even items in rows without a limit.
+    instance = budgeted if rng.random() < 0.5 else draw.without_budget(budgeted)
     plan = oracle.best_plan(replace(instance, budget=budgeted.budget))
     earned = instance.column("weight").sum() if plan is None else instance.value(plan)
     target = float(earned * draw.pick(rng, [0.3, 0.7, 0.95, 0.999, 1.2, 3]))
-    twin = twins.any_twin(rng, instance)
+    unlimited = twins.any_twin(rng, replace(instance, budget=np.inf))
+    stated = replace(unlimited.instance, budget=instance.budget * unlimited.spend)
+    twin = replace(unlimited, instance=stated)
     found = _solve(trial, instance, target, [plan])
     plans = [twin.forth(known) for known in (plan, found) if known is not None]
     _solve(trial, twin.instance, target * twin.value, plans)
@@ -23,6 +26,7 @@ def check(rng, trial):
 def _solve(trial, instance, target, plans):
     call = f"sm.solve_target(problem, {target}, time_limit={TIME_LIMIT})"
     result = trial.run(instance.source(), call).result
+    instance = replace(instance, budget=np.inf)
 
     def refute(budget, claim):
         within = replace(instance, budget=budget)
