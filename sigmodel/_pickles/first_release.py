@@ -18,7 +18,7 @@ from sigmodel._pickles.classes import class_named
 
 # All that those pickles name, by package and module. A name that `_former` does not single out is
 # the stable name of a class.
-NAMES = {
+NAMES: dict[str, dict[str, tuple[str, ...]]] = {
     "_common": {"errors": ("InputError", "InputWarning", "ItemError")},
     "algorithms": {"alpha_items": ("AlphaItems",)},
     "analysis": {
