@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _COLUMN_KINDS = ("min", "max", "min_active")
 _MOST_SINGLED_OUT = 200  # limits of one kind; more are kept or dropped together
 _MOST_NAMED = 5
+_NOTICEABLE = 1e-4  # of the smallest limit: a row passed by this much may hide a conflict
 
 
 class _Part(NamedTuple):
@@ -54,6 +55,19 @@ def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
 def conflict_at_any_budget(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict with the budget left out, if any are proved to."""
     return find_conflict(replace(restrictions, rows=restrictions.rows.without_budget()), deadline)
+
+
+def hidden_conflict(restrictions: Restrictions, x: Floats, deadline: float) -> tuple[Note, ...]:
+    """Describe a conflict that a plan escapes only through the rounding of its huge terms.
+
+    At amounts of 1e18, x − y = 64 is 0 to within rounding, so it passes x − y ≤ 0 and x − y ≥ 1.
+    """
+    rows = restrictions.rows.without_budget()
+    total, sizes = rows.matrix @ x, np.abs(np.append(rows.lower, rows.upper))
+    over = np.maximum(total - rows.upper, rows.lower - total).max(initial=0.0)
+    if over <= _NOTICEABLE * sizes[sizes > 0].min(initial=np.inf):
+        return ()
+    return conflict_at_any_budget(restrictions, deadline)
 
 
 def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:

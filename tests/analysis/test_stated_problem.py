@@ -47,6 +47,13 @@ def test_a_huge_budget_does_not_hide_a_conflict(budget):
         assert (best.status, best.stop, len(best.conflict)) == ("infeasible", "no-plan", 2)
 
 
+@pytest.mark.parametrize("budget", [1e9, 1e15, 1e18])
+def test_rounding_at_a_limit_of_0_does_not_hide_a_conflict(budget):
+    rows = [sm.Constraint(coefficients=[1, -1], **side) for side in ({"min": 1}, {"max": 0})]
+    best = sm.solve(sm.Knapsack(sm.Items("sqrt(t)", name=["x", "y"]), budget, constraints=rows))
+    assert (best.status, best.stop, len(best.conflict)) == ("infeasible", "no-plan", 2)
+
+
 def test_an_item_named_budget_is_not_the_budget():
     items = sm.Items("sqrt(t)", name=["budget", "y"], min=[5, 0])
     row = sm.Constraint(terms={"budget": 1}, max=2, name="cap")

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.milp.conflict import explain
+from sigmodel.milp.conflict import explain, hidden_conflict, no_plan
 from sigmodel.milp.outer.polish import row_price
 from sigmodel.milp.outer.program import Program
 from sigmodel.milp.outer.refine import close_gap
@@ -38,6 +38,8 @@ def outer_approximation(
         (stop, _), engine = close_gap(search), ENGINE
     if search.plan is None:
         return replace(explain(search.program.restrictions, stop, limits), engine=engine)
+    if conflict := hidden_conflict(search.program.restrictions, search.plan, limits.deadline):
+        return replace(no_plan(Stop.NO_PLAN, conflict), engine=engine)
     price = None if stop is Stop.INTERRUPTED else _shadow_price(problem, search, search.plan)
     bound = max(search.bound, search.value) if search.bound < math.inf else None
     return Outcome(search.plan, stop, bound, price, engine)
