@@ -86,8 +86,8 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
         A linear or mixed-integer ``ConcreteModel``.
     variables
         An indexed ``Var``, a dict or a Series, whose labels are paired with the items' names; or a
-        list, taken in order. So are labels that have nothing in common with the names. Each
-        variable needs a lower bound of 0 or more, and something that limits it above.
+        list, taken in order. Each variable needs a lower bound of 0 or more, and something that
+        limits it above.
     items
         One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable
         while the expression is in the objective.
@@ -95,7 +95,7 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
     Raises
     ------
     InputError
-        If the labels match the names only in part, or the variables and items differ in number.
+        If the labels do not match the names, or the variables and items differ in number.
 
     Examples
     --------

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,9 +11,8 @@ from pyomo.core.base.var import VarData
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.columns import default_name
-from sigmodel.problems.items import Items
-
-_MOST_NAMED = 8  # labels in one message
+from sigmodel.problems.items import Items, item_order
+from sigmodel.problems.labels import Labels
 
 
 def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[Note, ...]]:
@@ -25,8 +23,10 @@ def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[N
         return [listed[i] for i in order], ()
     named = names != tuple(map(default_name, range(len(names))))
     labelled = keys is not None and not _is_counting(keys)
-    if keys is not None and labelled and named:
-        _refuse_partial_match(keys, names)
+    if keys is not None and labelled:
+        places = item_order(items, _labels(keys, names), "the variables")
+        if places is not None:
+            return [listed[i] for i in places], ()
     if len(listed) != len(names):
         raise InputError(f"there are {len(listed):,} variables for {len(names):,} items.")
     if isinstance(variables, pyo.Var) and _has_no_order(variables):
@@ -65,10 +65,13 @@ def _listed(variables: Any, model: Any) -> tuple[list[Any] | None, list[Any]]:
     return keys, listed
 
 
-def _folded(label: object) -> str:
-    """Spell a label without case or spaces, and ("a", 1) as Pyomo shows it: a,1."""
-    text = ",".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    return "".join(text.casefold().split())
+def _spelled(key: object) -> str:
+    """Spell ("a", 1) as Pyomo shows it: a,1."""
+    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _folded(key: object) -> str:
+    return "".join(_spelled(key).casefold().split())
 
 
 def _order(keys: Sequence[Any], names: Sequence[str]) -> list[int] | None:
@@ -93,24 +96,8 @@ def _has_no_order(variable: Any) -> bool:
     return any(isinstance(part, str) for part in parts)
 
 
-def _refuse_partial_match(keys: Sequence[Any], names: Sequence[str]) -> None:
-    labels = list(map(str, keys))
-    spellings = {*map(_folded, keys), *map(_folded, labels)}
-    if spellings.isdisjoint(map(_folded, names)):
-        return
-    known, present = set(names), set(labels)
-    leftovers = {
-        "Variables with no item": [label for label in labels if label not in known],
-        "Items with no variable": [name for name in names if name not in present],
-        "Labels that repeat": [label for label, count in Counter(labels).items() if count > 1],
-    }
-    found = " ".join(f"{what}: {_some(left)}." for what, left in leftovers.items() if left)
-    raise InputError(
-        f"the variables' labels match the items' names only in part. {found} "
-        "To pair them by position, pass a list of variables."
-    )
-
-
-def _some(labels: Sequence[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(map(repr, labels[:_MOST_NAMED])) + f" and {more:,} more" * (more > 0)
+def _labels(keys: Sequence[Any], names: Sequence[str]) -> Labels:
+    """Texts must find their items. Numbers and tuples must only if some of them do."""
+    joined = tuple(map(_spelled, keys))
+    is_text = all(isinstance(key, str) for key in keys)
+    return Labels(tuple(keys) if set(names).isdisjoint(joined) else joined, binding=is_text)

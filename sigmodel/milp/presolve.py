@@ -20,11 +20,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.milp.outer.program import Restrictions
+from sigmodel.milp.outer.program import Program, Restrictions
 from sigmodel.problems.reach import ROUNDING, implied_limits, one_sided, propagate, whole_limits
 from sigmodel.problems.rows import Rows
 
 _ROUNDS = 8  # each carries a bound one big-M row further; the result is valid after any
+_MOST_PROBES, _PROBED_ENTRIES = 100, 500_000  # binaries, and binaries × entries: under a second
+_STEEP = 1e3  # a slope at 0 of this many times the mean turns a solver's tolerance into returns
 _BLURRED = 1e-4  # a difference under this share of its terms has lost digits that matter
 
 
@@ -49,6 +51,42 @@ def presolve(stated: Restrictions, cost: Floats, whole: Bools) -> Restrictions:
             break
     least, _ = whole_limits(stated.min_active, stated.min_active, whole[:count])
     return replace(stated, rows=rows, low=low, high=high, min_active=least, original=stated)
+
+
+def with_implied_gates(program: Program) -> Program:
+    """Add t ≤ high·y where t starts steeply and y = 0 forces t = 0 through several rows.
+
+    `gdp.hull` writes t = v + w, with a bound on each part. The search knows that an item is off
+    only from a row that holds both t and y; without one, √t earns 3e-5 at a t of 1e-9.
+    """
+    stated, returns = program.restrictions, program.returns
+    rows, count = stated.rows, len(returns)
+    steep = (returns.low == 0) & (returns.slope(returns.low) * returns.high > _STEEP * returns.rise)
+    binaries = np.flatnonzero(stated.integer & (stated.low == 0) & (stated.high == 1))
+    if not steep.any():
+        return program
+    pairs: set[tuple[int, int]] = set()
+    for y in binaries[: min(_MOST_PROBES, _PROBED_ENTRIES // (rows.matrix.nnz + 1))].tolist():
+        high = stated.high.copy()
+        high[y] = 0.0
+        # If y = 0 breaks a row the limits are arbitrary, but then y = 1 and any gate holds.
+        _, high = propagate(rows, stated.low, high, stated.integer)
+        pairs.update((t, y) for t in np.flatnonzero(steep & (high[:count] == 0)).tolist())
+    pairs -= set(zip(*(part.tolist() for part in program.gates), strict=True))
+    if not pairs:
+        return program
+    item, gate = np.array(sorted(pairs)).T
+    new = len(item)
+    entries = np.append(np.ones(new), -returns.high[item])
+    places = np.tile(np.arange(new), 2), np.append(item, gate)
+    gates = sparse.csr_array((entries, places), (new, len(stated.low)))
+    rows = Rows(
+        sparse.csr_array(sparse.vstack([rows.matrix, gates])),
+        np.append(rows.lower, np.full(new, -np.inf)),
+        np.append(rows.upper, np.zeros(new)),
+        (*rows.labels, *["an implied gate"] * new),
+    )
+    return replace(program, restrictions=replace(stated, rows=rows))
 
 
 def _split_ranges(rows: Rows, integer: Bools) -> Rows:

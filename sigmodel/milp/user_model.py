@@ -7,32 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
-from pyomo.dae import ContinuousSet
-from pyomo.network import Port
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import replace_expressions
 from scipy import sparse
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel._common.notes import Kind, Note
+from sigmodel.milp.components import (
+    active_objective,
+    attached_blocks,
+    block_notes,
+    lacks_returns,
+    linear_terms,
+    refuse_unknown_components,
+    set_values,
+    stated_limits,
+    variable_limits,
+)
 from sigmodel.milp.outer.program import Program, Restrictions, Returns
-from sigmodel.milp.presolve import presolve
+from sigmodel.milp.presolve import presolve, with_implied_gates
 from sigmodel.problems.items import Items
 from sigmodel.problems.reach import ROUNDING, whole_limits
 from sigmodel.problems.rows import Rows
 
-_UNDERSTOOD = {
-    *(pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression),
-    *(pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
-    *(pyo.BooleanVar, pyo.ExternalFunction, Port, ContinuousSet),  # these restrict nothing
-}
-_TRANSFORMATIONS = {
-    **dict.fromkeys(("Disjunct", "Disjunction"), " Apply gdp.bigm or gdp.hull first."),
-    "LogicalConstraint": " Apply core.logical_to_linear first.",
-    "Arc": " Apply network.expand_arcs first.",
-    "DerivativeVar": " Apply dae.finite_difference or dae.collocation first.",
-}
 # A limit is a big M if it is this many times a coefficient of its row, and this many times what is
 # left of it once some whole numbers are at their upper limits.
 _BIG = 1e3
@@ -57,11 +53,11 @@ class UserModel:
     """
 
     def __init__(self, model: Any) -> None:
-        _refuse_unknown_components(model)
+        refuse_unknown_components(model)
         self._model = model
-        objective = _objective(model)
-        blocks, self._idle = _attached_blocks(model, objective)
-        self.notes = _notes(blocks, self._idle)
+        objective = active_objective(model)
+        blocks, self._idle = attached_blocks(model, objective)
+        self.notes = block_notes(blocks, self._idle)
         self._tables: list[Items] = [block.sigmodel_items for block in blocks]
         self._earned = [variable for block in blocks for variable in block.earned.values()]
         self._returns = {id(variable): i for i, variable in enumerate(self._earned)}
@@ -86,7 +82,8 @@ class UserModel:
         self._cost[list(terms)] = list(terms.values())
         whole = np.array([v.is_integer() and not v.fixed for v in self._variables])
         reduced = presolve(self.stated, self._cost, whole)
-        self.program = Program(reduced, self._bounded(reduced), self._cost, self._constant)
+        program = Program(reduced, self._bounded(reduced), self._cost, self._constant)
+        self.program = with_implied_gates(program)
 
     def present_values(self) -> Floats:
         """Return the variables' values, with the nearest allowed to 0 for those that have none."""
@@ -108,11 +105,11 @@ class UserModel:
     def load(self, plan: Floats) -> None:
         """Set the variables, the Booleans that they stand for, and what each item earns."""
         x = self.variable_values(plan)
-        _set_values(self._variables + self._earned, np.append(x, self._earnings(x)))
+        set_values(self._variables + self._earned, np.append(x, self._earnings(x)))
         for block in self._idle:
             amounts: Floats = np.array([v.value for v in block.sigmodel_amounts], float)
             if (amounts >= 0).all():
-                _set_values(list(block.earned.values()), block.sigmodel_items.values(amounts))
+                set_values(list(block.earned.values()), block.sigmodel_items.values(amounts))
         for boolean in self._model.component_data_objects(pyo.BooleanVar):
             binary = boolean.get_associated_binary()
             if id(binary) in self._columns and not boolean.fixed:
@@ -131,7 +128,7 @@ class UserModel:
 
     def _read_objective(self, objective: Any) -> tuple[dict[int, float], Floats, float]:
         """Return the coefficients by column, those on the returns, and the constant."""
-        pairs, constant = _linear(objective.expr, f"the objective {objective.name}")
+        pairs, constant = linear_terms(objective.expr, f"the objective {objective.name}")
         terms, factors = {}, np.zeros(len(self._earned))
         for variable, coefficient in pairs:
             if id(variable) in self._returns:
@@ -144,17 +141,17 @@ class UserModel:
                 "be maximised. Is sense=pyo.maximize missing?"
             )
         if not factors.any():
-            raise _lacks_returns(objective)
+            raise lacks_returns(objective)
         return terms, factors, self.sign * constant
 
     def _rows(self, model: Any) -> list[_Row]:
         rows = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             label = f"constraint {constraint.name}"
-            pairs, constant = _linear(constraint.body, label)
+            pairs, constant = linear_terms(constraint.body, label)
             if any(id(variable) in self._returns for variable, _ in pairs):
                 raise InputError(f"{label} uses the S-shaped returns; only the objective may.")
-            lower, upper = _limits(constraint, label)
+            lower, upper = stated_limits(constraint, label)
             terms = {self._column(variable): coefficient for variable, coefficient in pairs}
             rows.append(_Row(label, terms, lower - constant, upper - constant, constraint))
         for i, variable in enumerate(self._variables[: len(self._earned)]):
@@ -179,8 +176,8 @@ class UserModel:
         if _BIG * abs(left) >= abs(limit):
             return row
         at_tops = {id(self._variables[column]): top for column, top in tops.items()}
-        _, constant = _linear(replace_expressions(row.constraint.body, at_tops), row.label)
-        lower, upper = _limits(row.constraint, row.label)
+        _, constant = linear_terms(replace_expressions(row.constraint.body, at_tops), row.label)
+        lower, upper = stated_limits(row.constraint, row.label)
         terms = {column: a for column, a in row.terms.items() if column not in tops}
         terms |= {self._complement(j, top): -row.terms[j] for j, top in tops.items()}
         return _Row(row.label, terms, lower - constant, upper - constant)
@@ -197,7 +194,7 @@ class UserModel:
 
     def _restrictions(self, rows: list[_Row]) -> Restrictions:
         variables, count = self._variables, len(self._earned)
-        limits: Floats = np.array([_variable_limits(variable) for variable in variables])
+        limits: Floats = np.array([variable_limits(variable) for variable in variables])
         low, high = limits[:, 0], limits[:, 1]
         if (negative := low[:count] < 0).any():
             name = variables[int(np.argmax(negative))].name
@@ -252,91 +249,3 @@ def _as_matrix(rows: list[_Row], count: int) -> Rows:
     matrix.eliminate_zeros()
     lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T
     return Rows(matrix, lower, upper, tuple(row.label for row in rows))
-
-
-def _set_values(variables: list[Any], values: Floats) -> None:
-    for variable, value in zip(variables, values.tolist(), strict=True):
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
-
-
-def _attached_blocks(model: Any, objective: Any) -> tuple[list[Any], list[Any]]:
-    """Return the blocks of returns that the objective mentions, and the others."""
-    mentioned = {id(variable.parent_block()) for variable in identify_variables(objective.expr)}
-    blocks = [block for block in model.block_data_objects() if hasattr(block, "sigmodel_items")]
-    used = [block for block in blocks if id(block) in mentioned]
-    if not used:
-        raise _lacks_returns(objective)
-    return used, [block for block in blocks if id(block) not in mentioned]
-
-
-def _lacks_returns(objective: Any) -> InputError:
-    return InputError(
-        f"the objective {objective.name} lacks the expression that sm.attach_returns gave."
-    )
-
-
-def _notes(used: list[Any], idle: list[Any]) -> tuple[Note, ...]:
-    notes = [note for block in used for note in getattr(block, "sigmodel_notes", ())]
-    for block in idle:
-        items = block.sigmodel_items
-        if items.min.any() or items.min_active.any() or (items.max < np.inf).any():
-            text = f"{block.name} is not in the objective, so its items' limits do not apply."
-            notes.append(Note(text, Kind.OMITTED, block.name))
-    return tuple(notes)
-
-
-def _refuse_unknown_components(model: Any) -> None:
-    """A disjunction or an SOS constraint that went unread would change the answer silently."""
-    for kind in sorted(model.collect_ctypes(active=True) - _UNDERSTOOD, key=lambda k: k.__name__):
-        for part in model.component_data_objects(kind, active=True):
-            name = part.parent_component().name
-            raise InputError(
-                f"{name} is a {kind.__name__}; only linear constraints can be solved."
-                + _TRANSFORMATIONS.get(kind.__name__, "")
-            )
-    if not any(hasattr(block, "sigmodel_items") for block in model.block_data_objects()):
-        raise InputError("the model has no S-shaped returns: call sm.attach_returns first.")
-
-
-def _objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"the model needs one active objective, not {len(objectives)}.")
-    return objectives[0]
-
-
-def _linear(expression: Any, label: str) -> tuple[list[tuple[Any, float]], float]:
-    """Return an expression's variables with their coefficients, and its constant."""
-    try:
-        form = generate_standard_repn(expression, quadratic=False)
-        numbers = np.array([form.constant, *form.linear_coefs], float)
-    except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"{label} cannot be evaluated: {error}") from None
-    if not form.is_linear():
-        raise InputError(f"{label} is not linear.")
-    if not np.isfinite(numbers).all():
-        raise InputError(f"{label} has a coefficient that is not a finite number.")
-    return list(zip(form.linear_vars, numbers[1:].tolist(), strict=True)), float(numbers[0])
-
-
-def _limits(bounded: Any, label: str) -> tuple[float, float]:
-    try:
-        lower, upper = bounded.lb, bounded.ub
-    except ValueError as error:
-        raise InputError(f"{label} has a limit that cannot be used: {error}") from None
-    limits = -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
-    if np.isnan(limits).any():
-        raise InputError(f"{label} has a limit that is not a number.")
-    return limits
-
-
-def _variable_limits(variable: Any) -> tuple[float, float]:
-    label = f"the variable {variable.name}"
-    if variable.fixed:
-        if variable.value is None:
-            raise InputError(f"{label} is fixed but has no value.")
-        return float(variable.value), float(variable.value)
-    if not (variable.is_continuous() or variable.is_integer()):
-        raise InputError(f"{label} must be continuous, integer or binary.")
-    return _limits(variable, label)

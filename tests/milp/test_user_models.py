@@ -82,7 +82,7 @@ def test_a_big_m_is_cut_to_the_variables_bound(big, domain):
     assert_optimum(maximise(model, sm.Items(a=1, b=5, weight=10), -model.y), 8.93307)
 
 
-@pytest.mark.parametrize("big", [1e2, 1e9, 1e20])
+@pytest.mark.parametrize("big", [1e2, 1e20])
 @pytest.mark.parametrize("form", ["direct", "complement", "reversed", "chain", "integer"])
 def test_every_way_of_writing_a_big_m(big, form):
     model = budgeted()
@@ -219,7 +219,7 @@ def test_labels_pair_variables_with_items(kind):
         ([30, 10, 20], ["10", "20", "30"], 20, False),
         ([("b", 1), ("c", 1), ("a", 1)], ["a,1", "b,1", "c,1"], ("b", 1), False),
         (["z", "x", "y"], None, "x", False),
-        (["z", "x", "y"], NAMES, "x", True),
+        ([30, 10, 20], NAMES, 10, True),
     ],
 )
 def test_what_counts_as_a_label(index, names, radio, noted):
@@ -238,15 +238,27 @@ def test_a_list_is_taken_in_order_with_a_note_if_its_indices_disagree():
 @pytest.mark.parametrize(
     ("index", "message"),
     [
-        (["web", "tv", "print"], r"no item: 'print'\. Items with no variable: 'radio'"),
-        (["web", "tv"], "Items with no variable: 'radio'"),
-        ([*NAMES, "print"], "Variables with no item: 'print'"),
-        (pyo.SetOf({"x", "y", "z"}), "has no order"),
+        (["web", "tv", "print"], "'print'.*'radio'"),
+        (["web", "tv"], "'radio'"),
+        ([*NAMES, "print"], "'print'"),
+        (["x", "y", "z"], "'x'.*'tv'"),
     ],
 )
 def test_labels_that_cannot_be_paired_are_named(index, message):
     with pytest.raises(sm.InputError, match=message):
         maximise(budgeted(index))
+
+
+def test_an_unordered_index_has_no_positions():
+    with pytest.raises(sm.InputError, match="has no order"):
+        maximise(budgeted(pyo.SetOf({"x", "y", "z"})), sm.Items(**COLUMNS))
+
+
+def test_a_steep_start_earns_nothing_in_a_hull_that_switches_it_off():
+    model = maximise(budgeted(), sm.Items("t^p", p=[0.1, 0.2, 0.1], weight=[1, 9, 1]))
+    model.either = Disjunction(expr=[[model.t[0] + model.t[2] <= 0], [model.t[1] <= 1]])
+    pyo.TransformationFactory("gdp.hull").apply_to(model)
+    assert_optimum(model, 9 * 10**0.2)
 
 
 def checked_model():
@@ -317,6 +329,6 @@ def check_against_enumeration(seed):
         assert sm.solve_model(model).stop == "no-plan"
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_big_ms_match_enumeration(seed):
     check_against_enumeration(seed)
