@@ -20,6 +20,7 @@ def _pattern(text: bytes) -> re.Pattern[bytes]:
 
 
 _ROW = _pattern(rb"<~row((?:\s[^<>]*)?)/?>")
+_ROW_END = _pattern(rb"</~row\s*>")
 _COLUMN = _pattern(rb"<~col\s([^<>]*)>")
 _CELL = _pattern(rb"<~c((?:\s[^<>]*)?/?)>")
 _ADDRESSED_CELL = _pattern(rb"""<~c\s[^<>]*?\br=["']([A-Z]+)([0-9]+)["'][^<>]*(?<!/)>""")
@@ -84,7 +85,8 @@ class Survey:
             if _HIDDEN.search(attributes):
                 self.hidden_rows.append(self._row)
             if unaddressed or _SUSPECT.search(cells):
-                self._read_cells(cells)
+                # What follows the last row, such as a validation rule, may hold formulas too.
+                self._read_cells(_ROW_END.split(cells, 1)[0])
 
     def _extend(self, height: int, width: int) -> None:
         if height > self._height or width > self._width:

@@ -74,10 +74,7 @@ def read_workbook(
 def _table(sheet: _Sheet, expected: layout.Expected, decimal: str | None) -> RawTable:
     source = sheet.survey.source
     header, end = _header(sheet, expected)
-    for (top, left), (bottom, _) in sheet.merged:
-        if top > end and left < len(header):  # a cell merged down several rows speaks for each
-            for row in sheet.rows[top + 1 : bottom + 1]:
-                row[left] = sheet.rows[top][left]
+    _unmerge_body(sheet, header, end, expected)
     _refuse_faulty_labels(sheet, header, end, expected)
     layout.report_numbers_above(source, sheet.rows[: sheet.start])
     body = sheet.rows[end + 1 :]
@@ -134,6 +131,23 @@ def _stacked(stack: Sequence[Any], first: int, source: str, expected: layout.Exp
             )
         note_reading(f"{place}, column {name!r}: {cell!r:.60} in the header is ignored.", name)
     return name
+
+
+def _unmerge_body(sheet: _Sheet, header: list[Any], end: int, expected: layout.Expected) -> None:
+    """Let a cell merged down speak for each row. One merged across speaks for its first column."""
+    emptied: dict[str, int] = {}  # the first row in which each column is covered
+    for (top, left), (bottom, right) in sorted(sheet.merged):
+        if top <= end or left >= len(header):
+            continue
+        cell = sheet.rows[top][left]
+        for row in sheet.rows[top + 1 : bottom + 1]:
+            row[left] = cell
+        if is_number(cell):
+            for name in filter(expected.knows, header[left + 1 : right + 1]):
+                emptied.setdefault(name, top + 1)
+    for name, number in emptied.items():
+        place = f"{sheet.survey.source}, row {number}, column {name!r}"
+        note_reading(f"{place}: read as empty, because it is merged with the cell before it.", name)
 
 
 def _refuse_faulty_labels(

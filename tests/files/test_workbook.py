@@ -94,6 +94,12 @@ def test_a_merged_cell_speaks_for_each_of_its_rows(rows):
     assert [row[3] for row in found] == [1200.5, 1200.5, 3]
 
 
+def test_a_number_merged_across_columns_is_noted(rows):
+    with pytest.warns(sm.InputWarning, match="row 4, column 'weight': read as empty"):
+        found = rows(workbook(lambda book: book["plan"].merge_cells("C4:D4"), plan=TABLE))
+    assert found[2] == ("12", 1, 5, 1)
+
+
 def test_a_totals_row(rows):
     with pytest.warns(sm.InputWarning, match="row 5: left out 'Total'"):
         assert rows(workbook(plan=[*TABLE, ["Total", None, None, 1203.75]])) == ROWS
@@ -317,6 +323,20 @@ def test_hidden_rows_and_columns_are_read_with_a_note(rows, dialect):
         "rows 3, 4 are hidden, and read like any other.",
         "column 'weight' is hidden, and read like any other.",
     ]
+
+
+def test_the_note_on_hidden_rows_reaches_the_result(write):
+    hide = lambda book: setattr(book["plan"].row_dimensions[3], "hidden", True)  # noqa: E731
+    with pytest.warns(sm.InputWarning):
+        problem = sm.load(write(workbook(hide, plan=TABLE), "items.xlsx"), budget=10)
+    assert any("row 3 is hidden" in note for note in sm.solve(problem).notes)
+
+
+def test_a_formula_after_the_rows_belongs_to_no_cell(rows):
+    control = b'</sheetData><extLst xmlns:m="m"><m:f>A1</m:f><m:row>1</m:row></extLst>'
+    data = workbook(plan=[TABLE[0], ["x", 1, 2, 0]])
+    data = repacked(data, SHEET, lambda xml: xml.replace(b"</sheetData>", control))
+    assert rows(data) == [("x", 1, 2, 0)]
 
 
 def test_hidden_sheets_are_named(rows):
