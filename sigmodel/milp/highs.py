@@ -291,7 +291,7 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
 
         # Not a daemon: Python aborts if it exits while a thread is still inside HiGHS.
         worker = threading.Thread(target=work, daemon=False)
-        latest = time.perf_counter() + 1.05 * seconds + GRACE
+        latest = deadline + 0.05 * seconds + GRACE
         while not (done.is_set() or self.abandoned):
             try:
                 if worker.ident is None:

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ from sigmodel.milp.outer.prices import NEGLIGIBLE
 from sigmodel.milp.outer.program import Program
 from sigmodel.milp.outer.search import Search
 from sigmodel.problems.outcome import Stop
+from sigmodel.problems.rows import Matrix
 
 MOST_SIZE = 200  # columns and rows of a program; with more, the boxes are too many and too slow
 _MOST_OPEN = 4_000  # boxes; one ridge needs about 1/√gap, and several at once the product
@@ -133,8 +135,9 @@ class _Batch:
             np.concatenate([mixes, mixes, len(box) + np.arange(len(free))]),
         )
         shape = size * width, len(box) + len(free)
-        plans = sparse.csr_array((np.concatenate([amounts, point > 0, units]), places), shape)
-        sums = sparse.csr_array(
+        entries: Floats = np.concatenate([amounts, point > 0, units])
+        plans: Matrix = sparse.csr_array((entries, places), shape)
+        sums: Matrix = sparse.csr_array(
             (np.ones(len(box)), (box * count + item, mixes)), (size * count, shape[1])
         )
         # Rows may be broken at a cost, so that an empty box gets high prices and spoils no other.
@@ -151,12 +154,11 @@ class _Batch:
             parts = np.full(len(box), of_mixes), of_others[:, count:].ravel() / units
             return np.concatenate([*parts, np.full(slacks, of_mixes)])
 
+        blocks: Any = [[on_rows, slack, -slack], [sums, None, None]]
         result = LinearModel(
             cost=np.append(cost, np.full(slacks, -_PENALTY * scale)),
             offset=0.0,
-            matrix=sparse.csr_array(
-                sparse.block_array([[on_rows, slack, -slack], [sums, None, None]])
-            ),
+            matrix=sparse.csr_array(sparse.block_array(blocks)),
             lower=np.append(np.tile(self.lower, size), np.ones(size * count)),
             upper=np.append(np.tile(self.upper, size), np.ones(size * count)),
             low=limits(0.0, boxes.low),
@@ -167,11 +169,11 @@ class _Batch:
             raise KeyboardInterrupt
         if result.x is None or result.duals is None:
             return False
-        weights = result.x[: len(box)]
-        self.x = (plans @ result.x[: shape[1]]).reshape(size, width)[:, :-1]
+        weights: Floats = result.x[: len(box)]
+        self.x = np.asarray(plans @ result.x[: shape[1]]).reshape(size, width)[:, :-1]
         self.x[:, :count] = np.clip(self.x[:, :count], 0.0, self.high[:, 0])
-        self.claimed = (sums[:, : len(box)] @ (weights * earned)).reshape(size, count)
-        self.on = (sums[:, : len(box)] @ (weights * (point > 0))).reshape(size, count)
+        self.claimed = np.asarray(sums[:, : len(box)] @ (weights * earned)).reshape(size, count)
+        self.on = np.asarray(sums[:, : len(box)] @ (weights * (point > 0))).reshape(size, count)
         self.keeps_rows = result.x[shape[1] :].reshape(2, size, height).sum(axis=(0, 2)) < 1e-9
         prices = result.duals[: size * height].reshape(size, height)
         self.prices = np.where(np.isfinite(np.where(prices > 0, self.upper, self.lower)), prices, 0)
@@ -210,8 +212,8 @@ class _Batch:
         below.high[box, column] = np.select([whole, switch], [np.floor(x), -1.0], at)
         above.low[box, column] = np.select([whole, switch], [np.floor(x) + 1, low], at)
         above.may_idle[box[~whole], item[~whole]] = False
-        possible = (below.low <= below.high)[:, count:].all(axis=1)
-        allowed = (above.low <= above.high)[:, count:].all(axis=1)
+        possible = np.flatnonzero((below.low <= below.high)[:, count:].all(axis=1))
+        allowed = np.flatnonzero((above.low <= above.high)[:, count:].all(axis=1))
         return boxes.take(~split).joined(below.take(possible), above.take(allowed))
 
     def _with_ends(self, amounts: Floats) -> tuple[Floats, Bools]:

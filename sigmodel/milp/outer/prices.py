@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from sigmodel.milp.linear import LinearResult
 from sigmodel.milp.outer.cells import Cells
 from sigmodel.milp.outer.pieces import Pieces
 from sigmodel.milp.outer.program import Program
+from sigmodel.problems.outcome import Stop
 
 if TYPE_CHECKING:
     from sigmodel.milp.outer.price_curves import PriceCurves
@@ -102,5 +104,7 @@ def solve_envelope(program: Program, cells: Cells, deadline: float) -> tuple[Lin
     """Solve the LP in which each item's returns are their concave envelope over the cells."""
     pieces = Pieces.over(program, cells)
     pieces = replace(pieces, opens=np.diff(pieces.item, prepend=-1) > 0, gated=False)
+    if time.perf_counter() >= deadline:
+        return LinearResult(Stop.TIME_LIMIT, None, np.inf), pieces
     model = replace(pieces.model, integer=np.zeros(len(pieces.model.cost), bool))
     return model.solve(deadline), pieces

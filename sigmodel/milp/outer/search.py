@@ -104,6 +104,7 @@ def price_rows(search: Search) -> Dual:
     search.check_clock()
 
     coarse = search.refined(whole, _ENVELOPE_ERROR * returns.rise, unlimited)
+    search.check_clock()
     result, pieces = solve_envelope(program, coarse, search.limits.deadline)
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
