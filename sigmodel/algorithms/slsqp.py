@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sigmodel._common.arrays import Floats
 
     Loss = Callable[[Floats], tuple[float, Floats]]
-    Visit = Callable[[Floats], None]
+    Visit = Callable[[Floats], object]
 
 _MAX_STEPS = 1_000
 
