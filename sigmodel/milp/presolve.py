@@ -38,8 +38,9 @@ def presolve(stated: Restrictions, cost: Floats, whole: Bools) -> Restrictions:
     count = len(stated.min_active)
     is_item = np.arange(len(cost)) < count
     rows = _split_ranges(stated.rows, stated.integer)
+    # An item's limits with no whole number between them stay, for its row to prove the conflict.
+    whole = whole & np.less_equal(*whole_limits(stated.low, stated.high, whole))
     low, high = whole_limits(stated.low, stated.high, whole)
-    high = np.maximum(high, low)  # if they cross, the original restrictions refuse every plan
     low, high = implied_limits(rows, low, high, is_item)
     for _ in range(_ROUNDS):
         before = np.concatenate([low, high, rows.matrix.data])

@@ -143,6 +143,12 @@ def test_a_lower_integer_bound_is_rounded_with_a_tolerance():
     assert_optimum(maximise(model), THREE.values(plans).sum(axis=1).max())
 
 
+def test_limits_with_no_whole_number_between_them_are_a_conflict():
+    model = budgeted(domain=pyo.NonNegativeIntegers)
+    best = sm.solve_model(maximise(model, sm.Items(**COLUMNS, min=[2.2, 0, 0], max=[2.8, 9, 9])))
+    assert (best.stop, "max of 't[0]': 2.8" in best.conflict) == ("no-plan", True)
+
+
 def test_returns_that_left_the_objective_do_not_bind():
     model = budgeted()
     old = sm.attach_returns(model, model.t, sm.Items(**COLUMNS, max=3))
