@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -58,7 +59,8 @@ def consecutive_bins(sizes: Floats, capacity: float) -> list[Ints]:
         if filled > limit and position:
             starts.append(position)
             filled = size
-    return np.split(np.arange(len(sizes)), starts)
+    positions = np.arange(len(sizes))  # np.split takes several times as long as slicing
+    return [positions[a:b] for a, b in itertools.pairwise([0, *starts, len(sizes)])]
 
 
 def fewest_bins(sizes: Floats, capacity: float) -> int:

@@ -25,7 +25,7 @@ _MOST_FOR_A_CLOSER_LOOK = 64  # items; for more, a solve is as quick
 _ITEMS_AT_ONCE = 4096  # screened between two looks at the clock
 _MOST_REMEMBERED = 1 << 20  # items in the sets whose verdicts are kept
 _TIMED_ITEMS = 8192  # a sample, large enough that the time is in proportion to the items
-_FINISH_PER_FILL = 2.0  # packing loosely, bounding and checking take as long again as filling
+_FINISH_PER_FILL = 3.0  # with bounding and checking, and a margin for a table too big to cache
 _UNRESERVED_SECONDS = 0.5  # of the second by which a method may pass its limit
 
 
