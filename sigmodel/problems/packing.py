@@ -167,7 +167,7 @@ class Packing(Displayed):
 
         bins = pd.array(self._bin_of if self.bins else [None] * len(self.amounts), dtype="Int64")
         columns = {"name": self.problem.items.names, "bin": bins, **self._columns()}
-        return pd.DataFrame({**columns, "bin_number": bins + 1})
+        return pd.DataFrame({**columns, "bin_number": pd.Series(bins) + 1})
 
     @property
     def _bin_of(self) -> Ints:

@@ -32,7 +32,7 @@ def close_ridge(search: Incumbent, served: Ints, stray: int, ends: Floats) -> Bo
     allowed = search.cutoff - search.gain
     if not allowed > 0:
         return closed
-    points = np.linspace(*ends, 3)
+    points = np.linspace(ends[0], ends[1], 3)
     low, middle, high = search.gains.take(np.array([stray])).gain(points[..., None])[..., 0]
     error = np.maximum((low + high) / 2 - middle, 0.0)
     pieces = np.ceil(np.sqrt(_ERROR_MARGIN * error / allowed)) + 1
@@ -43,7 +43,7 @@ def close_ridge(search: Incumbent, served: Ints, stray: int, ends: Floats) -> Bo
     for part in blocks(len(tried), size):
         search.checkpoint()
         chords = tried[part]
-        points = np.linspace(*ends[:, chords], int(pieces[chords].max()) + 1)
+        points = np.linspace(ends[0, chords], ends[1, chords], int(pieces[chords].max()) + 1)
         bounds = _bounds(search, served, stray, points)
         closed[chords] = bounds <= search.cutoff
         search.close(bounds.max(where=closed[chords], initial=0.0))
