@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks import knapsack, scale, tables
-from sigmodel.analysis.instances import FAMILIES
+from sigmodel.studies.instances import FAMILIES
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 
 import sigmodel as sm
 from benchmarks import cn23, peers
-from sigmodel.analysis.instances import generate
+from sigmodel.studies.instances import generate
 from tests.oracles import zero_one_optimum
 
 GAP = 1e-6

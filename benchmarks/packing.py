@@ -10,7 +10,7 @@ import statistics
 
 import sigmodel as sm
 from benchmarks.tables import markdown, met
-from sigmodel.analysis.instances import generate
+from sigmodel.studies.instances import generate
 
 BUDGET = 20
 SEEDS = range(10)

@@ -13,9 +13,9 @@ import pyomo.environ as pyo
 import sigmodel as sm
 from benchmarks.packing import problem
 from benchmarks.tables import markdown
-from sigmodel.algorithms.packing.judge import Judge
-from sigmodel.milp.highs import HighsSession
+from sigmodel.packing.oracle import Judge
 from sigmodel.problems.outcome import Limits
+from sigmodel.solvers.highs import HighsSession
 
 LIMIT = 20.0
 

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import sigmodel as sm
 from sigmodel._common.arrays import Floats
-from sigmodel.analysis.instances import CUSTOM_FORMULA
+from sigmodel.studies.instances import CUSTOM_FORMULA
 
 SEGMENTS = 32
 

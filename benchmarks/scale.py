@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import sigmodel as sm
 from benchmarks.tables import markdown, met
-from sigmodel.analysis.instances import generate
+from sigmodel.studies.instances import generate
 
 MILLION = 1_000_000
 TYPED_LOGISTIC = "1 / (1 + exp(-(a*t - b)))"

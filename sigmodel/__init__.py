@@ -16,24 +16,24 @@ from sigmodel.problems.solution import Solution
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
-    from sigmodel.algorithms.classical import greedy_knapsack
-    from sigmodel.algorithms.classical_packing import next_fit
-    from sigmodel.analysis.alpha_profile import alpha_profile
-    from sigmodel.analysis.checks import Check
-    from sigmodel.analysis.compare import Comparison, compare
-    from sigmodel.analysis.frontier import frontier
-    from sigmodel.analysis.goals import solve_penalty, solve_target
-    from sigmodel.analysis.identical import solve_identical
     from sigmodel.curves.curve import Curve
     from sigmodel.files.export import export
     from sigmodel.files.load import load
-    from sigmodel.files.points import fit
     from sigmodel.files.save import save
-    from sigmodel.files.study import study
-    from sigmodel.milp.alpha import AlphaKnapsack
-    from sigmodel.milp.attach import attach_returns, solve_model
+    from sigmodel.fitting.fit import fit
+    from sigmodel.packing.classical import next_fit
+    from sigmodel.packing.problem import BinPacking, Packing
+    from sigmodel.paper.alpha_knapsack import AlphaKnapsack
+    from sigmodel.paper.alpha_profile import alpha_profile
+    from sigmodel.paper.classical import greedy_knapsack
+    from sigmodel.paper.identical import solve_identical
+    from sigmodel.paper.inequality import Check
     from sigmodel.problems.constraints import Constraint
-    from sigmodel.problems.packing import BinPacking, Packing
+    from sigmodel.questions.compare import Comparison, compare
+    from sigmodel.questions.frontier import frontier
+    from sigmodel.questions.goals import solve_penalty, solve_target
+    from sigmodel.solvers.bridge.attach import attach_returns, solve_model
+    from sigmodel.studies.study import study
     from sigmodel.views import plots
     from sigmodel.views.report import report
 
@@ -76,29 +76,29 @@ __all__ = [
 
 # Loaded on first use, so that SymPy, Pyomo, pandas and Matplotlib cost nothing until needed.
 _LAZY = {
-    "AlphaKnapsack": "milp.alpha",
-    "BinPacking": "problems.packing",
-    "Check": "analysis.checks",
-    "Comparison": "analysis.compare",
+    "AlphaKnapsack": "paper.alpha_knapsack",
+    "BinPacking": "packing.problem",
+    "Check": "paper.inequality",
+    "Comparison": "questions.compare",
     "Constraint": "problems.constraints",
     "Curve": "curves.curve",
-    "Packing": "problems.packing",
-    "alpha_profile": "analysis.alpha_profile",
-    "attach_returns": "milp.attach",
-    "compare": "analysis.compare",
+    "Packing": "packing.problem",
+    "alpha_profile": "paper.alpha_profile",
+    "attach_returns": "solvers.bridge.attach",
+    "compare": "questions.compare",
     "export": "files.export",
-    "fit": "files.points",
-    "frontier": "analysis.frontier",
-    "greedy_knapsack": "algorithms.classical",
+    "fit": "fitting.fit",
+    "frontier": "questions.frontier",
+    "greedy_knapsack": "paper.classical",
     "load": "files.load",
-    "next_fit": "algorithms.classical_packing",
+    "next_fit": "packing.classical",
     "report": "views.report",
     "save": "files.save",
-    "solve_identical": "analysis.identical",
-    "solve_model": "milp.attach",
-    "solve_penalty": "analysis.goals",
-    "solve_target": "analysis.goals",
-    "study": "files.study",
+    "solve_identical": "paper.identical",
+    "solve_model": "solvers.bridge.attach",
+    "solve_penalty": "questions.goals",
+    "solve_target": "questions.goals",
+    "study": "studies.study",
 }
 
 

@@ -8,30 +8,30 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, cast, overload
 
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.problems.check import checked, shortfall_outcome
+from sigmodel.model.check import checked, shortfall_outcome
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, Progress, limits_from
 from sigmodel.problems.solution import Solution
 
 if TYPE_CHECKING:
-    from sigmodel.problems.packing import BinPacking, Packing
+    from sigmodel.packing.problem import BinPacking, Packing
 
 # Each function takes (problem, limits). They are named, not imported, so Pyomo loads only on use.
 KNAPSACK_METHODS = {
-    "exact": "algorithms.exact:branch_and_bound",
-    "alpha-milp": "milp.alpha:alpha_milp",
-    "approx": "algorithms.approximation:approx",
-    "approx-bare": "algorithms.approximation:approx_bare",
-    "published": "algorithms.approximation:published",
-    "local": "algorithms.local:local",
+    "exact": "solvers.budget:branch_and_bound",
+    "alpha-milp": "paper.alpha_knapsack:alpha_milp",
+    "approx": "paper.approximation:approx",
+    "approx-bare": "paper.approximation:approx_bare",
+    "published": "paper.approximation:published",
+    "local": "solvers.local:local",
 }
 SIDE_CONSTRAINT_METHODS = {
-    "exact": "milp.outer:outer_approximation",
+    "exact": "solvers.outer:outer_approximation",
 }
 PACKING_METHODS = {
-    "exact": "milp.packing:exact_packing",
-    "first-fit-decreasing": "algorithms.packing:first_fit_decreasing",
-    "next-fit": "algorithms.packing:hybrid_next_fit",
+    "exact": "packing.exact:exact_packing",
+    "first-fit-decreasing": "packing.heuristics:first_fit_decreasing",
+    "next-fit": "packing.heuristics:hybrid_next_fit",
 }
 
 Method = Callable[[Any, Limits], Any]
@@ -97,7 +97,7 @@ def solve(
     started = time.perf_counter()
     limits = limits_from(gap, time_limit, progress)
     if not isinstance(problem, Knapsack):
-        from sigmodel.problems.packing import checked_packing
+        from sigmodel.packing.problem import checked_packing
 
         return checked_packing(problem, function(problem, limits), method=method, started=started)
     outcome = shortfall_outcome(problem) if problem._shortfall else function(problem, limits)
@@ -108,7 +108,7 @@ def methods_for(problem: Knapsack | BinPacking) -> Mapping[str, str]:
     """Return the methods that can honour everything in a problem."""
     if isinstance(problem, Knapsack):
         return SIDE_CONSTRAINT_METHODS if problem._has_side_constraints else KNAPSACK_METHODS
-    from sigmodel.problems.packing import BinPacking
+    from sigmodel.packing.problem import BinPacking
 
     if not isinstance(problem, BinPacking):
         kind = type(problem).__name__

@@ -8,13 +8,12 @@ import pytest
 
 import sigmodel as sm
 from benchmarks import constrained
-from sigmodel.algorithms import local, slsqp
-from sigmodel.milp import highs
-from sigmodel.milp.outer import cells, refine
-from sigmodel.milp.outer.cells import Cells
-from sigmodel.milp.outer.program import Program
+from sigmodel.model.program import Program
 from sigmodel.problems.gains import Gains
 from sigmodel.solve import KNAPSACK_METHODS
+from sigmodel.solvers import highs, local, slsqp
+from sigmodel.solvers.outer import cells, refine
+from sigmodel.solvers.outer.cells import Cells
 from tests.oracles import case
 
 

@@ -68,8 +68,8 @@ def fit(
     variable: o.Variable = None,
 ) -> None:
     """Fit curves to measured points."""
-    from sigmodel.analysis.fit import fit as fit_points
-    from sigmodel.files.points import read_points
+    from sigmodel.fitting.fit import read_points
+    from sigmodel.fitting.selection import fit as fit_points
 
     outputs, fixed = Outputs(json, out, plot, report, points), settings(held)
     table = read_points(points, sheet=sheet, decimal=decimal, encoding=encoding)

@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 
 from sigmodel._common.arrays import BLOCK, Bools, Floats, Ints, blocks, distinct
-from sigmodel.curves import peak, sampling
-from sigmodel.curves.algebra import Algebra, size
 from sigmodel.curves.catalogue import Entry
-from sigmodel.curves.expression import Absolute, Expr, Greater, Lesser
+from sigmodel.curves.formula.algebra import Algebra, size
+from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser
+from sigmodel.curves.formula.program import Program
 from sigmodel.curves.kernel import MOST_SAMPLES, CurveError, Parameters, take
-from sigmodel.curves.program import Program
-from sigmodel.curves.signs import Bend, Proof
+from sigmodel.curves.shape import peak, sampling
+from sigmodel.curves.shape.signs import Bend, Proof
 
 _NOISE = 1e-12  # of the size of a formula's terms
 

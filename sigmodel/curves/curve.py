@@ -16,9 +16,9 @@ from sigmodel._pickles import Pickled
 from sigmodel._pickles.first_release import serve_former_names
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.compiled import Compiled
-from sigmodel.curves.expression import Expr, build, formula_of, in_sympy_terms
+from sigmodel.curves.formula.expression import Expr, build, formula_of, in_sympy_terms
+from sigmodel.curves.formula.syntax import formula_error, is_name, read_syntax
 from sigmodel.curves.query import Query
-from sigmodel.curves.syntax import formula_error, is_name, read_syntax
 
 serve_former_names(__name__)
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from sigmodel._common.errors import InputError
 from sigmodel._common.summary import Displayed
-from sigmodel.analysis.checks import Check
-from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.fit_result import Fit
-from sigmodel.analysis.frontier import Frontier
+from sigmodel.fitting.result import Fit
+from sigmodel.packing.problem import Packing
+from sigmodel.paper.inequality import Check
 from sigmodel.problems.items import Items
-from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.compare import Comparison
+from sigmodel.questions.frontier import Frontier
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
@@ -131,7 +131,7 @@ def _solution(solution: Solution) -> dict[str, Any]:
 
 @_fields.register
 def _packing_with_checks(packing: Packing) -> dict[str, Any]:
-    from sigmodel.analysis.packing_checks import checks_of
+    from sigmodel.packing.guarantees import checks_of
 
     checks, notes = checks_of(packing)
     return {**_packing(packing), "notes": (*packing.notes, *notes), "checks": _checks(checks)}

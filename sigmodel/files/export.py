@@ -95,8 +95,8 @@ def export(
     ...     round(export(sm.Knapsack(items, budget=10), f"{folder}/model.mps").value, 4)
     9.5578
     """
-    from sigmodel.milp.alpha import AlphaKnapsack
-    from sigmodel.milp.final import final_milp
+    from sigmodel.paper.alpha_knapsack import AlphaKnapsack
+    from sigmodel.solvers.bridge.final import final_milp
 
     if not isinstance(problem, Knapsack):
         raise InputError(f"export is for a Knapsack, not {type(problem).__name__}.")

@@ -16,16 +16,16 @@ from sigmodel._common.errors import InputError, ItemError, non_negative, suggest
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
-from sigmodel.files.layout import Expected, check_size
 from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
-from sigmodel.files.table import decimal_mark, read_table
-from sigmodel.files.text import as_path
-from sigmodel.problems.cells import RawTable, label
+from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments, without_totals_row
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items, with_notes
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.packing import BinPacking
+from sigmodel.tables.cells import RawTable, label
+from sigmodel.tables.layout import Expected, check_size
+from sigmodel.tables.table import decimal_mark, read_table
+from sigmodel.tables.text import as_path
 
 PROBLEMS = ("knapsack", "binpacking")
 

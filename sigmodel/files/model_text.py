@@ -14,12 +14,12 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.files import limits
 from sigmodel.files.schema import FORMAT, ModelFile
+from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import NUMBER_DEFAULTS, Items
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.packing import BinPacking
+from sigmodel.tables import limits
 
 
 def model_text(problem: Knapsack | BinPacking) -> str:

@@ -15,8 +15,8 @@ from sigmodel._common.summary import printable
 from sigmodel.files.atomic import atomic_path, writable
 from sigmodel.files.documents import json_text, notes_of, table_of
 from sigmodel.files.model_text import model_text
+from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.packing import BinPacking
 
 RESULT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 

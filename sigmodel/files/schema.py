@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.files import limits
-from sigmodel.files.text import decode, read_bytes
+from sigmodel.tables import limits
+from sigmodel.tables.text import decode, read_bytes
 
 FORMAT = 1
 

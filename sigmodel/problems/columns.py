@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, distinct, frozen
 from sigmodel._common.errors import InputError, ItemError
-from sigmodel.problems.labels import Labels, pairing, split
+from sigmodel.tables.labels import Labels, pairing, split
 
 
 def as_array(column: str, values: object) -> NDArray[Any]:

@@ -16,7 +16,7 @@ from sigmodel._common.errors import InputError
 from sigmodel._pickles import Pickled
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.items import Column, Items, item_order
-from sigmodel.problems.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 _FORMS = ("terms", "group", "column", "coefficients")
 

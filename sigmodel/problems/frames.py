@@ -12,11 +12,11 @@ from sigmodel._common.errors import InputError, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.cells import RawTable, all_blank, blank, label
-from sigmodel.problems.frame_table import table_of_frame, unused_columns
-from sigmodel.problems.headers import folded, match_headers, near_miss
 from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
-from sigmodel.problems.totals import report_hidden_totals, without_totals
+from sigmodel.tables.cells import RawTable, all_blank, blank, label
+from sigmodel.tables.frame_table import table_of_frame, unused_columns
+from sigmodel.tables.headers import folded, match_headers, near_miss
+from sigmodel.tables.totals import report_hidden_totals, without_totals
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -25,7 +25,7 @@ from sigmodel.problems.columns import (
     read_columns,
     spelled,
 )
-from sigmodel.problems.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -102,7 +102,7 @@ class Knapsack(Displayed):
 
     def _resolve_rows(self) -> None:
         # SciPy's sparse matrices load only for a problem that needs them.
-        from sigmodel.problems.reach import implied_limits
+        from sigmodel.problems.implied_bounds import implied_limits
         from sigmodel.problems.rows import Rows
 
         items = self.items

@@ -16,15 +16,15 @@ from sigmodel import __version__
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, as_notes, without
 from sigmodel._common.summary import Displayed, Summary, Table, cell_text, printable
-from sigmodel.analysis.checks import Check
-from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.goal_solutions import TargetSolution
-from sigmodel.analysis.packing_checks import checks_of
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
-from sigmodel.problems.check import violation
-from sigmodel.problems.packing import Packing
+from sigmodel.model.check import violation
+from sigmodel.packing.guarantees import checks_of
+from sigmodel.packing.problem import Packing
+from sigmodel.paper.inequality import Check
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.compare import Comparison
+from sigmodel.questions.goal_solutions import TargetSolution
 from sigmodel.views.formats import REPORT_SUFFIXES
 from sigmodel.views.plots._pages import picture
 from sigmodel.views.plots._panels import Panel, panels

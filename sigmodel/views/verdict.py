@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from sigmodel._common.summary import cell_text
-from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.frontier import Frontier
-from sigmodel.analysis.goal_solutions import PenaltySolution, TargetSolution
-from sigmodel.analysis.study_summary import Study
 from sigmodel.curves.derivation import Derivation
 from sigmodel.files.export import Export
+from sigmodel.packing.problem import Packing
 from sigmodel.problems.outcome import Status, Stop
-from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.compare import Comparison
+from sigmodel.questions.frontier import Frontier
+from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution
+from sigmodel.studies.summary import Study
 
 _EARLY_STOPS = {
     Stop.TIME_LIMIT: "The search ran out of time.",

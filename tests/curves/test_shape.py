@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.analysis.instances import CUSTOM_FORMULA, generate
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.derivation import derivation
+from sigmodel.studies.instances import CUSTOM_FORMULA, generate
 from tests.oracles import CURVES, ITEM_COLUMNS, random_row
 
 TWO_STEPS = "expit(t - 3) + h*expit(s*(t - m))"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.problems.check import violation
+from sigmodel.model.check import violation
 
 PAIR = sm.Items("sqrt(t)", name=["x", "y"])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.problems.check import checked
+from sigmodel.model.check import checked
 from sigmodel.problems.outcome import Outcome
 from tests.oracles import case
 

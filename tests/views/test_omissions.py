@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 import sigmodel as sm
 from sigmodel import plots
-from sigmodel.analysis import packing_checks, study_run
+from sigmodel.packing import guarantees as packing_checks
+from sigmodel.studies import run as study_run
 from sigmodel.views.plots import _allocations, _fit, _panels, _plan, _ratios
 
 SPEC = {"families": ["uncorrelated"], "sizes": [2], "budget_shares": [0.15, 0.9], "seeds": 3}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import sigmodel as sm
 from sigmodel import plots
-from sigmodel.analysis.instances import generate
+from sigmodel.studies.instances import generate
 
 MODELS = Path(__file__).parents[2] / "models"
 NAMES = ["$5 or $x^$", "_hidden", r"\$ <b>&"]

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.summary import cell_text
-from sigmodel.analysis.compare import Comparison
 from sigmodel.problems.items import Items
 from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.compare import Comparison
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._plan import require_plan
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from sigmodel.analysis.alpha_profile import AlphaProfile
+from sigmodel.paper.alpha_profile import AlphaProfile
 from sigmodel.views.plots import _style as style
 
 _MOST_LINES, _MOST_MARKS = 50, 1_000  # discontinuities

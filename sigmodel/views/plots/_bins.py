@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from sigmodel._common.errors import InputError
-from sigmodel.problems.packing import Packing
+from sigmodel.packing.problem import Packing
 from sigmodel.views.plots import _style as style
 
 _MOST_NAMED, _MOST_DRAWN = 25, 2_000  # bins

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.analysis.fit_result import Fit
+from sigmodel.fitting.result import Fit
 from sigmodel.views.plots import _style as style
 
 _MOST_POINTS = 3_000

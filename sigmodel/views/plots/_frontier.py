@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.analysis.frontier import Frontier
 from sigmodel.problems.items import Items
+from sigmodel.questions.frontier import Frontier
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._labels import LONGEST, Label, write_labels
 

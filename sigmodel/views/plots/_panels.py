@@ -10,15 +10,15 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from sigmodel._common.errors import InputError
-from sigmodel.analysis import alpha_profile as profiling
-from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.fit_result import Fit
-from sigmodel.analysis.frontier import Frontier
-from sigmodel.analysis.study_summary import Study
 from sigmodel.curves.derivation import Derivation
+from sigmodel.fitting.result import Fit
+from sigmodel.packing.problem import Packing
+from sigmodel.paper import alpha_profile as profiling
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.packing import Packing
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.compare import Comparison
+from sigmodel.questions.frontier import Frontier
+from sigmodel.studies.summary import Study
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._allocations import allocations, allocations_height
 from sigmodel.views.plots._alpha import alpha_profile

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel.analysis.compare import Comparison
-from sigmodel.analysis.study_summary import NO_OPTIMUM, Study, why_no_ratio
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status
+from sigmodel.questions.compare import Comparison
+from sigmodel.studies.summary import NO_OPTIMUM, Study, why_no_ratio
 from sigmodel.views.plots import _style as style
 
 _MOST_ROWS, _MOST_DOTS = 36, 400

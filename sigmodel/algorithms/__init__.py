@@ -1,1 +1,0 @@
-"""The paper's algorithms and the branch and bound, on arrays."""

@@ -1,5 +1,0 @@
-"""The certified optimum under one budget, by branch and bound on arrays."""
-
-from sigmodel.algorithms.exact.driver import Optimum, branch_and_bound, maximise
-
-__all__ = ["Optimum", "branch_and_bound", "maximise"]

@@ -1,1 +1,0 @@
-"""Comparisons, bound checks, profiles, frontiers, fits and studies."""

@@ -1,0 +1,190 @@
+"""Between a formula's text and its SymPy expression."""
+
+from __future__ import annotations
+
+import ast
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import Any, TypeAlias
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from sigmodel._common.errors import InputError
+from sigmodel.curves.formula.syntax import (
+    FUNCTIONS,
+    MAX_DECIMAL_EXPONENT,
+    MAX_DEPTH,
+    Syntax,
+    formula_error,
+    is_name,
+)
+
+Expr: TypeAlias = Any
+
+# Inert, because SymPy would turn erfc(-x) into 2 - erfc(x), which has no digits in the tail, and
+# because its Min, Max and Abs need symbols with assumptions.
+Phi, Lesser, Greater, Absolute, Step = map(sympy.Function, ("Phi", "min", "max", "abs", "step"))
+
+_EXACT_EXPONENT = 64
+_MAX_BITS = 8_000
+_LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    if base is sympy.E:
+        return _exp(exponent)
+    if base == 0 and not exponent.is_number:
+        return sympy.nan
+    if exponent.is_number and abs(exponent) > 1e6:
+        raise OverflowError
+    return base ** _tamed(exponent)
+
+
+def _exp(argument: Expr) -> Expr:
+    """SymPy turns exp(c·log x) into x**c, so c needs the care of an exponent."""
+    if argument.is_number and abs(argument) > 1e6:
+        raise OverflowError
+    terms = (term.as_coeff_Mul() for term in sympy.Add.make_args(argument))
+    return sympy.exp(sympy.Add(*((_tamed(c) if x.has(sympy.log) else c) * x for c, x in terms)))
+
+
+def _tamed(exponent: Expr) -> Expr:
+    """Keep only simple exponents exact: SymPy can take for ever over 12**(123456789/10**9)."""
+    if exponent.is_Rational and (exponent.q > 4 or abs(exponent) > _EXACT_EXPONENT):
+        return sympy.Float(float(exponent))
+    return exponent
+
+
+_OPERATORS: dict[type, Callable[[Expr, Expr], Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: _power,
+}
+_OF_ONE: dict[str, Callable[[Expr], Expr]] = {
+    "exp": _exp,
+    "expm1": lambda x: _exp(x) - 1,
+    "log1p": lambda x: sympy.log(1 + x),
+    "log2": lambda x: sympy.log(x) / sympy.log(2),
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "expit": lambda x: 1 / (1 + _exp(-x)),
+    "Phi": Phi,
+    "erfc": lambda x: 2 * Phi(-sympy.sqrt(2) * x),
+    "abs": Absolute,
+}
+_OF_SEVERAL = {"min": Lesser, "max": Greater, "pow": _power}
+
+
+def build(syntax: Syntax) -> Expr:
+    """Turn a syntax tree into an expression in plain symbols."""
+    try:
+        return _Builder(syntax).build(syntax.tree, 0)
+    except OverflowError:
+        raise formula_error(syntax.text, "holds a number or an exponent too large.") from None
+
+
+class _Builder:
+    def __init__(self, syntax: Syntax) -> None:
+        self.syntax = syntax
+
+    def build(self, node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_DEPTH:
+            raise formula_error(self.syntax.text, f"is nested more than {MAX_DEPTH} deep.")
+        if isinstance(node, ast.Name):
+            return self._leaf(self.syntax.leaves[node.id])
+        if isinstance(node, ast.UnaryOp):
+            inner = self.build(node.operand, depth + isinstance(node.operand, ast.UnaryOp))
+            return -inner if isinstance(node.op, ast.USub) else inner
+        if isinstance(node, ast.BinOp):
+            depth += isinstance(node.op, ast.Pow)
+            sides = self.build(node.left, depth), self.build(node.right, depth)
+            return self._real(_OPERATORS[type(node.op)](*sides))
+        assert isinstance(node, ast.Call)
+        assert isinstance(node.func, ast.Name)
+        arguments = [self.build(argument, depth + 1) for argument in node.args]
+        return self._real(self._call(node.func.id, arguments))
+
+    def _leaf(self, leaf: Fraction | str) -> Expr:
+        if isinstance(leaf, Fraction):
+            return sympy.Rational(leaf.numerator, leaf.denominator)
+        return {"#e": sympy.E, "#pi": sympy.pi}.get(leaf) or sympy.Symbol(leaf)
+
+    def _call(self, name: str, arguments: list[Expr]) -> Expr:
+        fewest, most = {"min": (2, 8), "max": (2, 8), "pow": (2, 2)}.get(name, (1, 1))
+        if not fewest <= len(arguments) <= most:
+            wanted = f"{fewest} to {most}" if fewest < most else fewest
+            cause = f"gives {name} {len(arguments)} argument(s), but it takes {wanted}."
+            raise formula_error(self.syntax.text, cause)
+        if name in _OF_SEVERAL:
+            return reduce(_OF_SEVERAL[name], arguments)
+        if name in ("sinh", "cosh", "erf") and arguments[0].is_number and abs(arguments[0]) > 1e6:
+            raise OverflowError
+        return (_OF_ONE.get(name) or getattr(sympy, name))(arguments[0])
+
+    def _real(self, expression: Expr) -> Expr:
+        """Refuse what is not a real number, and numbers that the next step could not work with."""
+        value = expression.evalf() if expression.is_number else sympy.S.One
+        if expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I) or not value.is_real:
+            cause = "has a part that is no real number, such as 1/0, log(0) or sqrt(-1)."
+            raise formula_error(self.syntax.text, cause)
+        for number in (value, *expression.atoms(sympy.Number)):
+            if number.is_Rational and max(abs(number.p), number.q).bit_length() > _MAX_BITS:
+                raise OverflowError
+            if number.is_Float and number and not 1 / _LARGEST < abs(number) < _LARGEST:
+                raise OverflowError
+        return expression
+
+
+def in_sympy_terms(expression: Expr) -> Expr:
+    """Replace our inert functions by SymPy's own, which it can evaluate and differentiate."""
+    for inert, native in (
+        (Phi, lambda x: (1 + sympy.erf(x / sympy.sqrt(2))) / 2),
+        (Lesser, lambda *both: sympy.Min(*both, evaluate=False)),
+        (Greater, lambda *both: sympy.Max(*both, evaluate=False)),
+        (Absolute, lambda x: sympy.Abs(x, evaluate=False)),
+        (Step, lambda x: sympy.Heaviside(x, evaluate=False)),
+    ):
+        expression = expression.replace(inert, native)
+    return expression
+
+
+def formula_of(expression: Expr) -> str:
+    """Write a user's SymPy expression as a formula, so that both take one path from here."""
+    symbols = expression.free_symbols
+    for symbol in symbols:
+        if not is_name(str(symbol)):
+            raise InputError(f"rename the symbol {str(symbol)!r}: use letters, digits and '_'.")
+    names = [str(symbol) for symbol in symbols]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two different symbols are named {name!r}. Use the same one.")
+    for part in sympy.preorder_traversal(expression):
+        kind = type(part).__name__
+        plain = part.is_Symbol or part.is_Add or part.is_Mul or part.is_Pow
+        number = part.is_Atom and part.is_number and part.is_real
+        if not (plain or number or kind in FUNCTIONS or kind in ("Min", "Max", "Abs")):
+            raise InputError(
+                f"a curve cannot use {kind}. It can use arithmetic and {', '.join(FUNCTIONS)}."
+            )
+    return str(_FormulaPrinter().doprint(expression))
+
+
+class _FormulaPrinter(StrPrinter):  # type: ignore[misc]
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"
+
+    def _print_Symbol(self, symbol: Expr) -> str:
+        return "(e)" if symbol.name == "e" else str(symbol.name)  # e**x would be Euler's number
+
+    def _print_Float(self, number: Expr) -> str:
+        in_range = number == 0 or 1e-300 < abs(number) < 1e300
+        return repr(float(number)) if in_range else str(sympy.Float(number, 17))
+
+    def _print_NumberSymbol(self, number: Expr) -> str:
+        return repr(float(number))
+
+    _print_EulerGamma = _print_GoldenRatio = _print_Catalan = _print_NumberSymbol

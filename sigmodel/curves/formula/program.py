@@ -1,0 +1,139 @@
+"""Run expressions on arrays: in floats, and again in wide numbers wherever floats fail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+from scipy import special
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.curves.formula import wide
+from sigmodel.curves.formula.algebra import Algebra
+from sigmodel.curves.formula.expression import Expr
+from sigmodel.curves.formula.instructions import Listing
+from sigmodel.curves.kernel import Parameters
+
+_TINY, _HUGE = 1e-200, 1e300
+_least, _most, _total = np.minimum.reduce, np.maximum.reduce, np.add.reduce
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(np, name)
+        for name in "add subtract negative multiply divide power sqrt exp log expm1 log1p".split()  # noqa: SIM905
+    },
+    **{"sin": np.sin, "cos": np.cos, "atan": np.arctan, "asinh": np.arcsinh},
+    **{"sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "Phi": special.ndtr, "erf": special.erf},
+    **{"abs": np.abs, "min": np.minimum, "max": np.maximum},
+    "step": lambda x: np.heaviside(x, np.nan),  # NaN sends a kink on to its limit from the right
+    # On signs, where NaN stands for an unknown one.
+    "sign_of": np.sign,
+    "sign_of_sum": lambda x, y: np.where(x * y < 0, np.nan, np.sign(x + y)),
+    "if_positive": lambda x: np.where(x > 0, 1.0, np.nan),
+}
+
+
+class Program:
+    """Some expressions in an algebra's atoms, as functions of (t, parameters)."""
+
+    def __init__(self, outputs: Sequence[Expr], algebra: Algebra, parameters: Sequence[Expr]):
+        listing = Listing(algebra, parameters)
+        self._outputs = [listing.place(output) for output in outputs]
+        self._instructions = instructions = listing.instructions
+        self._watched = sorted(listing.watched)
+        self._kinked = any(instruction.operation == "step" for instruction in instructions)
+
+        constants = {i: c for i, (_, _, c) in enumerate(instructions) if c is not None}
+        self._wide_constants = {i: mpmath.frexp(number) for i, number in constants.items()}
+        self._floats_suffice = all(c == 0 or 1 / _HUGE < abs(c) < _HUGE for c in constants.values())
+        self._start = [
+            np.array(float(constants[i])) if i in constants else None
+            for i in range(len(parameters) + 1, len(instructions))
+        ]
+        last_use = {x: i for i, step in enumerate(instructions) for x in step.operands}
+        spent = {x: i for x, i in last_use.items() if x not in (*self._outputs, *self._watched)}
+        self._steps = [
+            (
+                OPERATIONS[operation],
+                i,
+                xs[0],
+                xs[-1],
+                len(xs) == 1,
+                [x for x in xs if spent.get(x) == i],
+            )
+            for i, (operation, xs, _) in enumerate(instructions)
+            if xs
+        ]
+        self._is_new = [
+            bool(instructions[place].operands) and place not in self._outputs[:k]
+            for k, place in enumerate(self._outputs)
+        ]
+
+    @np.errstate(all="ignore")
+    def __call__(self, t: Floats, parameters: Parameters) -> list[Floats]:
+        """Return each output as a new array shaped like t; at a singular t, its right limit."""
+        if not t.size:
+            return [np.empty(t.shape) for _ in self._outputs]
+        t = np.asarray(t + 0.0)  # −0.0 becomes 0.0, or 1/t would give the limit from the left
+        results = self._run(t, parameters)
+        outputs = []
+        sound = self._floats_suffice
+        for place, is_new in zip(self._outputs, self._is_new, strict=True):
+            output = results[place]
+            if not is_new or output.shape != t.shape:
+                output = np.array(np.broadcast_to(output, t.shape), dtype=float)
+            sound = sound and math.isfinite(_total(output, None))
+            outputs.append(output)
+        for place in self._watched:
+            x = results[place]
+            sound = sound and _least(x, None) > _TINY and _most(x, None) < _HUGE
+        if not sound and (doubtful := self._doubtful(t, outputs, results)).any():
+            chosen = tuple(np.broadcast_to(column, t.shape)[doubtful] for column in parameters)
+            for output, better in zip(outputs, self._run_wide(t[doubtful], chosen), strict=True):
+                output[doubtful] = better
+        return outputs
+
+    @np.errstate(all="ignore")
+    def plainly(self, parameters: Parameters) -> list[Floats]:
+        """Evaluate outputs that have no t in floats alone; each may be a scalar."""
+        results = self._run(np.array(np.nan), parameters)
+        return [results[place] for place in self._outputs]
+
+    def _run(self, t: Floats, parameters: Parameters) -> list[Any]:
+        results: list[Any] = [t, *parameters, *self._start]
+        for function, place, x, y, unary, spent in self._steps:
+            results[place] = function(results[x]) if unary else function(results[x], results[y])
+            for done in spent:  # freeing it keeps the working set in the cache
+                results[done] = None
+        return results
+
+    def _doubtful(self, t: Floats, outputs: list[Floats], results: list[Any]) -> Bools:
+        """At t = 0, a zero divisor or an infinite result is the true limit, and only NaN is not."""
+        always = np.full(t.shape, not self._floats_suffice)
+        unless_at_zero = np.zeros(t.shape, dtype=bool)
+        for output in outputs:
+            always |= np.isnan(output)
+            unless_at_zero |= np.isinf(output)
+        for place in self._watched:
+            size = np.abs(results[place])
+            always |= size >= _HUGE
+            unless_at_zero |= size <= _TINY
+        doubtful: Bools = always | (unless_at_zero & (t != 0))
+        return doubtful
+
+    def _run_wide(self, t: Floats, parameters: Parameters) -> list[Floats]:
+        if self._kinked:
+            t = t + 4e-16 * np.abs(t)
+        results = [wide.off_zero(wide.widen(t)), *map(wide.widen, parameters)]
+        for place in range(len(results), len(self._instructions)):
+            operation, operands, _ = self._instructions[place]
+            if operation == "constant":
+                results.append(wide.widen(*map(float, self._wide_constants[place])))
+                continue
+            if operation == "divide" and self._kinked:
+                operation = "divide_flat"
+            results.append(wide.OPERATIONS[operation](*(results[x] for x in operands)))
+        return [wide.narrow(results[place]) for place in self._outputs]

@@ -1,0 +1,1 @@
+"""Where a curve is convex and where concave."""

@@ -1,0 +1,141 @@
+"""Find numerically where a curve is steepest: its inflection."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.curves.formula.program import Program
+from sigmodel.curves.kernel import Parameters, take
+
+DEEPEST = 2.0**-100  # an inflection within this share of the range from its start is at the start
+_CLOSE = 1e-6  # in widths of the rise; one more secant step follows
+_MAX_STEPS = 120
+_PILOTS = 128
+_SECANT_STEPS = 8
+_ZOOM = np.linspace(0, 1, 33)[:, None]
+_FIRST_LOOK = np.union1d(np.linspace(0, 1, 129), np.geomspace(DEEPEST, 1, 201))[:, None]
+
+
+@np.errstate(all="ignore")
+def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+    """Find the root of f''/f' of a smooth S-curve. ``evaluate`` gives f, f' and f''.
+
+    Among many items, the roots of a few give a start for the rest.
+    """
+    if len(low) < 16 * _PILOTS or not parameters:
+        return _bracketed(evaluate, low, high, parameters)
+    pilots = np.linspace(0, len(low) - 1, _PILOTS).astype(np.intp)
+    known = _bracketed(evaluate, low[pilots], high[pilots], take(parameters, pilots))
+    inside = (known > low[pilots]) & (known < high[pilots])
+    if inside.mean() < 0.5:
+        return _bracketed(evaluate, low, high, parameters)
+    roots = _secants(evaluate, _power_law(parameters, pilots[inside], known[inside]), parameters)
+    rest = np.flatnonzero(~((roots > low) & (roots < high)))
+    roots[rest] = _bracketed(evaluate, low[rest], high[rest], take(parameters, rest))
+    return roots
+
+
+def _power_law(parameters: Parameters, pilots: Ints, roots: Floats) -> Floats:
+    """Guess each root as a product of powers of the parameters, fitted to the pilots' roots."""
+    logs = np.log(np.maximum(np.abs([np.ones_like(parameters[0]), *parameters]), 1e-300))
+    logs[0] = 1.0
+    powers = np.linalg.lstsq(logs[:, pilots].T, np.log(roots))[0]
+    return np.asarray(np.exp(powers @ logs))
+
+
+def _secants(evaluate: Program, start: Floats, parameters: Parameters) -> Floats:
+    """Take secant steps from a start. The result is NaN where they do not settle on a peak."""
+    roots, pending = np.full(len(start), np.nan), np.arange(len(start))
+    _, slope, curvature = evaluate(start, parameters)
+    before = curvature / slope
+    step = np.copysign(0.003 * start, before)
+    t = start + step
+    for _ in range(_SECANT_STEPS):
+        _, slope, curvature = evaluate(t, parameters)
+        bend = curvature / slope
+        fall = (before - bend) / step  # at a peak, about 1 / (the width of the rise)²
+        before, last, step = bend, step, bend / fall
+        # A secant step leaves an error of about itself times the step before.
+        done = (fall > 0) & (np.abs(step * last) * fall < 1e-10) & (last * last * fall < 1e-4)
+        t = t + step
+        going = ~done & (t > 0)
+        if np.count_nonzero(going) < 0.8 * len(t) or not step.all():
+            roots[pending[done]] = t[done]
+            keep = np.flatnonzero(going)
+            pending, t, step, before = pending[keep], t[keep], step[keep], before[keep]
+            parameters = take(parameters, keep)
+            if not keep.size:
+                break
+    return roots
+
+
+def _bracketed(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+    """Bracket the root, and close in by false position, in about a dozen steps."""
+    top, _, curvature = evaluate(high, parameters)
+    roots = np.where(curvature > 0, high, low)
+    pending = np.flatnonzero(~(curvature > 0) & (low < high))
+    low, span, top = low[pending], (high - low)[pending], top[pending]
+    parameters = take(parameters, pending)
+    rise = top - evaluate(low, parameters)[0]
+    # Offsets from low: the bracket's newest end and its other end, with f''/f' at each.
+    new, old, x = span, np.zeros(len(span)), span / 16
+    at_new = at_old = np.full(len(span), np.nan)
+    for _ in range(_MAX_STEPS):
+        if not pending.size:
+            break
+        value, slope, curvature = evaluate(low + x, parameters)
+        bend, convex = curvature / slope, curvature > 0
+        if not curvature.all():  # in a tail f'' underflows, but the rise is on one side
+            convex |= (curvature == 0) & (top - value > (span - x) * slope * (1 + 1e-9))
+            bend[curvature == 0] = np.where(slope * span > rise, 0.0, np.nan)[curvature == 0]
+        crossed = convex != (new < old)
+        # Anderson and Björck's damping keeps the old end from holding the steps back.
+        damping = np.fmax(1 - bend / at_new, 0.3)
+        old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, damping * at_old)
+        new, at_new = x, bend
+
+        left, right = np.minimum(new, old), np.maximum(new, old)
+        x = new - at_new * (new - old) / (at_new - at_old)
+        trusted = (right < 3 * left) & (x >= left) & (x <= right)
+        done = trusted & (np.abs(bend) * rise <= _CLOSE * slope)
+        if not trusted.all():
+            gallop = right * np.minimum(1 / 16, np.sqrt(right / span))
+            x = np.where(trusted, x, np.where(left > 0, np.sqrt(left) * np.sqrt(right), gallop))
+            x[(left == 0) & (right < DEEPEST * span)] = 0.0
+            done |= x == 0
+        done |= right - left <= 1e-15 * (low + right)
+        if done.any():
+            roots[pending[done]] = (low + x)[done]
+            keep = np.flatnonzero(~done)
+            state: tuple[Any, ...] = (pending, low, span, top, rise, new, old, x, at_new, at_old)
+            pending, low, span, top, rise, new, old, x, at_new, at_old = (a[keep] for a in state)
+            parameters = take(parameters, keep)
+    roots[pending] = low + x
+    return np.minimum(roots, high)
+
+
+@np.errstate(all="ignore")
+def by_slope(
+    evaluate: Program, low: Floats, high: Floats, noise: Floats, parameters: Parameters
+) -> Floats:
+    """Zoom in on the steepest sample or secant. ``evaluate`` gives f and f'.
+
+    This is slower than `by_curvature`, but neither a kink nor noise in f'' misleads it.
+    """
+    items = np.arange(len(low))
+    left, right, shares, best = low, high, _FIRST_LOOK, low
+    for _ in range(40):
+        t = np.minimum(left + shares * (right - left), right)
+        value, slope = evaluate(t, parameters)
+        secants = (np.diff(value, axis=0) - noise) / np.diff(t, axis=0)
+        slope[1:] = np.fmax(slope[1:], secants)
+        row = np.nan_to_num(slope, nan=-np.inf).argmax(axis=0)
+        best = t[row, items]
+        left, right = t[np.maximum(row - 2, 0), items], t[np.minimum(row + 1, len(t) - 1), items]
+        if (right - left <= 1e-15 * right + DEEPEST * (high - low)).all():
+            break
+        shares = _ZOOM
+    return np.where(best >= high * (1 - 1e-14), high, best)

@@ -1,0 +1,89 @@
+"""From a table of measured points to fitted curves."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.reading import recording
+from sigmodel.fitting import selection as fitting
+from sigmodel.fitting.points import COLUMNS, Points, points_of_table
+from sigmodel.tables.layout import Expected
+from sigmodel.tables.table import read_table
+from sigmodel.tables.text import as_path
+
+_EXPECTED = Expected(COLUMNS, ("name",), ",".join(COLUMNS))
+
+
+def read_points(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Points:
+    """Read rows of ``name, amount, value`` from a CSV, TSV or XLSX file."""
+    options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    with recording() as notes:
+        points = points_of_table(read_table(as_path(path), _EXPECTED, **options))
+    points.notes = tuple(notes)
+    return points
+
+
+def fit(
+    points: Any,
+    curve: Any = "auto",
+    *,
+    variable: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    extrapolate: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> fitting.Fit:
+    """Fit ``weight * f(amount)`` to each item's measured points, by least squares.
+
+    An `InputWarning` names the items whose points cannot pin their curve down.
+
+    Parameters
+    ----------
+    points
+        Rows of ``name``, ``amount`` and ``value``: the path of a CSV, TSV or XLSX file, a data
+        frame, or a dictionary of arrays. One item's points need no name.
+    curve
+        A built-in curve's name, a formula or a `Curve`. ``auto`` chooses among the built-ins by
+        AICc, item by item, and a list of curves chooses among those.
+    variable
+        What a formula calls the amount, if not ``t``.
+    fixed
+        Values at which to hold parameters, or ``weight``.
+    extrapolate
+        Leave ``max`` open. Otherwise it is each item's largest observed amount.
+    sheet, decimal, encoding
+        For a file, as in `load`.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> fitted = fit("models/points.csv", "hill")
+    >>> fitted
+    <Fit: fitted 5 curves to 120 points>
+    >>> round(fitted.fits["tv"].parameters["slope"])
+    3
+    >>> str(sm.solve(sm.Knapsack(fitted.items, budget=1e7)).status)
+    'optimal'
+    """
+    if isinstance(points, str | os.PathLike):
+        points = read_points(points, sheet=sheet, decimal=decimal, encoding=encoding)
+    elif (sheet, decimal, encoding) != (None, None, None):
+        raise InputError(
+            "sheet, decimal and encoding are for a file, and these points are not one."
+        )
+    result = fitting.fit(points, curve, variable=variable, fixed=fixed, extrapolate=extrapolate)
+    if doubts := result.warnings:
+        more = f" The result's .warnings has {len(doubts) - 1:,} more." * (len(doubts) > 1)
+        warnings.warn(doubts[0] + more, InputWarning, stacklevel=2)
+    return result

@@ -1,1 +1,0 @@
-"""Pyomo models, and the one module that talks to HiGHS."""

@@ -1,0 +1,1 @@
+"""The one model that every problem builds, its presolve, and the one checker."""

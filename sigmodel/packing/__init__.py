@@ -1,0 +1,1 @@
+"""Hybrid bin packing: the problem, its methods, its result and its guarantees."""

@@ -1,0 +1,243 @@
+"""The fewest bins, by set partitioning over the sets that may share a bin.
+
+Column generation gives a lower bound, and diving on its LP a packing. Where they do not meet, every
+pattern that a better packing could use is listed, and HiGHS solves the partitioning over those.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.notes import Kind, Note
+from sigmodel.packing.bounding_tests import Screen
+from sigmodel.packing.heuristics import first_fit_bins, next_fit_bins, run
+from sigmodel.packing.master import Covering, Partitioning, Pattern
+from sigmodel.packing.oracle import Judge
+from sigmodel.packing.pricing import PatternSearch, on_offer
+from sigmodel.packing.problem import BinPacking, PackingOutcome, unservable_outcome
+from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.solvers.budget.incumbent import Halt
+
+MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
+MOST_PATTERNS = 50_000  # in either model
+
+_PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
+_WIDTHS = (48, 384)
+_MOST_RANKED = 400
+_MOST_DOUBTFUL = 4
+_DIVES = 4
+_SLACK = 1e-6  # covers the LP's tolerances
+_TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVED)
+
+Prizes = Mapping[int, float]
+
+
+def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
+    """Find the fewest bins, or the best packing and lower bound that the limits allow."""
+    if refusal := unservable_outcome(problem):
+        return refusal
+    judge = Judge(problem, limits)
+    judge.reserve_time_to_finish()
+    search = _Search(judge)
+    try:
+        search.run()
+        stop = Stop.STALLED
+    except Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    notes = (_TOO_LARGE,) * (stop is Stop.MEMORY_LIMIT)
+    return PackingOutcome(search.bins, judge.amounts(search.bins), search.lower, stop, notes)
+
+
+class _Search:
+    """The best packing and lower bound so far. `Halt` ends the search, also when they meet."""
+
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.kind = judge, judge.sizes.kind
+        self.demand = Counter(self.kind.tolist())
+        self.bins = judge.sizes.ample_bins(np.arange(len(self.kind)))
+        self.lower = judge.sizes.lower_bound()
+
+    def run(self) -> None:
+        """Go from the cheapest means to the dearest."""
+        self._record()
+        for heuristic in (next_fit_bins, first_fit_bins):
+            bins, stop = run(self.judge, heuristic)
+            self._record(bins=bins)
+            if stop is not Stop.FINISHED:
+                raise Halt(stop)
+        if len(self._offer(self.demand)) > MOST_ITEMS:
+            raise Halt(Stop.MEMORY_LIMIT)
+
+        master = Covering(self.demand, (tuple(sorted(self.kind[b].tolist())) for b in self.bins))
+        prizes = self._generate(master, _WIDTHS, enough=self.lower)
+        self._dive(master, prizes, skip=0)
+        while (aim := min(_whole(_worth(master, prizes)), len(self.bins))) > self.lower:
+            if self._extend(master, prizes, _worth_needed(master, prizes, aim - 1)):
+                prizes = self._generate(master, _WIDTHS, enough=self.lower)
+            else:
+                self._record(lower=aim)
+        for skip in range(_DIVES):
+            self._dive(master, master.solve(self.judge.limits), skip)
+        while True:
+            prizes = self._generate(master, _WIDTHS, enough=None)
+            if not self._extend(master, prizes, 1 + _SLACK):
+                break
+        self._record(lower=_whole(_worth(master, prizes) / (1 + _SLACK)))
+        self._partition(master, prizes)
+
+    def _record(self, *, bins: list[Ints] | None = None, lower: int = 0) -> None:
+        if bins and len(bins) < len(self.bins):
+            self.bins = bins
+        self.lower = max(self.lower, lower)
+        if self.lower >= len(self.bins):
+            raise Halt(Stop.GAP_CLOSED)
+        if self.judge.limits.progress is not None:
+            self.judge.limits.progress(len(self.bins), self.lower)
+
+    def _record_patterns(self, patterns: Iterable[Pattern]) -> None:
+        waiting: dict[int, list[int]] = {kind: [] for kind in self.demand}
+        for position, kind in reversed(list(enumerate(self.kind.tolist()))):
+            waiting[kind].append(position)
+        self._record(bins=[np.array([waiting[kind].pop() for kind in p]) for p in patterns])
+
+    def _offer(self, demand: Mapping[int, int]) -> Ints:
+        kinds = np.array(list(demand))
+        return np.repeat(kinds, on_offer(self.judge, kinds, np.array(list(demand.values()))))
+
+    def _patterns(
+        self, demand: Mapping[int, int], prizes: Prizes, threshold: float, width: int | None = None
+    ) -> Iterator[tuple[Ints, Floats]]:
+        items = self._offer(demand)
+        search = PatternSearch(self.judge, items, np.array([prizes[i] for i in items.tolist()]))
+        return search.above(threshold, width)
+
+    def _generate(self, master: Covering, widths: tuple[int, ...], enough: int | None) -> Prizes:
+        """Add patterns until a quick search finds none.
+
+        Given ``enough``, stop once the LP needs no more bins than that, and look only for patterns
+        that could save a whole bin.
+        """
+        while True:
+            prizes, threshold = master.solve(self.judge.limits), 1 + _SLACK
+            if enough is not None:
+                if (bins := _whole(_worth(master, prizes))) <= max(enough, 1):
+                    return prizes
+                threshold = _worth_needed(master, prizes, bins - 1)
+            if not any(self._extend(master, prizes, threshold, width) for width in widths):
+                return prizes
+
+    def _extend(
+        self, master: Covering, prizes: Prizes, threshold: float, width: int | None = None
+    ) -> bool:
+        """Add patterns worth ``threshold`` or more. With no width, False proves there are none."""
+        demand = master.demand
+        if not self.judge.sizes.allows_stray:  # then a pattern fits without its worthless items
+            demand = {kind: count for kind, count in demand.items() if prizes[kind] > 0}
+        found: list[Pattern] = []
+        for patterns, worth in self._patterns(demand, prizes, threshold, width):
+            ranked = patterns[np.argsort(-worth, kind="stable")]
+            found += self._fitting(ranked, insist=width is None)
+            if found and width is None:
+                break
+        known = len(master.rows)
+        if known + len(found) > MOST_PATTERNS:
+            raise Halt(Stop.MEMORY_LIMIT)
+        self.judge.checkpoint()
+        master.add(found)
+        self._record()
+        if found and len(master.rows) == known:
+            raise Halt(Stop.STALLED)  # the LP's prizes break its own rows
+        return bool(found)
+
+    def _fitting(self, ranked: Ints, insist: bool) -> list[Pattern]:
+        """Pick a varied few of the best patterns that fit; to ``insist`` is to spend solves."""
+        if not len(ranked):
+            return []
+        best = ranked[:_MOST_RANKED]
+        sure = best[self.judge.screened(best, Screen.promising)]
+        if len(sure):
+            _, first = np.unique(sure, return_index=True)  # each kind's best pattern
+            return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
+        doubtful = ranked if insist else best
+        doubtful = doubtful[~self.judge.screened(doubtful, Screen.refuted)]
+        doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
+        fitting = (tuple(row.tolist()) for row in doubtful if self.judge.fits(row))
+        return list(itertools.islice(fitting, _MOST_DOUBTFUL))
+
+    def _dive(self, root: Covering, prizes: Prizes, skip: int) -> None:
+        """Fix the patterns that the LP uses most, and solve again for the other items.
+
+        The first step passes over the ``skip`` most used, so that each dive differs.
+        """
+        master, left, chosen = root, Counter(self.demand), list[Pattern]()
+        aim = max(_whole(_worth(root, prizes)), self.lower)
+        while len(chosen) + _whole(_worth(master, prizes)) < len(self.bins):
+            uses = sorted(master.uses().items(), key=lambda pair: -pair[1])
+            for rank, (pattern, use) in enumerate(uses[skip % len(uses) :]):
+                for _ in range(max(math.floor(use + _SLACK), rank == 0)):
+                    if Counter(pattern) <= left:
+                        left -= Counter(pattern)
+                        chosen.append(pattern)
+            if not left:
+                if all(self.judge.fits(np.array(pattern)) for pattern in chosen):
+                    self._record_patterns(chosen)
+                return
+            master, skip = Covering(left, self._remnants(master.rows, left)), 0
+            prizes = self._generate(master, _WIDTHS[:1], enough=aim - len(chosen))
+
+    def _remnants(self, patterns: Iterable[Pattern], left: Counter[int]) -> Iterator[Pattern]:
+        """Yield the patterns that the items left can still fill."""
+        return (p for p in patterns if all(p.count(kind) <= left[kind] for kind in p))
+
+    def _partition(self, master: Covering, prizes: Prizes) -> None:
+        """Look for a better packing among all the patterns that could be part of one."""
+        most, limits = len(self.bins) - 1, self.judge.limits
+        # No pattern is worth more than 1, so each bin must make up what the others cannot hold.
+        threshold = _worth(master, prizes) - (most - 1) * (1 + _SLACK) - _SLACK
+        patterns, complete = dict.fromkeys(master.rows), True
+        for found, _ in self._patterns(self.demand, prizes, threshold):
+            allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
+            found = found[~self.judge.screened(found, Screen.refuted)]
+            patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
+            if len(patterns) > allowed:
+                complete = False
+                break
+        model = Partitioning(self.demand, list(patterns)[: max(allowed, len(master.rows))], most)
+        while True:
+            self.judge.checkpoint()
+            result, chosen = model.solve(limits.seconds_left)
+            if complete and result.stop is Stop.NO_PLAN:
+                self._record(lower=most + 1)
+            if complete and result.bound is not None:
+                self._record(lower=min(_whole(result.bound), most + 1))
+            # Most patterns are only unrefuted so far; a solve is spent on those that get used.
+            unfit = [pattern for pattern in chosen if not self.judge.fits(np.array(pattern))]
+            if not unfit:
+                self._record_patterns(chosen)
+            if result.stop not in (Stop.GAP_CLOSED, Stop.NO_PLAN):
+                raise Halt(result.stop)
+            if not unfit:
+                raise Halt(Stop.MEMORY_LIMIT if allowed == MOST_PATTERNS else Stop.TIME_LIMIT)
+            for pattern in unfit:
+                model.forbid(pattern)
+
+
+def _worth(master: Covering, prizes: Prizes) -> float:
+    return math.fsum(count * prizes[kind] for kind, count in master.demand.items())
+
+
+def _worth_needed(master: Covering, prizes: Prizes, bins: int) -> float:
+    """Return what some pattern must be worth if so many bins are to hold all the prizes."""
+    return (_worth(master, prizes) - _SLACK / 2) / bins
+
+
+def _whole(bins: float) -> int:
+    return math.ceil(bins - _SLACK)

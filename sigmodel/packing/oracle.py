@@ -1,0 +1,149 @@
+"""The one rule by which every method decides whether items may share a bin."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmodel._common.arrays import Floats, Ints, blocks
+from sigmodel.packing.bounding_tests import Screen
+from sigmodel.packing.multiplier_grid import Ladder
+from sigmodel.packing.problem import BinPacking
+from sigmodel.packing.sizes import Sizes
+from sigmodel.packing.water_filling import water_fill
+from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.solvers.budget import maximise
+from sigmodel.solvers.budget.incumbent import Halt
+
+_GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
+_MOST_FOR_A_CLOSER_LOOK = 64  # items; for more, a solve is as quick
+_ITEMS_AT_ONCE = 4096  # screened between two looks at the clock
+_MOST_REMEMBERED = 1 << 20  # items in the sets whose verdicts are kept
+_TIMED_ITEMS = 8192  # a sample, large enough that the time is in proportion to the items
+_FINISH_PER_FILL = 3.0  # with bounding and checking, and a margin for a table too big to cache
+_UNRESERVED_SECONDS = 0.5  # of the second by which a method may pass its limit
+
+
+class Judge:
+    """Decides sets, by a proof where there is one and otherwise by a global solve.
+
+    A set may share a bin if its water-filling plan serves every item and ties with the optimum.
+    Under ``nonzero`` it also may if the optimum serves every item, and beats by more than a tie
+    each plan that leaves one at 0. Past the deadline, `Halt` is raised in place of an answer.
+    """
+
+    def __init__(self, problem: BinPacking, limits: Limits) -> None:
+        self.sizes = Sizes(problem)
+        self.ladder = Ladder(self.sizes)
+        self.limits = limits
+        self._verdicts: dict[bytes, bool] = {}
+        self._remembered = 0
+        self._unsettled_plans: dict[bytes, Floats] = {}
+
+    def checkpoint(self) -> None:
+        """Raise `Halt` if the time is up."""
+        if self.limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
+
+    def reserve_time_to_finish(self) -> None:
+        """Bring the deadline forward by what it will take to plan and check every bin."""
+        count = len(self.sizes)
+        if count < 2 * _TIMED_ITEMS or self.limits.deadline == np.inf:
+            return
+        sample, started = np.arange(0, count, count // _TIMED_ITEMS), time.perf_counter()
+        water_fill(self.sizes, self.sizes.ample_bins(sample))
+        needed = _FINISH_PER_FILL * (time.perf_counter() - started) * count / len(sample)
+        reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
+        self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
+
+    def screened(self, sets: Ints, ask: Callable[[Screen], NDArray[Any]]) -> NDArray[Any]:
+        """Ask one thing about each row of ``sets``, in pieces of bounded memory and time."""
+        answers = []
+        for part in blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1)):
+            self.checkpoint()
+            answers.append(ask(Screen(self.ladder, sets[part])))
+        return np.concatenate(answers)
+
+    def fits(self, members: Ints) -> bool:
+        """Say whether the items, which may repeat, can share a bin."""
+        sizes = self.sizes
+        if len(members) == 1:
+            return True
+        if sizes.least[members].sum() - sizes.relief[members].max() > sizes.capacity:
+            return False
+        self.checkpoint()
+        kinds = np.sort(sizes.kind[members])
+        if (known := self._verdicts.get(kinds.tobytes())) is not None:
+            return known
+        screen = Screen(self.ladder, kinds[None])
+        if (verdict := _verdict(screen)) is None and len(kinds) <= _MOST_FOR_A_CLOSER_LOOK:
+            verdict = _verdict(Screen(self.ladder.around(screen.price()[0], kinds), kinds[None]))
+        return self.fits_by_solving(kinds) if verdict is None else verdict
+
+    def fits_by_solving(self, members: Ints) -> bool:
+        """Apply the rule with a global solve, and no shortcut."""
+        kinds = np.sort(self.sizes.kind[members])
+        key = kinds.tobytes()
+        if key not in self._verdicts:
+            if self._remembered > _MOST_REMEMBERED:
+                self._verdicts, self._remembered = {}, 0
+            self._remembered += len(kinds)
+            self._verdicts[key] = self._decide(kinds)
+        return self._verdicts[key]
+
+    def amounts(self, bins: Sequence[Ints]) -> Floats:
+        """Return each item's amount in the optimal plan of its bin, which must fit."""
+        sizes, spends = self.sizes, np.empty(len(self.sizes))
+        spends[np.concatenate(bins)] = water_fill(sizes, bins)
+        for members in bins if self._unsettled_plans else ():
+            ordered = members[np.argsort(sizes.kind[members], kind="stable")]
+            if (plan := self._unsettled_plans.get(sizes.kind[ordered].tobytes())) is not None:
+                spends[ordered] = plan
+        return sizes.gains.amounts(np.clip(spends, sizes.floor, sizes.gains.span))
+
+    def _decide(self, members: Ints) -> bool:
+        sizes = self.sizes
+        if sizes.room(members) < 0:
+            return False
+        if not sizes.allows_stray and sizes.gains.knee[members].sum() > sizes.room(members):
+            return False
+        room = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
+        floor, tolerance = sizes.floor[members], float(sizes.tolerance(members))
+        optimum, gain = self._maximise(members, room, tolerance)
+        gains = sizes.gains.take(members)
+        if gains.knee.sum() <= sizes.room(members):
+            settled = water_fill(sizes, [members])
+            if (settled >= floor).all() and gains.gain(settled).sum() >= gain - tolerance:
+                return True
+        if not sizes.allows_stray or (optimum < floor).any():
+            return False
+        bounds = Screen(self.ladder, members[None]).short_bounds()[:, 0]
+        for item in np.flatnonzero((floor > 0) & (bounds >= gain - tolerance)):
+            if self._maximise(np.delete(members, item), room, tolerance)[1] >= gain - tolerance:
+                return False
+        self._unsettled_plans[members.tobytes()] = optimum
+        return True
+
+    def _maximise(self, members: Ints, room: float, tolerance: float) -> tuple[Floats, float]:
+        """Solve eq. (18) globally, and return the spends and their gain."""
+        self.checkpoint()
+        gains = self.sizes.gains.take(members)
+        high = gains.amounts(np.minimum(gains.span, room))
+        gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
+        # A relative gap vanishes where the value is near 0, and then a ridge never closes.
+        optimum = maximise(gains, room, Limits(0.0, self.limits.deadline), _GAP_SHARE * tolerance)
+        if optimum.stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
+            raise Halt(optimum.stop)
+        return optimum.spends, optimum.gain
+
+
+def _verdict(screen: Screen) -> bool | None:
+    """Return what is proved of the one set on a screen, if anything."""
+    return True if screen.proved()[0] else False if screen.refuted()[0] else None

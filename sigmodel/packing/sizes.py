@@ -1,0 +1,109 @@
+"""What each item takes from a bin, at least and at most, and the bounds that follow."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.packing.classical import consecutive_bins, fewest_bins
+from sigmodel.packing.problem import ROUNDING, BinPacking
+
+TIE = 1e-9  # two plans tie within this share of the least that one of their items gains alone
+NOISE = 1e-13  # and within this share of all the values that are summed
+HIGHEST_PRICE = 1e300
+
+
+class Sizes:
+    """Each item's part in a packing problem, in spends above its minimum.
+
+    Attributes
+    ----------
+    capacity
+        The budget, with an allowance for rounding.
+    committed
+        What the minimum takes.
+    floor
+        The least spend that counts as more than 0. It is 0 for an item with a minimum.
+    excused
+        The items that are served at their minimums although their knees lie above.
+    least
+        What an item takes from its bin unless it is the stray, the one item of an optimal plan
+        that rests inside its convex part. Only the rule ``nonzero`` allows a stray.
+    relief
+        How much less it may take as the stray.
+    starving_price
+        Above this price a concave item falls under its floor.
+    critical_price
+        The ψ of Lemma 7: up to this price the item's best response serves it.
+    """
+
+    def __init__(self, problem: BinPacking) -> None:
+        self.gains = gains = problem._gains
+        self.budget, self.capacity = problem.budget, problem.budget * (1 + ROUNDING)
+        self.allows_stray = problem.served == "nonzero"
+        self.committed = problem._committed
+        self.floor = np.clip(gains.spends(problem._floor), 0.0, gains.span)
+        self.excused = (self.floor == 0) & (gains.knee > 0) & self.allows_stray
+        needed = np.where(self.excused, 0.0, np.maximum(self.floor, gains.knee))
+        self.least = self.committed + needed
+        self.relief = (needed - self.floor) * self.allows_stray
+        self.top = gains.gain(gains.span)
+        self.starving_price = np.where(self.floor > gains.knee, gains.slope(self.floor), np.inf)
+        rate, self.tangent = gains.tangent()
+        rate = np.where(gains.knee > 0, rate, HIGHEST_PRICE)
+        self.critical_price = np.minimum(rate, self.starving_price)
+
+    def __len__(self) -> int:
+        return len(self.gains)
+
+    @cached_property
+    def kind(self) -> Ints:
+        """For each item, the position of the first that is identical to it."""
+        twins = self.gains.twins()
+        same = (self.committed == self.committed[twins]) & (self.floor == self.floor[twins])
+        return np.where(same, twins, np.arange(len(self)))
+
+    @cached_property
+    def usual(self) -> Floats:
+        """What an item takes at its own critical price: the size that the heuristics go by."""
+        return self.committed + np.maximum(self.tangent, self.floor)
+
+    def room(self, sets: Ints) -> Floats:
+        """Return what is left of a bin after the minimums of each row of ``sets``."""
+        room: Floats = self.capacity - self.committed[sets].sum(axis=-1)
+        return room
+
+    def tolerance(self, sets: Ints) -> Floats:
+        """Return the difference in value up to which two plans of a set tie.
+
+        It follows the smallest item, so that a heavy one cannot hide what the light ones lose.
+        """
+        top = self.top[sets]
+        smallest = np.where(top > 0, top, top.max(axis=-1, keepdims=True)).min(axis=-1)
+        summed = (top + np.abs(self.gains.base[sets])).sum(axis=-1)
+        tolerance: Floats = TIE * smallest + NOISE * summed
+        return tolerance
+
+    def ample(self, members: Ints) -> Floats:
+        """Return f†(ψ_min) as spends: by Lemma 7, any of these that fit may share a bin."""
+        price = self.critical_price[members].min()
+        spends, _ = self.gains.take(members).respond(np.full(len(members), price))
+        return self.committed[members] + np.maximum(spends, self.floor[members])
+
+    def ample_bins(self, members: Ints) -> list[Ints]:
+        """Pack items with no solve, by plain next fit on their ample sizes."""
+        if not len(members):
+            return []
+        return [members[part] for part in consecutive_bins(self.ample(members), self.budget)]
+
+    def bins_by_volume(self) -> int:
+        """Return Theorem 8 (i), repaired: the least sizes must fit, but for one stray a bin."""
+        relieved = np.cumsum(np.sort(self.relief)[::-1])
+        available = np.arange(1, len(self) + 1) * self.capacity * (1 + 1e-9)
+        return int(np.argmax(self.least.sum() - relieved <= available)) + 1
+
+    def lower_bound(self) -> int:
+        """Return a number of bins that no packing goes under."""
+        return max(self.bins_by_volume(), fewest_bins(self.least - self.relief, self.budget))

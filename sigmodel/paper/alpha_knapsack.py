@@ -1,0 +1,134 @@
+"""The paper's α-parametrised knapsacks (4) and (5), as Pyomo models solved by HiGHS."""
+
+from __future__ import annotations
+
+import importlib
+import pickle
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError, non_negative
+from sigmodel._pickles import Pickled
+from sigmodel.paper.alpha_items import AlphaItems, Form, Offer, require_feasible
+from sigmodel.paper.alpha_search import repaired_offer
+from sigmodel.paper.best_alpha import maximise_over_alpha
+from sigmodel.paper.selection import Selection, Selector, knapsack_model, set_offer
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.outcome import Limits, Outcome, Stop
+
+_GAP = 1e-9
+
+
+class AlphaKnapsack(Pickled):
+    """F(α), F_LP(α) and F_approx(α): each item gets nothing, or the amount where its slope is α.
+
+    The two Pyomo models are built once, and each call only changes their parameters. A constraint
+    that you add to one holds in later calls.
+
+    Parameters
+    ----------
+    problem
+        A knapsack with one budget.
+    form
+        ``repaired`` clips sizes at the budget and counts what unchosen items earn; ``published``
+        does neither.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
+    >>> knapsack = AlphaKnapsack(sm.Knapsack(items, budget=10))
+    >>> round(knapsack.value(1.5), 4), round(knapsack.lp_value(1.5), 4)
+    (8.9174, 8.9174)
+    >>> knapsack.amounts(1.5).round(2)
+    array([0.  , 5.75, 3.8 ])
+    """
+
+    def __init__(self, problem: Knapsack, *, form: Form = "repaired") -> None:
+        self._problem, self._items = problem, AlphaItems.of(problem, form)
+        require_feasible(problem)
+        importlib.import_module("pyomo.environ")  # the writers and solvers for a user's own use
+
+    def __repr__(self) -> str:
+        return f"<AlphaKnapsack: {len(self._items.gains):,} items, {self._items.form}>"
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo MILP behind `value`, at the last α. ``x[i]`` chooses the item at position i.
+
+        Its parameters ``size`` and ``worth`` are scaled so that the budget and the largest are 1.
+        """
+        return self._integer.model
+
+    @property
+    def lp_model(self) -> Any:
+        """The Pyomo LP behind `lp_value`, laid out like `model`."""
+        return self._fractional.model
+
+    def value(self, alpha: float) -> float:
+        """Return F(α), the optimum of problem (4)."""
+        offer = self._offer(alpha)
+        return offer.total(_solved(self._integer, offer).chosen)
+
+    def lp_value(self, alpha: float) -> float:
+        """Return F_LP(α), the optimum of problem (5)."""
+        offer = self._offer(alpha)
+        return offer.base + float(offer.values @ _solved(self._fractional, offer).shares)
+
+    def approx_value(self, alpha: float) -> float:
+        """Return F_approx(α), what Algorithm 1 makes of problem (4)."""
+        return self._offer(alpha).approx_value
+
+    def amounts(self, alpha: float) -> Floats:
+        """Return the plan that F(α) chooses."""
+        offer = self._offer(alpha)
+        chosen = _solved(self._integer, offer).chosen
+        return self._items.gains.amounts(np.where(chosen, offer.sizes, 0.0))
+
+    def model_at(self, alpha: float) -> Any:
+        """Return a new Pyomo MILP whose optimal objective is F(α), in the problem's own units."""
+        offer = self._offer(alpha)
+        model = knapsack_model(len(offer.sizes), integer=True)
+        set_offer(model, offer, integer=True, unit=1.0)
+        model.base.set_value(offer.base)
+        return model
+
+    @cached_property
+    def _integer(self) -> Selector:
+        return Selector(len(self._items.gains))
+
+    @cached_property
+    def _fractional(self) -> Selector:
+        return Selector(len(self._items.gains), integer=False)
+
+    def _arguments(self) -> dict[str, Any]:
+        if "_integer" in vars(self) or "_fractional" in vars(self):
+            # They may hold constraints that the user added, which would be lost.
+            raise pickle.PicklingError("its Pyomo models are built: pickle the problem instead.")
+        return {"problem": self._problem, "form": self._items.form}
+
+    def _offer(self, alpha: float) -> Offer:
+        return self._items.at(non_negative("alpha", alpha))
+
+
+def _solved(selector: Selector, offer: Offer) -> Selection:
+    selection = selector.solve(offer, _GAP)
+    if selection.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    if selection.stop is Stop.NO_PLAN:
+        raise InputError(f"at α = {offer.alpha:g} no choice keeps the constraints that were added.")
+    if selection.stop is not Stop.GAP_CLOSED:
+        raise RuntimeError(f"HiGHS did not finish at α = {offer.alpha:g}: {selection.stop}.")
+    return selection
+
+
+def alpha_milp(problem: Knapsack, limits: Limits) -> Outcome:
+    """Return the paper's "optimal" plan: the best F(α), with max F_LP as its bound."""
+    items = AlphaItems.of(problem)
+    turn, bound = repaired_offer(items, limits)
+    peak = maximise_over_alpha(items, limits, turn)
+    spends = np.where(peak.chosen, peak.offer.sizes, 0.0)
+    return Outcome(items.gains.amounts(spends), peak.stop, bound, peak.offer.alpha)

@@ -1,0 +1,105 @@
+"""Step 3 of Algorithm 3: the α that maximises F_LP.
+
+Call an item wanted at α if its value is above α times its size. The wanted items' total size falls
+as α rises. F_LP rises while that total is above the budget, and falls afterwards, jumps apart.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
+from sigmodel.problems.outcome import Limits
+from sigmodel.solvers.budget.envelope import relax
+
+_LOWEST, _HIGHEST = 1e-300, 1e300
+_TIE = 1e-12
+
+
+def repaired_offer(items: AlphaItems, limits: Limits | None = None) -> tuple[Offer, float]:
+    """Return the α*-knapsack, and max F_LP as a proved bound on the optimum.
+
+    On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
+    fills the budget: with the stretch's far end, F_LP can stay below the optimum at every α.
+    """
+    relaxation = relax(items.gains, items.room, limits=limits)
+    over, under, best = relaxation.over, relaxation.under, relaxation.best
+    sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
+    sizes = np.where(over.served, over.spends, sizes)
+    mixed = under.spends + relaxation.share * (over.spends - under.spends)
+    sizes = np.where(under.served, mixed, sizes)
+    return items.sized(best.price, sizes), items.base + relaxation.bound
+
+
+def turning_point(items: AlphaItems, limits: Limits | None = None) -> Offer:
+    """Return the offer at the α where the wanted items start to fit, on its better side."""
+
+    def fit(alphas: Floats) -> Bools:
+        sizes, values = items.along(alphas)
+        with np.errstate(over="ignore"):
+            wanted = values > alphas[:, None] * sizes
+        return np.asarray(sizes.sum(axis=1, where=wanted) <= items.room)
+
+    if fit(np.zeros(1))[0]:
+        return items.at(0.0)
+    over, under = map(items.at, narrow(fit, _LOWEST, _HIGHEST, len(items.gains), limits))
+    return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
+
+
+def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
+    """Return the offer that maximises the published F_LP, and whether the search was finished.
+
+    The maximum is at the turning point or just past a later jump. A jump adds at most the item's
+    w·f(0), which rules out most stretches of jumps unseen. No concavity is assumed.
+    """
+    best = turning_point(items, limits)
+    if limits.overdue:
+        return best, False
+    best_value = best.lp_value
+    later = np.flatnonzero(items.jumps & (items.peaks >= best.alpha))
+    later = later[np.argsort(items.peaks[later])]
+    alphas = np.append(best.alpha, items.peaks[later] * JUST_ABOVE)
+    lift = np.cumsum(np.append(0.0, np.maximum(items.gains.base[later], 0.0)))
+
+    # Each entry: minus a bound on F_LP at alphas[first + 1 : end], first, end, F_LP at first.
+    stretches = [(-(best_value + lift[-1]), 0, len(alphas), best_value)]
+    while stretches and -stretches[0][0] > best_value * (1 + _TIE):
+        if limits.expired:
+            return best, False
+        _, first, end, first_value = heapq.heappop(stretches)
+        middle = (first + end) // 2
+        offer = items.at(float(alphas[middle]))
+        value = offer.lp_value
+        if value > best_value * (1 + _TIE):
+            best, best_value = offer, value
+        for start, stop, known in ((first, middle, first_value), (middle, end, value)):
+            if stop > start + 1:
+                bound = known + lift[stop - 1] - lift[start]
+                heapq.heappush(stretches, (-bound, start, stop, known))
+    return best, True
+
+
+def narrow(
+    fit: Callable[[Floats], Bools],
+    low: float,
+    high: float,
+    count: int,
+    limits: Limits | None = None,
+) -> tuple[float, float]:
+    """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits.
+
+    With a small ``count`` of items, many prices cost no more to try than one. The range is left
+    wider if ``limits`` fall overdue.
+    """
+    shares = np.linspace(0, 1, min(max(512 // count, 1), 48) + 2)[1:-1]
+    while high > low * (1 + 1e-13) and not (limits is not None and limits.overdue):
+        prices = np.clip(low ** (1 - shares) * high**shares, low, high)
+        if high < 2 * low:  # powers lose the last digits
+            prices = low + shares * (high - low)
+        first = int(np.argmax(np.append(fit(prices), True)))
+        low, high = np.concatenate([[low], prices, [high]])[first : first + 2].tolist()
+    return low, high

@@ -1,0 +1,73 @@
+"""Algorithm 3 of the paper, repaired and as published."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.paper.alpha_items import AlphaItems, Offer
+from sigmodel.paper.alpha_search import published_offer, repaired_offer
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.outcome import Limits, Outcome, Stop
+
+# A remainder below this share of the budget is rounding, not something to serve an item with.
+_DUST = 1e-11
+
+
+def approx_bare(problem: Knapsack, limits: Limits) -> Outcome:
+    """Run steps 1–7, repaired: the plan gains at least half of what the optimum gains.
+
+    Sizes stop at the budget, so step 4 already weighs the inconsistent items of steps 5 and 6.
+    """
+    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
+    amounts = problem._gains.amounts(_greedy_spends(offer))
+    return Outcome(amounts, _stop(limits), bound, offer.alpha)
+
+
+def approx(problem: Knapsack, limits: Limits) -> Outcome:
+    """Run Algorithm 3, repaired, with steps 8–9."""
+    gains = problem._gains
+    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
+    spends = _with_remainder(gains, _greedy_spends(offer), offer.room, counting_base=False)
+    return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
+
+
+def published(problem: Knapsack, limits: Limits) -> Outcome:
+    """Run Algorithm 3 as published. Its plan may overspend, and it proves no bound."""
+    items = AlphaItems.of(problem, "published")
+    offer, finished = published_offer(items, limits)
+    amounts = items.gains.amounts(published_spends(problem._gains, items, offer))
+    return Outcome(amounts, Stop.FINISHED if finished else Stop.TIME_LIMIT, price=offer.alpha)
+
+
+def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:
+    """Run steps 4–9 as published; ``gains`` are the problem's own, which stop at the budget."""
+    spends = _greedy_spends(offer)
+    if items.inconsistent.any():
+        alone = np.where(items.inconsistent, gains.base + gains.gain(gains.span), -np.inf)
+        if alone.max() > offer.approx_value:
+            spends = np.where(np.arange(len(gains)) == alone.argmax(), gains.span, 0.0)
+    return _with_remainder(gains, spends, offer.room, counting_base=True)
+
+
+def _stop(limits: Limits) -> Stop:
+    """An overdue search for α* may have been cut short, and its plan then has no guarantee."""
+    return Stop.TIME_LIMIT if limits.overdue else Stop.FINISHED
+
+
+def _greedy_spends(offer: Offer) -> Floats:
+    return np.where(offer.greedy().chosen, offer.sizes, 0.0)
+
+
+def _with_remainder(gains: Gains, spends: Floats, room: float, *, counting_base: bool) -> Floats:
+    """Steps 8–9: give what is left to the unserved item that makes the most of it."""
+    left = room - spends.sum()
+    if left <= _DUST * room:
+        return spends
+    offered = np.minimum(gains.span, left)
+    worth = gains.gain(offered) + (gains.base if counting_base else 0.0)
+    worth[(spends > 0) | (offered == 0)] = 0.0
+    if worth.max() <= 0:
+        return spends
+    return np.where(np.arange(len(gains)) == worth.argmax(), offered, spends)

@@ -1,0 +1,149 @@
+"""The α that maximises F, by branch and bound on ranges of α.
+
+F jumps wherever another set of items starts to fit, so a grid misses its peaks. Each range's MILP
+gives a bound and a set of items; lowering α until that set fills the budget gives a peak.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
+from sigmodel.paper.alpha_search import narrow, repaired_offer, turning_point
+from sigmodel.paper.selection import bound_over_range, fits
+from sigmodel.problems.outcome import Limits, Stop
+
+_LOWEST = 1e-300
+FINEST_GAP = 1e-8  # HiGHS's tolerances support no finer claim
+_MAX_RANGES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The best choice of items found. With the stop FINISHED, no α gives more, to the gap."""
+
+    offer: Offer
+    chosen: Bools
+    stop: Stop
+
+    @property
+    def value(self) -> float:
+        """F at this α."""
+        return self.offer.total(self.chosen)
+
+
+def maximise_over_alpha(items: AlphaItems, limits: Limits, turn: Offer | None = None) -> Peak:
+    """Return the highest peak of F, or the highest found before the time limit or Ctrl-C.
+
+    ``turn`` is the offer at the turning point of F_LP, if the caller has it.
+    """
+    if turn is None:
+        repaired = items.form == "repaired"
+        turn = repaired_offer(items, limits)[0] if repaired else turning_point(items, limits)
+    search = _Search(items, limits, turn)
+    stop = Stop.INTERRUPTED
+    with contextlib.suppress(KeyboardInterrupt):
+        stop = search.run()
+    return Peak(*search.best, stop)
+
+
+class _Search:
+    def __init__(self, items: AlphaItems, limits: Limits, turn: Offer) -> None:
+        self.items, self.limits, self.turn = items, limits, turn
+        self.gap = max(limits.gap, FINEST_GAP)
+        greedy = self.turn.greedy()
+        self.best = self.turn, greedy.chosen if fits(self.turn, greedy.chosen) else greedy.taken
+        # What an item adds to the published F by passing its peak, where its size becomes 0.
+        self.lift = np.maximum(items.gains.base, 0.0) * (items.form == "published")
+        self.ranges: list[tuple[float, float, float]] = []
+
+    def run(self) -> Stop:
+        items, turn = self.items, self.turn.alpha
+        top = max(items.peaks[np.isfinite(items.peaks)].max(initial=0.0), turn) * JUST_ABOVE
+        self._push(0.0, turn, math.inf)
+        self._push(turn, top, math.inf)
+        for _ in range(_MAX_RANGES):
+            if not self.ranges or self._is_beaten(-self.ranges[0][0]):
+                return Stop.FINISHED
+            if self.limits.expired:
+                return Stop.TIME_LIMIT
+            _, low, high = heapq.heappop(self.ranges)
+            stop = self._explore(low, high)
+            if stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.MEMORY_LIMIT):
+                return stop
+        return Stop.STALLED
+
+    def _explore(self, low: float, high: float) -> Stop:
+        bottom, top = self.items.at(low), self.items.at(high)
+        # An item that peaks inside the range is offered at its knee, and has its lift for free.
+        passing = (bottom.sizes > 0) & (self.items.peaks < high)
+        held = self.items.sized(high, np.where(passing, self.items.gains.knee, top.sizes))
+        free = np.where(passing, self.lift, 0.0)
+        relaxed = Offer(high, held.sizes, held.values - free, held.base + free.sum(), held.room)
+        further = np.maximum(bottom.values - held.values, 0.0)
+        selection = bound_over_range(relaxed, further, self.gap / 4, self.limits.deadline)
+
+        self._consider(top, selection.chosen)
+        if self.limits.overdue:
+            return Stop.TIME_LIMIT
+        split = self._fill(selection.chosen, bottom, top)
+        if not self._is_beaten(selection.bound) and high > max(low * JUST_ABOVE, _LOWEST):
+            if not low * (1 + 1e-9) < split < high * (1 - 1e-9):
+                split = math.sqrt(low) * math.sqrt(high) if low else min(high / 4, self._far(high))
+            self._push(low, split, selection.bound)
+            self._push(split, high, selection.bound)
+        return selection.stop
+
+    def _far(self, high: float) -> float:
+        """Step towards α = 0 in strides that grow, to cross a flat tail in a few."""
+        return max(high * (high / self.turn.alpha), _LOWEST)
+
+    def _fill(self, chosen: Bools, bottom: Offer, top: Offer) -> float:
+        """Lower α within a range until the chosen items fill the budget, and return it."""
+        items = self.items
+
+        def fit(alphas: Floats) -> Bools:
+            return np.asarray(items.along(alphas)[0].sum(axis=1, where=chosen) <= items.room)
+
+        if fits(bottom, chosen):
+            self._consider(bottom, chosen)
+            return bottom.alpha
+        if not fits(top, chosen):
+            return top.alpha
+        low = max(bottom.alpha, _LOWEST)
+        low, high = narrow(fit, low, max(top.alpha, low), len(chosen), self.limits)
+        over, under = items.at(low if low > _LOWEST else bottom.alpha), items.at(high)
+        if items.form == "published":
+            self._consider(under, chosen)
+            return high
+        # Along a straight stretch of a curve the size is a choice: take what fills the budget.
+        stretch = np.where(chosen & (under.sizes >= items.gains.knee), over.sizes - under.sizes, 0)
+        left = max(items.room - under.sizes[chosen].sum(), 0.0)
+        share = 1.0 if stretch.sum() <= left else left / stretch.sum()
+        self._consider(items.sized(high, under.sizes + share * stretch), chosen)
+        return high
+
+    def _consider(self, offer: Offer, chosen: Bools) -> None:
+        chosen = (chosen & (offer.values > 0)) | (offer.sizes == 0)
+        if fits(offer, chosen) and offer.total(chosen) > self.best[0].total(self.best[1]):
+            self.best = offer, chosen
+
+    def _push(self, low: float, high: float, bound: float) -> None:
+        """Queue a range. F_LP bounds F, and is greatest at the end nearer its turning point."""
+        if high * JUST_ABOVE < self.turn.alpha:
+            bound = min(bound, self.items.at(high).lp_value)
+        elif low > self.turn.alpha:
+            passing = (self.items.peaks >= low) & (self.items.peaks < high)
+            bound = min(bound, self.items.at(low).lp_value + self.lift[passing].sum())
+        if low < high:
+            heapq.heappush(self.ranges, (-bound, low, high))
+
+    def _is_beaten(self, bound: float) -> bool:
+        value = self.best[0].total(self.best[1])
+        return bound <= value + self.gap * max(abs(value), value - self.items.base)

@@ -1,0 +1,154 @@
+"""The claims of Theorem 4 and its proof, evaluated on one knapsack."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmodel.model.check import checked
+from sigmodel.paper.alpha_items import AlphaItems, Form, Offer
+from sigmodel.paper.alpha_search import published_offer, repaired_offer
+from sigmodel.paper.approximation import published_spends
+from sigmodel.paper.inequality import Check
+from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.outcome import Limits, Status, Stop
+from sigmodel.problems.solution import Solution
+from sigmodel.solvers.budget import branch_and_bound
+
+Claim = tuple[str, float, float]
+
+
+@dataclass(frozen=True)
+class _Integer:
+    """What the chain needs of F. The paper's α* is the α that maximises F."""
+
+    at_lp_alpha: float
+    best: float
+    lp_at_best: float
+    most: float | None  # no α gives more; None if the search did not finish
+
+
+def knapsack_checks(
+    problem: Knapsack,
+    solutions: Mapping[str, Solution] | None = None,
+    *,
+    milp: bool = True,
+    limits: Limits | None = None,
+    forms: tuple[Form, ...] = ("published", "repaired"),
+) -> list[Check]:
+    """Check the chain (15), (16), the factor 2 and the budget, as published and repaired.
+
+    An infeasible problem has no checks. Where the optimum is not proved, the best plan known
+    stands in for it, so a check that fails has failed for the optimum too.
+
+    Parameters
+    ----------
+    problem
+        A knapsack with one budget.
+    solutions
+        Results already at hand, by method. Without ``exact`` it is solved here.
+    milp
+        False leaves out the links that need F, and with them Pyomo and HiGHS.
+    limits
+        The gap and the deadline for what is solved here.
+    forms
+        The forms to check.
+    """
+    families = [AlphaItems.of(problem, form) for form in forms]
+    if problem._shortfall:
+        return []
+    limits, known = limits or Limits(), dict(solutions or {})
+    if "exact" not in known:
+        started, outcome = time.perf_counter(), branch_and_bound(problem, limits)
+        known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
+    optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
+    # Terms of both signs can cancel, and leave sums whose own size says nothing of their error.
+    noise = 1e-12 * float(np.abs(problem._gains.base).sum())
+    return [
+        Check(name, items.form, right if right < left <= right + noise else left, right)
+        for items in families
+        for name, left, right in _claims(
+            problem, items, optimum, milp, limits, known.get("alpha-milp")
+        )
+    ]
+
+
+def _claims(
+    problem: Knapsack,
+    items: AlphaItems,
+    optimum: float,
+    milp: bool,
+    limits: Limits,
+    found: Solution | None,
+) -> list[Claim]:
+    if items.form == "repaired":
+        offer = repaired_offer(items)[0]
+        spends = np.where(offer.greedy().chosen, offer.sizes, 0.0)
+    else:
+        offer, finished = published_offer(items, limits)
+        if not finished:
+            return []
+        spends = published_spends(problem._gains, items, offer)
+    amounts = items.gains.amounts(spends)
+    earned = float(problem.items.values(amounts).sum())
+    base, lp_value = offer.base, offer.lp_value
+    half = "base + ½ ({} − base)" if items.form == "repaired" else "½ {}"
+    assert problem.budget is not None
+    return [
+        ("plan's spend ≤ budget", spend(problem.items, amounts), problem.budget),
+        ("optimum ≤ F_LP(α_LP)", optimum, lp_value),
+        *(
+            _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
+            if milp and not limits.expired
+            else []
+        ),
+        (
+            f"(16) {half.format('F_LP(α_LP)')} ≤ F_approx(α_LP)",
+            (base + lp_value) / 2,
+            offer.approx_value,
+        ),
+        (f"factor 2: {half.format('optimum')} ≤ plan's value", (base + optimum) / 2, earned),
+    ]
+
+
+def _chain(offer: Offer, integer: _Integer, optimum: float, form: Form) -> list[Claim]:
+    claims = [
+        ("(15) F_LP(α*) ≤ F_LP(α_LP)", integer.lp_at_best, offer.lp_value),
+        ("(15) F(α*) ≤ F_LP(α*)", integer.best, integer.lp_at_best),
+        ("(16) F(α_LP) ≤ F(α*)", integer.at_lp_alpha, integer.best),
+        ("(16) F_approx(α_LP) ≤ F(α_LP)", offer.approx_value, integer.at_lp_alpha),
+    ]
+    if form == "published" and integer.most is not None:
+        # Within the search's gap the two cannot be told apart.
+        best = max(integer.best, optimum) if optimum <= integer.most else integer.best
+        claims.insert(0, ("(14) optimum ≤ F(α*)", optimum, best))
+    return claims
+
+
+def _integer(items: AlphaItems, offer: Offer, limits: Limits, found: Solution | None) -> _Integer:
+    """Solve for F. The repaired F's peak is what ``alpha-milp`` has ``found``, if it has run."""
+    from sigmodel.paper.best_alpha import FINEST_GAP, Peak, maximise_over_alpha
+    from sigmodel.paper.selection import Selector, fits
+
+    selection = Selector(len(offer.sizes)).solve(offer, limits.gap, limits.seconds_left)
+    if selection.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    if items.form == "repaired" and found is not None and found.shadow_price is not None:
+        alpha, spends = found.shadow_price, items.gains.spends(found.amounts)
+        sizes = np.where(spends > 0, spends, items.at(alpha).sizes)
+        peak = Peak(items.sized(alpha, sizes), spends > 0, found.stop)
+    else:
+        peak = maximise_over_alpha(items, limits)
+    if peak.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    # HiGHS stops within a gap, so Algorithm 1 may know a better choice.
+    greedy = offer.greedy()
+    choices = (selection.chosen, greedy.chosen, greedy.taken)
+    here = max(offer.total(chosen) for chosen in choices if fits(offer, chosen))
+    best, best_offer = (peak.value, peak.offer) if peak.value > here else (here, offer)
+    most = best + max(limits.gap, FINEST_GAP) * math.fabs(best)
+    return _Integer(here, best, best_offer.lp_value, most if peak.stop is Stop.FINISHED else None)

@@ -1,0 +1,160 @@
+"""A plain knapsack in Pyomo, built once and solved again for new sizes and values."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo  # pyomo.environ would load every plugin too
+from scipy import sparse
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.paper.alpha_items import Offer
+from sigmodel.paper.classical import ROUNDING
+from sigmodel.problems.outcome import Stop
+from sigmodel.problems.rows import Rows
+from sigmodel.solvers.highs import (
+    MOST_NODES,
+    NO_HEURISTICS,
+    TOLERANCE,
+    VISIBLE,
+    HighsSession,
+    solve_arrays,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A solve's result, in the offer's units and with its base."""
+
+    shares: Floats  # each x; all 0 without an incumbent
+    bound: float  # infinite if none is proved
+    stop: Stop
+
+    @property
+    def chosen(self) -> Bools:
+        """The items with x = 1."""
+        return self.shares > 0.5
+
+
+def knapsack_model(count: int, *, integer: bool) -> Any:
+    """Build problem (4), or (5), with mutable values, sizes, base and capacity."""
+    model = pyo.ConcreteModel(name="alpha_knapsack")
+    model.positions = pyo.RangeSet(0, count - 1)
+    model.worth = pyo.Param(model.positions, mutable=True, initialize=0.0)
+    model.size = pyo.Param(model.positions, mutable=True, initialize=0.0)
+    model.base = pyo.Param(mutable=True, initialize=0.0)
+    model.capacity = pyo.Param(mutable=True, initialize=1.0)
+    model.x = pyo.Var(model.positions, domain=pyo.Binary if integer else pyo.UnitInterval)
+    model.budget = pyo.Constraint(expr=_dot(model.size, model.x) <= model.capacity)
+    earned = model.base + _dot(model.worth, model.x)
+    model.objective = pyo.Objective(expr=earned, sense=pyo.maximize)
+    return model
+
+
+def set_offer(model: Any, offer: Offer, *, integer: bool, unit: float | None = None) -> float:
+    """Write an offer into a model, with sizes as shares of the budget. Return the unit of value."""
+    sizes, values = _shares(offer, integer=integer)
+    unit = unit or float((values / np.maximum(sizes, 1.0)).max()) or 1.0
+    _store(model.size, sizes)
+    _store(model.worth, values / unit)
+    model.capacity.set_value(1.0)
+    return unit
+
+
+def _shares(offer: Offer, *, integer: bool) -> tuple[Floats, Floats]:
+    """Return the sizes as shares of the budget, and the values.
+
+    A size too small for HiGHS to see becomes 0, so a model's optimum is never too low.
+    """
+    sizes = offer.sizes / (offer.room or 1.0)
+    values = offer.values
+    if integer:
+        too_large = sizes > 1 + ROUNDING
+        sizes, values = np.where(too_large, 2.0, sizes), np.where(too_large, 0.0, values)
+    return np.where(sizes < VISIBLE, 0.0, sizes), values
+
+
+class Selector:
+    """Solves the 0/1 or the fractional knapsack of one offer after another."""
+
+    def __init__(self, count: int, *, integer: bool = True) -> None:
+        self.model = knapsack_model(count, integer=integer)
+        self._integer = integer
+        self._session = HighsSession(self.model)
+
+    def solve(self, offer: Offer, gap: float = 0.0, seconds: float = math.inf) -> Selection:
+        """Solve; a 0/1 selection fits the budget at its real sizes, not just to a tolerance."""
+        unit = set_offer(self.model, offer, integer=self._integer)
+        first = self._run(offer, unit, gap, seconds)
+        if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
+            return first
+        sizes = np.minimum(offer.sizes / offer.room, 2.0)
+        _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, VISIBLE), 0.0))
+        self.model.capacity.set_value(1 - 4 * TOLERANCE)
+        second = self._run(offer, unit, gap, seconds)
+        # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
+        options = (_trimmed(offer, first.chosen), _trimmed(offer, second.chosen))
+        return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)
+
+    def _run(self, offer: Offer, unit: float, gap: float, seconds: float) -> Selection:
+        # A knapsack is never short of feasible points.
+        result = self._session.solve(gap=gap, seconds=seconds, options=NO_HEURISTICS)
+        shares = np.zeros(len(offer.sizes))
+        if result.objective is not None:
+            shares[:] = [variable.value or 0.0 for variable in self.model.x.values()]
+        bound = math.inf if result.bound is None else offer.base + unit * result.bound
+        return Selection(shares, bound, result.stop)
+
+
+def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -> Selection:
+    """Bound F over a range of α by one MILP.
+
+    Items are chosen at their sizes for the ``top`` of the range. Budget left over then earns at
+    most that α for each unit, and no more in all than the ``further`` gains of the chosen items at
+    the bottom. HiGHS gets arrays, because writing many items in Pyomo cannot stop at a deadline.
+    """
+    count, rate = len(further), top.alpha * top.room
+    unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
+    rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
+    sizes, values = _shares(top, integer=True)
+    growth = np.minimum(further, rate) / (rate or 1.0)
+    growth = np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0)
+    # The last column is the spare budget: sizes·x + spare ≤ 1 and spare ≤ growth·x.
+    matrix = sparse.csr_array(np.array([np.append(sizes, 1.0), np.append(-growth, 1.0)]))
+    result, x, _ = solve_arrays(
+        -np.append(values, rate) / unit,
+        Rows(matrix, np.full(2, -np.inf), np.array([1.0, 0.0]), ()),
+        (np.zeros(count + 1), np.ones(count + 1)),
+        np.arange(count + 1) < count,
+        deadline,
+        {**NO_HEURISTICS, "mip_rel_gap": gap, "mip_max_nodes": MOST_NODES},
+    )
+    shares = np.zeros(count) if result.objective is None else x[:count]
+    bound = math.inf if result.bound is None else top.base - unit * result.bound
+    stop = Stop.MEMORY_LIMIT if result.stop is Stop.FINISHED else result.stop
+    return Selection(shares, bound, stop)
+
+
+def fits(offer: Offer, chosen: Bools) -> bool:
+    """Say whether the chosen sizes keep the budget."""
+    return bool(offer.sizes[chosen].sum() <= offer.room * (1 + ROUNDING))
+
+
+def _trimmed(offer: Offer, chosen: Bools) -> Bools:
+    """Drop the least valuable of the chosen items until the rest fit."""
+    order = np.flatnonzero(chosen & (offer.sizes > 0))
+    order = order[np.argsort(-offer.values[order], kind="stable")]
+    kept = chosen.copy()
+    kept[order[np.cumsum(offer.sizes[order]) > offer.room * (1 + ROUNDING)]] = False
+    return kept
+
+
+def _dot(coefficients: Any, variables: Any) -> Any:
+    return pyo.quicksum(coefficients[i] * variables[i] for i in variables)
+
+
+def _store(parameter: Any, values: Floats) -> None:
+    parameter.store_values(dict(enumerate(values.tolist())), check=False)

@@ -1,0 +1,1 @@
+"""Penalties, targets, frontiers and comparisons."""

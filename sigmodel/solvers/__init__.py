@@ -1,0 +1,1 @@
+"""The exact engines, the local solver, and the one module that talks to HiGHS."""

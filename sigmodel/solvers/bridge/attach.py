@@ -1,0 +1,187 @@
+"""S-shaped returns inside a user's own Pyomo model."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
+
+from sigmodel._common.arrays import all_equal
+from sigmodel._common.errors import InputError
+from sigmodel._common.summary import (
+    PREVIEW_ROWS,
+    Cell,
+    Displayed,
+    Summary,
+    bullets,
+    cell_text,
+    duration_text,
+)
+from sigmodel.problems.items import Items
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Limits,
+    Progress,
+    Status,
+    Stop,
+    limits_from,
+    relative_gap,
+)
+from sigmodel.solvers.bridge.check import judge
+from sigmodel.solvers.bridge.pairing import paired
+from sigmodel.solvers.bridge.user_model import UserModel
+from sigmodel.solvers.conflict import explain
+from sigmodel.solvers.outer.refine import close_gap
+from sigmodel.solvers.outer.search import Search
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelSolution(Displayed):
+    """What is proved about the values that `solve_model` loaded.
+
+    Attributes
+    ----------
+    status, stop, seconds, notes, conflict
+        As in `Solution`.
+    value
+        The objective, on the real curves; NaN if there is no plan.
+    bound, gap
+        No plan has a better objective than the bound. None if none is proved.
+    """
+
+    status: Status
+    stop: Stop
+    value: float
+    bound: float | None
+    gap: float | None
+    seconds: float
+    notes: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        answer = "no plan" if math.isnan(self.value) else f"value {cell_text(self.value)}"
+        facts: list[tuple[str, Cell]] = []
+        if self.bound is not None:
+            facts += [("bound", self.bound), ("gap", f"{self.gap:.2g}")]
+        facts.append(("stop", f"{self.stop}, after {duration_text(self.seconds)}"))
+        notes = [*self.notes, *bullets(self.conflict)]
+        return Summary(f"{self.status}: {answer}", facts, notes=notes)
+
+
+def attach_returns(model: Any, variables: Any, items: Items) -> Any:
+    """Give variables of a Pyomo model S-shaped returns. Return Σ weight·f(variable), to maximise.
+
+    The expression may be scaled and added to linear terms in the objective, and only `solve_model`
+    understands it. A model may have several.
+
+    Parameters
+    ----------
+    model
+        A linear or mixed-integer ``ConcreteModel``.
+    variables
+        An indexed ``Var``, a dict or a Series, whose labels are paired with the items' names; or a
+        list, taken in order. Each variable needs a lower bound of 0 or more, and something that
+        limits it above.
+    items
+        One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable
+        while the expression is in the objective.
+
+    Raises
+    ------
+    InputError
+        If the labels do not match the names, or the variables and items differ in number.
+
+    Examples
+    --------
+    >>> model = pyo.ConcreteModel()
+    >>> model.t = pyo.Var(range(3), domain=pyo.NonNegativeReals)
+    >>> model.time = pyo.Constraint(expr=sum(model.t.values()) <= 10)
+    >>> items = Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
+    >>> earned = attach_returns(model, model.t, items)
+    >>> model.objective = pyo.Objective(expr=earned, sense=pyo.maximize)
+    >>> best = solve_model(model)
+    >>> print(best.status, round(best.value, 4), round(model.t[1].value, 2))
+    optimal 9.5578 5.86
+    """
+    _require_concrete(model)
+    if not isinstance(items, Items):
+        raise InputError(f"items must be sm.Items, not {type(items).__name__}.")
+    if not all_equal(items.cost, 1):
+        raise InputError("column 'cost' has no budget to act on: put costs in your constraints.")
+    amounts, notes = paired(variables, items, model)
+    block = pyo.Block(concrete=True)
+    model.add_component(unique_component_name(model, "sigmoid_returns"), block)
+    block.earned = pyo.Var(range(len(items)))
+    block.total = pyo.Expression(expr=pyo.quicksum(block.earned.values()))
+    block.sigmodel_amounts, block.sigmodel_items, block.sigmodel_notes = amounts, items, notes
+    return block.total
+
+
+def solve_model(
+    model: Any,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> ModelSolution:
+    """Solve a model with `attach_returns` in its objective, and load its variables.
+
+    The plan is checked against the model's own rows, bounds and domains before it is loaded.
+    With no plan, the variables keep their values. Nothing else in the model changes.
+
+    Parameters
+    ----------
+    model
+        A ``ConcreteModel`` with linear constraints and one active objective.
+    gap, time_limit, progress
+        As for `solve`.
+    """
+    started = time.perf_counter()
+    limits = limits_from(gap, time_limit)
+    _require_concrete(model)
+    read = UserModel(model)
+    sign = read.sign
+    if progress is not None:
+        limits = Limits(limits.gap, limits.deadline, lambda v, b: progress(sign * v, sign * b))
+    search = Search(read.program, limits)
+    search.offer(read.present_values())
+    stop, _ = close_gap(search)
+    value, bound, gap_left, status = math.nan, None, None, Status.INFEASIBLE
+    notes: tuple[str, ...]
+    conflict: tuple[str, ...] = ()
+    if search.plan is None:
+        outcome = explain(read.written, stop, limits)
+        notes, conflict = outcome.notes, outcome.conflict
+    else:
+        verdict = judge(read, search.plan, search.bound)
+        value, bound, notes = verdict.value, verdict.bound, verdict.notes
+        if not math.isnan(value):
+            read.load(search.plan)
+            gap_left = None if bound is None else relative_gap(value, bound)
+            proved = gap_left is not None and gap_left <= limits.gap
+            status = Status.OPTIMAL if proved else Status.FEASIBLE
+        if status is Status.OPTIMAL:
+            stop = Stop.GAP_CLOSED
+        elif stop is Stop.GAP_CLOSED:
+            stop = Stop.STALLED
+    return ModelSolution(
+        status=status,
+        stop=stop,
+        value=sign * value,
+        bound=None if bound is None else sign * bound,
+        gap=gap_left,
+        seconds=time.perf_counter() - started,
+        notes=(*read.notes, *notes),
+        conflict=conflict,
+    )
+
+
+def _require_concrete(model: Any) -> None:
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise InputError(f"the model must be a Pyomo ConcreteModel, not {type(model).__name__}.")

@@ -1,0 +1,103 @@
+"""Pairs a user's Pyomo variables with items: by label where both have labels, else by position."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+
+from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
+from sigmodel.problems.columns import default_name
+from sigmodel.problems.items import Items, item_order
+from sigmodel.tables.labels import Labels
+
+
+def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[Note, ...]]:
+    """Return the variables in the order of the items, and a note if that order was assumed."""
+    keys, listed = _listed(variables, model)
+    names = items.names
+    if keys is not None and (order := _order(keys, names)) is not None:
+        return [listed[i] for i in order], ()
+    named = names != tuple(map(default_name, range(len(names))))
+    labelled = keys is not None and not _is_counting(keys)
+    if keys is not None and labelled:
+        places = item_order(items, _labels(keys, names), "the variables")
+        if places is not None:
+            return [listed[i] for i in places], ()
+    if len(listed) != len(names):
+        raise InputError(f"there are {len(listed):,} variables for {len(names):,} items.")
+    if isinstance(variables, pyo.Var) and _has_no_order(variables):
+        raise InputError(
+            f"the index of {variables.name} has no order, and is not the items' names. "
+            "Name the items after it, or pass a list of variables."
+        )
+    if labelled and named:
+        why = "No label of the variables is an item's name"
+    elif _order([v.index() for v in listed], names) not in (None, list(range(len(names)))):
+        why = "The variables came without labels, though their indices are the items' names"
+    else:
+        return listed, ()
+    text = f"{why}, so they are paired by position: {listed[0].name} with {names[0]!r}, and so on."
+    return listed, (Note(text, Kind.READING, listed[0].parent_component().name),)
+
+
+def _listed(variables: Any, model: Any) -> tuple[list[Any] | None, list[Any]]:
+    """Return the keys of a ``Var``, a mapping or a Series (a list has none), and the variables."""
+    keys: list[Any] | None = None
+    if isinstance(variables, VarData) or not isinstance(variables, Iterable):
+        listed = [variables]
+    elif callable(getattr(type(variables), "items", None)):
+        pairs = list(variables.items())
+        keys, listed = [key for key, _ in pairs], [variable for _, variable in pairs]
+    else:
+        listed = list(variables)
+    for place, variable in enumerate(listed, 1):
+        if not isinstance(variable, VarData):
+            raise InputError(
+                f"variable {place} is not a Pyomo variable but {type(variable).__name__}. "
+                "For an expression, add a variable and a constraint that equates them."
+            )
+        if variable.model() is not model.model():
+            raise InputError(f"the variable {variable.name} belongs to another model.")
+    return keys, listed
+
+
+def _spelled(key: object) -> str:
+    """Spell ("a", 1) as Pyomo shows it: a,1."""
+    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _folded(key: object) -> str:
+    return "".join(_spelled(key).casefold().split())
+
+
+def _order(keys: Sequence[Any], names: Sequence[str]) -> list[int] | None:
+    """Return each name's place among the keys, if they match one to one."""
+    for spell in (str, _folded):
+        places, wanted = {spell(key): i for i, key in enumerate(keys)}, list(map(spell, names))
+        if len(places) == len(keys) == len(wanted) and places.keys() == set(wanted):
+            return [places[name] for name in wanted]
+    return None
+
+
+def _is_counting(keys: list[Any]) -> bool:
+    """An index that counts from 0 or from 1 gives positions, not labels."""
+    return any(keys == list(range(first, first + len(keys))) for first in (0, 1))
+
+
+def _has_no_order(variable: Any) -> bool:
+    """The order of a set of strings changes from one run to the next."""
+    if not variable.is_indexed() or len(variable) < 2 or variable.index_set().isordered():
+        return False
+    parts = (part for key in variable for part in (key if isinstance(key, tuple) else (key,)))
+    return any(isinstance(part, str) for part in parts)
+
+
+def _labels(keys: Sequence[Any], names: Sequence[str]) -> Labels:
+    """Texts must find their items. Numbers and tuples must only if some of them do."""
+    joined = tuple(map(_spelled, keys))
+    is_text = all(isinstance(key, str) for key in keys)
+    return Labels(tuple(keys) if set(names).isdisjoint(joined) else joined, binding=is_text)

@@ -1,0 +1,76 @@
+"""Lemma 1 over all items: maximise Σ g(x) − rate·Σ x, with or without a budget that binds.
+
+A bound here is on the value of any plan that spends no more than the one returned. Less the
+penalty on that spend, it bounds the net value of every plan.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from sigmodel.curves.kernel import Kernel
+from sigmodel.curves.mixture import Mixture
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.solvers.budget.driver import maximise
+
+
+def each_alone(problem: Knapsack, rate: float) -> Outcome:
+    """Give each item its own best amount, whatever the rows say. The bound holds under any rows.
+
+    An item that nets the same either way stays at its minimum.
+    """
+    gains, items = problem._gains, problem.items
+    spends = gains.respond(rate)[0]
+    amounts = np.maximum(gains.amounts(spends), items.min_active)
+    spends = gains.spends(np.minimum(amounts, gains.high))
+    served = (gains.gain(spends) > rate * spends) & (amounts <= gains.high * (1 + 1e-12))
+    amounts = np.where(served, amounts, gains.low)
+    price = 0.0 if problem.budget is not None and problem._room else None
+    return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), price, "lemma-1")
+
+
+def within_budget(problem: Knapsack, rate: float, line: Kernel, limits: Limits) -> Outcome:
+    """Solve under one budget, as a knapsack with one more item: money kept, which earns ``rate``.
+
+    ``line`` is the curve f(t) = t.
+    """
+    gains, room = problem._gains, problem._room
+    offset = rate * (room + spend(problem.items, gains.low))
+
+    def report(value: float, bound: float) -> None:
+        if limits.progress is not None:
+            limits.progress(value - offset, bound - offset)
+
+    # Where the budget binds the items earn over half of rate·room, so a quarter of the gap is safe.
+    inner = Limits(limits.gap / 4, limits.deadline, report)
+    optimum = maximise(_with_savings(gains, rate, room, line), room, inner)
+    price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
+    return Outcome(
+        gains.amounts(optimum.spends[:-1]),
+        optimum.stop,
+        bound=float(gains.base.sum()) + optimum.bound - rate * (room - optimum.spends[:-1].sum()),
+        price=0.0 if optimum.spends[-1] > 1e-9 * room else price,
+        engine="branch-and-bound",
+    )
+
+
+def _with_savings(gains: Gains, rate: float, room: float, line: Kernel) -> Gains:
+    curves = gains.curves
+    return dataclasses.replace(
+        gains,
+        curves=Mixture(
+            [*curves.kernels, (line, 0)],
+            np.append(curves.kind, len(curves.kernels)),
+            tuple(np.append(column, 0.0) for column in curves.columns),
+        ),
+        weight=np.append(gains.weight, rate),
+        cost=np.append(gains.cost, 1.0),
+        low=np.append(gains.low, 0.0),
+        high=np.append(gains.high, room),
+        inflection=np.append(gains.inflection, 0.0),
+        base=np.append(gains.base, 0.0),
+    )

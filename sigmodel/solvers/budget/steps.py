@@ -1,0 +1,66 @@
+"""Bound very steep curves by the steps that they nearly are: a 0/1 knapsack."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.solvers.budget.incumbent import Incumbent
+from sigmodel.solvers.budget.zero_one import solve_zero_one
+
+_STEEP = 0.02  # all the rises together, as a share of the mean knee
+_FOOT = 8  # a rise is taken to start this many of its widths before the knee
+_FINEST_LATTICE = 1e-6
+
+
+def bound_by_steps(search: Incumbent) -> None:
+    """If every curve is nearly a step, lower the open bound and offer the steps' best plan.
+
+    Each served item takes at least its knee and gains at most g(span). So does a stray within a
+    short way of its knee, given that much more room; any other stray gains next to nothing.
+    """
+    gains = search.gains
+    items = np.flatnonzero(gains.span > 0)
+    if not gains.knee[items].all():
+        return
+    steps = gains.take(items)
+    heights = steps.gain(steps.span)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        widths = np.where(heights > 0, heights / steps.slope(steps.knee), 0.0)
+    # A knee at the span belongs to a step that lies out of reach.
+    widths[steps.knee == steps.span] = 0.0
+    if not 0 < widths.sum() <= _STEEP * steps.knee.mean():
+        return
+
+    foot = _FOOT * widths.max()
+    early_gain = float(steps.gain(np.maximum(steps.knee - foot, 0.0)).max())
+    useful = heights > max(early_gain, 0.0) / len(heights)
+    if not useful.any():
+        return
+    sizes, capacity = _on_lattice(steps.knee[useful], search.room + foot)
+    allowed = 0.5 * min(search.limits.gap, 1.0)
+    taken, bound = solve_zero_one(heights[useful], sizes, capacity, allowed, search.checkpoint)
+    search.open_bound = min(search.open_bound, bound + early_gain + heights[~useful].sum())
+
+    served = np.flatnonzero(useful)[taken]
+    slack = search.room * (1 - 1e-15) - steps.knee[served].sum()
+    if slack >= 0 and widths[served].any():
+        shares = widths[served] / widths[served].sum()
+        spends = np.zeros(len(gains))
+        spends[items[served]] = np.minimum(steps.knee[served] + slack * shares, steps.span[served])
+        search.offer(gains.total(spends), spends.copy)
+
+
+def _on_lattice(sizes: Floats, capacity: float) -> tuple[Floats, float]:
+    """Where the sizes are multiples of one unit, count in that unit and round the capacity down."""
+    unit = float(sizes.min())
+    while unit >= _FINEST_LATTICE * sizes.max():  # Euclid's algorithm, on all sizes at once
+        multiples = np.rint(sizes / unit)
+        remainders = np.abs(sizes - multiples * unit)
+        off_lattice = remainders > 1e-4 * unit
+        if not off_lattice.any():
+            unit = float(sizes.sum() / multiples.sum())
+            error = np.abs(sizes - multiples * unit).sum()
+            return multiples, float(np.floor((capacity + error) / unit * (1 + 1e-14)))
+        unit = float(remainders[off_lattice].min())
+    return sizes, capacity * (1 + 1e-14)

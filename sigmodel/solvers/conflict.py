@@ -1,0 +1,223 @@
+"""Names a small set of constraints and limits that cannot all hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.notes import Kind, Note
+from sigmodel._common.summary import cell_text
+from sigmodel.model.scaling import column_units
+from sigmodel.problems.implied_bounds import implied_limits
+from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.solvers.linear import LinearModel
+
+if TYPE_CHECKING:
+    from sigmodel.model.program import Restrictions
+
+_COLUMN_KINDS = ("min", "max", "min_active")
+_MOST_SINGLED_OUT = 200  # limits of one kind; more are kept or dropped together
+_MOST_NAMED = 5
+_NOTICEABLE = 1e-4  # of the smallest limit: a row passed by this much may hide a conflict
+
+
+class _Part(NamedTuple):
+    """One side of a row, limits of one kind on some columns, or the cap on items served."""
+
+    kind: str
+    positions: tuple[int, ...] = ()
+
+
+def explain(restrictions: Restrictions, stop: Stop, limits: Limits) -> Outcome:
+    """Return the outcome of a search that ended with no plan."""
+    conflict: tuple[Note, ...] = ()
+    if stop is Stop.NO_PLAN:
+        conflict = find_conflict(restrictions, limits.deadline)
+    if stop in (Stop.NO_PLAN, Stop.STALLED) and not conflict:
+        # A huge budget sets a scale on which the rows' own limits are lost in the tolerances.
+        conflict = conflict_at_any_budget(restrictions, limits.deadline)
+    return no_plan(Stop.NO_PLAN if conflict else stop, conflict)
+
+
+def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
+    """Say why there is no plan."""
+    text = "These cannot all hold:" if conflict else "The constraints and limits cannot all hold."
+    if stop is not Stop.NO_PLAN:
+        text = "No plan was found before the search stopped, and none is proved impossible."
+    return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),), conflict=conflict)
+
+
+def conflict_at_any_budget(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
+    """Describe restrictions that conflict with the budget left out, if any are proved to."""
+    return find_conflict(replace(restrictions, rows=restrictions.rows.without_budget()), deadline)
+
+
+def hidden_conflict(restrictions: Restrictions, x: Floats, deadline: float) -> tuple[Note, ...]:
+    """Describe a conflict that a plan escapes only through the rounding of its huge terms.
+
+    At amounts of 1e18, x − y = 64 is 0 to within rounding, so it passes x − y ≤ 0 and x − y ≥ 1.
+    """
+    rows = restrictions.rows.without_budget()
+    total, sizes = rows.matrix @ x, np.abs(np.append(rows.lower, rows.upper))
+    over = np.maximum(total - rows.upper, rows.lower - total).max(initial=0.0)
+    if over <= _NOTICEABLE * sizes[sizes > 0].min(initial=np.inf):
+        return ()
+    return conflict_at_any_budget(restrictions, deadline)
+
+
+def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
+    """Describe restrictions that conflict. Time permitting, no row can be left out of them."""
+    oracle = _Oracle(restrictions, deadline)
+    rows = restrictions.rows
+    parts = [_Part(kind, tuple(np.flatnonzero(has).tolist())) for kind, has in oracle.has.items()]
+    parts = [part for part in parts if part.positions]
+    parts += [_Part("max_served")] * (restrictions.max_served is not None)
+    parts += [_Part("lower", (i,)) for i in np.flatnonzero(rows.lower > -np.inf).tolist()]
+    parts += [_Part("upper", (i,)) for i in np.flatnonzero(rows.upper < np.inf).tolist()]
+    if not oracle.conflicts(parts):
+        return ()
+    parts = _irreducible([], parts, oracle.conflicts)
+
+    kept = [part for part in parts if part.kind not in _COLUMN_KINDS]
+    used = [part.positions[0] for part in kept if part.positions]
+    involved = set(rows.matrix[np.array(used, np.intp)].indices.tolist())
+    singles = []
+    for kind, positions in (part for part in parts if part.kind in _COLUMN_KINDS):
+        if used and _Part("max_served") not in kept:
+            positions = tuple(i for i in positions if i in involved)
+        few = len(positions) <= _MOST_SINGLED_OUT
+        singles += [_Part(kind, (i,)) for i in positions] if few else [_Part(kind, positions)]
+    if singles and oracle.conflicts(kept + singles):
+        parts = kept + _irreducible(kept, singles, oracle.conflicts)
+    return _described(restrictions, parts)
+
+
+def _irreducible(
+    base: list[_Part], parts: list[_Part], conflicts: Callable[[Sequence[_Part]], bool]
+) -> list[_Part]:
+    """Return a least subset of the parts that conflicts with the base (Junker's QuickXplain)."""
+    if len(parts) <= 1:
+        return parts
+    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+    if conflicts(base + first):
+        return _irreducible(base, first, conflicts)
+    second = _irreducible(base + first, second, conflicts)
+    return (
+        second
+        if conflicts(base + second)
+        else _irreducible(base + second, first, conflicts) + second
+    )
+
+
+class _Oracle:
+    """Says whether some of the restrictions are proved to conflict."""
+
+    def __init__(self, restrictions: Restrictions, deadline: float) -> None:
+        self.stated, self.limits = restrictions, Limits(deadline=deadline)
+        self.count = len(restrictions.min_active)
+        # An amount is never negative, so that is no limit worth naming.
+        self.floor = np.where(np.arange(len(restrictions.low)) < self.count, 0.0, -np.inf)
+        self.has = {
+            "min": restrictions.low > self.floor,
+            "max": restrictions.high < np.inf,
+            "min_active": restrictions.min_active > 0,
+        }
+        self.interrupted = False
+
+    def conflicts(self, parts: Sequence[_Part]) -> bool:
+        if self.interrupted or self.limits.expired:
+            return False
+        try:
+            model = self._model(parts)
+            stop = Stop.NO_PLAN if model is None else model.solve(self.limits.deadline).stop
+        except KeyboardInterrupt:
+            stop = Stop.INTERRUPTED
+        self.interrupted = stop is Stop.INTERRUPTED
+        return stop is Stop.NO_PLAN
+
+    def _model(self, parts: Sequence[_Part]) -> LinearModel | None:
+        """Return a MILP that has a solution if the parts allow a plan; None if limits cross."""
+        stated, rows = self.stated, self.stated.rows
+
+        def only(kind: str, values: Floats, otherwise: Floats | float) -> Floats:
+            chosen = np.zeros(len(values), bool)
+            chosen[[i for part in parts if part.kind == kind for i in part.positions]] = True
+            return np.where(chosen, values, otherwise)
+
+        lower, upper = only("lower", rows.lower, -np.inf), only("upper", rows.upper, np.inf)
+        rows = Rows(rows.matrix, lower, upper, rows.labels)
+        rows = rows.take(np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)))
+        low, high = only("min", stated.low, self.floor), only("max", stated.high, np.inf)
+        if (low > high).any():
+            return None
+        least = np.zeros(len(low))
+        least[: self.count] = only("min_active", stated.min_active, 0.0)
+        most_served = stated.max_served if _Part("max_served") in parts else None
+        switched = (least > 0) | ((self.floor == 0) & (most_served is not None))
+        return _feasibility(rows, (low, high), stated.integer, least, switched, most_served)
+
+
+def _feasibility(
+    rows: Rows,
+    limits: tuple[Floats, Floats],
+    integer: Bools,
+    least: Floats,
+    switched: Bools,
+    most_served: int | None,
+) -> LinearModel:
+    """Give each switched column a binary. With no upper limit it has none, which only relaxes."""
+    low, high = limits
+    floor, reach = implied_limits(rows, low, high, np.zeros(len(low), bool))
+    units = column_units(rows, low, np.where(reach > low, reach, high), integer)
+    forced = floor > 0
+    on = np.flatnonzero(switched & ((reach < np.inf) | forced))
+    picked: Matrix = sparse.eye_array(len(low), format="csr")[on] @ sparse.diags_array(units)
+    top = np.where(forced, 0.0, reach)[on]
+    blocks: list[list[Matrix]] = [
+        [rows.matrix @ sparse.diags_array(units), sparse.csr_array((len(rows), len(on)))],
+        [picked, sparse.diags_array(-top)],
+        [-picked, sparse.diags_array(least[on])],
+        [sparse.csr_array((1, len(low))), sparse.csr_array(np.ones((1, len(on))))],
+    ]
+    upper = [rows.upper, np.where(forced[on], np.inf, 0.0), np.zeros(len(on))]
+    return LinearModel(
+        cost=np.zeros(len(low) + len(on)),
+        offset=0.0,
+        matrix=sparse.csr_array(sparse.block_array(blocks)),
+        lower=np.append(rows.lower, np.full(2 * len(on) + 1, -np.inf)),
+        upper=np.concatenate([*upper, [np.inf if most_served is None else most_served]]),
+        low=np.append(low / units, forced[on]),
+        high=np.append(high / units, np.ones(len(on))),
+        integer=np.append(integer, np.ones(len(on), bool)),
+    )
+
+
+def _described(restrictions: Restrictions, parts: Sequence[_Part]) -> tuple[Note, ...]:
+    rows, lines = restrictions.rows, []
+    for kind, positions in parts:
+        if kind in ("lower", "upper"):
+            side, limit = ("least", rows.lower) if kind == "lower" else ("most", rows.upper)
+            row = positions[0]
+            text = f"{rows.labels[row]}: at {side} {cell_text(limit[row])}"
+            lines.append(rows.describe(row, text))
+        elif kind == "max_served":
+            lines.append(Note(f"max_served: {restrictions.max_served:,}", Kind.LIMIT))
+    limits = restrictions.low, restrictions.high, restrictions.min_active
+    for kind, values in zip(_COLUMN_KINDS, limits, strict=True):
+        columns = sorted(i for part in parts if part.kind == kind for i in part.positions)
+        names = [restrictions.name(i) for i in columns[:_MOST_NAMED]]
+        if len(columns) > _MOST_NAMED:
+            listed, more = ", ".join(map(repr, names)), len(columns) - len(names)
+            lines.append(Note(f"{kind} of {listed} and {more:,} more", Kind.LIMIT))
+        else:
+            lines += [
+                Note(f"{kind} of {name!r}: {cell_text(values[i])}", Kind.LIMIT, name)
+                for name, i in zip(names, columns, strict=True)
+            ]
+    return tuple(lines)

@@ -1,0 +1,83 @@
+"""What most budget tools do: one local search from the equal split."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.solvers.slsqp import descend, descend_in_child
+
+# SLSQP holds dense matrices: about 70·n² bytes, and n³ work in each step.
+MOST_ITEMS = 2_000
+# Up to here a step is over in a fraction of a second; at 2,000 items one can take over ten.
+_MOST_IN_PROCESS = 500
+
+
+def local(problem: Knapsack, limits: Limits) -> Outcome:
+    """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
+    gains, room = problem._gains, problem._room
+    movable = np.flatnonzero(gains.span > 0)
+    if movable.size > MOST_ITEMS:
+        raise InputError(
+            f"the method 'local' takes at most {MOST_ITEMS:,} items, not {movable.size:,}: SLSQP "
+            "needs memory that grows with their square. Use 'exact' or 'approx'."
+        )
+    if gains.span.sum() <= room:
+        return Outcome(gains.amounts(np.array(gains.span)))
+    spends = np.zeros(len(gains))
+    spends[movable], stop = _climb(gains.take(movable), room, limits)
+    return Outcome(gains.amounts(spends), stop)
+
+
+def equal_split(spans: Floats, room: float) -> Floats:
+    """Give every item the same spend, but none more than its span."""
+    rising = np.sort(spans)
+    levels = (room - (np.cumsum(rising) - rising)) / np.arange(len(spans), 0, -1)
+    return np.minimum(spans, float(levels.max()))
+
+
+def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
+    unit = room / len(gains)
+    best = start = equal_split(gains.span, room)
+    scale = float(gains.gain(np.minimum(gains.span, 4 * unit)).mean())
+    scale = max(scale, 1e-6 * float(gains.gain(gains.span).mean())) or 1.0
+    stop = Stop.FINISHED
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        spends = np.clip(x * unit, 0.0, gains.span)
+        # A slope may be infinite at 0.
+        slopes = gains.slope(np.maximum(spends, 1e-9 * np.minimum(unit, gains.span)))
+        return -gains.total(spends) / scale, -np.minimum(slopes * (unit / scale), 1e9)
+
+    def keep_if_better(x: Floats) -> None:
+        nonlocal best
+        spends = np.clip(x * unit, 0.0, gains.span)
+        spends[spends < 1e-12 * np.minimum(unit, gains.span)] = 0.0
+        spends *= room / max(spends.sum(), room)
+        if gains.gain(spends).sum() >= gains.gain(best).sum():
+            best = spends
+
+    def after_step(x: Floats, /) -> None:
+        keep_if_better(x)
+        if limits.expired:
+            raise TimeoutError
+
+    try:
+        arguments = loss, after_step, start / unit, gains.span / unit
+        can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
+        if len(gains) > _MOST_IN_PROCESS and limits.deadline < math.inf and can_spawn:
+            keep_if_better(descend_in_child(*arguments, limits.seconds_left))
+        else:
+            keep_if_better(descend(*arguments))
+    except TimeoutError:
+        stop = Stop.TIME_LIMIT
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    return best, stop

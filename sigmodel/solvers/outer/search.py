@@ -1,0 +1,161 @@
+"""The best plan and the best bound so far, and the stages that bring them together."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.model.program import Program
+from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
+from sigmodel.solvers.outer.decomposition import improving_duals
+from sigmodel.solvers.outer.polish import ascend
+from sigmodel.solvers.outer.prices import Dual, Prices, solve_envelope
+from sigmodel.solvers.outer.short_rows import ShortRows
+
+# The errors allowed in the lines above an item, as shares of its rise.
+_ENVELOPE_ERROR = 3e-3
+_DUAL_ERROR = 1e-4
+# Of the time left, for cutting cells. Writing a model over them cannot be stopped, and takes
+# several times as long.
+_CUTTING_SHARE = 0.05
+
+
+class Search:
+    """One solve of a program. Its bound is valid, and its plan feasible, at every moment."""
+
+    def __init__(self, program: Program, limits: Limits) -> None:
+        self.program, self.limits = program, limits
+        self.plan: Floats | None = None
+        self.value, self.bound = -math.inf, math.inf
+        self.allowance = 0.0  # the gap, in the objective's units
+        self.polish_seconds = 0.0  # the longest that a polish has taken
+
+    @property
+    def cutoff(self) -> float:
+        """A plan worth no more than this is of no interest."""
+        return self.value + 0.95 * self.allowance
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the plan is proved optimal, or it is proved that there is none."""
+        return self.bound <= self.cutoff
+
+    def offer(self, x: Floats) -> None:
+        """Keep a plan if it is feasible and the best so far."""
+        if self.program.restrictions.allow(x) and (value := self.program.value(x)) > self.value:
+            self.plan, self.value = x, value
+            self.allowance = self.limits.gap * self.program.size(x)
+            self._report()
+
+    def tighten(self, bound: float) -> None:
+        """Keep a bound if it is the best so far."""
+        if bound < self.bound:
+            self.bound = bound
+            self._report()
+
+    def polish(self, start: Floats, *, grace: float = 0.0) -> Floats | None:
+        """Climb from a start that need not be feasible. Offer the plans, and return the last."""
+        started, last = time.perf_counter(), None
+        finest = min(max(math.sqrt(self.limits.gap), 1e-6), 1e-2)
+        for last in ascend(self.program, start, self.limits.deadline + grace, finest=finest):
+            self.offer(last)
+        self.polish_seconds = max(self.polish_seconds, time.perf_counter() - started)
+        return last
+
+    def finish(self) -> None:
+        """Polish the plan until its slopes agree, so that the amounts and prices are accurate."""
+        if self.plan is not None and not self.limits.expired:
+            plans = ascend(self.program, self.plan, self.limits.deadline, finest=1e-6, radius=1e-2)
+            with suppress(KeyboardInterrupt):
+                for plan in plans:
+                    self.offer(plan)
+
+    def refined(self, cells: Cells, concave_error: Floats, convex_error: Floats) -> Cells:
+        """Cut cells to these errors, but into no more than there is time to use."""
+        return cells.refined(concave_error, convex_error, self.limits.share(_CUTTING_SHARE))
+
+    def check_clock(self) -> None:
+        """Raise `Halt` once the time is up."""
+        if self.limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
+
+    def _report(self) -> None:
+        if self.limits.progress and self.plan is not None and self.bound < math.inf:
+            self.limits.progress(self.value, max(self.bound, self.value))
+
+
+def price_rows(search: Search) -> Dual:
+    """Bound the program by prices on its rows, and round the relaxations to plans."""
+    program, returns = search.program, search.program.returns
+    whole, unlimited = Cells.whole(program), np.full(len(returns), np.inf)
+    if not whole.cover_all_items:
+        search.tighten(-math.inf)
+        return Dual(-math.inf, whole, np.zeros(len(whole)))
+    prices = Prices(program, np.zeros(len(program.rows)))
+    search.tighten(prices.dual(whole).bound)
+    search.check_clock()
+
+    coarse = search.refined(whole, _ENVELOPE_ERROR * returns.rise, unlimited)
+    search.check_clock()
+    result, pieces = solve_envelope(program, coarse, search.limits.deadline)
+    if result.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    if result.stop is Stop.NO_PLAN and search.plan is None:
+        search.tighten(-math.inf)
+    if result.duals is not None:
+        prices = Prices.from_duals(program, result.duals)
+        search.tighten(prices.dual(whole).bound)
+    if result.x is not None and not search.is_closed:
+        mixed = pieces.mixed_plan(result.x)
+        search.polish(mixed)
+        search.polish(_rounded_down(program, mixed))
+    if search.is_closed:
+        return prices.dual(whole)
+    search.check_clock()
+
+    error = max(_DUAL_ERROR, (len(returns) / MOST_CUTS) ** 2) * returns.rise
+    dual = prices.dual(search.refined(whole, error, 10 * error))
+    search.tighten(dual.bound)
+    search.check_clock()
+    short_rows = ShortRows.of(program)
+    return dual if short_rows is None else _bend_prices(search, short_rows, prices, dual)
+
+
+def _rounded_down(program: Program, x: Floats) -> Floats:
+    """Drop the items that a relaxation leaves short of their knee or their min_active."""
+    returns, x = program.returns, x.copy()
+    amounts = x[: len(returns)]
+    short = amounts < np.maximum(returns.knee, program.least_served) * (1 - 1e-9)
+    amounts[short] = returns.low[short]
+    return x
+
+
+def _bend_prices(search: Search, rows: ShortRows, prices: Prices, linear: Dual) -> Dual:
+    """Improve price curves while that pays, for at most half of the time that is left."""
+    deadline = search.limits.share(0.5)
+    best, recent, turns = linear, deque([math.inf], maxlen=3), itertools.count(1)
+    for dual in improving_duals(rows, prices, linear.cells):
+        if search.is_closed or time.perf_counter() > deadline:
+            break
+        if dual is None:
+            continue
+        best = min(best, dual, key=lambda candidate: candidate.bound)
+        search.tighten(dual.bound)
+        recent.append(min(recent[-1], dual.bound))
+        left = min(dual.bound - search.value, 0.1 * search.program.returns.rise.sum())
+        settled = recent[0] - recent[-1] <= 0.03 * left
+        if settled or next(turns) % 3 == 0:
+            others = search.program.others
+            rest = np.zeros(others.stop) if search.plan is None else search.plan
+            search.polish(np.append(dual.best_amounts(), rest[others]))
+        if settled:
+            break
+    return best

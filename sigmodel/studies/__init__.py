@@ -1,0 +1,1 @@
+"""Grids of seeded instances, with the gaps measured on them."""

@@ -1,0 +1,1 @@
+"""Bytes, workbooks and frames to named columns. Nothing here knows of optimisation."""
