@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 import sigmodel as sm
 from benchmarks.packing import problem
 from benchmarks.tables import markdown
-from sigmodel.packing.oracle import Judge
-from sigmodel.problems.outcome import Limits
+from sigmodel.packing.oracle import FeasibilityOracle
+from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.highs import HighsSession
 
 LIMIT = 20.0
@@ -22,7 +22,7 @@ LIMIT = 20.0
 
 def by_assignment(packing: sm.BinPacking) -> int | None:
     """Return the fewest bins, or None if the time runs out. A set that fails is cut from all."""
-    deadline, judge = time.perf_counter() + LIMIT, Judge(packing, Limits())
+    deadline, judge = time.perf_counter() + LIMIT, FeasibilityOracle(packing, StoppingCriteria())
     sizes, most = judge.sizes.least.tolist(), sm.solve(packing, "first-fit-decreasing").count
     items, bins = range(len(sizes)), range(most)
     model = pyo.ConcreteModel()

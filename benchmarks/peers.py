@@ -120,7 +120,7 @@ def piecewise(problem: sm.Knapsack, gap: float, limit: float) -> Answer:
     points = _breakpoints(problem)
     run, rise = np.diff(points, axis=0).T.ravel(), np.diff(gains.gain(points), axis=0).T.ravel()
     # A binary at each convex joint: the next segment opens only when this one is full.
-    item, joint = np.nonzero((points[1:-1] < gains.knee).T)
+    item, joint = np.nonzero((points[1:-1] < gains.inflection_spend).T)
     before = item * SEGMENTS + joint
     fills = sparse.eye_array(count * SEGMENTS, format="csr")
     binaries = sparse.eye_array(len(before))
@@ -160,7 +160,10 @@ def _breakpoints(problem: sm.Knapsack) -> Floats:
     gains = problem._gains
     near = np.geomspace(1e-9, 1, 400)[:, None]
     grid = np.concatenate(
-        [gains.knee * (1 - near[::-1]), gains.knee + (gains.span - gains.knee) * near]
+        [
+            gains.inflection_spend * (1 - near[::-1]),
+            gains.inflection_spend + (gains.span - gains.inflection_spend) * near,
+        ]
     )
     middles = 0.5 * (grid[1:] + grid[:-1])
     density = np.nan_to_num(np.sqrt(np.abs(gains.slope_and_curvature(middles)[1])), posinf=0)

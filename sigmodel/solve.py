@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING, Any, cast, overload
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.model.check import checked, shortfall_outcome
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, Progress, limits_from
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Progress,
+    StoppingCriteria,
+    stopping_criteria,
+)
 from sigmodel.problems.solution import Solution
 
 if TYPE_CHECKING:
@@ -34,7 +40,7 @@ PACKING_METHODS = {
     "next-fit": "packing.heuristics:hybrid_next_fit",
 }
 
-Method = Callable[[Any, Limits], Any]
+Method = Callable[[Any, StoppingCriteria], Any]
 
 
 @overload
@@ -95,7 +101,7 @@ def solve(
     """
     function = _method(problem, method)
     started = time.perf_counter()
-    limits = limits_from(gap, time_limit, progress)
+    limits = stopping_criteria(gap, time_limit, progress)
     if not isinstance(problem, Knapsack):
         from sigmodel.packing.problem import checked_packing
 

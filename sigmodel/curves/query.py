@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, suggestion
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
-from sigmodel.curves.mixture import Mixture
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
@@ -47,7 +47,7 @@ class Query:
         self._shape = arrays[0].shape
         self.argument, self._limit, *columns = (array.ravel() for array in arrays)
         kind = np.zeros(len(self.argument), dtype=np.intp)
-        self.curves = Mixture([(curve._kernel, len(columns))], kind, tuple(columns))
+        self.curves = CurveArray([(curve._kernel, len(columns))], kind, tuple(columns))
         try:
             self.curves.check_parameters()
         except CurveError as error:

@@ -64,7 +64,7 @@ def _items_table(items: Items) -> dict[str, list[Any]]:
     in_t = {
         i: _formula_in_t(curve) for i, curve in enumerate(items._curves) if curve.variable != "t"
     }
-    kinds = items._mixture.kind.tolist()
+    kinds = items._curve_array.kind.tolist()
     columns["curve"] = [in_t.get(i, cell) for i, cell in zip(kinds, columns["curve"], strict=True)]
     if "max" in columns:
         columns["max"] = [None if cell == math.inf else cell for cell in columns["max"]]

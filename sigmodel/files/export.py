@@ -14,7 +14,7 @@ from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Outcome, limits_from
+from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Outcome, stopping_criteria
 
 EXPORT_SUFFIXES = (".mps", ".lp")
 
@@ -101,7 +101,7 @@ def export(
     if not isinstance(problem, Knapsack):
         raise InputError(f"export is for a Knapsack, not {type(problem).__name__}.")
     check_output(path, EXPORT_SUFFIXES)
-    limits = limits_from(gap, time_limit)
+    limits = stopping_criteria(gap, time_limit)
     notes: tuple[str, ...] = problem.items.notes
     if alpha is not None:
         knapsack = AlphaKnapsack(problem)

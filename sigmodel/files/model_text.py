@@ -65,7 +65,7 @@ def _is_built_in(curve: Curve) -> bool:
 
 def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
     columns = items._columns(len(items))
-    columns["curve"] = [labels[kind] for kind in items._mixture.kind.tolist()]
+    columns["curve"] = [labels[kind] for kind in items._curve_array.kind.tolist()]
     return [
         {
             key: cell

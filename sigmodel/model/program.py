@@ -77,7 +77,7 @@ class Returns:
         return len(self.low)
 
     @property
-    def knee(self) -> Floats:
+    def inflection(self) -> Floats:
         """The amount at the inflection."""
         return self.gains.inflection
 
@@ -196,7 +196,7 @@ class Program:
     @cached_property
     def alike(self) -> Ints:
         """For each item, the first item with the same returns."""
-        return self.returns.gains.twins()
+        return self.returns.gains.first_identical()
 
     @cached_property
     def predecessor(self) -> Ints:

@@ -12,19 +12,19 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.packing.multiplier_grid import Filled, Ladder
+from sigmodel.packing.multiplier_grid import Filled, MultiplierGrid
 from sigmodel.packing.problem import ROUNDING
 
 _MOST_LEFT_OUT = 8  # items of a set, tried in turn
 
 
-class Screen:
+class BoundingTests:
     """Bounds on sets of one size, the rows of ``sets``. Tables run over (item, set, price).
 
     Excused items count by their minimums alone, so a set with any is judged only as a core.
     """
 
-    def __init__(self, ladder: Ladder, sets: Ints) -> None:
+    def __init__(self, ladder: MultiplierGrid, sets: Ints) -> None:
         self.ladder, self.sizes, self.sets, self.prices = ladder, ladder.sizes, sets, ladder.prices
         self.items = np.ascontiguousarray(sets.T)
         self.room, self.tolerance = (
@@ -34,7 +34,7 @@ class Screen:
         self.excused = self.sizes.excused[self.items]
         self.all_rows = ladder.rows(self.items)
         self.rows = np.where(self.excused, ladder.blank, self.all_rows)
-        self.bent = self.sizes.gains.knee[self.items] > 0
+        self.bent = self.sizes.gains.inflection_spend[self.items] > 0
         self.starving_price = self.sizes.starving_price[self.items].min(axis=0)
 
     def proved(self) -> Bools:
@@ -99,8 +99,10 @@ class Screen:
         )
         return lowest
 
-    def _subset(self, which: Ints) -> Screen:
-        return self if len(which) == len(self.sets) else Screen(self.ladder, self.sets[which])
+    def _subset(self, which: Ints) -> BoundingTests:
+        return (
+            self if len(which) == len(self.sets) else BoundingTests(self.ladder, self.sets[which])
+        )
 
     def _is_beaten_by(self, gain: Floats) -> Bools:
         return gain > self._settled.upper + self.tolerance

@@ -15,13 +15,13 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.notes import Kind, Note
-from sigmodel.packing.bounding_tests import Screen
+from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.heuristics import first_fit_bins, next_fit_bins, run
 from sigmodel.packing.master import Covering, Partitioning, Pattern
-from sigmodel.packing.oracle import Judge
+from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.pricing import PatternSearch, on_offer
 from sigmodel.packing.problem import BinPacking, PackingOutcome, unservable_outcome
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 
 MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
@@ -38,11 +38,11 @@ _TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVE
 Prizes = Mapping[int, float]
 
 
-def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
+def exact_packing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
     """Find the fewest bins, or the best packing and lower bound that the limits allow."""
     if refusal := unservable_outcome(problem):
         return refusal
-    judge = Judge(problem, limits)
+    judge = FeasibilityOracle(problem, limits)
     judge.reserve_time_to_finish()
     search = _Search(judge)
     try:
@@ -59,7 +59,7 @@ def exact_packing(problem: BinPacking, limits: Limits) -> PackingOutcome:
 class _Search:
     """The best packing and lower bound so far. `Halt` ends the search, also when they meet."""
 
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: FeasibilityOracle) -> None:
         self.judge, self.kind = judge, judge.sizes.kind
         self.demand = Counter(self.kind.tolist())
         self.bins = judge.sizes.ample_bins(np.arange(len(self.kind)))
@@ -162,12 +162,12 @@ class _Search:
         if not len(ranked):
             return []
         best = ranked[:_MOST_RANKED]
-        sure = best[self.judge.screened(best, Screen.promising)]
+        sure = best[self.judge.screened(best, BoundingTests.promising)]
         if len(sure):
             _, first = np.unique(sure, return_index=True)  # each kind's best pattern
             return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
         doubtful = ranked if insist else best
-        doubtful = doubtful[~self.judge.screened(doubtful, Screen.refuted)]
+        doubtful = doubtful[~self.judge.screened(doubtful, BoundingTests.refuted)]
         doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
         fitting = (tuple(row.tolist()) for row in doubtful if self.judge.fits(row))
         return list(itertools.islice(fitting, _MOST_DOUBTFUL))
@@ -205,7 +205,7 @@ class _Search:
         patterns, complete = dict.fromkeys(master.rows), True
         for found, _ in self._patterns(self.demand, prizes, threshold):
             allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
-            found = found[~self.judge.screened(found, Screen.refuted)]
+            found = found[~self.judge.screened(found, BoundingTests.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
             if len(patterns) > allowed:
                 complete = False

@@ -14,12 +14,12 @@ from sigmodel._common.arrays import Floats
 from sigmodel._common.notes import Kind, Note
 from sigmodel.packing.classical import consecutive_bins
 from sigmodel.packing.heuristics import next_fit_bins, run
-from sigmodel.packing.oracle import Judge
+from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.problem import BinPacking, Packing
 from sigmodel.packing.sizes import Sizes
 from sigmodel.paper.alpha_items import past_the_budget
 from sigmodel.paper.inequality import Check
-from sigmodel.problems.outcome import Limits, Status, Stop
+from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 
 _SETS_SOLVED = 8  # for each form of Lemma 7
@@ -58,14 +58,14 @@ def packing_checks(
     packings = [packing for packing in solutions.values() if packing.bins]
     if not packings:
         return Checked()
-    judge = Judge(problem, _limits(deadline))
+    judge = FeasibilityOracle(problem, _limits(deadline))
     sizes, budget = judge.sizes, problem.budget
     next_fit = _next_fit_count(judge, solutions.get("next-fit"))
     best = min(*(packing.count for packing in packings), next_fit or math.inf)
     proved = any(packing.status is Status.OPTIMAL for packing in packings)
     k = "K*" if proved or best == sizes.lower_bound() else "K_best"
 
-    turning = np.minimum(sizes.committed + sizes.gains.knee, budget)
+    turning = np.minimum(sizes.committed + sizes.gains.inflection_spend, budget)
     dagger, ample = _published_sizes(problem, sizes), sizes.ample(np.arange(len(sizes)))
     lower = sizes.bins_by_volume()
     upper = max(2 * math.ceil(ample.sum() / budget * (1 - 1e-13)) - 1, 1) if budget else 1
@@ -107,11 +107,11 @@ def packing_checks(
     return Checked([*checks, *lemma], tuple(notes))
 
 
-def _limits(deadline: float) -> Limits:
-    return Limits(deadline=min(deadline, time.perf_counter() + _SECONDS))
+def _limits(deadline: float) -> StoppingCriteria:
+    return StoppingCriteria(deadline=min(deadline, time.perf_counter() + _SECONDS))
 
 
-def _next_fit_count(judge: Judge, packing: Packing | None) -> int | None:
+def _next_fit_count(judge: FeasibilityOracle, packing: Packing | None) -> int | None:
     """Return the count of Algorithm 4, or None if it did not run to its end."""
     if packing is not None:
         return packing.count if packing.stop is Stop.FINISHED else None
@@ -129,12 +129,16 @@ def _published_sizes(problem: BinPacking, sizes: Sizes) -> Floats:
     return sizes.committed + spends
 
 
-def _lemma_7(problem: BinPacking, judge: Judge, dagger: Floats, ample: Floats) -> list[Check]:
+def _lemma_7(
+    problem: BinPacking, judge: FeasibilityOracle, dagger: Floats, ample: Floats
+) -> list[Check]:
     """Fill sets in input order as far as the lemma allows, and count those a solve confirms."""
     limits = judge.limits
     as_worded = judge
     if problem.served != "nonzero":
-        as_worded = Judge(BinPacking(problem.items, problem.budget, served="nonzero"), limits)
+        as_worded = FeasibilityOracle(
+            BinPacking(problem.items, problem.budget, served="nonzero"), limits
+        )
     name = "Lemma 7: sets that pass its test ≤ those of them fully served"
     try:
         return [
@@ -145,7 +149,7 @@ def _lemma_7(problem: BinPacking, judge: Judge, dagger: Floats, ample: Floats) -
         return []
 
 
-def _confirmed(judge: Judge, sizes: Floats) -> tuple[int, int]:
+def _confirmed(judge: FeasibilityOracle, sizes: Floats) -> tuple[int, int]:
     bins = consecutive_bins(sizes, judge.sizes.budget)
     passing = [members for members in bins if sizes[members].sum() <= judge.sizes.capacity]
     tried = sorted(passing, key=len, reverse=True)[:_SETS_SOLVED]

@@ -8,13 +8,13 @@ import numpy as np
 
 from sigmodel._common.arrays import Ints
 from sigmodel._common.notes import Kind, Note
-from sigmodel.packing.bounding_tests import Screen
-from sigmodel.packing.oracle import Judge
+from sigmodel.packing.bounding_tests import BoundingTests
+from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.problem import BinPacking, PackingOutcome, unservable_outcome
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 
-Heuristic = Callable[[Judge], Iterator[Ints]]
+Heuristic = Callable[[FeasibilityOracle], Iterator[Ints]]
 
 _MOST_CANDIDATES = 1024  # between two looks at the clock
 _STOPPED_EARLY = Note(
@@ -22,17 +22,17 @@ _STOPPED_EARLY = Note(
 )
 
 
-def hybrid_next_fit(problem: BinPacking, limits: Limits) -> PackingOutcome:
+def hybrid_next_fit(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
     """Add each item to the open bin if its optimal plan then serves all, as in Algorithm 4."""
     return _outcome(problem, limits, next_fit_bins)
 
 
-def first_fit_decreasing(problem: BinPacking, limits: Limits) -> PackingOutcome:
+def first_fit_decreasing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
     """Put each item, largest first, into the first bin whose optimal plan then serves all."""
     return _outcome(problem, limits, first_fit_bins)
 
 
-def run(judge: Judge, heuristic: Heuristic) -> tuple[list[Ints], Stop]:
+def run(judge: FeasibilityOracle, heuristic: Heuristic) -> tuple[list[Ints], Stop]:
     """Collect a heuristic's bins. If it is stopped, pack the other items by Lemma 7 alone."""
     bins: list[Ints] = []
     try:
@@ -46,7 +46,7 @@ def run(judge: Judge, heuristic: Heuristic) -> tuple[list[Ints], Stop]:
     return bins, Stop.FINISHED
 
 
-def next_fit_bins(judge: Judge) -> Iterator[Ints]:
+def next_fit_bins(judge: FeasibilityOracle) -> Iterator[Ints]:
     """Yield the bins of Algorithm 4."""
     start, count = 0, len(judge.sizes)
     while start < count:
@@ -58,7 +58,7 @@ def next_fit_bins(judge: Judge) -> Iterator[Ints]:
         start = end
 
 
-def first_fit_bins(judge: Judge) -> Iterator[Ints]:
+def first_fit_bins(judge: FeasibilityOracle) -> Iterator[Ints]:
     """Yield the bins of first fit decreasing.
 
     Filling one bin at a time from all waiting items gives the same bins as placing one item at a
@@ -77,17 +77,17 @@ def first_fit_bins(judge: Judge) -> Iterator[Ints]:
         waiting = np.delete(waiting, taken)
 
 
-def _outcome(problem: BinPacking, limits: Limits, heuristic: Heuristic) -> PackingOutcome:
+def _outcome(problem: BinPacking, limits: StoppingCriteria, heuristic: Heuristic) -> PackingOutcome:
     if refusal := unservable_outcome(problem):
         return refusal
-    judge = Judge(problem, limits)
+    judge = FeasibilityOracle(problem, limits)
     judge.reserve_time_to_finish()
     bins, stop = run(judge, heuristic)
     notes = () if stop is Stop.FINISHED else (_STOPPED_EARLY,)
     return PackingOutcome(bins, judge.amounts(bins), judge.sizes.lower_bound(), stop, notes)
 
 
-def _ample_run(judge: Judge, items: Ints) -> int:
+def _ample_run(judge: FeasibilityOracle, items: Ints) -> int:
     """Return how many of the first items Lemma 7 lets share a bin, and at least 1."""
     sizes, ladder = judge.sizes, judge.ladder
     items = items[: np.searchsorted(np.cumsum(sizes.usual[items]), sizes.capacity) + 1]
@@ -98,7 +98,7 @@ def _ample_run(judge: Judge, items: Ints) -> int:
     )
 
 
-def _first_fitting(judge: Judge, members: Ints, waiting: Ints) -> int | None:
+def _first_fitting(judge: FeasibilityOracle, members: Ints, waiting: Ints) -> int | None:
     """Return the place of the first waiting item that can join the members."""
     sizes = judge.sizes
     relief = np.maximum(sizes.relief[waiting], sizes.relief[members].max())
@@ -109,7 +109,7 @@ def _first_fitting(judge: Judge, members: Ints, waiting: Ints) -> int | None:
         judge.checkpoint()
         tried, places = places[:width], places[width:]
         sets = np.column_stack([np.tile(members, (len(tried), 1)), waiting[tried]])
-        for row in np.flatnonzero(~judge.screened(sets, Screen.refuted)):
+        for row in np.flatnonzero(~judge.screened(sets, BoundingTests.refuted)):
             if judge.fits(sets[row]):
                 return int(tried[row])
         width = min(4 * width, _MOST_CANDIDATES)

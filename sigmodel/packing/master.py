@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 from sigmodel.solvers.highs import NO_HEURISTICS, HighsResult, HighsSession
 
@@ -41,7 +41,7 @@ class Covering:
                 terms = (n * self.model.prize[kind] for kind, n in Counter(pattern).items())
                 self.rows[pattern] = self.model.patterns.add(pyo.quicksum(terms) <= 1)
 
-    def solve(self, limits: Limits) -> dict[int, float]:
+    def solve(self, limits: StoppingCriteria) -> dict[int, float]:
         """Return each kind's prize."""
         if limits.expired:
             raise Halt(Stop.TIME_LIMIT)

@@ -27,7 +27,7 @@ class Filled(NamedTuple):
     rung_above: Ints
 
 
-class Ladder:
+class MultiplierGrid:
     """One row for each item and one column for each price, rising from 0.
 
     Rows are computed when `rows` first meets them. The choice of prices affects only how many
@@ -103,18 +103,18 @@ class Ladder:
         )
         return Filled(lower, upper, below, above)
 
-    def around(self, price: Floats, items: Ints) -> Ladder:
+    def around(self, price: Floats, items: Ints) -> MultiplierGrid:
         """Return a ladder for a few items, with many more rungs near one price."""
         rung = int(self.rung(price))
         near = self.prices[max(rung - 3, 0) : rung + 3]
         closer = np.linspace(near[:-1], near[1:], _ZOOM)
-        return Ladder(self.sizes, np.union1d(self.prices, closer), items)
+        return MultiplierGrid(self.sizes, np.union1d(self.prices, closer), items)
 
     def _tabulate(self, rows: slice) -> None:
         gains, prices = self.sizes.gains.take(self._items[rows]), self.prices[:, None]
         spends, earned = gains.respond(prices)
         self.spends[rows], self.gains[rows] = spends.T, earned.T
-        low, step = np.zeros_like(spends), gains.knee
+        low, step = np.zeros_like(spends), gains.inflection_spend
         for _ in range(_BISECTIONS):
             step = step / 2
             low += step * (gains.slope(low + step) < prices)
@@ -126,8 +126,8 @@ def _prices(sizes: Sizes) -> Floats:
     """Space prices closely where items' slopes lie, and end above every convex part's slope."""
     gains = sizes.gains
     rising = np.flatnonzero((sizes.top > 1e-250 * gains.span) & (gains.span > 0))
-    peak = np.minimum(gains.slope(gains.knee), 1e290)
-    ceiling = max(float(peak.max(where=gains.knee > 0, initial=0.0)), 1e-290)
+    peak = np.minimum(gains.slope(gains.inflection_spend), 1e290)
+    ceiling = max(float(peak.max(where=gains.inflection_spend > 0, initial=0.0)), 1e-290)
     if not rising.size:
         return np.array([0.0, 2 * ceiling])
     sample = rising[:: len(rising) // 256 + 1]

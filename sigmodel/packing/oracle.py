@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Floats, Ints, blocks
-from sigmodel.packing.bounding_tests import Screen
-from sigmodel.packing.multiplier_grid import Ladder
+from sigmodel.packing.bounding_tests import BoundingTests
+from sigmodel.packing.multiplier_grid import MultiplierGrid
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.sizes import Sizes
 from sigmodel.packing.water_filling import water_fill
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget import maximise
 from sigmodel.solvers.budget.incumbent import Halt
 
@@ -29,7 +29,7 @@ _FINISH_PER_FILL = 3.0  # with bounding and checking, and a margin for a table t
 _UNRESERVED_SECONDS = 0.5  # of the second by which a method may pass its limit
 
 
-class Judge:
+class FeasibilityOracle:
     """Decides sets, by a proof where there is one and otherwise by a global solve.
 
     A set may share a bin if its water-filling plan serves every item and ties with the optimum.
@@ -37,9 +37,9 @@ class Judge:
     each plan that leaves one at 0. Past the deadline, `Halt` is raised in place of an answer.
     """
 
-    def __init__(self, problem: BinPacking, limits: Limits) -> None:
+    def __init__(self, problem: BinPacking, limits: StoppingCriteria) -> None:
         self.sizes = Sizes(problem)
-        self.ladder = Ladder(self.sizes)
+        self.ladder = MultiplierGrid(self.sizes)
         self.limits = limits
         self._verdicts: dict[bytes, bool] = {}
         self._remembered = 0
@@ -61,12 +61,12 @@ class Judge:
         reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
         self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
 
-    def screened(self, sets: Ints, ask: Callable[[Screen], NDArray[Any]]) -> NDArray[Any]:
+    def screened(self, sets: Ints, ask: Callable[[BoundingTests], NDArray[Any]]) -> NDArray[Any]:
         """Ask one thing about each row of ``sets``, in pieces of bounded memory and time."""
         answers = []
         for part in blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1)):
             self.checkpoint()
-            answers.append(ask(Screen(self.ladder, sets[part])))
+            answers.append(ask(BoundingTests(self.ladder, sets[part])))
         return np.concatenate(answers)
 
     def fits(self, members: Ints) -> bool:
@@ -80,9 +80,11 @@ class Judge:
         kinds = np.sort(sizes.kind[members])
         if (known := self._verdicts.get(kinds.tobytes())) is not None:
             return known
-        screen = Screen(self.ladder, kinds[None])
+        screen = BoundingTests(self.ladder, kinds[None])
         if (verdict := _verdict(screen)) is None and len(kinds) <= _MOST_FOR_A_CLOSER_LOOK:
-            verdict = _verdict(Screen(self.ladder.around(screen.price()[0], kinds), kinds[None]))
+            verdict = _verdict(
+                BoundingTests(self.ladder.around(screen.price()[0], kinds), kinds[None])
+            )
         return self.fits_by_solving(kinds) if verdict is None else verdict
 
     def fits_by_solving(self, members: Ints) -> bool:
@@ -110,19 +112,21 @@ class Judge:
         sizes = self.sizes
         if sizes.room(members) < 0:
             return False
-        if not sizes.allows_stray and sizes.gains.knee[members].sum() > sizes.room(members):
+        if not sizes.allows_stray and sizes.gains.inflection_spend[members].sum() > sizes.room(
+            members
+        ):
             return False
         room = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
         floor, tolerance = sizes.floor[members], float(sizes.tolerance(members))
         optimum, gain = self._maximise(members, room, tolerance)
         gains = sizes.gains.take(members)
-        if gains.knee.sum() <= sizes.room(members):
+        if gains.inflection_spend.sum() <= sizes.room(members):
             settled = water_fill(sizes, [members])
             if (settled >= floor).all() and gains.gain(settled).sum() >= gain - tolerance:
                 return True
         if not sizes.allows_stray or (optimum < floor).any():
             return False
-        bounds = Screen(self.ladder, members[None]).short_bounds()[:, 0]
+        bounds = BoundingTests(self.ladder, members[None]).short_bounds()[:, 0]
         for item in np.flatnonzero((floor > 0) & (bounds >= gain - tolerance)):
             if self._maximise(np.delete(members, item), room, tolerance)[1] >= gain - tolerance:
                 return False
@@ -136,7 +140,9 @@ class Judge:
         high = gains.amounts(np.minimum(gains.span, room))
         gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
         # A relative gap vanishes where the value is near 0, and then a ridge never closes.
-        optimum = maximise(gains, room, Limits(0.0, self.limits.deadline), _GAP_SHARE * tolerance)
+        optimum = maximise(
+            gains, room, StoppingCriteria(0.0, self.limits.deadline), _GAP_SHARE * tolerance
+        )
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
         if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
@@ -144,6 +150,6 @@ class Judge:
         return optimum.spends, optimum.gain
 
 
-def _verdict(screen: Screen) -> bool | None:
+def _verdict(screen: BoundingTests) -> bool | None:
     """Return what is proved of the one set on a screen, if anything."""
     return True if screen.proved()[0] else False if screen.refuted()[0] else None

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
-from sigmodel.packing.bounding_tests import Screen
-from sigmodel.packing.oracle import Judge
+from sigmodel.packing.bounding_tests import BoundingTests
+from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.budget.incumbent import Halt
 
@@ -46,7 +46,7 @@ class PatternSearch:
         One number, 0 or more, for each of them; the same for items of a kind.
     """
 
-    def __init__(self, judge: Judge, items: Ints, prizes: Floats) -> None:
+    def __init__(self, judge: FeasibilityOracle, items: Ints, prizes: Floats) -> None:
         self.judge, self.sizes = judge, judge.sizes
         sizes, gains = judge.sizes, judge.sizes.gains.take(items)
         usual = np.maximum(sizes.usual[items], 1e-9 * sizes.budget + 1e-300)
@@ -60,7 +60,9 @@ class PatternSearch:
         self.likely = np.maximum(self.likely, self.least)
         self.likely_completion = _best_completions(self.prizes, self.likely / self.cell)
         # A stray gains at most this for each unit, so it can join only a core of a lower price.
-        chord = gains.gain(gains.knee) / np.where(gains.knee > 0, gains.knee, 1.0)
+        chord = gains.gain(gains.inflection_spend) / np.where(
+            gains.inflection_spend > 0, gains.inflection_spend, 1.0
+        )
         self.stray_price = np.where(sizes.relief[items] > 0, chord * (1 + 1e-9), -1.0)[order]
         self._screened = 0
 
@@ -125,7 +127,7 @@ class PatternSearch:
             raise Halt(Stop.MEMORY_LIMIT)
         sets = np.column_stack([places[row[keep]], place[keep]])
         self._count(len(sets))
-        refuted: Bools = self.judge.screened(self.items[sets], Screen.refuted_stray)
+        refuted: Bools = self.judge.screened(self.items[sets], BoundingTests.refuted_stray)
         return sets[~refuted]
 
     def _valued(self, places: Ints) -> tuple[Ints, Floats]:
@@ -141,7 +143,7 @@ class PatternSearch:
             raise Halt(Stop.MEMORY_LIMIT)
 
 
-def on_offer(judge: Judge, kinds: Ints, counts: Ints) -> Ints:
+def on_offer(judge: FeasibilityOracle, kinds: Ints, counts: Ints) -> Ints:
     """Return, for each kind, how many of its items one bin could hold."""
     sizes = judge.sizes
     least = sizes.least[kinds]
@@ -151,7 +153,7 @@ def on_offer(judge: Judge, kinds: Ints, counts: Ints) -> Ints:
     return offered
 
 
-def _core_price(screen: Screen) -> Floats:
+def _core_price(screen: BoundingTests) -> Floats:
     """Return a lower bound on each core's price, and infinity for a set that is no core."""
     return np.where(screen.refuted_core(), np.inf, screen.price())
 

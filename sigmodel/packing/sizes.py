@@ -45,14 +45,16 @@ class Sizes:
         self.allows_stray = problem.served == "nonzero"
         self.committed = problem._committed
         self.floor = np.clip(gains.spends(problem._floor), 0.0, gains.span)
-        self.excused = (self.floor == 0) & (gains.knee > 0) & self.allows_stray
-        needed = np.where(self.excused, 0.0, np.maximum(self.floor, gains.knee))
+        self.excused = (self.floor == 0) & (gains.inflection_spend > 0) & self.allows_stray
+        needed = np.where(self.excused, 0.0, np.maximum(self.floor, gains.inflection_spend))
         self.least = self.committed + needed
         self.relief = (needed - self.floor) * self.allows_stray
         self.top = gains.gain(gains.span)
-        self.starving_price = np.where(self.floor > gains.knee, gains.slope(self.floor), np.inf)
+        self.starving_price = np.where(
+            self.floor > gains.inflection_spend, gains.slope(self.floor), np.inf
+        )
         rate, self.tangent = gains.tangent()
-        rate = np.where(gains.knee > 0, rate, HIGHEST_PRICE)
+        rate = np.where(gains.inflection_spend > 0, rate, HIGHEST_PRICE)
         self.critical_price = np.minimum(rate, self.starving_price)
 
     def __len__(self) -> int:
@@ -61,7 +63,7 @@ class Sizes:
     @cached_property
     def kind(self) -> Ints:
         """For each item, the position of the first that is identical to it."""
-        twins = self.gains.twins()
+        twins = self.gains.first_identical()
         same = (self.committed == self.committed[twins]) & (self.floor == self.floor[twins])
         return np.where(same, twins, np.arange(len(self)))
 

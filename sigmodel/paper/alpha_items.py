@@ -72,13 +72,15 @@ class AlphaItems:
         """Prepare a single-budget problem, and refuse any other."""
         require_one_budget(problem, form)
         gains, room = problem._gains, problem._room
-        convex = (gains.knee >= gains.span) & (gains.span > 0)
+        convex = (gains.inflection_spend >= gains.span) & (gains.span > 0)
         followed = (gains.span > 0) if form == "published" else convex
         wide, endless = past_the_budget(gains, problem.items.max, followed)
         with np.errstate(invalid="ignore"):
-            peaks = np.where(gains.span > 0, wide.slope(wide.knee), 0.0)
+            peaks = np.where(gains.span > 0, wide.slope(wide.inflection_spend), 0.0)
         peaks[endless & convex] = np.inf
-        inconsistent = convex & ((wide.knee > gains.span) | (wide.knee >= wide.span))
+        inconsistent = convex & (
+            (wide.inflection_spend > gains.span) | (wide.inflection_spend >= wide.span)
+        )
         return cls(form, wide if form == "published" else gains, room, peaks, inconsistent)
 
     @property
@@ -90,7 +92,7 @@ class AlphaItems:
     def jumps(self) -> Bools:
         """The items whose size falls to 0 at once as α passes their peak."""
         gains = self.gains
-        return (gains.knee > 0) & (self.peaks > 0) & np.isfinite(self.peaks)
+        return (gains.inflection_spend > 0) & (self.peaks > 0) & np.isfinite(self.peaks)
 
     def at(self, alpha: float) -> Offer:
         """Return the sizes f†(α/w) and their values."""

@@ -17,7 +17,7 @@ from sigmodel.paper.alpha_search import repaired_offer
 from sigmodel.paper.best_alpha import maximise_over_alpha
 from sigmodel.paper.selection import Selection, Selector, knapsack_model, set_offer
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 
 _GAP = 1e-9
 
@@ -125,7 +125,7 @@ def _solved(selector: Selector, offer: Offer) -> Selection:
     return selection
 
 
-def alpha_milp(problem: Knapsack, limits: Limits) -> Outcome:
+def alpha_milp(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Return the paper's "optimal" plan: the best F(α), with max F_LP as its bound."""
     items = AlphaItems.of(problem)
     turn, bound = repaired_offer(items, limits)

@@ -17,7 +17,13 @@ from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Form, require_fea
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.paper.classical import number_list
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Limits, Stop, limits_from
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Stop,
+    StoppingCriteria,
+    stopping_criteria,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,7 +119,7 @@ def alpha_profile(
     """
     items = AlphaItems.of(problem, form)
     require_feasible(problem)
-    limits = limits_from(DEFAULT_GAP, time_limit)
+    limits = stopping_criteria(DEFAULT_GAP, time_limit)
     given = None if alphas is None else number_list("alphas", alphas)
     if given is not None and not given.size:
         raise InputError("alphas must hold at least one number.")
@@ -166,7 +172,9 @@ def _quick_values(items: AlphaItems, alphas: Floats, deadline: float) -> Floats:
     return values
 
 
-def _integer_values(items: AlphaItems, alphas: Floats, limits: Limits) -> tuple[Floats, list[str]]:
+def _integer_values(
+    items: AlphaItems, alphas: Floats, limits: StoppingCriteria
+) -> tuple[Floats, list[str]]:
     values = np.full(len(alphas), np.nan)
     if len(items.gains) > _MOST_ITEMS:
         return values, [f"F is left out: it is too slow for more than {_MOST_ITEMS} items."]

@@ -13,14 +13,16 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
-from sigmodel.problems.outcome import Limits
+from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
 
 _LOWEST, _HIGHEST = 1e-300, 1e300
 _TIE = 1e-12
 
 
-def repaired_offer(items: AlphaItems, limits: Limits | None = None) -> tuple[Offer, float]:
+def repaired_offer(
+    items: AlphaItems, limits: StoppingCriteria | None = None
+) -> tuple[Offer, float]:
     """Return the α*-knapsack, and max F_LP as a proved bound on the optimum.
 
     On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
@@ -35,7 +37,7 @@ def repaired_offer(items: AlphaItems, limits: Limits | None = None) -> tuple[Off
     return items.sized(best.price, sizes), items.base + relaxation.bound
 
 
-def turning_point(items: AlphaItems, limits: Limits | None = None) -> Offer:
+def turning_point(items: AlphaItems, limits: StoppingCriteria | None = None) -> Offer:
     """Return the offer at the α where the wanted items start to fit, on its better side."""
 
     def fit(alphas: Floats) -> Bools:
@@ -50,7 +52,7 @@ def turning_point(items: AlphaItems, limits: Limits | None = None) -> Offer:
     return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
 
 
-def published_offer(items: AlphaItems, limits: Limits) -> tuple[Offer, bool]:
+def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer, bool]:
     """Return the offer that maximises the published F_LP, and whether the search was finished.
 
     The maximum is at the turning point or just past a later jump. A jump adds at most the item's
@@ -88,7 +90,7 @@ def narrow(
     low: float,
     high: float,
     count: int,
-    limits: Limits | None = None,
+    limits: StoppingCriteria | None = None,
 ) -> tuple[float, float]:
     """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits.
 

@@ -9,13 +9,13 @@ from sigmodel.paper.alpha_items import AlphaItems, Offer
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 
 # A remainder below this share of the budget is rounding, not something to serve an item with.
 _DUST = 1e-11
 
 
-def approx_bare(problem: Knapsack, limits: Limits) -> Outcome:
+def approx_bare(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run steps 1–7, repaired: the plan gains at least half of what the optimum gains.
 
     Sizes stop at the budget, so step 4 already weighs the inconsistent items of steps 5 and 6.
@@ -25,7 +25,7 @@ def approx_bare(problem: Knapsack, limits: Limits) -> Outcome:
     return Outcome(amounts, _stop(limits), bound, offer.alpha)
 
 
-def approx(problem: Knapsack, limits: Limits) -> Outcome:
+def approx(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run Algorithm 3, repaired, with steps 8–9."""
     gains = problem._gains
     offer, bound = repaired_offer(AlphaItems.of(problem), limits)
@@ -33,7 +33,7 @@ def approx(problem: Knapsack, limits: Limits) -> Outcome:
     return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
 
 
-def published(problem: Knapsack, limits: Limits) -> Outcome:
+def published(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run Algorithm 3 as published. Its plan may overspend, and it proves no bound."""
     items = AlphaItems.of(problem, "published")
     offer, finished = published_offer(items, limits)
@@ -51,7 +51,7 @@ def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:
     return _with_remainder(gains, spends, offer.room, counting_base=True)
 
 
-def _stop(limits: Limits) -> Stop:
+def _stop(limits: StoppingCriteria) -> Stop:
     """An overdue search for α* may have been cut short, and its plan then has no guarantee."""
     return Stop.TIME_LIMIT if limits.overdue else Stop.FINISHED
 

@@ -17,7 +17,7 @@ from sigmodel._common.arrays import Bools, Floats
 from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
 from sigmodel.paper.alpha_search import narrow, repaired_offer, turning_point
 from sigmodel.paper.selection import bound_over_range, fits
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 
 _LOWEST = 1e-300
 FINEST_GAP = 1e-8  # HiGHS's tolerances support no finer claim
@@ -38,7 +38,9 @@ class Peak:
         return self.offer.total(self.chosen)
 
 
-def maximise_over_alpha(items: AlphaItems, limits: Limits, turn: Offer | None = None) -> Peak:
+def maximise_over_alpha(
+    items: AlphaItems, limits: StoppingCriteria, turn: Offer | None = None
+) -> Peak:
     """Return the highest peak of F, or the highest found before the time limit or Ctrl-C.
 
     ``turn`` is the offer at the turning point of F_LP, if the caller has it.
@@ -54,7 +56,7 @@ def maximise_over_alpha(items: AlphaItems, limits: Limits, turn: Offer | None = 
 
 
 class _Search:
-    def __init__(self, items: AlphaItems, limits: Limits, turn: Offer) -> None:
+    def __init__(self, items: AlphaItems, limits: StoppingCriteria, turn: Offer) -> None:
         self.items, self.limits, self.turn = items, limits, turn
         self.gap = max(limits.gap, FINEST_GAP)
         greedy = self.turn.greedy()
@@ -83,7 +85,9 @@ class _Search:
         bottom, top = self.items.at(low), self.items.at(high)
         # An item that peaks inside the range is offered at its knee, and has its lift for free.
         passing = (bottom.sizes > 0) & (self.items.peaks < high)
-        held = self.items.sized(high, np.where(passing, self.items.gains.knee, top.sizes))
+        held = self.items.sized(
+            high, np.where(passing, self.items.gains.inflection_spend, top.sizes)
+        )
         free = np.where(passing, self.lift, 0.0)
         relaxed = Offer(high, held.sizes, held.values - free, held.base + free.sum(), held.room)
         further = np.maximum(bottom.values - held.values, 0.0)
@@ -123,7 +127,9 @@ class _Search:
             self._consider(under, chosen)
             return high
         # Along a straight stretch of a curve the size is a choice: take what fills the budget.
-        stretch = np.where(chosen & (under.sizes >= items.gains.knee), over.sizes - under.sizes, 0)
+        stretch = np.where(
+            chosen & (under.sizes >= items.gains.inflection_spend), over.sizes - under.sizes, 0
+        )
         left = max(items.room - under.sizes[chosen].sum(), 0.0)
         share = 1.0 if stretch.sum() <= left else left / stretch.sum()
         self._consider(items.sized(high, under.sizes + share * stretch), chosen)

@@ -31,7 +31,7 @@ def best_split(problem: Knapsack) -> Outcome:
     own convex gain is greatest at an end.
     """
     gains, item, room = problem._gains, problem._gains.take(slice(1)), problem._room
-    knee, span = float(item.knee[0]), float(item.span[0])
+    knee, span = float(item.inflection_spend[0]), float(item.span[0])
     counts = np.arange(len(gains) + 1.0)
     counts = counts[counts * knee <= room * (1 + 1e-14)]
     low = np.zeros(len(counts))

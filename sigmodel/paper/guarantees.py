@@ -15,7 +15,7 @@ from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.paper.approximation import published_spends
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import Limits, Status, Stop
+from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 from sigmodel.solvers.budget import branch_and_bound
 
@@ -37,7 +37,7 @@ def knapsack_checks(
     solutions: Mapping[str, Solution] | None = None,
     *,
     milp: bool = True,
-    limits: Limits | None = None,
+    limits: StoppingCriteria | None = None,
     forms: tuple[Form, ...] = ("published", "repaired"),
 ) -> list[Check]:
     """Check the chain (15), (16), the factor 2 and the budget, as published and repaired.
@@ -61,7 +61,7 @@ def knapsack_checks(
     families = [AlphaItems.of(problem, form) for form in forms]
     if problem._shortfall:
         return []
-    limits, known = limits or Limits(), dict(solutions or {})
+    limits, known = limits or StoppingCriteria(), dict(solutions or {})
     if "exact" not in known:
         started, outcome = time.perf_counter(), branch_and_bound(problem, limits)
         known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
@@ -82,7 +82,7 @@ def _claims(
     items: AlphaItems,
     optimum: float,
     milp: bool,
-    limits: Limits,
+    limits: StoppingCriteria,
     found: Solution | None,
 ) -> list[Claim]:
     if items.form == "repaired":
@@ -129,7 +129,9 @@ def _chain(offer: Offer, integer: _Integer, optimum: float, form: Form) -> list[
     return claims
 
 
-def _integer(items: AlphaItems, offer: Offer, limits: Limits, found: Solution | None) -> _Integer:
+def _integer(
+    items: AlphaItems, offer: Offer, limits: StoppingCriteria, found: Solution | None
+) -> _Integer:
     """Solve for F. The repaired F's peak is what ``alpha-milp`` has ``found``, if it has run."""
     from sigmodel.paper.best_alpha import FINEST_GAP, Peak, maximise_over_alpha
     from sigmodel.paper.selection import Selector, fits

@@ -49,7 +49,10 @@ def solve_identical(problem: Knapsack, *, form: Form = "repaired") -> Solution:
 def _require_identical(items: Items) -> None:
     formulas = [curve.formula for curve in items._curves]
     kinds = np.array([formulas.index(formula) for formula in formulas], dtype=float)
-    columns: dict[str, Floats] = {"curve": kinds[distinct(items._mixture.kind)], **items.parameters}
+    columns: dict[str, Floats] = {
+        "curve": kinds[distinct(items._curve_array.kind)],
+        **items.parameters,
+    }
     columns |= {"weight": items.weight, "cost": items.cost, "min": items.min, "max": items.max}
     for column, cells in columns.items():
         differs = distinct(cells) != cells[0]

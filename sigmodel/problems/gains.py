@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, all_equal, blocks, distinct
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
-from sigmodel.curves.mixture import Mixture
 from sigmodel.problems.items import Items
 
 _TINY = 1e-300
@@ -26,7 +26,7 @@ class Gains:
     Spends have shape ``(..., n)``.
     """
 
-    curves: Mixture
+    curves: CurveArray
     weight: Floats
     cost: Floats
     low: Floats
@@ -38,7 +38,7 @@ class Gains:
     @classmethod
     def of(cls, items: Items, low: Floats, high: Floats, cost: Floats) -> Gains:
         """Check each curve's shape between finite limits, and change variable by a cost > 0."""
-        curves = items._mixture
+        curves = items._curve_array
         try:
             inflection = curves.inflection(low, high)
         except CurveError as error:
@@ -83,7 +83,7 @@ class Gains:
         return self.spends(self.high)
 
     @cached_property
-    def knee(self) -> Floats:
+    def inflection_spend(self) -> Floats:
         """The spend at the inflection: 0 for a concave item, the span for a convex one."""
         return self.spends(self.inflection)
 
@@ -144,7 +144,7 @@ class Gains:
         with np.errstate(over="ignore"):
             return self._scale * rate, self.spends(touch)
 
-    def twins(self) -> Ints:
+    def first_identical(self) -> Ints:
         """Return, for each item, the position of the first item that is identical to it."""
         fingerprint = np.sort(self.base + self.inflection * self.weight)
         if not (fingerprint[1:] == fingerprint[:-1]).any():

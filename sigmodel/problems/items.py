@@ -16,8 +16,8 @@ from sigmodel._common.errors import InputError, ItemError, suggestion
 from sigmodel._common.notes import Note
 from sigmodel._common.reading import note_reading, recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
-from sigmodel.curves.mixture import Mixture
 from sigmodel.problems.columns import (
     ColumnReader,
     default_name,
@@ -112,9 +112,9 @@ class Items(Displayed):
         with recording() as notes:
             self._parameters = _read_parameters(reader, self._curves, kind, arrays)
         self._notes = tuple(notes)
-        self._mixture = _mixture(self._curves, kind, self._parameters)
+        self._curve_array = _curve_array(self._curves, kind, self._parameters)
         try:
-            self._mixture.check_parameters()
+            self._curve_array.check_parameters()
         except CurveError as error:
             raise self._curve_error(error) from None
         self._numbers = {
@@ -154,7 +154,7 @@ class Items(Displayed):
         return pd.DataFrame(self._columns(len(self), formulas=True))
 
     def __len__(self) -> int:
-        return len(self._mixture)
+        return len(self._curve_array)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -164,7 +164,7 @@ class Items(Displayed):
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
         """Each item's curve."""
-        return tuple(self._curves[kind] for kind in self._mixture.kind.tolist())
+        return tuple(self._curves[kind] for kind in self._curve_array.kind.tolist())
 
     @property
     def parameters(self) -> Mapping[str, Floats]:
@@ -228,7 +228,7 @@ class Items(Displayed):
             t = t[..., order]
         if t.shape[-1:] not in ((), (1,), (len(self),)):
             raise InputError(f"there are {t.shape[-1]} amounts for {len(self)} items.")
-        values = self._mixture.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
+        values = self._curve_array.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
         values *= self.weight
         return values
 
@@ -243,7 +243,7 @@ class Items(Displayed):
         columns.setdefault("extra", self._extra)
         return {
             "curves": self._curves,
-            "kind": distinct(self._mixture.kind),
+            "kind": distinct(self._curve_array.kind),
             "columns": columns,
             "notes": self._notes,
             "row_labels": self._row_labels,
@@ -284,7 +284,7 @@ class Items(Displayed):
         ]
         columns: dict[str, Any] = {
             "name": [self._name(position) for position in range(rows)],
-            "curve": [labels[kind] for kind in self._mixture.kind[:rows].tolist()],
+            "curve": [labels[kind] for kind in self._curve_array.kind[:rows].tolist()],
         }
         columns |= {
             key: values[:rows]
@@ -411,13 +411,15 @@ def _read_extra(reader: ColumnReader, column: str, array: NDArray[Any]) -> Float
     return values
 
 
-def _mixture(curves: Sequence[Curve], kind: Ints, parameters: Mapping[str, Floats]) -> Mixture:
+def _curve_array(
+    curves: Sequence[Curve], kind: Ints, parameters: Mapping[str, Floats]
+) -> CurveArray:
     kernels = [(curve._kernel, len(curve.parameters)) for curve in curves]
     if len(curves) == 1:
-        return Mixture(kernels, kind, tuple(parameters[key] for key in curves[0].parameters))
+        return CurveArray(kernels, kind, tuple(parameters[key] for key in curves[0].parameters))
     columns = np.zeros((max(count for _, count in kernels), len(kind)))
     for place, curve in enumerate(curves):
         rows = np.flatnonzero(kind == place)
         for column, key in zip(columns, curve.parameters, strict=False):
             column[rows] = parameters[key][rows]
-    return Mixture(kernels, kind, tuple(columns))
+    return CurveArray(kernels, kind, tuple(columns))

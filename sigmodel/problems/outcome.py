@@ -57,7 +57,7 @@ class Stop(_PickledEnum):
 
 
 @dataclass(frozen=True)
-class Limits:
+class StoppingCriteria:
     """When to stop, and whom to tell of progress: ``progress(value, bound)``."""
 
     gap: float = DEFAULT_GAP
@@ -84,10 +84,12 @@ class Limits:
         return time.perf_counter() + share * self.seconds_left
 
 
-def limits_from(gap: float, time_limit: float | None, progress: Progress | None = None) -> Limits:
+def stopping_criteria(
+    gap: float, time_limit: float | None, progress: Progress | None = None
+) -> StoppingCriteria:
     """Validate a user's stopping rules and start the clock."""
     seconds = float("inf") if time_limit is None else time_limit
-    return Limits(
+    return StoppingCriteria(
         max(non_negative("gap", gap), SMALLEST_GAP),
         time.perf_counter() + non_negative("time_limit", seconds, allow_infinite=True),
         progress,

@@ -27,7 +27,7 @@ from sigmodel.problems.outcome import (
     Progress,
     Status,
     Stop,
-    limits_from,
+    stopping_criteria,
 )
 from sigmodel.questions.time_limits import Schedule
 from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS, methods_for, solve
@@ -161,7 +161,7 @@ def compare(
     {'published'}
     """
     methods_for(problem)
-    limits_from(gap, time_limit)
+    stopping_criteria(gap, time_limit)
     schedule = Schedule(time_limit, total_time_limit)
     methods = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
     solutions: dict[str, Any] = {}
@@ -220,7 +220,9 @@ def _checks(
     if not isinstance(problem, Knapsack):
         from sigmodel.packing.guarantees import packing_checks
 
-        checked = packing_checks(problem, solutions, limits_from(gap, schedule.seconds(1)).deadline)
+        checked = packing_checks(
+            problem, solutions, stopping_criteria(gap, schedule.seconds(1)).deadline
+        )
         return list(checked.checks), list(checked.notes)
     if problem._has_side_constraints:
         return [], [
@@ -228,7 +230,7 @@ def _checks(
         ]
     milp = "alpha-milp" not in skipped
     forms: tuple[Form, ...] = ("repaired",) if "published" in skipped else ("published", "repaired")
-    limits = limits_from(gap, schedule.seconds(1))
+    limits = stopping_criteria(gap, schedule.seconds(1))
     checks = knapsack_checks(problem, solutions, milp=milp, limits=limits, forms=forms)
     notes = ["α_LP maximises F_LP, α* maximises F, and base is what the items earn with no spend."]
     if not milp:

@@ -28,7 +28,7 @@ from sigmodel.problems.outcome import (
     Outcome,
     Status,
     Stop,
-    limits_from,
+    stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import items_of, with_budget
@@ -196,7 +196,10 @@ def frontier(
     items, grid = items_of(problem), np.unique(number_list("budgets", budgets)).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
-    tolerance, schedule = limits_from(gap, time_limit).gap, Schedule(time_limit, total_time_limit)
+    tolerance, schedule = (
+        stopping_criteria(gap, time_limit).gap,
+        Schedule(time_limit, total_time_limit),
+    )
     with_budget(problem, grid[-1])  # a curve that fails far out is refused before any work
     solutions: list[Solution] = []
     with contextlib.suppress(KeyboardInterrupt):

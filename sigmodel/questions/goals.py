@@ -18,13 +18,13 @@ from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
     SMALLEST_GAP,
-    Limits,
     Outcome,
     Progress,
     Status,
     Stop,
-    limits_from,
+    StoppingCriteria,
     relative_gap,
+    stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution, relative_excess
@@ -65,7 +65,7 @@ def solve_penalty(
     """
     started = time.perf_counter()
     items, rate = items_of(problem), non_negative("the penalty rate", rate)
-    limits = limits_from(gap, time_limit, progress)
+    limits = stopping_criteria(gap, time_limit, progress)
     stated = problem
     if isinstance(problem, Items):
         problem = Knapsack(capped(items, paying_limits(items, rate)))
@@ -121,7 +121,7 @@ def solve_target(
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and abs(value) <= 1e308):
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
-    limits = limits_from(gap, time_limit, progress)
+    limits = stopping_criteria(gap, time_limit, progress)
     found = least_budget(problem, float(value), limits)
     plan = _checked_as_stated(problem, found, limits.gap, started)
     reached = plan.status is not Status.INFEASIBLE and plan.value >= value
@@ -131,7 +131,7 @@ def solve_target(
     )
 
 
-def _penalised(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
+def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
     """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
     if problem._shortfall:
         return shortfall_outcome(problem)
@@ -146,7 +146,7 @@ def _penalised(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
     return within_budget(problem, rate, as_curve("t")._kernel, limits)
 
 
-def _constrained(problem: Knapsack, rate: float, limits: Limits) -> Outcome:
+def _constrained(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
     from sigmodel.solvers.outer import outer_approximation
 
     def attempt(gap: float) -> tuple[Outcome, float, float]:

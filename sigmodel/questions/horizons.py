@@ -55,12 +55,12 @@ def paying_limits(items: Items, rate: float) -> Floats:
     floor = np.maximum(items.min, items.min_active)
     limits[pending] = floor[pending]
     pending &= items.weight > 0
-    base, pays = items._mixture.value(items.min), np.zeros(len(items), dtype=bool)
+    base, pays = items._curve_array.value(items.min), np.zeros(len(items), dtype=bool)
     for step in _STEPS:
         at = np.flatnonzero(pending)
         if not at.size:
             break
-        curves, t = items._mixture.take(at), floor[at] + step
+        curves, t = items._curve_array.take(at), floor[at] + step
         value, (slope, curvature) = curves.value(t), curves.slope_and_curvature(t)
         with np.errstate(over="ignore", invalid="ignore"):
             # A convex curve is never flatter than its chord, even where its curvature underflows.
@@ -88,7 +88,7 @@ def saturation(items: Items, wanted: Bools, share: float) -> tuple[Floats, float
         np.maximum(items.min, items.min_active),
         np.flatnonzero(wanted & (items.weight > 0)),
     )
-    curves, floor = items._mixture.take(at), amounts[at]
+    curves, floor = items._curve_array.take(at), amounts[at]
     base, earlier, top = (curves.value(floor + step) for step in (0.0, 1e80, FARTHEST))
     with np.errstate(invalid="ignore"):
         if not (top - earlier <= 1e-12 * np.abs(top)).all():

@@ -16,7 +16,7 @@ from sigmodel._common.notes import Note
 from sigmodel.model.check import violation
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import SMALLEST_GAP, Limits, Status, Stop
+from sigmodel.problems.outcome import SMALLEST_GAP, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import FARTHEST, capped, items_of, saturation, with_budget
 from sigmodel.solve import solve
@@ -41,7 +41,7 @@ class _Halt(Exception):
         self.stop = stop
 
 
-def least_budget(problem: Knapsack | Items, target: float, limits: Limits) -> Found:
+def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCriteria) -> Found:
     """Search until the least budget is known to within the gap, or the target is out of reach."""
     search = _Search(problem, target, limits)
     try:
@@ -59,7 +59,7 @@ def least_budget(problem: Knapsack | Items, target: float, limits: Limits) -> Fo
 
 
 class _Search:
-    def __init__(self, problem: Knapsack | Items, target: float, limits: Limits) -> None:
+    def __init__(self, problem: Knapsack | Items, target: float, limits: StoppingCriteria) -> None:
         self.problem, self.items = problem, items_of(problem)
         self.target, self.limits = target, limits
         self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved

@@ -6,7 +6,7 @@ import math
 import time
 
 from sigmodel._common.errors import non_negative
-from sigmodel.problems.outcome import Limits
+from sigmodel.problems.outcome import StoppingCriteria
 
 
 class Schedule:
@@ -17,7 +17,7 @@ class Schedule:
             math.inf if limit is None else non_negative(name, limit, allow_infinite=True)
             for name, limit in (("time_limit", each), ("total_time_limit", total))
         )
-        self._whole = Limits(deadline=time.perf_counter() + seconds)
+        self._whole = StoppingCriteria(deadline=time.perf_counter() + seconds)
 
     @property
     def expired(self) -> bool:

@@ -14,7 +14,7 @@ from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import cell_text
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.implied_bounds import implied_limits
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.problems.rows import Matrix, Rows
 from sigmodel.solvers.linear import LinearModel
 
@@ -34,7 +34,7 @@ class _Part(NamedTuple):
     positions: tuple[int, ...] = ()
 
 
-def explain(restrictions: Restrictions, stop: Stop, limits: Limits) -> Outcome:
+def explain(restrictions: Restrictions, stop: Stop, limits: StoppingCriteria) -> Outcome:
     """Return the outcome of a search that ended with no plan."""
     conflict: tuple[Note, ...] = ()
     if stop is Stop.NO_PLAN:
@@ -119,7 +119,7 @@ class _Oracle:
     """Says whether some of the restrictions are proved to conflict."""
 
     def __init__(self, restrictions: Restrictions, deadline: float) -> None:
-        self.stated, self.limits = restrictions, Limits(deadline=deadline)
+        self.stated, self.limits = restrictions, StoppingCriteria(deadline=deadline)
         self.count = len(restrictions.min_active)
         # An amount is never negative, so that is no limit worth naming.
         self.floor = np.where(np.arange(len(restrictions.low)) < self.count, 0.0, -np.inf)

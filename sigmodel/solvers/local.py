@@ -11,7 +11,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.slsqp import descend, descend_in_child
 
 # SLSQP holds dense matrices: about 70·n² bytes, and n³ work in each step.
@@ -20,7 +20,7 @@ MOST_ITEMS = 2_000
 _MOST_IN_PROCESS = 500
 
 
-def local(problem: Knapsack, limits: Limits) -> Outcome:
+def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
     gains, room = problem._gains, problem._room
     movable = np.flatnonzero(gains.span > 0)
@@ -43,7 +43,7 @@ def equal_split(spans: Floats, room: float) -> Floats:
     return np.minimum(spans, float(levels.max()))
 
 
-def _climb(gains: Gains, room: float, limits: Limits) -> tuple[Floats, Stop]:
+def _climb(gains: Gains, room: float, limits: StoppingCriteria) -> tuple[Floats, Stop]:
     unit = room / len(gains)
     best = start = equal_split(gains.span, room)
     scale = float(gains.gain(np.minimum(gains.span, 4 * unit)).mean())

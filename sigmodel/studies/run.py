@@ -10,7 +10,7 @@ from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Status, Stop, limits_from
+from sigmodel.problems.outcome import Status, Stop, stopping_criteria
 from sigmodel.solve import solve
 from sigmodel.studies.grid import Grid, Point
 
@@ -119,7 +119,7 @@ def _checks(grid: Grid, problem: Knapsack | BinPacking, results: Mapping[str, An
     exact = results.get("exact")
     if grid.checks == "none" or exact is None or exact.status is Status.INFEASIBLE:
         return []
-    limits = limits_from(grid.gap, grid.time_limit)
+    limits = stopping_criteria(grid.gap, grid.time_limit)
     if isinstance(problem, Knapsack):
         return knapsack_checks(problem, results, milp=grid.checks == "all", limits=limits)
     from sigmodel.packing.guarantees import packing_checks

@@ -11,9 +11,9 @@ import sigmodel as sm
 from sigmodel.packing import exact
 from sigmodel.packing import oracle as judge
 from sigmodel.packing import pricing as patterns
-from sigmodel.packing.bounding_tests import Screen
+from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.master import Partitioning
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt, Incumbent
 from sigmodel.solvers.highs import NO_HEURISTICS, HighsSession
 from sigmodel.studies.instances import generate
@@ -61,14 +61,14 @@ def test_each_method_stops_on_a_clock_that_ticks_when_read(monkeypatch, method, 
 
 
 def test_screening_many_sets_looks_at_the_clock():
-    expired = judge.Judge(steep(0)[1], Limits(deadline=0.0))
+    expired = judge.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=0.0))
     with pytest.raises(Halt):
-        expired.screened(np.array([[0, 1]]), Screen.refuted)
+        expired.screened(np.array([[0, 1]]), BoundingTests.refuted)
 
 
 def test_a_large_table_leaves_time_to_finish(monkeypatch):
     monkeypatch.setattr(judge, "_TIMED_ITEMS", 12)
-    large = judge.Judge(steep(0)[1], Limits(deadline=100.0))
+    large = judge.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=100.0))
     ticks = itertools.count()
     monkeypatch.setattr(time, "perf_counter", lambda: float(next(ticks)))
     large.reserve_time_to_finish()  # a tenth of the items take one tick

@@ -7,10 +7,10 @@ from scipy.special import expit
 
 import sigmodel as sm
 from sigmodel.packing import exact
-from sigmodel.packing.bounding_tests import Screen
+from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.classical import fewest_bins
-from sigmodel.packing.oracle import Judge
-from sigmodel.problems.outcome import Limits
+from sigmodel.packing.oracle import FeasibilityOracle
+from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.studies.instances import generate
 from tests.oracles import case_rows, items_of, random_instance
 
@@ -90,12 +90,12 @@ def test_the_minimum_matches_all_partitions_judged_on_a_grid(seed, rule):
 
 def check_mixed(seed, rule):
     problem = mixed(seed, 6, rule)
-    judge, count = Judge(problem, Limits()), len(problem.items)
+    judge, count = FeasibilityOracle(problem, StoppingCriteria()), len(problem.items)
     verdicts = {}
     for size in range(2, count + 1):
         sets = np.array(list(itertools.combinations(range(count), size)))
         fits = np.array([judge.fits_by_solving(members) for members in sets])
-        screen = Screen(judge.ladder, sets)
+        screen = BoundingTests(judge.ladder, sets)
         assert not (screen.proved() & ~fits).any()
         assert not (screen.refuted() & fits).any()
         verdicts |= dict(zip(map(tuple, sets.tolist()), fits, strict=True))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import sigmodel as sm
 from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems
 from sigmodel.paper.alpha_search import published_offer
-from sigmodel.problems.outcome import Limits
+from sigmodel.problems.outcome import StoppingCriteria
 from tests.oracles import case, grid_optimum, items_of, plan_value, random_instance
 
 instances = st.builds(
@@ -73,7 +73,7 @@ def test_no_alpha_on_a_grid_beats_the_one_that_is_found(instance, form):
     problem = sm.Knapsack(items_of(rows), budget)
     items = AlphaItems.of(problem, form)
     if form == "published":
-        best = published_offer(items, Limits())[0].lp_value
+        best = published_offer(items, StoppingCriteria())[0].lp_value
     else:
         best = sm.solve(problem, "approx").bound
     jumps = items.peaks[items.jumps]

@@ -26,12 +26,12 @@ from sigmodel.problems.items import Items
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
-    Limits,
     Progress,
     Status,
     Stop,
-    limits_from,
+    StoppingCriteria,
     relative_gap,
+    stopping_criteria,
 )
 from sigmodel.solvers.bridge.check import judge
 from sigmodel.solvers.bridge.pairing import paired
@@ -143,12 +143,14 @@ def solve_model(
         As for `solve`.
     """
     started = time.perf_counter()
-    limits = limits_from(gap, time_limit)
+    limits = stopping_criteria(gap, time_limit)
     _require_concrete(model)
     read = UserModel(model)
     sign = read.sign
     if progress is not None:
-        limits = Limits(limits.gap, limits.deadline, lambda v, b: progress(sign * v, sign * b))
+        limits = StoppingCriteria(
+            limits.gap, limits.deadline, lambda v, b: progress(sign * v, sign * b)
+        )
     search = Search(read.program, limits)
     search.offer(read.present_values())
     stop, _ = close_gap(search)

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.conflict import explain
 from sigmodel.solvers.highs import VISIBLE
 from sigmodel.solvers.linear import linear_sum
@@ -30,7 +30,7 @@ class FinalMilp:
     unit: float  # of the model's variables ``amount``
 
 
-def final_milp(problem: Knapsack, limits: Limits) -> FinalMilp | Outcome:
+def final_milp(problem: Knapsack, limits: StoppingCriteria) -> FinalMilp | Outcome:
     """Solve, and return the MILP that proves the optimum; or the outcome if there is no plan."""
     search = started_search(problem, limits)
     if solve_separable(search) is Stop.INTERRUPTED:

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sigmodel._common.arrays import Bools
-from sigmodel.solvers.budget.node import Dual, Region
+from sigmodel.solvers.budget.node import Dual, Node
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
     """Regions that together cover their parent."""
 
-    children: list[Region]
+    children: list[Node]
     decisive: bool  # it usually lowers the bound by enough to be better than enumerating
 
 
@@ -57,7 +57,7 @@ def _cut(first: int, second: int, share: float) -> int:
     return min(max(mixed, min(first, second)), max(first, second) - 1)
 
 
-def _by_count(region: Region, group: int, first: int, second: int, share: float) -> list[Region]:
+def _by_count(region: Node, group: int, first: int, second: int, share: float) -> list[Node]:
     cut = _cut(first, second, share)
     return [
         region.counted(group, region.fewest[group], cut),
@@ -65,9 +65,7 @@ def _by_count(region: Region, group: int, first: int, second: int, share: float)
     ]
 
 
-def _by_subgroup(
-    region: Region, part: Bools, first: int, second: int, share: float
-) -> list[Region]:
+def _by_subgroup(region: Node, part: Bools, first: int, second: int, share: float) -> list[Node]:
     """Give part of a group a count of its own. The rest keeps what the old count implies."""
     old, new = int(region.group[part][0]), len(region.most)
     fewest, most = int(region.fewest[old]), int(region.most[old])
@@ -85,7 +83,7 @@ def _by_subgroup(
     ]
 
 
-def _by_stray(region: Region, spend: float) -> list[Region]:
+def _by_stray(region: Node, spend: float) -> list[Node]:
     low, high = region.stray_low, region.stray_high
     spend = min(max(spend, low + 0.1 * (high - low)), high - 0.1 * (high - low))
     if not low < spend < high:

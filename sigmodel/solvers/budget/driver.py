@@ -9,10 +9,10 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
 from sigmodel.solvers.budget.incumbent import Halt, Incumbent
-from sigmodel.solvers.budget.node import Region
+from sigmodel.solvers.budget.node import Node
 from sigmodel.solvers.budget.polish import Polished, polish
 from sigmodel.solvers.budget.steps import bound_by_steps
 from sigmodel.solvers.budget.tree import search_tree
@@ -32,7 +32,7 @@ class Optimum:
     stop: Stop
 
 
-def branch_and_bound(problem: Knapsack, limits: Limits) -> Outcome:
+def branch_and_bound(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Solve a knapsack under its budget and its items' limits alone."""
     gains = problem._gains
     optimum = maximise(gains, problem._room, limits)
@@ -50,7 +50,9 @@ def branch_and_bound(problem: Knapsack, limits: Limits) -> Outcome:
     )
 
 
-def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.0) -> Optimum:
+def maximise(
+    gains: Gains, room: float, limits: StoppingCriteria, absolute_gap: float = 0.0
+) -> Optimum:
     """Maximise Σ g(x) subject to Σ x ≤ room, to the looser of the relative and absolute gaps."""
     if room <= 0 or gains.span.sum() <= room:
         everything = relax(gains, room).under
@@ -59,7 +61,7 @@ def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.
     search = Incumbent(gains, room, limits, absolute_gap)
     stop, finished = Stop.GAP_CLOSED, None
     try:
-        root = Region.whole(gains) if len(gains) < _MANY_ITEMS else None
+        root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
         if root is None:
             root, finished = _round_relaxation(search)
         if root is not None:
@@ -80,7 +82,7 @@ def maximise(gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.
     return Optimum(finished.spends, finished.gain, max(bound, finished.gain), finished.price, stop)
 
 
-def _round_relaxation(search: Incumbent) -> tuple[Region | None, Polished | None]:
+def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:
     """Round the envelope relaxation. Return the region that this leaves open, and the best plan."""
     gains, room = search.gains, search.room
     relaxation = relax(gains, room, 0.5 * search.limits.gap, search.limits)
@@ -101,9 +103,9 @@ def _round_relaxation(search: Incumbent) -> tuple[Region | None, Polished | None
             return None, best
 
     # An item with more surplus or deficit than the gap keeps its side, unless it is the stray.
-    root, response = Region.whole(gains), relaxation.best
+    root, response = Node.whole(gains), relaxation.best
     surplus = response.surplus[root.free]
-    knees = gains.knee[root.free]
+    knees = gains.inflection_spend[root.free]
     as_stray = np.maximum(gains.take(root.free).gain(knees) - response.price * knees, 0.0)
     if_left, if_served = relaxation.bound - surplus + as_stray, relaxation.bound + surplus
     serve, drop = if_left <= search.cutoff, if_served <= search.cutoff

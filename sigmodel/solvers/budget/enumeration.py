@@ -30,7 +30,7 @@ def enumerate_sets(search: Incumbent, dual: Dual, core_size: int, width: int) ->
     region, losses, choice = dual.region, dual.losses(), dual.choice(dual.row)
     if_flipped = (dual.bounds[:, None] - np.where(choice, losses[0], losses[1])).min(axis=0)
     core = _core(if_flipped, choice, core_size)
-    twins = search.gains.take(region.free[core]).twins()
+    twins = search.gains.take(region.free[core]).first_identical()
     order = np.lexsort((twins, if_flipped[core][twins]))
     core, twins = core[order], twins[order]
     outside = np.ones(len(choice), dtype=bool)

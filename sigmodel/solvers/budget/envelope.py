@@ -14,14 +14,14 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.outcome import Limits
+from sigmodel.problems.outcome import StoppingCriteria
 
 # Charging for slightly more room than there is covers the rounding in α·(room − demand).
 ROUNDING_ALLOWANCE = 1 + 4e-15
 
 # Prices as shares of Σ g(span) / room, above which the demand always fits.
 _LOG_STEPS = np.concatenate([[36, 27, 20, 15, 11, 8, 6, 5], np.linspace(4, 0, 17)])
-PRICE_LADDER = np.concatenate([[0.0], np.exp(-_LOG_STEPS)])
+MULTIPLIER_GRID = np.concatenate([[0.0], np.exp(-_LOG_STEPS)])
 
 _SAMPLE_ABOVE = 512
 _MAX_ROUNDS = 200
@@ -105,7 +105,7 @@ class Relaxation:
 
 
 def relax(
-    gains: Gains, room: float, tolerance: float = 1e-13, limits: Limits | None = None
+    gains: Gains, room: float, tolerance: float = 1e-13, limits: StoppingCriteria | None = None
 ) -> Relaxation:
     """Solve the relaxation until its bound is within ``tolerance``, relative, of its optimum.
 
@@ -177,7 +177,7 @@ def _bracket(gains: Gains, room: float) -> Relaxation:
             step = (1.25 * abs(excess) / elasticity + 1e-5) * 3**attempt
             price *= math.exp(math.copysign(min(step, 3.0), excess or -1.0))
 
-    prices = PRICE_LADDER * (2 * max(gains.total(gains.span), 1e-300) / room)
+    prices = MULTIPLIER_GRID * (2 * max(gains.total(gains.span), 1e-300) / room)
     if len(gains) <= _SAMPLE_ABOVE:
         return _tightest(room, _responses(gains, room, prices))
     found = []

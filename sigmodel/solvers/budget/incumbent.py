@@ -9,7 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 
 # Part of the gap is kept back for the rounding between the search's sums and the checker's.
 _GAP_SHARE = 0.9
@@ -28,7 +28,7 @@ class Incumbent:
     """What all parts of one search share. Gains are counted over the items' minimums."""
 
     def __init__(
-        self, gains: Gains, room: float, limits: Limits, absolute_gap: float = 0.0
+        self, gains: Gains, room: float, limits: StoppingCriteria, absolute_gap: float = 0.0
     ) -> None:
         self.gains, self.room, self.limits = gains, room, limits
         self.absolute_gap = absolute_gap

@@ -16,7 +16,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.problems.gains import Gains
 from sigmodel.solvers.budget.enumeration import Candidates
 from sigmodel.solvers.budget.incumbent import Incumbent
-from sigmodel.solvers.budget.node import Region
+from sigmodel.solvers.budget.node import Node
 from sigmodel.solvers.budget.ridges import close_ridge
 from sigmodel.solvers.budget.table import PriceTable
 
@@ -58,7 +58,7 @@ class _Chords:
         )
 
 
-def settle(search: Incumbent, region: Region, table: PriceTable, candidates: Candidates) -> None:
+def settle(search: Incumbent, region: Node, table: PriceTable, candidates: Candidates) -> None:
     """Offer the best plan of each candidate set, and close the sets."""
     table = table.narrowed(candidates.core, candidates.common)
     left_out = ~candidates.common
@@ -80,7 +80,7 @@ class _Sets:
     def __init__(self, search: Incumbent, table: PriceTable, sets: Bools) -> None:
         self.search = search
         items = search.gains.take(np.concatenate([table.free, table.served]))
-        knees = np.array([items.knee, items.gain(items.knee)])
+        knees = np.array([items.inflection_spend, items.gain(items.inflection_spend)])
         count = len(table.free)
         at_knees = knees[:, :count] @ sets.T + knees[:, count:].sum(axis=1, keepdims=True)
         fitting = at_knees[0] <= search.room
@@ -103,12 +103,12 @@ class _Sets:
         zeros = np.zeros((2, count))
         return _Chords(np.arange(count), np.full(count, _NO_STRAY), zeros, zeros)
 
-    def with_strays(self, region: Region, idle: Ints) -> _Chords:
+    def with_strays(self, region: Node, idle: Ints) -> _Chords:
         """Pair each set with each unserved item that could add to it."""
         items = np.concatenate([self.table.free, idle])
         strays = self.search.gains.take(items)
         spare = self.search.room - self.at_knees[0]
-        high = np.minimum(np.minimum(strays.knee, region.stray_high), spare[:, None])
+        high = np.minimum(np.minimum(strays.inflection_spend, region.stray_high), spare[:, None])
         high_gain = strays.gain(high)
         row = self.bounds.argmin(axis=1)
         surplus = np.maximum(high_gain - self.table.prices[row, None] * high, 0.0)
@@ -119,7 +119,9 @@ class _Sets:
         self.search.close(bounds.max(where=possible & ~promising, initial=0.0))
         sets, columns = np.nonzero(promising)
         if len(sets) > 16:
-            first = np.unique(sets * len(items) + strays.twins()[columns], return_index=True)[1]
+            first = np.unique(
+                sets * len(items) + strays.first_identical()[columns], return_index=True
+            )[1]
             sets, columns = sets[first], columns[first]
         ends = np.array([np.full(len(sets), region.stray_low), high[sets, columns]])
         gains = strays.take(columns).gain(ends) if len(sets) else ends
@@ -267,7 +269,7 @@ def _plan(
     items = gains.take(served)
     more, less = items.respond(np.where(np.isinf(prices), prices[0], prices)[:, None])[0]
     if np.isinf(prices[1]):
-        less = items.knee
+        less = items.inflection_spend
     spends[served] = less + share * (more - less)
     if stray[0] != _NO_STRAY:
         spends[stray[0]] = stray[1]

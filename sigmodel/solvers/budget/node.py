@@ -17,7 +17,7 @@ from sigmodel.solvers.budget.table import PriceTable
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Node:
     """The plans that serve ``served``, none of ``idle``, and a count within limits of each group.
 
     The stray is any item that is not served. There may be none if ``stray_low`` is 0.
@@ -33,9 +33,9 @@ class Region:
     stray_high: float
 
     @classmethod
-    def whole(cls, gains: Gains) -> Region:
+    def whole(cls, gains: Gains) -> Node:
         """Return the region of all plans. An item with no convex part is always served."""
-        bent = gains.knee > 0
+        bent = gains.inflection_spend > 0
         free = np.flatnonzero(bent)
         return cls(
             served=np.flatnonzero(~bent),
@@ -45,7 +45,7 @@ class Region:
             fewest=np.array([0]),
             most=np.array([len(free)]),
             stray_low=0.0,
-            stray_high=float(gains.knee.max()),
+            stray_high=float(gains.inflection_spend.max()),
         )
 
     @property
@@ -63,7 +63,7 @@ class Region:
         """About how much memory the region holds."""
         return 8 * (len(self.served) + len(self.idle) + 2 * len(self.free)) + 1000
 
-    def decided(self, serve: Bools, drop: Bools) -> Region:
+    def decided(self, serve: Bools, drop: Bools) -> Node:
         """Make some free items served and some idle."""
         keep = ~(serve | drop)
         taken = np.bincount(self.group[serve], minlength=len(self.most))
@@ -77,17 +77,17 @@ class Region:
             most=self.most - taken,
         )
 
-    def without_spare_twins(self, gains: Gains, room: float) -> Region:
+    def without_spare_twins(self, gains: Gains, room: float) -> Node:
         """Of identical free items, keep as many as could be served, and one more as the stray."""
         free = gains.take(self.free)
-        twins = free.twins()
+        twins = free.first_identical()
         order = np.argsort(twins, kind="stable")
         earlier = np.empty_like(order)
         earlier[order] = np.arange(len(order)) - np.searchsorted(twins[order], twins[order])
-        keep = earlier * free.knee <= room * (1 + 1e-12)
+        keep = earlier * free.inflection_spend <= room * (1 + 1e-12)
         return replace(self, free=self.free[keep], group=self.group[keep])
 
-    def counted(self, group: int, fewest: int, most: int) -> Region:
+    def counted(self, group: int, fewest: int, most: int) -> Node:
         """Set one group's limits."""
         limits = np.array([self.fewest, self.most])
         limits[:, group] = fewest, most
@@ -100,12 +100,12 @@ class Strays:
     A convex function less a linear one is greatest at an end, so two points describe each item.
     """
 
-    def __init__(self, gains: Gains, region: Region) -> None:
+    def __init__(self, gains: Gains, region: Node) -> None:
         items = np.concatenate([region.free, region.idle])
         candidates = gains.take(items)
         self.free_count = len(region.free)
         self.low = region.stray_low
-        self.high = np.minimum(candidates.knee, region.stray_high)
+        self.high = np.minimum(candidates.inflection_spend, region.stray_high)
         ends = np.array([np.minimum(self.high, self.low), self.high])
         self.low_gain, self.high_gain = np.where(
             self.high >= self.low, candidates.gain(ends), -np.inf
@@ -134,7 +134,7 @@ class Dual:
     Each group's count has a multiplier, the surplus of the best item that the count leaves out.
     """
 
-    def __init__(self, region: Region, table: PriceTable, strays: Strays, room: float) -> None:
+    def __init__(self, region: Node, table: PriceTable, strays: Strays, room: float) -> None:
         self.region, self.table, self.strays = region, table, strays
         self.reduced = table.surplus()
         self.bounds = table.served_bound(room)

@@ -10,11 +10,11 @@ import dataclasses
 
 import numpy as np
 
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import Kernel
-from sigmodel.curves.mixture import Mixture
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import Limits, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.driver import maximise
 
 
@@ -33,7 +33,9 @@ def each_alone(problem: Knapsack, rate: float) -> Outcome:
     return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), price, "lemma-1")
 
 
-def within_budget(problem: Knapsack, rate: float, line: Kernel, limits: Limits) -> Outcome:
+def within_budget(
+    problem: Knapsack, rate: float, line: Kernel, limits: StoppingCriteria
+) -> Outcome:
     """Solve under one budget, as a knapsack with one more item: money kept, which earns ``rate``.
 
     ``line`` is the curve f(t) = t.
@@ -46,7 +48,7 @@ def within_budget(problem: Knapsack, rate: float, line: Kernel, limits: Limits) 
             limits.progress(value - offset, bound - offset)
 
     # Where the budget binds the items earn over half of rate·room, so a quarter of the gap is safe.
-    inner = Limits(limits.gap / 4, limits.deadline, report)
+    inner = StoppingCriteria(limits.gap / 4, limits.deadline, report)
     optimum = maximise(_with_savings(gains, rate, room, line), room, inner)
     price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
     return Outcome(
@@ -62,7 +64,7 @@ def _with_savings(gains: Gains, rate: float, room: float, line: Kernel) -> Gains
     curves = gains.curves
     return dataclasses.replace(
         gains,
-        curves=Mixture(
+        curves=CurveArray(
             [*curves.kernels, (line, 0)],
             np.append(curves.kind, len(curves.kernels)),
             tuple(np.append(column, 0.0) for column in curves.columns),

@@ -21,33 +21,35 @@ def bound_by_steps(search: Incumbent) -> None:
     """
     gains = search.gains
     items = np.flatnonzero(gains.span > 0)
-    if not gains.knee[items].all():
+    if not gains.inflection_spend[items].all():
         return
     steps = gains.take(items)
     heights = steps.gain(steps.span)
     with np.errstate(divide="ignore", invalid="ignore"):
-        widths = np.where(heights > 0, heights / steps.slope(steps.knee), 0.0)
+        widths = np.where(heights > 0, heights / steps.slope(steps.inflection_spend), 0.0)
     # A knee at the span belongs to a step that lies out of reach.
-    widths[steps.knee == steps.span] = 0.0
-    if not 0 < widths.sum() <= _STEEP * steps.knee.mean():
+    widths[steps.inflection_spend == steps.span] = 0.0
+    if not 0 < widths.sum() <= _STEEP * steps.inflection_spend.mean():
         return
 
     foot = _FOOT * widths.max()
-    early_gain = float(steps.gain(np.maximum(steps.knee - foot, 0.0)).max())
+    early_gain = float(steps.gain(np.maximum(steps.inflection_spend - foot, 0.0)).max())
     useful = heights > max(early_gain, 0.0) / len(heights)
     if not useful.any():
         return
-    sizes, capacity = _on_lattice(steps.knee[useful], search.room + foot)
+    sizes, capacity = _on_lattice(steps.inflection_spend[useful], search.room + foot)
     allowed = 0.5 * min(search.limits.gap, 1.0)
     taken, bound = solve_zero_one(heights[useful], sizes, capacity, allowed, search.checkpoint)
     search.open_bound = min(search.open_bound, bound + early_gain + heights[~useful].sum())
 
     served = np.flatnonzero(useful)[taken]
-    slack = search.room * (1 - 1e-15) - steps.knee[served].sum()
+    slack = search.room * (1 - 1e-15) - steps.inflection_spend[served].sum()
     if slack >= 0 and widths[served].any():
         shares = widths[served] / widths[served].sum()
         spends = np.zeros(len(gains))
-        spends[items[served]] = np.minimum(steps.knee[served] + slack * shares, steps.span[served])
+        spends[items[served]] = np.minimum(
+            steps.inflection_spend[served] + slack * shares, steps.span[served]
+        )
         search.offer(gains.total(spends), spends.copy)
 
 

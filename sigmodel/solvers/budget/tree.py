@@ -11,10 +11,10 @@ from sigmodel._common.arrays import Floats
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.budget.branching import branch
 from sigmodel.solvers.budget.enumeration import enumerate_sets
-from sigmodel.solvers.budget.envelope import PRICE_LADDER
+from sigmodel.solvers.budget.envelope import MULTIPLIER_GRID
 from sigmodel.solvers.budget.incumbent import Halt, Incumbent
 from sigmodel.solvers.budget.leaves import settle
-from sigmodel.solvers.budget.node import Dual, Region, Strays
+from sigmodel.solvers.budget.node import Dual, Node, Strays
 from sigmodel.solvers.budget.table import PriceTable
 
 MAX_TREE_BYTES = 256 << 20
@@ -26,12 +26,12 @@ _FIRST_PASS = (16, 48)  # core size, width
 _WIDER_PASSES = ((32, 256), (64, 1024), (256, 4096))
 
 
-def search_tree(search: Incumbent, root: Region) -> None:
+def search_tree(search: Incumbent, root: Node) -> None:
     """Close every region under ``root``, which ``search.open_bound`` bounds, or raise `Halt`."""
     if len(root.free) > MAX_FREE_ITEMS:
         raise Halt(Stop.MEMORY_LIMIT)
     ceiling = search.gains.total(search.gains.span)
-    ladder = PRICE_LADDER * (ceiling / search.room)
+    ladder = MULTIPLIER_GRID * (ceiling / search.room)
     ticket = itertools.count()
     queue = [(-min(search.open_bound, ceiling), next(ticket), root)]
     held = root.nbytes
@@ -53,12 +53,12 @@ def search_tree(search: Incumbent, root: Region) -> None:
 class _Visit:
     """The work on one region: bound it, try to enumerate it, and otherwise split it."""
 
-    def __init__(self, search: Incumbent, region: Region, ladder: Floats, others: float) -> None:
+    def __init__(self, search: Incumbent, region: Node, ladder: Floats, others: float) -> None:
         self.search, self.others = search, others
         self.bound = search.open_bound
         self._evaluate(region, PriceTable.build(search, region.served, region.free, ladder))
 
-    def run(self) -> list[Region]:
+    def run(self) -> list[Node]:
         """Return the regions that are left to search."""
         self._find_price()
         self._decide_items()
@@ -80,7 +80,7 @@ class _Visit:
         self.bound = min(self.bound, bound)
         self.search.open_bound = max(self.bound, self.others)
 
-    def _evaluate(self, region: Region, table: PriceTable, strays: Strays | None = None) -> None:
+    def _evaluate(self, region: Node, table: PriceTable, strays: Strays | None = None) -> None:
         strays = strays or Strays(self.search.gains, region)
         self.dual = Dual(region, table, strays, self.search.room)
         self._tighten(self.dual.bound)

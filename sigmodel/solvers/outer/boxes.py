@@ -113,10 +113,12 @@ class _Batch:
         low, high = boxes.low[:, None, :count], boxes.high[:, None, :count]
         self.may_serve = low <= high
         self.low, self.high = low, np.maximum(low, high)
-        self.knee = np.clip(returns.knee, self.low, self.high)
-        centre = np.clip(boxes.centre[:, None], self.knee, self.high)
-        ladder = centre + _LADDER[:, None] * (self.high - self.knee)
-        self.points, self.exists = self._with_ends(np.clip(ladder, self.knee, self.high))
+        self.inflection_spend = np.clip(returns.inflection, self.low, self.high)
+        centre = np.clip(boxes.centre[:, None], self.inflection_spend, self.high)
+        ladder = centre + _LADDER[:, None] * (self.high - self.inflection_spend)
+        self.points, self.exists = self._with_ends(
+            np.clip(ladder, self.inflection_spend, self.high)
+        )
 
     def solve(self, deadline: float) -> bool:
         """Find each box's prices and mixed plan, and say whether HiGHS did."""
@@ -205,7 +207,7 @@ class _Batch:
         column, discrete = column[split], discrete[split]
         box, item = np.arange(len(column)), np.minimum(column, count - 1)
         low, high, x = below.low[box, column], below.high[box, column], self.x[split][box, column]
-        knee = self.knee[split][box, 0, item]
+        knee = self.inflection_spend[split][box, 0, item]
         at = np.clip(x, low + 0.3 * (knee - low), knee - 0.3 * (knee - low))
         at = np.where((low < knee) & (knee < high), knee, at)
         whole, switch = column >= count, discrete & (column < count)
@@ -244,7 +246,7 @@ class _Batch:
             return np.asarray(surplus.max(axis=1, where=exists, initial=-np.inf).sum(axis=1))
 
         response = returns.gains.amounts(returns.gains.respond(np.maximum(-on_items[:, 0], 0.0))[0])
-        exact = best(*self._with_ends(np.clip(response[:, None], self.knee, self.high)))
+        exact = best(*self._with_ends(np.clip(response[:, None], self.inflection_spend, self.high)))
         sampled = best(self.points, self.exists)
         rest = margins[:, count:-1]
         ends = np.where(rest > 0, boxes.high[:, count:], boxes.low[:, count:])

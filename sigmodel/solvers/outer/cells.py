@@ -40,7 +40,7 @@ class Cells:
         """Return all that each item may take: nothing, its convex part and its concave part."""
         returns, least = program.returns, program.least_served
         high = returns.high
-        knee = np.minimum(np.maximum(returns.knee, least), high)
+        knee = np.minimum(np.maximum(returns.inflection, least), high)
         left, right = np.array([0 * least, least, knee]), np.array([0 * least, knee, high])
         exists = np.array([program.switches, least < knee, (knee < high) | (least == high)])
         exists[2] &= ~(program.switches & (high == 0))
@@ -63,7 +63,7 @@ class Cells:
     @cached_property
     def concave(self) -> Bools:
         """Which cells lie past the knee."""
-        return (self.left >= self.returns.knee[self.item]) & self.served
+        return (self.left >= self.returns.inflection[self.item]) & self.served
 
     @cached_property
     def continues(self) -> Bools:

@@ -12,7 +12,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel.model.program import Program
 from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.outcome import GRACE, Limits, Outcome, Stop
+from sigmodel.problems.outcome import GRACE, Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.conflict import explain, hidden_conflict, no_plan
 from sigmodel.solvers.outer.polish import row_price
 from sigmodel.solvers.outer.refine import close_gap
@@ -26,7 +26,7 @@ _PRICE_SECONDS = 0.2  # that the shadow price may take past the time limit
 
 
 def outer_approximation(
-    problem: Knapsack, limits: Limits, penalty: float = 0.0, *, fast: bool = True
+    problem: Knapsack, limits: StoppingCriteria, penalty: float = 0.0, *, fast: bool = True
 ) -> Outcome:
     """Maximise the items' value less ``penalty`` times the spend; the bound is on the same.
 
@@ -45,7 +45,7 @@ def outer_approximation(
     return Outcome(search.plan, stop, bound, price, engine)
 
 
-def started_search(problem: Knapsack, limits: Limits, penalty: float = 0.0) -> Search:
+def started_search(problem: Knapsack, limits: StoppingCriteria, penalty: float = 0.0) -> Search:
     """Return a search that has tried the least plan and today's."""
     program = Program.of(problem, penalty)
     search = Search(program, limits)

@@ -9,7 +9,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.model.program import Program
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget import maximise
 from sigmodel.solvers.outer.search import Search
 
@@ -71,7 +71,7 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
         room = float(rows.upper[row] - cost @ some.low)
         # Past the share of time, each row still gets its first plan and bound.
         deadline = max(deadline, min(time.perf_counter(), limits.deadline))
-        optimum = maximise(gains, room, Limits(0.9 * limits.gap, deadline))
+        optimum = maximise(gains, room, StoppingCriteria(0.9 * limits.gap, deadline))
         plan[members], rises[members] = gains.amounts(optimum.spends), 0.0
         gained += optimum.bound
         if optimum.stop is Stop.INTERRUPTED:

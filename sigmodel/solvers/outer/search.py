@@ -12,7 +12,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.model.program import Program
-from sigmodel.problems.outcome import Limits, Stop
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
 from sigmodel.solvers.outer.decomposition import improving_duals
@@ -31,7 +31,7 @@ _CUTTING_SHARE = 0.05
 class Search:
     """One solve of a program. Its bound is valid, and its plan feasible, at every moment."""
 
-    def __init__(self, program: Program, limits: Limits) -> None:
+    def __init__(self, program: Program, limits: StoppingCriteria) -> None:
         self.program, self.limits = program, limits
         self.plan: Floats | None = None
         self.value, self.bound = -math.inf, math.inf
@@ -133,7 +133,7 @@ def _rounded_down(program: Program, x: Floats) -> Floats:
     """Drop the items that a relaxation leaves short of their knee or their min_active."""
     returns, x = program.returns, x.copy()
     amounts = x[: len(returns)]
-    short = amounts < np.maximum(returns.knee, program.least_served) * (1 - 1e-9)
+    short = amounts < np.maximum(returns.inflection, program.least_served) * (1 - 1e-9)
     amounts[short] = returns.low[short]
     return x
 

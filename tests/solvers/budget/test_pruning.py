@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sigmodel as sm
-from sigmodel.problems.outcome import Limits
+from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.budget import driver, tree
 from sigmodel.solvers.budget.branching import branch
 from sigmodel.solvers.budget.enumeration import enumerate_sets
-from sigmodel.solvers.budget.envelope import PRICE_LADDER, relax
+from sigmodel.solvers.budget.envelope import MULTIPLIER_GRID, relax
 from sigmodel.solvers.budget.incumbent import Incumbent
-from sigmodel.solvers.budget.node import Dual, Region, Strays
+from sigmodel.solvers.budget.node import Dual, Node, Strays
 from sigmodel.solvers.budget.steps import bound_by_steps
 from sigmodel.solvers.budget.table import PriceTable
 from sigmodel.solvers.budget.zero_one import solve_zero_one
@@ -74,8 +74,8 @@ def test_branching_alone_keeps_the_optimum(instance):
 
 def region_around(gains, spends, rng):
     """Draw a region that holds a plan: random decisions, groups, counts and stray limits."""
-    whole = Region.whole(gains)
-    served = (spends >= gains.knee)[whole.free]
+    whole = Node.whole(gains)
+    served = (spends >= gains.inflection_spend)[whole.free]
     stray = spends[whole.free][~served].sum()
     group = rng.integers(2, size=len(served))
     counts = np.bincount(group[served], minlength=2)
@@ -92,7 +92,7 @@ def region_around(gains, spends, rng):
 
 
 def holds(region, gains, spends):
-    served = spends >= gains.knee
+    served = spends >= gains.inflection_spend
     counts = np.bincount(region.group[served[region.free]], minlength=len(region.most))
     return (
         served[region.served].all()
@@ -109,19 +109,19 @@ def test_a_region_never_loses_a_plan_that_it_holds(instance, seed):
     problem, rng = sm.Knapsack(items_of(instance[0]), instance[1]), np.random.default_rng(seed)
     gains, room = problem._gains, problem._room
     spends = gains.spends(sm.solve(problem).amounts)
-    if np.count_nonzero((spends > 0) & (spends < gains.knee)) > 1:
+    if np.count_nonzero((spends > 0) & (spends < gains.inflection_spend)) > 1:
         return
     gain = gains.gain(spends).sum() - 1e-11 * abs(gains.base.sum() + gains.gain(spends).sum())
-    region, search = region_around(gains, spends, rng), Incumbent(gains, room, Limits())
-    table = PriceTable.build(search, region.served, region.free, PRICE_LADDER * 10)
+    region, search = region_around(gains, spends, rng), Incumbent(gains, room, StoppingCriteria())
+    table = PriceTable.build(search, region.served, region.free, MULTIPLIER_GRID * 10)
     dual = Dual(region, table, Strays(gains, region), room)
-    served = (spends >= gains.knee)[region.free]
+    served = (spends >= gains.inflection_spend)[region.free]
 
     assert (dual.bounds - np.where(served, *dual.losses()[::-1]).sum(axis=1)).min() >= gain
     assert any(holds(child, gains, spends) for child in branch(dual, room).children or [region])
 
     found = enumerate_sets(search, dual, core_size=4, width=3)
-    twins = gains.take(region.free).twins()
+    twins = gains.take(region.free).first_identical()
     kept = []
     for members, bound in zip(found.sets, found.bounds, strict=True):
         chosen = found.common.copy()
@@ -151,7 +151,7 @@ def test_the_step_bound_covers_plans_that_end_on_a_rise(seed, slack, unit):
     sizes = rng.integers(5, 20, 7)
     items = sm.Items(a=3000 / unit, b=3000 * sizes, weight=sizes + 3)
     problem = sm.Knapsack(items, (sizes[:4].sum() + slack) * unit)
-    search = Incumbent(problem._gains, problem._room, Limits())
+    search = Incumbent(problem._gains, problem._room, StoppingCriteria())
     bound_by_steps(search)
     with mock.patch.object(driver, "bound_by_steps"):
         optimum = sm.solve(problem, gap=1e-10).value

@@ -10,14 +10,14 @@ import sigmodel as sm
 from benchmarks import constrained
 from sigmodel.model.check import checked
 from sigmodel.model.program import Program
-from sigmodel.problems.outcome import limits_from
+from sigmodel.problems.outcome import stopping_criteria
 from sigmodel.solvers.outer import outer_approximation
 from sigmodel.solvers.outer.search import Search, price_rows
 from tests.oracles import KNOWN_OPTIMA, case, earned, items_of, plan_value, random_instance
 
 
 def by_milps(problem):
-    outcome = outer_approximation(problem, limits_from(1e-6, 30), fast=False)
+    outcome = outer_approximation(problem, stopping_criteria(1e-6, 30), fast=False)
     return checked(problem, outcome, method="exact", gap=1e-6, started=time.perf_counter())
 
 
@@ -114,7 +114,7 @@ def test_agrees_with_scip(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_price_curves_never_cut_off_the_optimum(seed, monkeypatch):
     problem = constrained.network(13, seed)
-    dual = price_rows(Search(Program.of(problem), limits_from(0, None)))
+    dual = price_rows(Search(Program.of(problem), stopping_criteria(0, None)))
     assert dual.curves is not None
     monkeypatch.setattr("sigmodel.solvers.outer.short_rows._FEWEST_ROWS", 99)
     plain = sm.solve(problem)

@@ -21,7 +21,7 @@ from sigmodel.curves.kernel import (
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class CurveArray:
     """The curves f of n items. Amounts have shape ``(..., n)``: items run along the last axis.
 
     Item i follows ``kernels[kind[i]]``, whose parameters are the first of ``columns`` at i.
@@ -34,9 +34,9 @@ class Mixture:
     def __len__(self) -> int:
         return len(self.kind)
 
-    def take(self, index: Index) -> Mixture:
+    def take(self, index: Index) -> CurveArray:
         """Select items by a slice or by positions, which may repeat."""
-        return Mixture(self.kernels, self.kind[index], take(self.columns, index))
+        return CurveArray(self.kernels, self.kind[index], take(self.columns, index))
 
     def value(self, t: Floats) -> Floats:
         """Return f(t)."""
