@@ -15,6 +15,7 @@ import numpy as np
 
 import sigmodel as sm
 from benchmarks.tables import markdown, met
+from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.outcome import relative_gap
 
 GAP = 1e-4
@@ -82,13 +83,15 @@ def scip(problem: sm.Knapsack, limit: float) -> Run:
     """Time SCIP's solve, with variables of order 1, tight limits, and t written once in a curve."""
     import pyscipopt
 
-    items, rows = problem.items, problem._rows
+    items, rows = problem.items, standard_form(problem).rows
     assert rows is not None
     columns = {name: column.tolist() for name, column in items.parameters.items()}
     units = np.array(columns.get("half", np.ones(len(items))))
     model = pyscipopt.Model()
     model.hideOutput()
-    amounts = [model.addVar(ub=high) for high in (problem._reach / units).tolist()]
+    amounts = [
+        model.addVar(ub=high) for high in (standard_form(problem).implied_max / units).tolist()
+    ]
     earned = [model.addVar(ub=1, obj=weight) for weight in items.weight.tolist()]
     for i, (t, y) in enumerate(zip(amounts, earned, strict=True)):
         if "half" in columns:

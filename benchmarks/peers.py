@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import sigmodel as sm
 from sigmodel._common.arrays import Floats
+from sigmodel.problems.knapsack import standard_form
 from sigmodel.studies.instances import CUSTOM_FORMULA
 
 SEGMENTS = 32
@@ -43,7 +44,7 @@ def _returns(
     if curve not in ("logistic", "hill", CUSTOM_FORMULA):
         return None
     units = columns["half"] if curve == "hill" else np.ones(len(problem.items))
-    amounts = [variable(float(high)) for high in problem._gains.high / units]
+    amounts = [variable(float(high)) for high in standard_form(problem).gains.high / units]
     curves = []
     for i, t in enumerate(amounts):
         p = {name: float(column[i]) for name, column in columns.items()}
@@ -116,7 +117,7 @@ def gurobi(problem: sm.Knapsack, gap: float, limit: float) -> Answer | None:
 
 def piecewise(problem: sm.Knapsack, gap: float, limit: float) -> Answer:
     """An incremental piecewise-linear MILP in HiGHS, with binaries only where f is convex."""
-    gains, count = problem._gains, len(problem.items)
+    gains, count = standard_form(problem).gains, len(problem.items)
     points = _breakpoints(problem)
     run, rise = np.diff(points, axis=0).T.ravel(), np.diff(gains.gain(points), axis=0).T.ravel()
     # A binary at each convex joint: the next segment opens only when this one is full.
@@ -139,7 +140,9 @@ def piecewise(problem: sm.Knapsack, gap: float, limit: float) -> Answer:
         ]
     )
     padding = np.zeros(len(before))
-    budget = LinearConstraint(np.append(run / run.max(), padding), ub=problem._room / run.max())
+    budget = LinearConstraint(
+        np.append(run / run.max(), padding), ub=standard_form(problem).residual_budget / run.max()
+    )
     started = time.perf_counter()
     result = milp(
         -np.append(rise / rise.max(), padding),
@@ -157,7 +160,7 @@ def piecewise(problem: sm.Knapsack, gap: float, limit: float) -> Answer:
 
 def _breakpoints(problem: sm.Knapsack) -> Floats:
     """Space the points by √|f''|, which evens out the interpolation error."""
-    gains = problem._gains
+    gains = standard_form(problem).gains
     near = np.geomspace(1e-9, 1, 400)[:, None]
     grid = np.concatenate(
         [

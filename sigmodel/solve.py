@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.model.check import checked, shortfall_outcome
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -106,14 +106,22 @@ def solve(
         from sigmodel.packing.problem import checked_packing
 
         return checked_packing(problem, function(problem, limits), method=method, started=started)
-    outcome = shortfall_outcome(problem) if problem._shortfall else function(problem, limits)
+    outcome = (
+        shortfall_outcome(problem)
+        if standard_form(problem).shortfall
+        else function(problem, limits)
+    )
     return checked(problem, outcome, method=method, gap=limits.gap, started=started)
 
 
 def methods_for(problem: Knapsack | BinPacking) -> Mapping[str, str]:
     """Return the methods that can honour everything in a problem."""
     if isinstance(problem, Knapsack):
-        return SIDE_CONSTRAINT_METHODS if problem._has_side_constraints else KNAPSACK_METHODS
+        return (
+            SIDE_CONSTRAINT_METHODS
+            if standard_form(problem).has_side_constraints
+            else KNAPSACK_METHODS
+        )
     from sigmodel.packing.problem import BinPacking
 
     if not isinstance(problem, BinPacking):

@@ -16,7 +16,7 @@ from sigmodel._common.summary import Displayed
 from sigmodel.fitting.result import Fit
 from sigmodel.packing.problem import Packing
 from sigmodel.paper.inequality import Check
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, curve_array, distinct_curves
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
@@ -62,9 +62,11 @@ def _items_table(items: Items) -> dict[str, list[Any]]:
     """Return the table that `load` reads back as these items."""
     columns = table_of(items.to_frame())
     in_t = {
-        i: _formula_in_t(curve) for i, curve in enumerate(items._curves) if curve.variable != "t"
+        i: _formula_in_t(curve)
+        for i, curve in enumerate(distinct_curves(items))
+        if curve.variable != "t"
     }
-    kinds = items._curve_array.kind.tolist()
+    kinds = curve_array(items).kind.tolist()
     columns["curve"] = [in_t.get(i, cell) for i, cell in zip(kinds, columns["curve"], strict=True)]
     if "max" in columns:
         columns["max"] = [None if cell == math.inf else cell for cell in columns["max"]]
@@ -125,7 +127,7 @@ def _solution(solution: Solution) -> dict[str, Any]:
         "gain": None if today is None else solution.value - today,
         **getattr(solution, "_goal", {}),
         **_attributes(solution, "notes conflict"),
-        "items": _records(columns) if solution._has_plan else [],
+        "items": _records(columns) if solution.has_plan else [],
     }
 
 

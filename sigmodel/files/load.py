@@ -20,7 +20,7 @@ from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_fil
 from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments, without_totals_row
-from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items, with_notes
+from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS, Items, distinct_curves, with_notes
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.layout import Expected, check_size
@@ -221,7 +221,7 @@ def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:
 
 
 def _report_unused_curves(curves: Mapping[str, Curve], items: Items, file: TomlText) -> None:
-    formulas = {curve.formula for curve in items._curves}
+    formulas = {curve.formula for curve in distinct_curves(items)}
     for name, curve in curves.items():
         if curve.formula not in formulas:
             message = f"{file.place('curves', name)}: no item has this in its 'curve' column."

@@ -17,7 +17,13 @@ from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.files.schema import FORMAT, ModelFile
 from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.constraints import Constraint, SparseRow
-from sigmodel.problems.items import NUMBER_DEFAULTS, Items
+from sigmodel.problems.items import (
+    NUMBER_DEFAULTS,
+    Items,
+    curve_array,
+    distinct_curves,
+    table_columns,
+)
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.tables import limits
 
@@ -47,7 +53,7 @@ def _curve_labels(items: Items) -> tuple[list[str], dict[str, Any]]:
     """Return what the file calls each distinct curve, and its ``[curves]`` table."""
     labels: list[str] = []
     custom: dict[str, Any] = {}
-    for curve in items._curves:
+    for curve in distinct_curves(items):
         if _is_built_in(curve):
             labels.append(curve.name)
             continue
@@ -64,8 +70,8 @@ def _is_built_in(curve: Curve) -> bool:
 
 
 def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
-    columns = items._columns(len(items))
-    columns["curve"] = [labels[kind] for kind in items._curve_array.kind.tolist()]
+    columns = table_columns(items, len(items))
+    columns["curve"] = [labels[kind] for kind in curve_array(items).kind.tolist()]
     return [
         {
             key: cell

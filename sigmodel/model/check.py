@@ -9,8 +9,8 @@ import numpy as np
 from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
-from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.items import Items, item_name
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
 from sigmodel.problems.solution import Solution
 
@@ -34,7 +34,7 @@ def violation(problem: Knapsack | Items, amounts: Floats, *, budgeted: bool = Tr
 
 def _item_violation(items: Items, amounts: Floats) -> Note | None:
     def gives(i: int, fault: str) -> Note:
-        name = items._name(i)
+        name = item_name(items, i)
         return Note(f"gives {name!r} {cell_text(amounts[i])}, {fault}", Kind.LIMIT, name)
 
     within = (amounts >= distinct(items.min) * (1 - FEASIBILITY_TOLERANCE)) & (
@@ -53,12 +53,12 @@ def _item_violation(items: Items, amounts: Floats) -> Note | None:
 
 
 def _side_violation(problem: Knapsack, amounts: Floats) -> Note | None:
-    if problem._rows is None:
+    if (stated := standard_form(problem).rows) is None:
         return None
     served, most = int(np.count_nonzero(amounts)), problem.max_served
     if most is not None and served > most:
         return Note(f"serves {served:,} items where max_served is {most:,}", Kind.LIMIT)
-    rows = problem._rows.without_budget()
+    rows = stated.without_budget()
     kept = rows.excess(amounts) <= FEASIBILITY_TOLERANCE
     if kept.all():
         return None
@@ -135,9 +135,10 @@ def checked(
 def shortfall_outcome(problem: Knapsack) -> Outcome:
     """Say that the minimums alone pass the budget."""
     assert problem.budget is not None
+    shortfall = standard_form(problem).shortfall
     note = (
-        f"The items' minimums cost {cell_text(problem.budget + problem._shortfall)} but the budget "
-        f"is {cell_text(problem.budget)}: a shortfall of {cell_text(problem._shortfall)}."
+        f"The items' minimums cost {cell_text(problem.budget + shortfall)} but the budget "
+        f"is {cell_text(problem.budget)}: a shortfall of {cell_text(shortfall)}."
     )
     conflict = Note("budget", Kind.BUDGET), Note("the items' minimums", Kind.LIMIT)
     return Outcome(None, Stop.NO_PLAN, notes=(Note(note, Kind.NO_PLAN),), conflict=conflict)
@@ -157,7 +158,7 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[N
         why = "every item with a weight above 0 is at its max"
     elif status is Status.OPTIMAL:
         why = "spending it earns no more"
-        if problem._has_side_constraints:
+        if standard_form(problem).has_side_constraints:
             why = "no plan within the constraints earns more with it"
     else:
         why = "this method found no use for it"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from sigmodel.model.check import FEASIBILITY_TOLERANCE
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.implied_bounds import one_sided, propagate
-from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.items import Items, item_name
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.rows import Rows
 
 
@@ -35,7 +35,9 @@ class Restrictions:
     def of(cls, problem: Knapsack) -> Restrictions:
         """Return a knapsack's restrictions, with the budget as the last row."""
         items, most = problem.items, problem.max_served
-        rows = Rows.of(items, (), problem.budget) if problem._rows is None else problem._rows
+        rows = standard_form(problem).rows
+        if rows is None:
+            rows = Rows.of(items, (), problem.budget)
         return cls(
             rows,
             np.array(items.min),
@@ -43,7 +45,7 @@ class Restrictions:
             np.zeros(len(items), bool),
             np.array(items.min_active),
             most if most is not None and most < len(items) else None,
-            items._name,
+            partial(item_name, items),
         )
 
     def allow(self, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
@@ -122,7 +124,7 @@ class Program:
         """State a knapsack, less ``penalty`` for each unit that it spends."""
         items, restrictions = problem.items, Restrictions.of(problem)
         rows, low = restrictions.rows, restrictions.low
-        _, high = propagate(rows, low, np.array(problem._reach))
+        _, high = propagate(rows, low, np.array(standard_form(problem).implied_max))
         # An item that earns nothing stays at its minimum unless some row needs it.
         entries = rows.matrix.tocoo()
         limit = np.where(entries.data > 0, rows.lower[entries.row], rows.upper[entries.row])

@@ -11,7 +11,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import FEASIBILITY_TOLERANCE
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_name
 
 _GIVEN_SHARES = (1.0, 0.01)  # of a spend: all finds an item to drop, a little finds unequal slopes
 _MOST_RECEIVERS = 4  # for each giver: every pair of a bin of five, and linear time in any bin
@@ -34,14 +34,16 @@ def packing_violation(
     within = served & (amounts <= items.max * (1 + slack))
     if not within.all():
         i = int(np.argmin(within))
-        return f"gave {items._name(i)!r} {cell_text(amounts[i])}: unserved, or past its max"
+        return f"gave {item_name(items, i)!r} {cell_text(amounts[i])}: unserved, or past its max"
     lengths = np.array(list(map(len, bins)))
     spent = np.add.reduceat((items.cost * amounts)[order], np.cumsum(lengths) - lengths)
     if spent.max() > budget * (1 + slack):
         return f"spent {cell_text(spent.max())} of a budget of {cell_text(budget)}"
     improved = _improvable(items, amounts, order, lengths, np.maximum(budget - spent, 0.0))
     if improved.size:
-        return f"gave the bin of {items._name(int(improved[0]))!r} a plan that is not its optimum"
+        return (
+            f"gave the bin of {item_name(items, int(improved[0]))!r} a plan that is not its optimum"
+        )
     return None
 
 

@@ -23,7 +23,7 @@ from sigmodel._common.summary import (
 )
 from sigmodel.packing.check import packing_violation
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_error, item_name
 from sigmodel.problems.knapsack import gains_within
 from sigmodel.problems.outcome import Status, Stop
 
@@ -99,7 +99,7 @@ class BinPacking(Displayed):
 def _refuse_columns(items: Items) -> None:
     if (binding := items.min_active > items.min).any():
         cause = "packing cannot honour this column. Every item is served, so use 'min' instead."
-        raise items._error(int(np.argmax(binding)), "min_active", cause)
+        raise item_error(items, int(np.argmax(binding)), "min_active", cause)
     reasons = dict.fromkeys(items.extra, "no curve uses it, and packing takes no constraints")
     if items.groups is not None and any(items.groups):
         reasons["group"] = "groups are for constraints, and packing takes none"
@@ -193,7 +193,11 @@ class Packing(Displayed):
         if np.array_equal(columns["spend"], columns["amount"]):
             del columns["spend"]
         rows = [
-            [str(places[i] + 1), self.problem.items._name(i), *(c[i] for c in columns.values())]
+            [
+                str(places[i] + 1),
+                item_name(self.problem.items, i),
+                *(c[i] for c in columns.values()),
+            ]
             for i in np.argsort(places, kind="stable")[:max_rows]
         ]
         table = Table(["bin number", "name", *columns], rows, omitted=len(places) - len(rows))
@@ -235,7 +239,7 @@ def unservable_outcome(problem: BinPacking) -> PackingOutcome | None:
             why = f"its weight is 0, so it gets only its min, {cell_text(items.min[i])}"
         else:
             why = "the budget buys none of it"
-        name = items._name(i)
+        name = item_name(items, i)
         notes.append(Note(f"{name!r} cannot be served even alone: {why}.", Kind.NO_PLAN, name))
     if len(positions) > len(notes):
         notes.append(Note(f"Nor can {len(positions) - len(notes):,} more items.", Kind.NO_PLAN))

@@ -13,7 +13,7 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel.curves.kernel import CurveError
 from sigmodel.paper.classical import Greedy, greedy
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 
 Form: TypeAlias = Literal["repaired", "published"]
 
@@ -71,7 +71,7 @@ class AlphaItems:
     def of(cls, problem: Knapsack, form: Form = "repaired") -> AlphaItems:
         """Prepare a single-budget problem, and refuse any other."""
         require_one_budget(problem, form)
-        gains, room = problem._gains, problem._room
+        gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
         convex = (gains.inflection_spend >= gains.span) & (gains.span > 0)
         followed = (gains.span > 0) if form == "published" else convex
         wide, endless = past_the_budget(gains, problem.items.max, followed)
@@ -120,7 +120,7 @@ def require_one_budget(problem: object, form: object) -> None:
         raise InputError(f"unknown form {form!r}. {hint}")
     if not isinstance(problem, Knapsack):
         raise InputError(f"the problem must be sm.Knapsack, not {type(problem).__name__}.")
-    if problem._has_side_constraints:
+    if standard_form(problem).has_side_constraints:
         raise InputError(
             "the paper's knapsack has one budget, and no side constraints, min_active or "
             "max_served."
@@ -129,10 +129,9 @@ def require_one_budget(problem: object, form: object) -> None:
 
 def require_feasible(problem: Knapsack) -> None:
     """Refuse a problem with no plan, for which F is not defined."""
-    if problem._shortfall:
+    if shortfall := standard_form(problem).shortfall:
         raise InputError(
-            f"the items' minimums pass the budget by {problem._shortfall:g}, so there is no "
-            "α-knapsack."
+            f"the items' minimums pass the budget by {shortfall:g}, so there is no α-knapsack."
         )
 
 

@@ -8,7 +8,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel.paper.alpha_items import AlphaItems, Offer
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 
 # A remainder below this share of the budget is rounding, not something to serve an item with.
@@ -21,13 +21,13 @@ def approx_bare(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     Sizes stop at the budget, so step 4 already weighs the inconsistent items of steps 5 and 6.
     """
     offer, bound = repaired_offer(AlphaItems.of(problem), limits)
-    amounts = problem._gains.amounts(_greedy_spends(offer))
+    amounts = standard_form(problem).gains.amounts(_greedy_spends(offer))
     return Outcome(amounts, _stop(limits), bound, offer.alpha)
 
 
 def approx(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run Algorithm 3, repaired, with steps 8–9."""
-    gains = problem._gains
+    gains = standard_form(problem).gains
     offer, bound = repaired_offer(AlphaItems.of(problem), limits)
     spends = _with_remainder(gains, _greedy_spends(offer), offer.room, counting_base=False)
     return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
@@ -37,7 +37,7 @@ def published(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run Algorithm 3 as published. Its plan may overspend, and it proves no bound."""
     items = AlphaItems.of(problem, "published")
     offer, finished = published_offer(items, limits)
-    amounts = items.gains.amounts(published_spends(problem._gains, items, offer))
+    amounts = items.gains.amounts(published_spends(standard_form(problem).gains, items, offer))
     return Outcome(amounts, Stop.FINISHED if finished else Stop.TIME_LIMIT, price=offer.alpha)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Outcome, Stop
 
 _TOLERANCE = 1e-10
@@ -16,9 +16,9 @@ _MAX_INTERVALS = 1 << 21
 
 def published_split(problem: Knapsack) -> Outcome:
     """Give T/m to each of m items, for the m that maximises m·f(T/m): eq. (17)."""
-    gains, item = problem._gains, problem._gains.take(slice(1))
+    gains, item = standard_form(problem).gains, standard_form(problem).gains.take(slice(1))
     counts = np.arange(1.0, len(gains) + 1)
-    levels = np.minimum(problem._room / counts, item.span)
+    levels = np.minimum(standard_form(problem).residual_budget / counts, item.span)
     best = int(np.argmax(counts * (item.base + _gain(item, levels))))
     return Outcome(gains.amounts(np.where(counts <= counts[best], levels[best], 0.0)))
 
@@ -30,7 +30,11 @@ def best_split(problem: Knapsack) -> Outcome:
     items' gain is concave in the stray and so lies below a tangent. The tangent plus the stray's
     own convex gain is greatest at an end.
     """
-    gains, item, room = problem._gains, problem._gains.take(slice(1)), problem._room
+    gains, item, room = (
+        standard_form(problem).gains,
+        standard_form(problem).gains.take(slice(1)),
+        standard_form(problem).residual_budget,
+    )
     knee, span = float(item.inflection_spend[0]), float(item.span[0])
     counts = np.arange(len(gains) + 1.0)
     counts = counts[counts * knee <= room * (1 + 1e-14)]

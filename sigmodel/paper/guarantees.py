@@ -14,7 +14,7 @@ from sigmodel.paper.alpha_items import AlphaItems, Form, Offer
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.paper.approximation import published_spends
 from sigmodel.paper.inequality import Check
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 from sigmodel.solvers.budget import branch_and_bound
@@ -59,7 +59,7 @@ def knapsack_checks(
         The forms to check.
     """
     families = [AlphaItems.of(problem, form) for form in forms]
-    if problem._shortfall:
+    if standard_form(problem).shortfall:
         return []
     limits, known = limits or StoppingCriteria(), dict(solutions or {})
     if "exact" not in known:
@@ -67,7 +67,7 @@ def knapsack_checks(
         known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
     optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
     # Terms of both signs can cancel, and leave sums whose own size says nothing of their error.
-    noise = 1e-12 * float(np.abs(problem._gains.base).sum())
+    noise = 1e-12 * float(np.abs(standard_form(problem).gains.base).sum())
     return [
         Check(name, items.form, right if right < left <= right + noise else left, right)
         for items in families
@@ -92,7 +92,7 @@ def _claims(
         offer, finished = published_offer(items, limits)
         if not finished:
             return []
-        spends = published_spends(problem._gains, items, offer)
+        spends = published_spends(standard_form(problem).gains, items, offer)
     amounts = items.gains.amounts(spends)
     earned = float(problem.items.values(amounts).sum())
     base, lp_value = offer.base, offer.lp_value

@@ -10,8 +10,8 @@ from sigmodel._common.arrays import Floats, distinct
 from sigmodel.model.check import checked, shortfall_outcome
 from sigmodel.paper.alpha_items import Form, require_one_budget
 from sigmodel.paper.equal_split import best_split, published_split
-from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.items import Items, curve_array, distinct_curves, item_error, item_name
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import DEFAULT_GAP
 from sigmodel.problems.solution import Solution
 
@@ -41,21 +41,21 @@ def solve_identical(problem: Knapsack, *, form: Form = "repaired") -> Solution:
     require_one_budget(problem, form)
     _require_identical(problem.items)
     split = best_split if form == "repaired" else published_split
-    outcome = shortfall_outcome(problem) if problem._shortfall else split(problem)
+    outcome = shortfall_outcome(problem) if standard_form(problem).shortfall else split(problem)
     method = "identical" if form == "repaired" else "identical-published"
     return checked(problem, outcome, method=method, gap=DEFAULT_GAP, started=started)
 
 
 def _require_identical(items: Items) -> None:
-    formulas = [curve.formula for curve in items._curves]
+    formulas = [curve.formula for curve in distinct_curves(items)]
     kinds = np.array([formulas.index(formula) for formula in formulas], dtype=float)
     columns: dict[str, Floats] = {
-        "curve": kinds[distinct(items._curve_array.kind)],
+        "curve": kinds[distinct(curve_array(items).kind)],
         **items.parameters,
     }
     columns |= {"weight": items.weight, "cost": items.cost, "min": items.min, "max": items.max}
     for column, cells in columns.items():
         differs = distinct(cells) != cells[0]
         if differs.any():
-            cause = f"differs from {items._name(0)!r}, and Corollary 5 needs identical items."
-            raise items._error(int(np.argmax(differs)), column, cause)
+            cause = f"differs from {item_name(items, 0)!r}, and Corollary 5 needs identical items."
+            raise item_error(items, int(np.argmax(differs)), column, cause)

@@ -12,7 +12,7 @@ import numpy as np
 from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, all_equal, blocks, distinct
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, curve_array, curve_error, item_error
 
 _TINY = 1e-300
 
@@ -38,11 +38,11 @@ class Gains:
     @classmethod
     def of(cls, items: Items, low: Floats, high: Floats, cost: Floats) -> Gains:
         """Check each curve's shape between finite limits, and change variable by a cost > 0."""
-        curves = items._curve_array
+        curves = curve_array(items)
         try:
             inflection = curves.inflection(low, high)
         except CurveError as error:
-            raise items._curve_error(error) from None
+            raise curve_error(items, error) from None
         with np.errstate(over="ignore", invalid="ignore"):
             base, top = curves.value(low), curves.value(high)
             base *= items.weight
@@ -50,7 +50,9 @@ class Gains:
             if not np.isfinite(base.sum() + top.sum()):
                 i = int(np.argmax(np.nan_to_num(np.abs(base) + np.abs(top), nan=np.inf)))
                 t = high[i] if np.isfinite(base[i]) else low[i]
-                raise items._error(i, None, f"weight times the curve is not finite at t = {t:g}.")
+                raise item_error(
+                    items, i, None, f"weight times the curve is not finite at t = {t:g}."
+                )
         plain = all_equal(cost, 1) and all_equal(low, 0)
         return cls(curves, items.weight, cost, low, high, inflection, base, plain)
 

@@ -112,11 +112,11 @@ class Items(Displayed):
         with recording() as notes:
             self._parameters = _read_parameters(reader, self._curves, kind, arrays)
         self._notes = tuple(notes)
-        self._curve_array = _curve_array(self._curves, kind, self._parameters)
+        self._curve_array = _combined(self._curves, kind, self._parameters)
         try:
             self._curve_array.check_parameters()
         except CurveError as error:
-            raise self._curve_error(error) from None
+            raise curve_error(self, error) from None
         self._numbers = {
             key: reader.amounts(key, arrays.get(key), default)
             for key, default in NUMBER_DEFAULTS.items()
@@ -151,7 +151,7 @@ class Items(Displayed):
         """Return the table, without the columns that hold only their default."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns(len(self), formulas=True))
+        return pd.DataFrame(table_columns(self, len(self), formulas=True))
 
     def __len__(self) -> int:
         return len(self._curve_array)
@@ -257,15 +257,6 @@ class Items(Displayed):
         items._notes, items._row_labels = arguments.get("notes", ()), arguments.get("row_labels")
         return items
 
-    def _name(self, position: int) -> str:
-        return self._names[position] if self._names else default_name(position)
-
-    def _error(self, position: int, column: str | None, cause: str) -> ItemError:
-        return ItemError(position, self._name(position), column, cause)
-
-    def _curve_error(self, error: CurveError) -> ItemError:
-        return self._error(error.position, error.parameter or "curve", error.reason)
-
     def _check_limits(self) -> None:
         for column in ("min", "min_active"):
             crossed = distinct(self._numbers[column]) > distinct(self.max)
@@ -274,37 +265,62 @@ class Items(Displayed):
             if crossed.any():
                 i = int(np.argmax(crossed))
                 cause = f"{spelled(self._numbers[column][i])} is above max, {spelled(self.max[i])}."
-                raise self._error(i, column, cause)
-
-    def _columns(self, rows: int, *, formulas: bool = False) -> dict[str, Any]:
-        from sigmodel.curves.catalogue import BUILT_IN
-
-        labels = [
-            c.formula if formulas and c.name not in BUILT_IN else c.name for c in self._curves
-        ]
-        columns: dict[str, Any] = {
-            "name": [self._name(position) for position in range(rows)],
-            "curve": [labels[kind] for kind in self._curve_array.kind[:rows].tolist()],
-        }
-        columns |= {
-            key: values[:rows]
-            for key, values in self._numbers.items()
-            if (distinct(values) != NUMBER_DEFAULTS[key]).any()
-        }
-        optional = {"group": self._groups, "current": self._current}
-        for key, cells in (optional | self._parameters | self._extra).items():
-            if cells is not None:
-                columns[key] = list(cells[:rows]) if key == "group" else cells[:rows]
-        return columns
+                raise item_error(self, i, column, cause)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         shown = min(max_rows, len(self))
-        columns = self._columns(shown)
+        columns = table_columns(self, shown)
         rows = list(zip(*columns.values(), strict=True))
         table = Table(list(columns), rows, omitted=len(self) - shown)
         return Summary(
             f"{len(self):,} item{'s' * (len(self) != 1)}", tables=[table], notes=self.notes
         )
+
+
+def curve_array(items: Items) -> CurveArray:
+    """Return the items' curves, without their weights."""
+    return items._curve_array
+
+
+def distinct_curves(items: Items) -> Sequence[Curve]:
+    """Return each curve once, in the order of the curve array's kinds."""
+    return items._curves
+
+
+def item_name(items: Items, position: int) -> str:
+    """Return one item's name, without making all the default names."""
+    return items._names[position] if items._names else default_name(position)
+
+
+def item_error(items: Items, position: int, column: str | None, cause: str) -> ItemError:
+    """Return an error that names an item."""
+    return ItemError(position, item_name(items, position), column, cause)
+
+
+def curve_error(items: Items, error: CurveError) -> ItemError:
+    """Give a curve's error the name of its item."""
+    return item_error(items, error.position, error.parameter or "curve", error.reason)
+
+
+def table_columns(items: Items, rows: int, *, formulas: bool = False) -> dict[str, Any]:
+    """Return the first rows of the table, without the columns that hold only their default."""
+    from sigmodel.curves.catalogue import BUILT_IN
+
+    labels = [c.formula if formulas and c.name not in BUILT_IN else c.name for c in items._curves]
+    columns: dict[str, Any] = {
+        "name": [item_name(items, position) for position in range(rows)],
+        "curve": [labels[kind] for kind in items._curve_array.kind[:rows].tolist()],
+    }
+    columns |= {
+        key: values[:rows]
+        for key, values in items._numbers.items()
+        if (distinct(values) != NUMBER_DEFAULTS[key]).any()
+    }
+    optional = {"group": items._groups, "current": items._current}
+    for key, cells in (optional | items._parameters | items._extra).items():
+        if cells is not None:
+            columns[key] = list(cells[:rows]) if key == "group" else cells[:rows]
+    return columns
 
 
 def with_notes(items: Items, notes: Iterable[Note]) -> Items:
@@ -411,9 +427,7 @@ def _read_extra(reader: ColumnReader, column: str, array: NDArray[Any]) -> Float
     return values
 
 
-def _curve_array(
-    curves: Sequence[Curve], kind: Ints, parameters: Mapping[str, Floats]
-) -> CurveArray:
+def _combined(curves: Sequence[Curve], kind: Ints, parameters: Mapping[str, Floats]) -> CurveArray:
     kernels = [(curve._kernel, len(curve.parameters)) for curve in curves]
     if len(curves) == 1:
         return CurveArray(kernels, kind, tuple(parameters[key] for key in curves[0].parameters))

@@ -14,13 +14,29 @@ from sigmodel._common.errors import InputError, non_negative
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_error
 
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Rows
 
 # Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
 _ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """What the methods need of a knapsack, worked out once when it is validated."""
+
+    residual_budget: float  # what can be spent once every item has its minimum
+    shortfall: float  # by how much the minimums pass the budget
+    gains: Gains  # of the relaxation to the budget and the implied maximums
+    rows: Rows | None  # with side constraints: all rows, the budget last
+    implied_max: Floats  # each max, tightened by the rows
+
+    @property
+    def has_side_constraints(self) -> bool:
+        """Whether the problem is anything but one budget and the items' limits."""
+        return self.rows is not None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,67 +70,19 @@ class Knapsack(Displayed):
     _: KW_ONLY
     constraints: Sequence[Constraint] = ()
     max_served: int | None = None
-    _room: float = field(init=False)  # what can be spent once every item has its minimum
-    _shortfall: float = field(init=False)  # by how much the minimums pass the budget
-    _gains: Gains = field(init=False)  # of the relaxation to the budget and each item's reach
-    _rows: Rows | None = field(init=False)  # with side constraints: all rows, the budget last
-    _reach: Floats = field(init=False)  # each max, tightened by ``_rows``
+    _standard_form: StandardForm = field(init=False)
 
     def __post_init__(self) -> None:
-        items = self.items
-        if not isinstance(items, Items):
-            raise InputError(f"items must be sm.Items, not {type(items).__name__}.")
-        self._set(
-            budget=None if self.budget is None else non_negative("budget", self.budget),
-            constraints=tuple(_flattened(self.constraints)),
-            max_served=_count_or_none("max_served", self.max_served),
-            _rows=None,
-            _reach=items.max,
-        )
-        if self._has_side_constraints:
-            self._resolve_rows()
-        committed = 0.0 if all_equal(items.min, 0) else spend(items, items.min)
-        budget = spend(items, self._reach) if self.budget is None else self.budget
-        room = max(budget - committed, 0.0)
-        self._set(
-            _room=room,
-            _shortfall=committed - budget if committed > budget * (1 + _ROUNDING) else 0.0,
-            _gains=gains_within(items, np.inf if self.budget is None else room, self._reach),
-        )
-
-    @property
-    def _has_side_constraints(self) -> bool:
-        """Whether the problem is anything but one budget and the items' limits."""
-        items = self.items
-        return (
-            self.budget is None
-            or bool(self.constraints)
-            or (self.max_served is not None and self.max_served < len(items))
-            or not (
-                all_equal(items.min_active, 0)
-                or (distinct(items.min_active) <= distinct(items.min)).all()
-            )
-        )
-
-    def _set(self, **fields: object) -> None:
-        for name, value in fields.items():
+        if not isinstance(self.items, Items):
+            raise InputError(f"items must be sm.Items, not {type(self.items).__name__}.")
+        validated = {
+            "budget": None if self.budget is None else non_negative("budget", self.budget),
+            "constraints": tuple(_flattened(self.constraints)),
+            "max_served": _count_or_none("max_served", self.max_served),
+        }
+        for name, value in validated.items():
             object.__setattr__(self, name, value)
-
-    def _resolve_rows(self) -> None:
-        # SciPy's sparse matrices load only for a problem that needs them.
-        from sigmodel.problems.implied_bounds import implied_limits
-        from sigmodel.problems.rows import Rows
-
-        items = self.items
-        rows = Rows.of(items, self.constraints, self.budget)
-        _, reach = implied_limits(rows, items.min, items.max, np.ones(len(items), bool))
-        if reach.max() == np.inf:
-            i = int(np.argmax(reach))
-            cause = "give a budget, a max, or a constraint that limits it."
-            if self.budget is not None:
-                cause = "an item that costs nothing needs a max, or a constraint that limits it."
-            raise items._error(i, None, f"nothing bounds this item: {cause}")
-        self._set(_rows=rows, _reach=frozen(reach))
+        object.__setattr__(self, "_standard_form", _standardised(self))
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         items, count = self.items._summary(max_rows), len(self.constraints)
@@ -125,6 +93,52 @@ class Knapsack(Displayed):
             "" if self.max_served is None else f"at most {self.max_served:,} served",
         ]
         return Summary(", ".join(filter(None, parts)), tables=items.tables)
+
+
+def standard_form(problem: Knapsack) -> StandardForm:
+    """Return a knapsack as its methods see it."""
+    return problem._standard_form
+
+
+def _standardised(problem: Knapsack) -> StandardForm:
+    items = problem.items
+    rows, high = _resolved_rows(problem) if _has_side_constraints(problem) else (None, items.max)
+    committed = 0.0 if all_equal(items.min, 0) else spend(items, items.min)
+    budget = spend(items, high) if problem.budget is None else problem.budget
+    residual = max(budget - committed, 0.0)
+    shortfall = committed - budget if committed > budget * (1 + _ROUNDING) else 0.0
+    gains = gains_within(items, np.inf if problem.budget is None else residual, high)
+    return StandardForm(residual, shortfall, gains, rows, high)
+
+
+def _has_side_constraints(problem: Knapsack) -> bool:
+    items = problem.items
+    return (
+        problem.budget is None
+        or bool(problem.constraints)
+        or (problem.max_served is not None and problem.max_served < len(items))
+        or not (
+            all_equal(items.min_active, 0)
+            or (distinct(items.min_active) <= distinct(items.min)).all()
+        )
+    )
+
+
+def _resolved_rows(problem: Knapsack) -> tuple[Rows, Floats]:
+    """Return the rows, and the maximums that they imply."""
+    # SciPy's sparse matrices load only for a problem that needs them.
+    from sigmodel.problems.implied_bounds import implied_limits
+    from sigmodel.problems.rows import Rows
+
+    items = problem.items
+    rows = Rows.of(items, problem.constraints, problem.budget)
+    _, high = implied_limits(rows, items.min, items.max, np.ones(len(items), bool))
+    if high.max() == np.inf:
+        cause = "give a budget, a max, or a constraint that limits it."
+        if problem.budget is not None:
+            cause = "an item that costs nothing needs a max, or a constraint that limits it."
+        raise item_error(items, int(np.argmax(high)), None, f"nothing bounds this item: {cause}")
+    return rows, frozen(high)
 
 
 def _flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
@@ -172,7 +186,7 @@ def gains_within(items: Items, room: float, reach: Floats | None = None) -> Gain
         unlimited = free & (cap == np.inf)
         if unlimited.any():
             cause = "an item that costs nothing needs a max."
-            raise items._error(int(np.argmax(unlimited)), "cost", cause)
+            raise item_error(items, int(np.argmax(unlimited)), "cost", cause)
         # The pin assumes a curve that never falls, so check that first.
         pins = np.broadcast_to(np.where(free, cap, low), len(items))
         Gains.of(items, items.min, pins, np.broadcast_to(1.0, len(items)))
@@ -180,5 +194,5 @@ def gains_within(items: Items, room: float, reach: Floats | None = None) -> Gain
     with np.errstate(over="ignore"):
         high = np.minimum(cap, low + room / cost)
     if high.max() == np.inf:
-        raise items._error(int(np.argmax(high)), "cost", "too small beside the budget.")
+        raise item_error(items, int(np.argmax(high)), "cost", "too small beside the budget.")
     return Gains.of(items, *(np.broadcast_to(column, len(items)) for column in (low, high, cost)))

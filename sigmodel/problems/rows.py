@@ -15,7 +15,7 @@ from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.constraints import Constraint, SparseRow
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_name
 
 # A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
 Matrix: TypeAlias = Any
@@ -173,6 +173,6 @@ class _Resolver:
             raise InputError(f"the items have no column {name!r}. {suggestion(name, columns)}")
         column = columns[name]
         if not np.isfinite(column).all():
-            item = items._name(int(np.argmin(np.isfinite(column))))
+            item = item_name(items, int(np.argmin(np.isfinite(column))))
             raise InputError(f"the column {name!r} has no finite number for the item {item!r}.")
         return column

@@ -19,7 +19,8 @@ from sigmodel._common.summary import (
     cell_text,
     duration_text,
 )
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.items import item_name
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, relative_gap
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class Solution(Displayed):
     @property
     def gap(self) -> float | None:
         """(bound − value) / |value|, or None without a bound or a plan."""
-        if self.bound is None or not self._has_plan:
+        if self.bound is None or not self.has_plan:
             return None
         return relative_gap(self.value, self.bound)
 
@@ -88,7 +89,7 @@ class Solution(Displayed):
     @property
     def shortfall(self) -> float:
         """By how much the items' minimums pass the budget; 0 if they fit."""
-        return self.problem._shortfall
+        return standard_form(self.problem).shortfall
 
     @property
     def current_value(self) -> float | None:
@@ -103,7 +104,7 @@ class Solution(Displayed):
         return pd.DataFrame({"name": self.problem.items.names, **self._number_columns()})
 
     @property
-    def _has_plan(self) -> bool:
+    def has_plan(self) -> bool:
         return not math.isnan(self.value)
 
     def _number_columns(self) -> dict[str, Floats]:
@@ -115,7 +116,7 @@ class Solution(Displayed):
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         notes = [*self.notes, *bullets(self.conflict)]
-        if not self._has_plan:
+        if not self.has_plan:
             return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
         headline = f"{self.status}: value {cell_text(self.value)}"
         return Summary(headline, self._facts(), [self._plan_table(max_rows)], notes)
@@ -152,7 +153,8 @@ class Solution(Displayed):
         if np.array_equal(columns["spend"], columns["amount"]):
             del columns["spend"]
         rows = [
-            [items._name(i), *(column[i] for column in columns.values())] for i in shown.tolist()
+            [item_name(items, i), *(column[i] for column in columns.values())]
+            for i in shown.tolist()
         ]
         header = ["name", *(key.replace("_", " ") for key in columns)]
         return Table(header, rows, title, omitted=len(items) - len(shown))

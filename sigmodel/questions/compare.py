@@ -20,7 +20,7 @@ from sigmodel._common.summary import (
 from sigmodel.paper.alpha_items import Form
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check, checks_table
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -80,7 +80,7 @@ class Comparison(Displayed):
 
     def _score(self, result: Any) -> float | None:
         if isinstance(self.problem, Knapsack):
-            return float(result.value) if result._has_plan else None
+            return float(result.value) if result.has_plan else None
         return None if result.status is Status.INFEASIBLE else float(result.count)
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -224,7 +224,7 @@ def _checks(
             problem, solutions, stopping_criteria(gap, schedule.seconds(1)).deadline
         )
         return list(checked.checks), list(checked.notes)
-    if problem._has_side_constraints:
+    if standard_form(problem).has_side_constraints:
         return [], [
             Note("The paper's guarantees are for one budget, so none is checked.", Kind.OMITTED)
         ]

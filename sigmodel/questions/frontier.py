@@ -20,8 +20,8 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, ce
 from sigmodel._pickles import Pickled
 from sigmodel.model.check import checked
 from sigmodel.paper.classical import number_list
-from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.items import Items, item_name
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -101,7 +101,9 @@ class Frontier(Displayed):
     def active(self) -> Bools:
         """Whether each item is on, which means above its min; one row for each budget."""
         low = self.items.min
-        reach = np.array([solution.problem._gains.high for solution in self.solutions])
+        reach = np.array(
+            [standard_form(solution.problem).gains.high for solution in self.solutions]
+        )
         return frozen(self.amounts - low > _DUST * (reach - low))
 
     @cached_property
@@ -110,7 +112,7 @@ class Frontier(Displayed):
         planned = ~np.isnan(self.values)
         budgets, active = self.budgets[planned].tolist(), self.active[planned]
         return tuple(
-            Switch(self.items._name(i), i, bool(active[k + 1, i]), budgets[k], budgets[k + 1])
+            Switch(item_name(self.items, i), i, bool(active[k + 1, i]), budgets[k], budgets[k + 1])
             for k, i in np.argwhere(active[1:] != active[:-1]).tolist()
         )
 

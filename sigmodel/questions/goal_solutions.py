@@ -35,7 +35,7 @@ class PenaltySolution(Solution):
     @property
     def net_bound(self) -> float | None:
         """No plan has a higher net value."""
-        if self.bound is None or not self._has_plan:
+        if self.bound is None or not self.has_plan:
             return None
         return self.bound - self.rate * self.spent
 
@@ -45,7 +45,7 @@ class PenaltySolution(Solution):
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
-        if not self._has_plan:
+        if not self.has_plan:
             return summary
         net, rate = cell_text(self.net_value), cell_text(self.rate)
         facts: list[tuple[str, Cell]] = [("net bound", self.net_bound), ("value", self.value)]
@@ -95,7 +95,7 @@ class TargetSolution(Solution):
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
-        if not self._has_plan:
+        if not self.has_plan:
             return summary
         target, value = cell_text(self.target), cell_text(self.value)
         facts: list[tuple[str, Cell]] = []

@@ -13,7 +13,7 @@ from sigmodel._common.notes import Kind, Note, as_notes, without
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, shortfall_outcome, violation
 from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -133,13 +133,13 @@ def solve_target(
 
 def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
     """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
-    if problem._shortfall:
+    if standard_form(problem).shortfall:
         return shortfall_outcome(problem)
     alone = each_alone(problem, rate)
     assert alone.amounts is not None
     if violation(problem, alone.amounts) is None and _has_room(problem, alone):
         return alone
-    if problem._has_side_constraints:
+    if standard_form(problem).has_side_constraints:
         return _constrained(problem, rate, limits)
     from sigmodel.curves.curve import as_curve
 
@@ -175,7 +175,11 @@ def _has_room(problem: Knapsack, outcome: Outcome) -> bool:
     """Say whether a plan leaves budget, so that its shadow price is 0."""
     assert outcome.amounts is not None
     spent = spend(problem.items, outcome.amounts)
-    return problem.budget is None or spent < problem.budget * (1 - 1e-12) or not problem._room
+    return (
+        problem.budget is None
+        or spent < problem.budget * (1 - 1e-12)
+        or not standard_form(problem).residual_budget
+    )
 
 
 def _checked_as_stated(
@@ -183,7 +187,7 @@ def _checked_as_stated(
 ) -> Solution:
     """Judge the search's plan anew, since its notes and conflict speak of the search's own caps."""
     plan = found.solution
-    if plan._has_plan:
+    if plan.has_plan:
         notes = tuple(note for note in as_notes(plan.notes) if note.kind is Kind.UNPROVED)
         outcome = Outcome(plan.amounts, found.stop, plan.bound, plan.shadow_price, notes=notes)
         budget = max(plan.spent, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, frozen
 from sigmodel._common.errors import InputError
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, curve_array, item_error
 from sigmodel.problems.knapsack import Knapsack
 
 FARTHEST = 1e100
@@ -51,16 +51,16 @@ def paying_limits(items: Items, rate: float) -> Floats:
     charge = rate * items.cost
     if (free := pending & (charge == 0) & (items.weight > 0)).any():
         cause = "spending on it is free, so it needs a max, or the problem a budget."
-        raise items._error(int(np.argmax(free)), None, cause)
+        raise item_error(items, int(np.argmax(free)), None, cause)
     floor = np.maximum(items.min, items.min_active)
     limits[pending] = floor[pending]
     pending &= items.weight > 0
-    base, pays = items._curve_array.value(items.min), np.zeros(len(items), dtype=bool)
+    base, pays = curve_array(items).value(items.min), np.zeros(len(items), dtype=bool)
     for step in _STEPS:
         at = np.flatnonzero(pending)
         if not at.size:
             break
-        curves, t = items._curve_array.take(at), floor[at] + step
+        curves, t = curve_array(items).take(at), floor[at] + step
         value, (slope, curvature) = curves.value(t), curves.slope_and_curvature(t)
         with np.errstate(over="ignore", invalid="ignore"):
             # A convex curve is never flatter than its chord, even where its curvature underflows.
@@ -75,7 +75,7 @@ def paying_limits(items: Items, rate: float) -> Floats:
             f"a unit never stops returning more than {rate:g}, so it needs a max, or the problem "
             "a budget."
         )
-        raise items._error(int(np.argmax(endless)), None, cause)
+        raise item_error(items, int(np.argmax(endless)), None, cause)
     return limits
 
 
@@ -88,7 +88,7 @@ def saturation(items: Items, wanted: Bools, share: float) -> tuple[Floats, float
         np.maximum(items.min, items.min_active),
         np.flatnonzero(wanted & (items.weight > 0)),
     )
-    curves, floor = items._curve_array.take(at), amounts[at]
+    curves, floor = curve_array(items).take(at), amounts[at]
     base, earlier, top = (curves.value(floor + step) for step in (0.0, 1e80, FARTHEST))
     with np.errstate(invalid="ignore"):
         if not (top - earlier <= 1e-12 * np.abs(top)).all():

@@ -15,7 +15,7 @@ import numpy as np
 from sigmodel._common.notes import Note
 from sigmodel.model.check import violation
 from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import SMALLEST_GAP, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import FARTHEST, capped, items_of, saturation, with_budget
@@ -75,7 +75,7 @@ class _Search:
     def run(self) -> Stop:
         least = self.lower
         last = self._probe(least)
-        if not last._has_plan and self._find_conflict(last.problem):
+        if not last.has_plan and self._find_conflict(last.problem):
             self.lower = math.inf
             return Stop.NO_PLAN
         own = self.problem.budget if isinstance(self.problem, Knapsack) else None
@@ -121,7 +121,7 @@ class _Search:
 
     def _newton(self, last: Solution) -> float:
         budget, price, items = last.problem.budget, last.shadow_price, self.items
-        if budget is None or not last._has_plan:
+        if budget is None or not last.has_plan:
             return math.nan
         # Aim a little high, since on a concave stretch Newton's steps all fall short.
         step = (self.target - last.value) / price if price else -math.inf
@@ -149,7 +149,7 @@ class _Search:
     def _probe(self, budget: float) -> Solution:
         """Solve at one budget, finely enough to tell whether it reaches the target."""
         problem, gap = with_budget(self.problem, budget), self.limits.gap
-        if problem._has_side_constraints:
+        if standard_form(problem).has_side_constraints:
             gap = max(gap, _ROUGH_GAP)
         while True:
             solution = self._solve(problem, gap)
@@ -170,7 +170,7 @@ class _Search:
         self._keep(solution)
         if solution.stop is Stop.INTERRUPTED or self.limits.expired:
             raise _Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
-        if solution.status is Status.INFEASIBLE and solution._has_plan:
+        if solution.status is Status.INFEASIBLE and solution.has_plan:
             raise _Halt(Stop.STALLED)  # a plan that the checker refused says nothing of its budget
         return solution
 
@@ -181,7 +181,7 @@ class _Search:
 
     def _keep(self, solution: Solution) -> None:
         if solution.status is Status.INFEASIBLE:
-            if self.richest is None or not self.richest._has_plan:
+            if self.richest is None or not self.richest.has_plan:
                 self.richest = solution
             return
         if self.richest is None or not self.richest.value >= solution.value:
@@ -217,7 +217,7 @@ class _Search:
         if self.limits.expired:
             raise _Halt(Stop.TIME_LIMIT)
         caps = np.where(caps == np.inf, amounts, caps)
-        budget = None if free._has_side_constraints else spend(items, caps)
+        budget = None if standard_form(free).has_side_constraints else spend(items, caps)
         relaxed = Knapsack(
             capped(items, caps), budget, constraints=kept, max_served=free.max_served
         )

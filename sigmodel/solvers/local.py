@@ -10,7 +10,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.slsqp import descend, descend_in_child
 
@@ -22,7 +22,7 @@ _MOST_IN_PROCESS = 500
 
 def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
-    gains, room = problem._gains, problem._room
+    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
     movable = np.flatnonzero(gains.span > 0)
     if movable.size > MOST_ITEMS:
         raise InputError(

@@ -22,6 +22,7 @@ from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
 from sigmodel.packing.problem import Packing
 from sigmodel.paper.inequality import Check
+from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.goal_solutions import TargetSolution
@@ -119,7 +120,7 @@ def _checks(result: Displayed) -> Sequence[Check]:
 
 def _limits(solution: Solution) -> dict[str, Any]:
     """Return the checker's word on a plan, and how much it uses of the budget and each row."""
-    problem, rows = solution.problem, solution.problem._rows
+    problem, rows = solution.problem, standard_form(solution.problem).rows
     lines: list[list[Any]] = []
     if rows is not None:
         rows = rows.without_budget()

@@ -29,7 +29,7 @@ def has_plan(result: Any) -> bool:
         return bool(result.numbers)
     if isinstance(result, Study):
         return result._worst_row is not None
-    return result._has_plan if isinstance(result, Solution) else is_feasible(result)
+    return result.has_plan if isinstance(result, Solution) else is_feasible(result)
 
 
 def is_feasible(result: Any) -> bool:
@@ -60,7 +60,7 @@ def assurance(result: Any) -> str:
 
 
 def _failure(result: Solution | Packing) -> str:
-    if isinstance(result, TargetSolution) and result._has_plan:
+    if isinstance(result, TargetSolution) and result.has_plan:
         if result.stop is Stop.NO_PLAN:
             return "It is proved that no budget reaches the target. This plan earns the most found."
         return "No plan was found that reaches the target, though one may exist."

@@ -8,7 +8,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
 from sigmodel.solvers.budget.incumbent import Halt, Incumbent
@@ -34,8 +34,8 @@ class Optimum:
 
 def branch_and_bound(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Solve a knapsack under its budget and its items' limits alone."""
-    gains = problem._gains
-    optimum = maximise(gains, problem._room, limits)
+    gains = standard_form(problem).gains
+    optimum = maximise(gains, standard_form(problem).residual_budget, limits)
     amounts = _within_budget(problem, gains.amounts(optimum.spends))
     price = optimum.price
     if price is None:  # one more unit would go to the steepest item that can take it

@@ -13,7 +13,7 @@ import numpy as np
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import Kernel
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.driver import maximise
 
@@ -23,13 +23,13 @@ def each_alone(problem: Knapsack, rate: float) -> Outcome:
 
     An item that nets the same either way stays at its minimum.
     """
-    gains, items = problem._gains, problem.items
+    gains, items = standard_form(problem).gains, problem.items
     spends = gains.respond(rate)[0]
     amounts = np.maximum(gains.amounts(spends), items.min_active)
     spends = gains.spends(np.minimum(amounts, gains.high))
     served = (gains.gain(spends) > rate * spends) & (amounts <= gains.high * (1 + 1e-12))
     amounts = np.where(served, amounts, gains.low)
-    price = 0.0 if problem.budget is not None and problem._room else None
+    price = 0.0 if problem.budget is not None and standard_form(problem).residual_budget else None
     return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), price, "lemma-1")
 
 
@@ -40,7 +40,7 @@ def within_budget(
 
     ``line`` is the curve f(t) = t.
     """
-    gains, room = problem._gains, problem._room
+    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
     offset = rate * (room + spend(problem.items, gains.low))
 
     def report(value: float, bound: float) -> None:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.summary import cell_text
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_name
 from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
@@ -84,7 +84,7 @@ def _series(
     if not all(isinstance(solution, Solution) for solution in solutions.values()):
         raise InputError("plots.allocations draws knapsacks. For a packing, use plots.bins.")
     if methods is None:
-        methods = [name for name, solution in solutions.items() if solution._has_plan]
+        methods = [name for name, solution in solutions.items() if solution.has_plan]
     series = {}
     for method in [methods] if isinstance(methods, str) else methods:
         if method not in solutions:
@@ -130,7 +130,7 @@ def _bars(ax: Axes, items: Items, series: dict[str, Floats], rows: Ints) -> list
             ax.bar_label(bars, texts, padding=3, fontsize=style.SMALL - 1, color=style.GREY)
     ax.margins(x=0.14)
     ax.set_xlim(left=0)
-    style.categories(ax, [items._name(i) for i in rows])
+    style.categories(ax, [item_name(items, i) for i in rows])
     style.quantity(ax.xaxis, "amount")
     return entries
 

@@ -10,6 +10,7 @@ from matplotlib.collections import PolyCollection
 
 from sigmodel._common.errors import InputError
 from sigmodel.packing.problem import Packing
+from sigmodel.problems.items import item_name
 from sigmodel.views.plots import _style as style
 
 _MOST_NAMED, _MOST_DRAWN = 25, 2_000  # bins
@@ -53,7 +54,7 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
             fills.append(_FILLS[rank % len(_FILLS)])
             if named and budget:
                 room = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
-                text = _caption(items._name(item), spends[item], room, lines)
+                text = _caption(item_name(items, item), spends[item], room, lines)
                 ax.text((start + end) / 2, y, text, **_CAPTION)
     edge = 1.0 if packing.count <= 60 else 0.0
     ax.add_collection(

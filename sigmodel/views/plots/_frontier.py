@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, item_name
 from sigmodel.questions.frontier import Frontier
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._labels import LONGEST, Label, write_labels
@@ -137,7 +137,7 @@ def _layers(items: Items, budgets: Floats, spends: Floats) -> list[tuple[str, Fl
             for end, rows in zip(ends, cohorts, strict=True)
         ]
     named = sorted(used[:count], key=entry.__getitem__)
-    layers = [(style.plain(items._name(i), 18), spends[:, i]) for i in named]
+    layers = [(style.plain(item_name(items, i), 18), spends[:, i]) for i in named]
     if count < len(used):
         layers.append((f"{len(used) - count:,} others", spends[:, used[count:]].sum(axis=1)))
     return layers

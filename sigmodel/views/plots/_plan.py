@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
+from sigmodel.problems.items import item_name
+from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._labels import AFTER, Label, width_share, write_labels
@@ -48,7 +50,7 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 def require_plan(solution: Solution) -> None:
     """Refuse a solution that has nothing to draw."""
-    if not solution._has_plan:
+    if not solution.has_plan:
         raise InputError(f"there is no plan to draw: {solution.method} found none.")
 
 
@@ -67,9 +69,9 @@ def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
             amounts[i], values[i], "o", color=colour if served else style.GREY, clip_on=False, **dot
         )
         if served:
-            labels.append(Label(amounts[i], values[i], items._name(i)))
+            labels.append(Label(amounts[i], values[i], item_name(items, i)))
         else:
-            labels.append(Label(t[-1, i], curves[-1, i], items._name(i), style.GREY, AFTER))
+            labels.append(Label(t[-1, i], curves[-1, i], item_name(items, i), style.GREY, AFTER))
     entries = _key(solution, style.INK, style.INK)
     marks = []
     if items.current is not None:
@@ -121,7 +123,7 @@ def _key(solution: Solution, line: str, dot: str) -> Entries:
 
 def _curves(solution: Solution, shown: Ints) -> tuple[Floats, Floats]:
     """Return amounts and values, a column for each item, far enough to show each bend."""
-    items, gains = solution.problem.items, solution.problem._gains.take(shown)
+    items, gains = solution.problem.items, standard_form(solution.problem).gains.take(shown)
     today = 0.0 if items.current is None else items.current.max()
     end = 1.5 * max(solution.amounts.max(), gains.inflection.max(), today) or np.inf
     low = items.min[shown]

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Status
 from sigmodel.questions.compare import Comparison
 from sigmodel.studies.summary import NO_OPTIMUM, Study, why_no_ratio
@@ -178,7 +178,7 @@ def _one_run(comparison: Comparison, method: str) -> _Row:
         why = "infeasible" if result.status is Status.INFEASIBLE else NO_OPTIMUM
         return _Row(method, "", np.empty(0), Counter([why]))
     if isinstance(comparison.problem, Knapsack):
-        base = float(comparison.problem._gains.base.sum())
+        base = float(standard_form(comparison.problem).gains.base.sum())
         most = comparison.solutions["exact"].value - base
         ratio = (result.value - base) / most if most > 0 else 1.0
     return _Row(method, "", np.array([ratio]), Counter())

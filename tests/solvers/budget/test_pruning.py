@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sigmodel as sm
+from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.budget import driver, tree
 from sigmodel.solvers.budget.branching import branch
@@ -53,7 +54,10 @@ def assert_finds_the_optimum(rows, budget):
 @given(instances)
 def test_the_envelope_bound_covers_the_optimum(instance):
     problem = sm.Knapsack(items_of(instance[0]), instance[1])
-    bound = relax(problem._gains, problem._room).bound + problem._gains.base.sum()
+    bound = (
+        relax(standard_form(problem).gains, standard_form(problem).residual_budget).bound
+        + standard_form(problem).gains.base.sum()
+    )
     assert bound >= grid_optimum(*instance, 240) * (1 - 1e-12)
 
 
@@ -107,7 +111,7 @@ def holds(region, gains, spends):
 def test_a_region_never_loses_a_plan_that_it_holds(instance, seed):
     """Covers the count bound, the stray's bonus, the losses, the enumeration and each branch."""
     problem, rng = sm.Knapsack(items_of(instance[0]), instance[1]), np.random.default_rng(seed)
-    gains, room = problem._gains, problem._room
+    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
     spends = gains.spends(sm.solve(problem).amounts)
     if np.count_nonzero((spends > 0) & (spends < gains.inflection_spend)) > 1:
         return
@@ -151,7 +155,9 @@ def test_the_step_bound_covers_plans_that_end_on_a_rise(seed, slack, unit):
     sizes = rng.integers(5, 20, 7)
     items = sm.Items(a=3000 / unit, b=3000 * sizes, weight=sizes + 3)
     problem = sm.Knapsack(items, (sizes[:4].sum() + slack) * unit)
-    search = Incumbent(problem._gains, problem._room, StoppingCriteria())
+    search = Incumbent(
+        standard_form(problem).gains, standard_form(problem).residual_budget, StoppingCriteria()
+    )
     bound_by_steps(search)
     with mock.patch.object(driver, "bound_by_steps"):
         optimum = sm.solve(problem, gap=1e-10).value
