@@ -18,6 +18,7 @@ from sigmodel.curves.kernel import (
     Parameters,
     take,
 )
+from sigmodel.curves.segments import Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,10 @@ class CurveArray:
             low,
             high,
         )
+
+    def segments(self, low: Floats, high: Floats) -> Segments:
+        """Cut each item's finite range into parts on which f is convex or concave."""
+        return Segments.of_s_curves(low, self.inflection(low, high), high)
 
     def tangent(self, low: Floats, inflection: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return the steepest secant from (low, f(low)) and the t where it touches: Definition 2.
