@@ -171,6 +171,7 @@ def solve_arrays(
     integer: Bools,
     deadline: float,
     options: Mapping[str, object],
+    start: Floats | None = None,
 ) -> tuple[HighsResult, Floats, Floats]:
     """Minimise cost·x, and return x and the rows' duals too. Scale as for `HighsSession`.
 
@@ -185,6 +186,9 @@ def solve_arrays(
         highs.changeColsIntegrality(len(kinds), np.flatnonzero(integer), kinds)
     entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
     highs.addRows(len(rows), rows.lower, rows.upper, *entries)
+    if start is not None and integer.any():
+        columns = np.flatnonzero(integer).astype(np.int32)
+        highs.setSolution(len(columns), columns, start[columns].astype(float))
     result = highs.run_until(deadline, options)
     if highs.abandoned:
         return result, np.zeros(count), np.zeros(len(rows))

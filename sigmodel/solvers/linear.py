@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix, Rows
-from sigmodel.solvers.highs import VISIBLE, HighsResult, HighsSession, solve_arrays
+from sigmodel.solvers.highs import VISIBLE, HighsResult, solve_arrays
 
 _LARGEST_COST = 100.0  # so that HiGHS's absolute tolerance on reduced costs is a small share
 _FAR = 1e14  # a scaled limit beyond this is as good as infinite
@@ -51,33 +51,17 @@ class LinearModel:
     integer: Bools
     least_size: Floats | float = 0.0
 
-    def solve(self, deadline: float, **options: object) -> LinearResult:
-        """Pass the arrays straight to HiGHS."""
-        limits = self.low, self.high
-        result, x, duals = solve_arrays(
-            -self.cost / self._unit, self._scaled_rows, limits, self.integer, deadline, options
-        )
-        return self._unscaled(result, x, -duals * self._unit / self._sizes)
-
-    def solve_in_pyomo(
-        self, deadline: float, gap: float, start: Floats | None, options: Mapping[str, object]
+    def solve(
+        self, deadline: float, *, gap: float = 0.0, start: Floats | None = None, **options: object
     ) -> LinearResult:
         """Solve to an absolute ``gap``, from the integer columns of ``start`` if there is one."""
-        model = self._pyomo_rows(deadline)
-        if model is None:
-            return LinearResult(Stop.TIME_LIMIT, None, math.inf)
-        variables = list(model.x.values())
-        model.objective = pyo.Objective(expr=linear_sum(-self.cost / self._unit, variables))
-        if start is not None:
-            for column in np.flatnonzero(self.integer).tolist():
-                variables[column].set_value(float(start[column]), skip_validation=True)
-        found = HighsSession(model).solve(
-            seconds=deadline - time.perf_counter(),
-            warm_start=start is not None,
-            options={"mip_abs_gap": gap / self._unit, **options},
+        options = {"mip_abs_gap": gap / self._unit, **options}
+        cost, limits = -self.cost / self._unit, (self.low, self.high)
+        result, x, duals = solve_arrays(
+            cost, self._scaled_rows, limits, self.integer, deadline, options, start
         )
-        x = np.array([variable.value or 0.0 for variable in variables])
-        return self._unscaled(found, np.clip(x, self.low, self.high))
+        x = np.clip(x, self.low, self.high) if self.integer.any() else x
+        return self._unscaled(result, x, -duals * self._unit / self._sizes)
 
     def to_pyomo(self) -> Any:
         """Return the model in Pyomo, with scaled rows and the objective in its own units."""

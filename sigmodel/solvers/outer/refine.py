@@ -29,7 +29,6 @@ _CORE_NODES = 200
 _SLOW_ROUNDS = 2
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
-_MOST_IN_PYOMO = 30_000  # columns; more take too long to write between two looks at the clock
 
 # The polish finds plans, so HiGHS's costly searches for them are off.
 _OPTIONS = {
@@ -177,12 +176,8 @@ class Refinement:
         """Hand the MILP to HiGHS, with an absolute ``gap``."""
         search = self.search
         search.check_clock()
-        model = pieces.model
-        if len(model.cost) > _MOST_IN_PYOMO:
-            size = abs(search.value - model.offset)  # of the objective that HiGHS sees
-            return model.solve(deadline, mip_rel_gap=gap / size if size else 0.0, **options)
         start = None if search.plan is None else pieces.choices(search.plan)
-        return model.solve_in_pyomo(deadline, gap, start, options)
+        return pieces.model.solve(deadline, gap=gap, start=start, mip_rel_gap=0.0, **options)
 
     def _learn(self, pieces: Pieces, result: LinearResult) -> bool:
         """Polish the MILP's plan, and add points where it was too hopeful. Say if any are new."""
