@@ -20,6 +20,10 @@ from sigmodel.curves.kernel import (
 )
 from sigmodel.curves.segments import Segments
 
+_MOST_TANGENT_STEPS = 100  # a safeguard: the iteration converges superlinearly
+_LEAST_RISE = 1e-14  # a secant's slope has converged once it rises by less than this share
+_SMALLEST_BLOCK = 512  # items; under this, the calls cost more than the cache saves
+
 
 @dataclass(frozen=True, eq=False)
 class CurveArray:
@@ -82,12 +86,13 @@ class CurveArray:
     def tangent(self, low: Floats, inflection: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return the steepest secant from (low, f(low)) and the t where it touches: Definition 2.
 
-        A concave curve touches at ``low``, with its slope there.
+        Dinkelbach's iteration: t ← argmax f(t) − ψ·t, then ψ ← (f(t) − f(low)) / (t − low), which
+        rises to its maximum. A concave curve touches at ``low``, with its slope there.
         """
         touch, start, rate = np.array(inflection), self.value(low), np.zeros(len(self))
         concave, pending = np.flatnonzero(touch <= low), np.flatnonzero(touch > low)
         rate[concave] = self.take(concave).slope(low[concave])
-        for step in range(100):  # Dinkelbach's iteration, which climbs to the rate from below
+        for step in range(_MOST_TANGENT_STEPS):
             if not pending.size:
                 break
             curves = self.take(pending)
@@ -96,7 +101,7 @@ class CurveArray:
                     rate[pending], inflection[pending], high[pending]
                 )
             ratio = (curves.value(touch[pending]) - start[pending]) / (touch - low)[pending]
-            rising = (ratio > rate[pending] * (1 + 1e-14)) | (step == 0)
+            rising = (ratio > rate[pending] * (1 + _LEAST_RISE)) | (step == 0)
             rate[pending] = np.maximum(ratio, rate[pending])
             pending = pending[rising]
         return rate, touch
@@ -123,7 +128,7 @@ class CurveArray:
     def _apply(self, function: Callable[..., Floats], *arrays: Floats) -> Floats:
         """Call ``function(kernel, parameters, *arrays)`` kind by kind, in cache-sized blocks."""
         count = len(self)
-        block = max(BLOCK * count // max(arrays[0].size, 1), 512)
+        block = max(BLOCK * count // max(arrays[0].size, 1), _SMALLEST_BLOCK)
         if count <= block and len(self.kernels) == 1:
             return function(self.kernels[0][0], self.columns, *arrays)
         result: Floats | None = None

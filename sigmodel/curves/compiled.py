@@ -12,13 +12,14 @@ import sympy
 from sigmodel._common.arrays import BLOCK, Bools, Floats, Ints, blocks, distinct
 from sigmodel.curves.catalogue import Entry
 from sigmodel.curves.formula.algebra import Algebra, size
+from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser
-from sigmodel.curves.formula.program import Program
 from sigmodel.curves.kernel import MOST_SAMPLES, CurveError, Parameters, take
 from sigmodel.curves.shape import peak, sampling
 from sigmodel.curves.shape.signs import Bend, Proof
 
-_NOISE = 1e-12  # of the size of a formula's terms
+_NOISE = 1e-12  # the rounding that a shape check forgives, as a share of a formula's terms
+_DOUBTFUL_AT_ONCE = 256  # items searched by slope together, which bounds the samples held
 
 
 class Compiled:
@@ -39,7 +40,7 @@ class Compiled:
         self._domains = entry.domains if entry else {}
         self._kinked = expression.has(Lesser, Greater, Absolute)
         self._rebuild = rebuild
-        self._programs: dict[tuple[int, ...], Program] = {}
+        self._evaluators: dict[tuple[int, ...], Evaluator] = {}
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return self._rebuild
@@ -50,6 +51,10 @@ class Compiled:
             return self.algebra.derivative(self.lifted) if order else self.lifted
         return min(self.bend.product, self.algebra.derivative(self.derivative(1)), key=size)
 
+    def shown_derivative(self, order: int) -> Expr:
+        """Return f, f' or f'' in the formula's own symbols."""
+        return self.algebra.lower(self.derivative(order))
+
     @cached_property
     def bend(self) -> Bend:
         """The factors of f''."""
@@ -58,15 +63,15 @@ class Compiled:
 
     def value(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f(t)."""
-        return self._program(0)(t, parameters)[0]
+        return self._evaluator(0)(t, parameters)[0]
 
     def slope(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f'(t)."""
-        return self._program(1)(t, parameters)[0]
+        return self._evaluator(1)(t, parameters)[0]
 
     def slope_and_curvature(self, t: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
         """Return f'(t) and f''(t)."""
-        slope, curvature = self._program(1, 2)(t, parameters)
+        slope, curvature = self._evaluator(1, 2)(t, parameters)
         return slope, curvature
 
     def check_parameters(self, parameters: Parameters) -> None:
@@ -88,50 +93,50 @@ class Compiled:
         proved, convex, concave = self._proof.evaluate(parameters)
         turning = proved & convex & concave
         if turning.all():
-            return self._turn(low, high, parameters)
+            return self._proved_inflection(low, high, parameters)
         roots = np.where(convex, high, low)
-        for chosen, find in ((turning, self._turn), (~proved, None)):
+        for chosen, find in ((turning, self._proved_inflection), (~proved, None)):
             items = np.flatnonzero(np.broadcast_to(chosen, len(low)))
             if items.size:
                 part = low[items], high[items], take(parameters, items)
                 roots[items] = find(*part) if find else self._sampled(*part, samples, items)
         return roots
 
-    def _program(self, *orders: int) -> Program:
-        if orders not in self._programs:
-            self._programs[orders] = self._compile(*map(self.derivative, orders))
-        return self._programs[orders]
+    def _evaluator(self, *orders: int) -> Evaluator:
+        if orders not in self._evaluators:
+            self._evaluators[orders] = self._compile(*map(self.derivative, orders))
+        return self._evaluators[orders]
 
-    def _compile(self, *outputs: Expr) -> Program:
-        return Program(outputs, self.algebra, self._symbols)
+    def _compile(self, *outputs: Expr) -> Evaluator:
+        return Evaluator(outputs, self.algebra, self._symbols)
 
     @cached_property
     def _proof(self) -> Proof:
         return Proof(self.algebra, self.lifted, self.derivative(1), self.bend, self._symbols)
 
     @cached_property
-    def _closed_form(self) -> Program | None:
+    def _closed_form(self) -> Evaluator | None:
         # Through the logarithm, the root of a negative number is always NaN.
         root = self.bend.root(self.algebra, lambda x, n: sympy.Function("exp")(sympy.log(x) / n))
         return None if root is None else self._compile(root)
 
     @cached_property
-    def _magnitude(self) -> Program:
+    def _magnitude(self) -> Evaluator:
         return self._compile(_sum_of_sizes(self.lifted))
 
-    def _turn(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+    def _proved_inflection(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
         """Find the inflections of items whose shape is proved."""
         if self._closed_form is not None:
             roots = self._closed_form(np.broadcast_to(1.0, len(low)), parameters)[0]
             if not np.isnan(roots).any():
                 return np.minimum(np.maximum(roots, low, out=roots), high, out=roots)
-        return peak.by_curvature(self._program(0, 1, 2), low, high, parameters)
+        return peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
 
     def _sampled(
         self, low: Floats, high: Floats, parameters: Parameters, samples: int, positions: Ints
     ) -> Floats:
         """Find the inflections of items that have no proof, and check their shapes on samples."""
-        evaluate = self._program(0, 1)
+        evaluate = self._evaluator(0, 1)
         knots = np.array([low, low, high])
         noise = _NOISE * self._magnitude(knots[1:], parameters)[0].max(axis=0)
 
@@ -145,12 +150,12 @@ class Compiled:
 
         doubtful = np.arange(len(low))
         if not self._kinked:
-            knots[1] = peak.by_curvature(self._program(0, 1, 2), low, high, parameters)
+            knots[1] = peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
             doubtful = failing(doubtful, samples)
             if samples < MOST_SAMPLES:  # among many items, the unusual ones get a closer look
                 ends = [end(c) for c in (*parameters, knots[1]) for end in (np.argmin, np.argmax)]
                 doubtful = np.union1d(doubtful, failing(np.unique(ends), MOST_SAMPLES))
-        for part in blocks(len(doubtful), 256):
+        for part in blocks(len(doubtful), _DOUBTFUL_AT_ONCE):
             i = doubtful[part]
             knots[1, i] = peak.by_slope(evaluate, low[i], high[i], noise[i], take(parameters, i))
             if (bad := failing(i, samples if self._kinked else MOST_SAMPLES)[:1]).size:

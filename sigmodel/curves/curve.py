@@ -18,7 +18,7 @@ from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.compiled import Compiled
 from sigmodel.curves.formula.expression import Expr, build, formula_of, in_sympy_terms
 from sigmodel.curves.formula.syntax import formula_error, is_name, read_syntax
-from sigmodel.curves.query import Query
+from sigmodel.curves.query import Query, Signature
 
 serve_former_names(__name__)
 
@@ -26,8 +26,9 @@ serve_former_names(__name__)
 class Curve(Pickled):
     """A return curve f(t), with all that SymPy derives from its formula.
 
-    The numeric methods take the parameters as keywords and broadcast over arrays. Those that
-    depend on the curve's shape check it, on 0 ≤ t ≤ ``max`` if that keyword is given.
+    The numeric methods take the parameters as keywords, and return an array of the arguments'
+    broadcast shape, or a float if all are scalars. Those that depend on the curve's shape check
+    it, on 0 ≤ t ≤ ``max`` if that keyword is given.
 
     Parameters
     ----------
@@ -38,6 +39,12 @@ class Curve(Pickled):
         The name of the amount in the formula. Every other name is a parameter.
     name
         What tables and messages call the curve. The default is the formula.
+
+    Raises
+    ------
+    InputError
+        If the formula cannot be read. From a numeric method: if a parameter is missing, unknown
+        or outside its domain, or the curve is not S-shaped where that is checked.
 
     Examples
     --------
@@ -109,12 +116,12 @@ class Curve(Pickled):
     @cached_property
     def derivative(self) -> Expr:
         """f' as a SymPy expression."""
-        return self._public(self._shown_derivative(1))
+        return self._public(self._kernel.shown_derivative(1))
 
     @cached_property
     def second_derivative(self) -> Expr:
         """f'' as a SymPy expression, away from any kinks."""
-        return self._public(self._shown_derivative(2))
+        return self._public(self._kernel.shown_derivative(2))
 
     @cached_property
     def inflection(self) -> Expr | None:
@@ -129,24 +136,24 @@ class Curve(Pickled):
 
     def value(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
         """Return f(t). At a singular point such as t = 0, this is the limit from the right."""
-        query = Query(self, parameters, t=t)
+        query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.value(query.argument))
 
     __call__ = value
 
     def slope(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
         """Return f'(t)."""
-        query = Query(self, parameters, t=t)
+        query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.slope(query.argument))
 
     def curvature(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
         """Return f''(t)."""
-        query = Query(self, parameters, t=t)
+        query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.slope_and_curvature(query.argument)[1])
 
     def inflection_point(self, /, **parameters: ArrayLike) -> Any:
         """Return where f turns concave: 0 if it always is, and ``max`` or infinity if never."""
-        query = Query(self, parameters)
+        query = query_of(self, parameters)
         return query.amounts(query.inflection)
 
     def pseudo_inverse(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
@@ -154,18 +161,18 @@ class Curve(Pickled):
 
         Where the slope never falls back to the rate, this is ``max`` or infinity.
         """
-        query = Query(self, parameters, rate=rate)
-        reached = query.argument <= query.curves.slope(query.inflection)
-        return query.amounts(np.where(reached, query.response(), 0.0))
+        query = query_of(self, parameters, rate=rate)
+        attained = query.argument <= query.curves.slope(query.inflection)
+        return query.amounts(np.where(attained, query.response(), 0.0))
 
     def critical_rate(self, /, **parameters: ArrayLike) -> Any:
         """Return ψ of Definition 2: the slope of the tangent drawn from (0, f(0))."""
-        query = Query(self, parameters)
+        query = query_of(self, parameters)
         return query.shaped(query.tangent()[0])
 
     def best_amount(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
         """Return the t that maximises f(t) − rate·t (Lemma 1): f†(rate) up to ψ, and then 0."""
-        query = Query(self, parameters, rate=rate)
+        query = query_of(self, parameters, rate=rate)
         pays = query.argument <= query.tangent()[0]
         return query.amounts(np.where(pays, query.response(), 0.0))
 
@@ -187,8 +194,8 @@ class Curve(Pickled):
         t = sympy.latex(sympy.Symbol(self.variable))
         lines = [
             (f"f({t})", self._expression),
-            (f"f'({t})", self._shown_derivative(1)),
-            (f"f''({t})", self._shown_derivative(2)),
+            (f"f'({t})", self._kernel.shown_derivative(1)),
+            (f"f''({t})", self._kernel.shown_derivative(2)),
             (rf"{{{t}}}_{{\mathrm{{inflection}}}}", self.inflection),
         ]
         rows = (f"{left} &= {sympy.latex(right)}" for left, right in lines if right is not None)
@@ -198,11 +205,19 @@ class Curve(Pickled):
     def _key(self) -> tuple[str, str, str]:
         return self._text, self.variable, self.name
 
-    def _shown_derivative(self, order: int) -> Expr:
-        return self._kernel.algebra.lower(self._kernel.derivative(order))
-
     def _public(self, expression: Expr) -> Expr:
         return in_sympy_terms(expression).xreplace(self._own_symbols)
+
+
+def kernel_of(curve: Curve) -> Compiled:
+    """Return a curve as the algorithms see it: array functions that check nothing."""
+    return curve._kernel
+
+
+def query_of(curve: Curve, parameters: Mapping[str, ArrayLike], **argument: ArrayLike) -> Query:
+    """Check the arguments of a numeric method, and flatten them into items."""
+    signature = Signature(curve.name, curve.parameters, curve.defaults, kernel_of(curve))
+    return Query(signature, parameters, **argument)
 
 
 @lru_cache(maxsize=1024)
@@ -214,11 +229,8 @@ def _derive(text: str, variable: str) -> tuple[tuple[str, ...], Expr, Compiled]:
         raise formula_error(text, cause)
     names = tuple(entry.domains if entry else (n for n in syntax.names if n != variable))
     expression = build(syntax)
-    return (
-        names,
-        expression,
-        Compiled(expression, variable, names, entry, (_compiled, (text, variable))),
-    )
+    rebuild = _compiled, (text, variable)
+    return names, expression, Compiled(expression, variable, names, entry, rebuild)
 
 
 def _compiled(text: str, variable: str) -> Compiled:

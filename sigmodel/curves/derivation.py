@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, cell_text
-from sigmodel.curves.curve import Curve
-from sigmodel.curves.query import Query
+from sigmodel.curves.curve import Curve, kernel_of, query_of
 
 _LABELS = {
     "value_at_zero": "f(0)",
@@ -49,8 +48,8 @@ class Derivation(Displayed):
         curve, t = self.curve, self.curve.variable
         root = curve.inflection
         facts: list[tuple[str, Cell]] = [
-            (f"f'({t})", str(curve._shown_derivative(1))),
-            (f"f''({t})", str(curve._shown_derivative(2))),
+            (f"f'({t})", str(kernel_of(curve).shown_derivative(1))),
+            (f"f''({t})", str(kernel_of(curve).shown_derivative(2))),
             ("inflection", "no closed form found" if root is None else str(root)),
         ]
         name = "" if curve.name == curve.formula else f"{curve.name}: "
@@ -70,7 +69,7 @@ def derivation(curve: Curve, parameters: Mapping[str, float]) -> Derivation:
     """Derive a curve. With parameters, and ``max`` if its range is limited, check its shape too."""
     if curve.parameters and not parameters:
         return Derivation(curve, {}, {}, None)
-    query = Query(curve, parameters)
+    query = query_of(curve, parameters)
     rate, touch = query.tangent()
     numbers = (
         query.shaped(query.curves.value(0 * touch)),
@@ -82,7 +81,7 @@ def derivation(curve: Curve, parameters: Mapping[str, float]) -> Derivation:
     named = dict(zip(_LABELS, numbers, strict=True))
     if math.isinf(named["inflection_point"]):
         del named["peak_slope"]
-    proved = curve._kernel.is_proved(query.curves.columns).all()
+    proved = kernel_of(curve).is_proved(query.curves.columns).all()
     return Derivation(
         curve, {**curve.defaults, **parameters}, named, "proved" if proved else "sampled"
     )

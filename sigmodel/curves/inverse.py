@@ -1,4 +1,8 @@
-"""Invert a falling slope numerically, for curves with no closed form."""
+"""Solve f'(t) = rate where f is concave, by Newton's method inside a bracket.
+
+f' falls, so the root is unique up to a straight piece, and maximises f(t) − rate·t. Each step
+keeps f'(left) ≥ rate > f'(right), and one that leaves the bracket is replaced by bisection.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,16 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel.curves.kernel import Kernel, Parameters, just_below, take
 
-_LARGEST_SLOPE = 1e300
+_LARGEST_SLOPE = 1e300  # stands for an infinite slope
 _LOG_RANGE = 80.0  # a root nearer to `low` than exp(-80) of the range is as good as `low`
 _NEWTON_TOLERANCE = 1e-5  # the error after such a step is about its square
-_BRACKET_TOLERANCE = 1e-14
-_NEWTON_STEPS = 12
-_MAX_STEPS = 90
+_RESIDUAL_TOLERANCE = 1e-3  # of log(peak / rate); a short step that is further off shows a kink
+_BRACKET_TOLERANCE = 1e-14  # relative, in z: a few dozen floats
+_NEWTON_STEPS, _NEWTON_EVERY = 12, 4  # after the first steps, three in four are bisections
+_MAX_STEPS = 90  # enough for those to narrow _LOG_RANGE to _BRACKET_TOLERANCE
+_SINGULAR_START = 0.3  # of rise / rate: the first t − low where the first slope is infinite
+_START_MARGIN = 0.1  # in z, which keeps the first point inside the bracket
+_DROP_COUNT, _DROP_STEP = 64, 4  # finished roots leave the arrays past this many, or from this step
 
 
 def describe_ends(kernel: Kernel, parameters: Parameters, low: Floats, high: Floats) -> Floats:
@@ -58,17 +66,17 @@ def _newton(
     peak: Floats,
     rise: Floats,
 ) -> Floats:
-    """Solve f'(t) = rate inside a bracket.
+    """Iterate on z = log(t - low), against which log(log(peak / f')) is nearly straight.
 
-    Against z = log(t - low), log(log(peak / f')) is nearly a straight line both beside an
-    inflection and in a tail, so Newton's method needs three or four steps at any scale.
+    That holds beside an inflection and in a tail, so three or four steps do at any scale.
     """
     log_peak = np.log(peak)
     depth = log_peak - np.log(rate)
     right = np.log(high - low)
     left = right - _LOG_RANGE
-    width = np.where(peak < _LARGEST_SLOPE, rise / peak * np.sqrt(depth), 0.3 * rise / rate)
-    z = np.fmin(np.fmax(np.log(width), right - _LOG_RANGE / 2), right - 0.1)
+    singular = _SINGULAR_START * rise / rate
+    width = np.where(peak < _LARGEST_SLOPE, rise / peak * np.sqrt(depth), singular)
+    z = np.fmin(np.fmax(np.log(width), right - _LOG_RANGE / 2), right - _START_MARGIN)
 
     roots = np.empty_like(rate)
     pending = np.arange(rate.size)
@@ -81,18 +89,18 @@ def _newton(
         fall = log_peak - np.log(slope)
         step = np.log(fall / depth) * fall * slope / (curvature * offset)
         z = z + step
-        # A short step from a point whose slope is far off shows a kink, not convergence.
-        done = (np.abs(step) < _NEWTON_TOLERANCE) & (np.abs(fall - depth) < 1e-3 * depth)
-        stray = ~done
-        if step_number < _NEWTON_STEPS or step_number % 4 == 0:
-            stray &= ~((z > left) & (z < right))
-        if stray.any():
-            z = np.where(stray, 0.5 * (left + right), z)
+        done = np.abs(step) < _NEWTON_TOLERANCE
+        done &= np.abs(fall - depth) < _RESIDUAL_TOLERANCE * depth
+        bisect = ~done
+        if step_number < _NEWTON_STEPS or step_number % _NEWTON_EVERY == 0:
+            bisect &= ~((z > left) & (z < right))
+        if bisect.any():
+            z = np.where(bisect, 0.5 * (left + right), z)
             done |= right - left < _BRACKET_TOLERANCE * (1 + np.abs(z))
         finished = np.count_nonzero(done)
         if finished == done.size:
             break
-        if finished > 64 or (finished and step_number >= 4):
+        if finished > _DROP_COUNT or (finished and step_number >= _DROP_STEP):
             roots[pending[done]] = np.minimum(low + np.exp(z), high)[done]
             keep = np.flatnonzero(~done)
             parameters = take(parameters, keep)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +12,27 @@ from numpy.typing import ArrayLike
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.curves.array import CurveArray
-from sigmodel.curves.kernel import CurveError
-
-if TYPE_CHECKING:
-    from sigmodel.curves.curve import Curve
+from sigmodel.curves.kernel import CurveError, Kernel
 
 # Without a max, a curve is followed to the first of these at which it is still of a usable size.
 _HORIZONS = 10.0 ** np.arange(20, -21, -1)[:, None]
+_USABLE_SIZE = 1e250  # leaves a margin for the products in f' and f''
+_STILL_RISING = 1.001  # a slope that grows by this factor over the last decade has no limit
+
+
+class Signature(NamedTuple):
+    """What a call needs to know of its curve."""
+
+    name: str
+    parameters: tuple[str, ...]
+    defaults: Mapping[str, float]
+    kernel: Kernel
 
 
 class Query:
     """The parameters, an optional ``max`` and at most one argument, broadcast together."""
 
-    def __init__(self, curve: Curve, given: Mapping[str, ArrayLike], **argument: ArrayLike) -> None:
+    def __init__(self, curve: Signature, given: Mapping[str, Any], **argument: ArrayLike) -> None:
         for key in given:
             if key not in (*curve.parameters, "max"):
                 hint = suggestion(key, curve.parameters) if curve.parameters else ""
@@ -47,7 +55,7 @@ class Query:
         self._shape = arrays[0].shape
         self.argument, self._limit, *columns = (array.ravel() for array in arrays)
         kind = np.zeros(len(self.argument), dtype=np.intp)
-        self.curves = CurveArray([(curve._kernel, len(columns))], kind, tuple(columns))
+        self.curves = CurveArray([(curve.kernel, len(columns))], kind, tuple(columns))
         try:
             self.curves.check_parameters()
         except CurveError as error:
@@ -73,7 +81,7 @@ class Query:
         """Return ψ and where the tangent touches; with no max, ψ is infinite if it keeps rising."""
         low, high = 0 * self._high, self._high
         rate, touch = self.curves.tangent(low, self.inflection, high)
-        rising = self.curves.slope(high) > 1.001 * self.curves.slope(high / 10)
+        rising = self.curves.slope(high) > _STILL_RISING * self.curves.slope(high / 10)
         return np.where(np.isinf(self._limit) & (touch >= high) & rising, np.inf, rate), touch
 
     def amounts(self, t: Floats) -> Any:
@@ -91,8 +99,8 @@ class Query:
             pending = np.flatnonzero(np.isinf(high))
             if not pending.size:
                 break
-            too_large = self.curves.take(pending).value(np.repeat(horizon, len(pending))) > 1e250
-            high[pending[~too_large | (horizon == _HORIZONS[-1])]] = horizon
+            values = self.curves.take(pending).value(np.repeat(horizon, len(pending)))
+            high[pending[~(values > _USABLE_SIZE) | (horizon == _HORIZONS[-1])]] = horizon
         return high
 
     def _error(self, error: CurveError) -> InputError:

@@ -6,6 +6,7 @@ import pytest
 
 import sigmodel as sm
 from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import kernel_of
 
 
 def logistic(t, a, b):
@@ -103,7 +104,7 @@ def test_zero_gives_the_limit_from_the_right(formula, parameters, value, slope):
 @pytest.mark.parametrize("name", [n for n, entry in BUILT_IN.items() if entry.inverse_slope])
 def test_a_closed_form_inverse_matches_what_sympy_derives(name):
     built_in, typed = sm.Curve(name), sm.Curve(BUILT_IN[name].formula)
-    assert typed._kernel.inverse_slope is None
+    assert kernel_of(typed).inverse_slope is None
     rng = np.random.default_rng(0)
     ranges = {"p0": (0.1, 1), "a": (0.1, 50), "b": (-3, 200)}
     parameters = {key: rng.uniform(*ranges[key], 300) for key in built_in.parameters}

@@ -28,9 +28,11 @@ Expr: TypeAlias = Any
 # because its Min, Max and Abs need symbols with assumptions.
 Phi, Lesser, Greater, Absolute, Step = map(sympy.Function, ("Phi", "min", "max", "abs", "step"))
 
-_EXACT_EXPONENT = 64
-_MAX_BITS = 8_000
-_LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)
+# SymPy computes with constants exactly, so these bound its time on any formula.
+_EXACT_EXPONENT, _EXACT_ROOT = 64, 4  # a higher power, or root, is taken in floats
+_LARGEST_EXPONENT = 1e6  # of a power, or of an exponential function of a constant
+_MAX_BITS = 8_000  # of a numerator or a denominator
+_LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)  # past any number that can be typed
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
@@ -38,14 +40,14 @@ def _power(base: Expr, exponent: Expr) -> Expr:
         return _exp(exponent)
     if base == 0 and not exponent.is_number:
         return sympy.nan
-    if exponent.is_number and abs(exponent) > 1e6:
+    if exponent.is_number and abs(exponent) > _LARGEST_EXPONENT:
         raise OverflowError
     return base ** _tamed(exponent)
 
 
 def _exp(argument: Expr) -> Expr:
     """SymPy turns exp(c·log x) into x**c, so c needs the care of an exponent."""
-    if argument.is_number and abs(argument) > 1e6:
+    if argument.is_number and abs(argument) > _LARGEST_EXPONENT:
         raise OverflowError
     terms = (term.as_coeff_Mul() for term in sympy.Add.make_args(argument))
     return sympy.exp(sympy.Add(*((_tamed(c) if x.has(sympy.log) else c) * x for c, x in terms)))
@@ -53,7 +55,7 @@ def _exp(argument: Expr) -> Expr:
 
 def _tamed(exponent: Expr) -> Expr:
     """Keep only simple exponents exact: SymPy can take for ever over 12**(123456789/10**9)."""
-    if exponent.is_Rational and (exponent.q > 4 or abs(exponent) > _EXACT_EXPONENT):
+    if exponent.is_Rational and (exponent.q > _EXACT_ROOT or abs(exponent) > _EXACT_EXPONENT):
         return sympy.Float(float(exponent))
     return exponent
 
@@ -121,7 +123,11 @@ class _Builder:
             raise formula_error(self.syntax.text, cause)
         if name in _OF_SEVERAL:
             return reduce(_OF_SEVERAL[name], arguments)
-        if name in ("sinh", "cosh", "erf") and arguments[0].is_number and abs(arguments[0]) > 1e6:
+        if (
+            name in ("sinh", "cosh", "erf")
+            and arguments[0].is_number
+            and abs(arguments[0]) > _LARGEST_EXPONENT
+        ):
             raise OverflowError
         return (_OF_ONE.get(name) or getattr(sympy, name))(arguments[0])
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.summary import printable
 
+# These bound the time and the stack that reading and deriving any formula can take.
 MAX_LENGTH = 2_000
 MAX_TOKENS = 400
 MAX_DEPTH = 20

@@ -12,8 +12,8 @@ from sigmodel._common.arrays import Floats
 
 _LOG_2 = np.log(2.0)
 _OF_ZERO = -1e300  # the exponent of 0, so that it loses every comparison
-_FURTHEST = 1e280
-_VANISHING = -(2.0**40)
+_FURTHEST = 1e280  # the largest exponent, which keeps sums of them clear of _OF_ZERO
+_VANISHING = -(2.0**40)  # the exponent of the t at which a limit at 0 is taken
 
 
 class Wide(NamedTuple):

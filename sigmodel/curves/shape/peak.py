@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.curves.formula.program import Program
+from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.kernel import Parameters, take
 
 DEEPEST = 2.0**-100  # an inflection within this share of the range from its start is at the start
@@ -20,7 +20,7 @@ _FIRST_LOOK = np.union1d(np.linspace(0, 1, 129), np.geomspace(DEEPEST, 1, 201))[
 
 
 @np.errstate(all="ignore")
-def by_curvature(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+def by_curvature(evaluate: Evaluator, low: Floats, high: Floats, parameters: Parameters) -> Floats:
     """Find the root of f''/f' of a smooth S-curve. ``evaluate`` gives f, f' and f''.
 
     Among many items, the roots of a few give a start for the rest.
@@ -46,7 +46,7 @@ def _power_law(parameters: Parameters, pilots: Ints, roots: Floats) -> Floats:
     return np.asarray(np.exp(powers @ logs))
 
 
-def _secants(evaluate: Program, start: Floats, parameters: Parameters) -> Floats:
+def _secants(evaluate: Evaluator, start: Floats, parameters: Parameters) -> Floats:
     """Take secant steps from a start. The result is NaN where they do not settle on a peak."""
     roots, pending = np.full(len(start), np.nan), np.arange(len(start))
     _, slope, curvature = evaluate(start, parameters)
@@ -72,7 +72,7 @@ def _secants(evaluate: Program, start: Floats, parameters: Parameters) -> Floats
     return roots
 
 
-def _bracketed(evaluate: Program, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+def _bracketed(evaluate: Evaluator, low: Floats, high: Floats, parameters: Parameters) -> Floats:
     """Bracket the root, and close in by false position, in about a dozen steps."""
     top, _, curvature = evaluate(high, parameters)
     roots = np.where(curvature > 0, high, low)
@@ -119,7 +119,7 @@ def _bracketed(evaluate: Program, low: Floats, high: Floats, parameters: Paramet
 
 @np.errstate(all="ignore")
 def by_slope(
-    evaluate: Program, low: Floats, high: Floats, noise: Floats, parameters: Parameters
+    evaluate: Evaluator, low: Floats, high: Floats, noise: Floats, parameters: Parameters
 ) -> Floats:
     """Zoom in on the steepest sample or secant. ``evaluate`` gives f and f'.
 

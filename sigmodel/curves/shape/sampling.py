@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.curves.formula.program import Program
+from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.kernel import Parameters, just_below
 from sigmodel.curves.shape.peak import DEEPEST
 
@@ -14,7 +14,7 @@ _FINE = 2_001
 
 @np.errstate(all="ignore")
 def is_s_shaped(
-    evaluate: Program, knots: Floats, noise: Floats, samples: int, parameters: Parameters
+    evaluate: Evaluator, knots: Floats, noise: Floats, samples: int, parameters: Parameters
 ) -> Bools:
     """Test f and f' on both sides of the inflection. ``knots`` are low, inflection and high.
 
@@ -35,7 +35,7 @@ def is_s_shaped(
 
 
 def _samples(
-    evaluate: Program, knots: Floats, noise: Floats, count: int, parameters: Parameters
+    evaluate: Evaluator, knots: Floats, noise: Floats, count: int, parameters: Parameters
 ) -> tuple[Floats, Floats]:
     """Spread samples out from the inflection, densest over the rise. Also add t's own rounding."""
     low, middle, high = knots
@@ -52,7 +52,7 @@ def _samples(
 
 
 @np.errstate(all="ignore")
-def fault(evaluate: Program, knots: Floats, noise: Floats, parameters: Parameters) -> str:
+def fault(evaluate: Evaluator, knots: Floats, noise: Floats, parameters: Parameters) -> str:
     """Describe the first thing that is wrong with one item's curve."""
     low, high = knots[0, 0], just_below(knots[2])[0]
     shares = np.append(np.linspace(0, 1, _FINE), np.geomspace(DEEPEST, 1, _FINE))

@@ -17,8 +17,8 @@ import sympy
 
 from sigmodel._common.arrays import Bools
 from sigmodel.curves.formula.algebra import Algebra, factored, multiplied_out
+from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser, Phi
-from sigmodel.curves.formula.program import Program
 from sigmodel.curves.kernel import Parameters
 
 _SignOf, _SignOfSum, _IfPositive = map(sympy.Function, ("sign_of", "sign_of_sum", "if_positive"))
@@ -104,14 +104,14 @@ class Proof:
         direction, rest = signs.of(algebra.derivative(bend.u)), signs.of(bend.rest)
         claims = [rising, direction, *(rest * signs.of(c) for c in bend.coefficients)]
         hopeless = any(claim.has(_UNKNOWN) for claim in claims)
-        self._program = None if hopeless else Program(claims, algebra, parameters)
+        self._evaluator = None if hopeless else Evaluator(claims, algebra, parameters)
 
     def evaluate(self, parameters: Parameters) -> tuple[Bools, Bools, Bools]:
         """Return for each item, or for all: proved S-shaped, may be convex, may be concave."""
         convex = concave = wrong_if_rising = wrong_if_falling = np.array(False)
-        if self._program is None:
+        if self._evaluator is None:
             return convex, convex, convex
-        rising, direction, *coefficients = self._program.plainly(parameters)
+        rising, direction, *coefficients = self._evaluator.plainly(parameters)
         proved = rising >= 0
         for sign in coefficients:
             up, down = sign > 0, sign < 0

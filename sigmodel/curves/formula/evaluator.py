@@ -17,7 +17,8 @@ from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.instructions import Listing
 from sigmodel.curves.kernel import Parameters
 
-_TINY, _HUGE = 1e-200, 1e300
+_TINY, _HUGE = 1e-200, 1e300  # a watched value outside these is redone in wide numbers
+_PAST_A_KINK = 4e-16  # a relative step of two floats, which gives the limit from the right
 _least, _most, _total = np.minimum.reduce, np.maximum.reduce, np.add.reduce
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -36,7 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Program:
+class Evaluator:
     """Some expressions in an algebra's atoms, as functions of (t, parameters)."""
 
     def __init__(self, outputs: Sequence[Expr], algebra: Algebra, parameters: Sequence[Expr]):
@@ -126,7 +127,7 @@ class Program:
 
     def _run_wide(self, t: Floats, parameters: Parameters) -> list[Floats]:
         if self._kinked:
-            t = t + 4e-16 * np.abs(t)
+            t = t + _PAST_A_KINK * np.abs(t)
         results = [wide.off_zero(wide.widen(t)), *map(wide.widen, parameters)]
         for place in range(len(results), len(self._instructions)):
             operation, operands, _ = self._instructions[place]
