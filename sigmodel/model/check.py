@@ -1,4 +1,4 @@
-"""The one checker: every knapsack plan is judged here, on the real curves."""
+"""The one checker: every plan is evaluated here against its model, on the real curves."""
 
 from __future__ import annotations
 
@@ -9,63 +9,109 @@ import numpy as np
 from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
-from sigmodel.problems.items import Items, item_name
+from sigmodel.model.model import Budget, Model, Variables, model_of
+from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
-from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import PLAN_ROUNDINGS, Outcome, Status, Stop, relative_gap
 from sigmodel.problems.solution import Solution
 
 FEASIBILITY_TOLERANCE = 1e-9  # relative, on every row and limit
+_STEP_ROUNDING = 1e-15  # relative: a few roundings of count·step
 
 
-def violation(problem: Knapsack | Items, amounts: Floats, *, budgeted: bool = True) -> Note | None:
+def violation(
+    problem: Model | Knapsack | Items,
+    x: Floats,
+    tolerance: float = FEASIBILITY_TOLERANCE,
+    *,
+    budgeted: bool = True,
+    terse: bool = False,
+) -> Note | None:
     """Describe the first limit that a plan breaks, or return None if it keeps them all.
 
-    Bare items have only their own limits. Unless ``budgeted``, a budget does not count.
+    Unless ``budgeted``, a budget does not count. ``terse`` suits a model that the user wrote in
+    code: names are not quoted, and limits are not repeated.
     """
-    if isinstance(problem, Items):
-        return _item_violation(problem, amounts)
-    if broken := _item_violation(problem.items, amounts):
-        return broken
-    spent, budget = spend(problem.items, amounts), problem.budget if budgeted else None
-    if budget is not None and not spent <= budget * (1 + FEASIBILITY_TOLERANCE):
-        return Note(f"spends {cell_text(spent)} of a budget of {cell_text(budget)}", Kind.BUDGET)
-    return _side_violation(problem, amounts)
-
-
-def _item_violation(items: Items, amounts: Floats) -> Note | None:
-    def gives(i: int, fault: str) -> Note:
-        name = item_name(items, i)
-        return Note(f"gives {name!r} {cell_text(amounts[i])}, {fault}", Kind.LIMIT, name)
-
-    within = (amounts >= distinct(items.min) * (1 - FEASIBILITY_TOLERANCE)) & (
-        amounts <= distinct(items.max) * (1 + FEASIBILITY_TOLERANCE)
+    model = problem if isinstance(problem, Model) else model_of(problem)
+    broken = (
+        _domain_violation(model.variables, x, tolerance, terse)
+        or (_overspend(model.budget, x, tolerance) if budgeted else None)
+        or _count_violation(model.variables, x)
+        or _row_violation(model, x, tolerance, terse)
     )
-    within &= amounts < np.inf
-    if not within.all():
-        return gives(int(np.argmin(within)), "outside its limits")
-    if all_equal(items.min_active, 0):
-        return None
-    too_small = (amounts > 0) & (amounts < items.min_active * (1 - FEASIBILITY_TOLERANCE))
-    if too_small.any():
-        i = int(np.argmax(too_small))
-        return gives(i, f"under its min_active of {cell_text(items.min_active[i])}")
+    if broken or (original := model.original) is None:
+        return broken
+    x, tolerance = x[: len(original.variables)], max(tolerance, FEASIBILITY_TOLERANCE)
+    return violation(original, x, tolerance, budgeted=budgeted, terse=terse)
+
+
+def is_feasible(model: Model, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
+    """Say whether a plan keeps every limit, to a relative tolerance."""
+    return violation(model, x, tolerance) is None
+
+
+def _domain_violation(
+    variables: Variables, x: Floats, tolerance: float, terse: bool
+) -> Note | None:
+    def gives(i: int, fault: str) -> Note:
+        name = variables.name(i)
+        text = f"gives {name if terse else repr(name)} {cell_text(x[i])}, {fault}"
+        return Note(text, Kind.LIMIT, name)
+
+    low, high = distinct(variables.low), distinct(variables.high)
+    kept = (x >= low - tolerance * np.abs(low)) if tolerance else x >= low
+    kept &= (x <= high + tolerance * np.abs(high)) if tolerance else x <= high
+    kept &= np.isfinite(x)
+    if not kept.all():
+        return gives(int(np.argmin(kept)), "outside its limits")
+    step, least = variables.step, variables.min_active
+    if not all_equal(step, 0):
+        multiple = np.divide(x, step, out=np.zeros(len(x)), where=step > 0)
+        # Integers are exact. No float is exactly 3 steps of 0.1.
+        allowed = np.where(step == 1, 0.0, _STEP_ROUNDING * np.abs(multiple))
+        if (off := np.abs(multiple - np.round(multiple)) > allowed).any():
+            i = int(np.argmax(off))
+            whole = "number" if step[i] == 1 else f"multiple of {cell_text(step[i])}"
+            return gives(i, f"which is not a whole {whole}")
+    if not all_equal(least, 0) and (
+        (short := (x != 0) & (least > 0) & (x < least * (1 - tolerance))).any()
+    ):
+        i = int(np.argmax(short))
+        return gives(i, "under its min_active" + ("" if terse else f" of {cell_text(least[i])}"))
     return None
 
 
-def _side_violation(problem: Knapsack, amounts: Floats) -> Note | None:
-    if (stated := standard_form(problem).rows) is None:
+def _overspend(budget: Budget | None, x: Floats, tolerance: float) -> Note | None:
+    if budget is None:
         return None
-    served, most = int(np.count_nonzero(amounts)), problem.max_served
-    if most is not None and served > most:
-        return Note(f"serves {served:,} items where max_served is {most:,}", Kind.LIMIT)
-    rows = stated.without_budget()
-    kept = rows.excess(amounts) <= FEASIBILITY_TOLERANCE
+    spent, rounding = budget.spend(x), (len(x) + PLAN_ROUNDINGS) * np.finfo(float).eps
+    if spent <= budget.limit + max(tolerance, rounding) * abs(budget.limit):
+        return None
+    return Note(f"spends {cell_text(spent)} of a budget of {cell_text(budget.limit)}", Kind.BUDGET)
+
+
+def _count_violation(variables: Variables, x: Floats) -> Note | None:
+    if (most := variables.max_nonzero) is None:
+        return None
+    served = int(np.count_nonzero(x if variables.counted is None else x[variables.counted]))
+    if served <= most:
+        return None
+    return Note(f"serves {served:,} items where max_served is {most:,}", Kind.LIMIT)
+
+
+def _row_violation(model: Model, x: Floats, tolerance: float, terse: bool) -> Note | None:
+    if (rows := model.constraints) is None:
+        return None
+    columns = np.append(x, model.terms.values(x)) if model.terms_in_rows else x
+    kept = rows.excess(columns) <= tolerance
     if kept.all():
         return None
     i = int(np.argmin(kept))
-    total = (rows.matrix @ amounts)[i]
+    total, label = (rows.matrix @ columns)[i], rows.labels[i]
     side, limit = ("min", rows.lower[i]) if total < rows.lower[i] else ("max", rows.upper[i])
-    text = f"brings {rows.labels[i]} to {cell_text(total)}, past its {side} of {cell_text(limit)}"
+    if terse:
+        return rows.describe(i, f"breaks {label} by {cell_text(abs(total - limit))}")
+    text = f"brings {label} to {cell_text(total)}, past its {side} of {cell_text(limit)}"
     return rows.describe(i, text)
 
 

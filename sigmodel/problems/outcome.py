@@ -15,6 +15,8 @@ from sigmodel._pickles import construct
 
 # Sums of many rounded terms cannot support a claim finer than this.
 SMALLEST_GAP = 1e-12
+# A sum of n terms is off by up to n roundings; these more are for the steps that made the plan.
+PLAN_ROUNDINGS = 64
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 60.0
 # Seconds past the deadline in which a method may still complete its first plan and bound.

@@ -16,12 +16,11 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import Items, item_name
+from sigmodel.problems.outcome import PLAN_ROUNDINGS
 
 # A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
 Matrix: TypeAlias = Any
 
-# A sum of n terms is off by up to n roundings; these more are for the steps that made the plan.
-_PLAN_ROUNDINGS = 64
 # Rounding never excuses more than this share of a limit, however large the terms that cancel.
 _MOST_EXCUSED = 1e-4
 # A limit under this share of its row's coefficients is a 0 that was computed, as 0.1 + 0.2 − 0.3.
@@ -49,16 +48,18 @@ class Rows:
         entries = [resolver.entries(c, label) for c, label in zip(constraints, labels, strict=True)]
         lower = [-np.inf if c.min is None else c.min for c in constraints]
         upper = [np.inf if c.max is None else c.max for c in constraints]
-        if budget is not None:
-            entries.append((np.arange(len(items)), items.cost))
-            lower, upper = [*lower, -np.inf], [*upper, budget]
-            labels.append(Note("budget", Kind.BUDGET))
         starts = np.cumsum([0, *(len(positions) for positions, _ in entries)])
         positions = np.concatenate([np.empty(0, np.intp), *(entry[0] for entry in entries)])
         values = np.concatenate([np.empty(0), *(entry[1] for entry in entries)])
         matrix = sparse.csr_array((values, positions, starts), shape=(len(labels), len(items)))
         matrix.eliminate_zeros()
-        return cls(matrix, np.array(lower), np.array(upper), tuple(labels))
+        rows = cls(matrix, np.array(lower, float), np.array(upper, float), tuple(labels))
+        return rows if budget is None else rows.with_budget(items.cost, budget)
+
+    @classmethod
+    def empty(cls, columns: int) -> Rows:
+        """Return no rows."""
+        return cls(sparse.csr_array((0, columns)), np.empty(0), np.empty(0), ())
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -75,6 +76,21 @@ class Rows:
             return Note(text, label.kind, label.subject)
         return Note(text, Kind.CONSTRAINT, label)
 
+    def with_budget(self, cost: Floats, limit: float) -> Rows:
+        """Append the row cost·x ≤ limit, over the first columns."""
+        used = np.flatnonzero(cost)
+        row = sparse.csr_array((cost[used], used, [0, len(used)]), (1, self.matrix.shape[1]))
+        matrix = sparse.csr_array(sparse.vstack([self.matrix, row], format="csr"))
+        labels = (*self.labels, Note("budget", Kind.BUDGET))
+        return Rows(matrix, np.append(self.lower, -np.inf), np.append(self.upper, limit), labels)
+
+    def within(self, columns: int) -> Rows:
+        """Return the rows that use only the first columns, over those."""
+        if self.matrix.shape[1] == columns:
+            return self
+        rows = self.take(np.flatnonzero(np.diff(self.matrix[:, columns:].indptr) == 0))
+        return Rows(rows.matrix[:, :columns], rows.lower, rows.upper, rows.labels)
+
     def without_budget(self) -> Rows:
         """Return the side constraints alone."""
         is_budget = [isinstance(label, Note) and label.kind is Kind.BUDGET for label in self.labels]
@@ -86,7 +102,7 @@ class Rows:
         It is infinite for a limit of 0 that is passed by more than rounding, and for a NaN.
         """
         total, terms = self.matrix @ x, np.diff(self._sizes.indptr)
-        rounding = (terms + _PLAN_ROUNDINGS) * np.finfo(float).eps * (self._sizes @ np.abs(x))
+        rounding = (terms + PLAN_ROUNDINGS) * np.finfo(float).eps * (self._sizes @ np.abs(x))
         limit = np.abs(np.where(total > self.upper, self.upper, self.lower))
         is_zero = limit <= _ZERO_LIMIT * (self._sizes @ np.ones(len(x))) / np.maximum(terms, 1)
         excused = np.where(is_zero, rounding, np.minimum(rounding, _MOST_EXCUSED * limit))
