@@ -15,7 +15,7 @@ from benchmarks.packing import problem
 from benchmarks.tables import markdown
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.problems.outcome import StoppingCriteria
-from sigmodel.solvers.highs import HighsSession
+from sigmodel.solvers.bridge.arrays import solve_pyomo
 
 LIMIT = 20.0
 
@@ -37,8 +37,7 @@ def by_assignment(packing: sm.BinPacking) -> int | None:
         if k:
             model.rows.add(model.used[k] <= model.used[k - 1])
     model.bins = pyo.Objective(expr=sum(model.used.values()))
-    session = HighsSession(model)
-    while (result := session.solve(seconds=deadline - time.perf_counter())).stop == "gap-closed":
+    while (result := solve_pyomo(model, deadline, variables=model.x.values())).stop == "gap-closed":
         chosen = ([i for i in items if model.x[i, k].value > 0.5] for k in bins)
         unfit = [members for members in chosen if members and not judge.fits(np.array(members))]
         if not unfit or result.objective > most - 0.5:

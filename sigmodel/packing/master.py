@@ -1,12 +1,19 @@
-"""The two Pyomo models of bin packing over patterns: the relaxation, and set partitioning."""
+"""The master problems of bin packing over patterns: the LP relaxation, and set partitioning.
+
+With d_k items of kind k, of which pattern p holds a_kp, both minimise Σ u_p over u ≥ 0. The LP has
+Σ a_kp·u_p ≥ d_k. The MILP has Σ a_kp·u_p = d_k and whole u.
+"""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+import math
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
-import pyomo.environ as pyo
+import numpy as np
+from scipy import sparse
 
 from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
@@ -14,6 +21,8 @@ from sigmodel.solvers.highs import NO_HEURISTICS, HighsResult, HighsSession
 
 # The kinds of a bin's items, sorted, with repeats.
 Pattern = tuple[int, ...]
+
+_UNUSED = 1e-7  # a pattern's share below this is the LP's rounding
 
 
 class Covering:
@@ -25,35 +34,31 @@ class Covering:
 
     def __init__(self, demand: Mapping[int, int], patterns: Iterable[Pattern]) -> None:
         self.demand = demand
-        self.rows: dict[Pattern, Any] = {}
-        self.model = model = pyo.ConcreteModel()
-        model.prize = pyo.Var(list(demand), bounds=(0, None))
-        worth = pyo.quicksum(count * model.prize[kind] for kind, count in demand.items())
-        model.worth = pyo.Objective(expr=worth, sense=pyo.maximize)
-        model.patterns = pyo.ConstraintList()
+        self.rows: dict[Pattern, None] = {}  # an ordered set
+        self._uses: list[float] = []
+        self._session = HighsSession()
+        self._session.add_columns([-count for count in demand.values()], 0, math.inf)
         self.add([*((kind,) for kind in demand), *patterns])
-        self._session = HighsSession(model)
 
     def add(self, patterns: Iterable[Pattern]) -> None:
         """Allow more patterns."""
-        for pattern in patterns:
-            if pattern not in self.rows:
-                terms = (n * self.model.prize[kind] for kind, n in Counter(pattern).items())
-                self.rows[pattern] = self.model.patterns.add(pyo.quicksum(terms) <= 1)
+        if new := {pattern: None for pattern in patterns if pattern not in self.rows}:
+            self._session.add_rows(_counts(list(new), self.demand), -math.inf, 1)
+            self.rows |= new
 
     def solve(self, limits: StoppingCriteria) -> dict[int, float]:
         """Return each kind's prize."""
         if limits.expired:
             raise Halt(Stop.TIME_LIMIT)
-        result = self._session.solve(seconds=limits.seconds_left)
-        if result.stop is not Stop.GAP_CLOSED:
+        result = self._session.solve(limits.deadline)
+        if result.stop is not Stop.GAP_CLOSED or result.x is None or result.duals is None:
             raise Halt(result.stop)
-        return {kind: max(self.model.prize[kind].value, 0.0) for kind in self.demand}
+        self._uses = np.abs(result.duals).tolist()
+        return dict(zip(self.demand, np.maximum(result.x, 0.0).tolist(), strict=True))
 
     def uses(self) -> dict[Pattern, float]:
         """Return how much the last solve used of each pattern that it used."""
-        duals = self._session.duals(self.rows.values()).tolist()
-        return {row: abs(use) for row, use in zip(self.rows, duals, strict=True) if abs(use) > 1e-7}
+        return {row: use for row, use in zip(self.rows, self._uses, strict=True) if use > _UNUSED}
 
 
 class Partitioning:
@@ -61,21 +66,13 @@ class Partitioning:
 
     def __init__(self, demand: Mapping[int, int], patterns: Sequence[Pattern], most: int) -> None:
         self.patterns, self.most = patterns, most
-        self.model = model = pyo.ConcreteModel()
-        model.use = pyo.Var(range(len(patterns)), domain=pyo.NonNegativeIntegers)
-        terms = defaultdict(list)
-        for pattern, use in zip(patterns, model.use.values(), strict=True):
-            for kind, count in Counter(pattern).items():
-                terms[kind].append(count * use)
-        model.demand = pyo.Constraint(
-            list(demand), rule=lambda _, kind: pyo.quicksum(terms[kind]) == demand[kind]
-        )
-        model.bins = pyo.Objective(expr=pyo.quicksum(model.use.values()))
-        self._session = HighsSession(model)
+        self._session, needed = HighsSession(), list(demand.values())
+        self._session.add_columns(np.ones(len(patterns)), 0, math.inf, integer=True)
+        self._session.add_rows(_counts(patterns, demand).T, needed, needed)
 
     def forbid(self, pattern: Pattern) -> None:
         """Take out a pattern that turned out not to fit."""
-        self.model.use[self.patterns.index(pattern)].setub(0)
+        self._session.set_bounds(self.patterns.index(pattern), 0, 0)
 
     def solve(self, seconds: float) -> tuple[HighsResult, list[Pattern]]:
         """Return how the solve ended, and the bins of its best packing, if it has one."""
@@ -83,10 +80,18 @@ class Partitioning:
         # heuristics presolve their own MILPs. Its cuts overrun if ``most`` is a row, which would
         # hold every column, so that is a cutoff.
         cutoff = self.most + 0.5
-        options = {"presolve": "off", "objective_bound": cutoff, **NO_HEURISTICS}
-        result = self._session.solve(seconds=seconds, options=options)
-        if result.objective is None or result.objective > cutoff:
+        options: dict[str, Any] = {"presolve": "off", "objective_bound": cutoff, **NO_HEURISTICS}
+        result = self._session.solve(time.perf_counter() + seconds, **options)
+        if result.x is None or result.objective is None or result.objective > cutoff:
             stop = Stop.NO_PLAN if result.stop is Stop.GAP_CLOSED else result.stop
             return HighsResult(stop, None, result.bound), []
-        uses = zip(self.patterns, self.model.use.values(), strict=True)
-        return result, [pattern for pattern, use in uses for _ in range(round(use.value))]
+        uses = zip(self.patterns, result.x.tolist(), strict=True)
+        return result, [pattern for pattern, use in uses for _ in range(round(use))]
+
+
+def _counts(patterns: Sequence[Pattern], kinds: Iterable[int]) -> Any:
+    """Return a_kp as a sparse matrix, with a row for each pattern and a column for each kind."""
+    column = {kind: place for place, kind in enumerate(kinds)}
+    columns = [column[kind] for kind in chain.from_iterable(patterns)]
+    rows = np.repeat(np.arange(len(patterns)), [len(pattern) for pattern in patterns])
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(patterns), len(column)))

@@ -183,7 +183,7 @@ def _integer_values(
     selector, stop = Selector(len(items.gains)), Stop.GAP_CLOSED
     try:
         for place, offer in enumerate(map(items.at, alphas.tolist())):
-            selection = None if limits.expired else selector.solve(offer, 1e-9, limits.seconds_left)
+            selection = None if limits.expired else selector.solve(offer, 1e-9, limits.deadline)
             stop = Stop.TIME_LIMIT if selection is None else selection.stop
             if selection is None or stop is not Stop.GAP_CLOSED:
                 break

@@ -136,7 +136,7 @@ def _integer(
     from sigmodel.paper.best_alpha import FINEST_GAP, Peak, maximise_over_alpha
     from sigmodel.paper.selection import Selector, fits
 
-    selection = Selector(len(offer.sizes)).solve(offer, limits.gap, limits.seconds_left)
+    selection = Selector(len(offer.sizes)).solve(offer, limits.gap, limits.deadline)
     if selection.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if items.form == "repaired" and found is not None and found.shadow_price is not None:

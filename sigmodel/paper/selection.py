@@ -8,21 +8,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo  # pyomo.environ would load every plugin too
-from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.paper.alpha_items import Offer
 from sigmodel.paper.classical import ROUNDING
 from sigmodel.problems.outcome import Stop
-from sigmodel.problems.rows import Rows
-from sigmodel.solvers.highs import (
-    MOST_NODES,
-    NO_HEURISTICS,
-    TOLERANCE,
-    VISIBLE,
-    HighsSession,
-    solve_arrays,
-)
+from sigmodel.solvers.bridge.arrays import solve_pyomo
+from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE, VISIBLE, HighsSession
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,28 +75,28 @@ class Selector:
     def __init__(self, count: int, *, integer: bool = True) -> None:
         self.model = knapsack_model(count, integer=integer)
         self._integer = integer
-        self._session = HighsSession(self.model)
 
-    def solve(self, offer: Offer, gap: float = 0.0, seconds: float = math.inf) -> Selection:
+    def solve(self, offer: Offer, gap: float = 0.0, deadline: float = math.inf) -> Selection:
         """Solve; a 0/1 selection fits the budget at its real sizes, not just to a tolerance."""
         unit = set_offer(self.model, offer, integer=self._integer)
-        first = self._run(offer, unit, gap, seconds)
+        first = self._run(offer, unit, gap, deadline)
         if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
             return first
         sizes = np.minimum(offer.sizes / offer.room, 2.0)
         _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, VISIBLE), 0.0))
         self.model.capacity.set_value(1 - 4 * TOLERANCE)
-        second = self._run(offer, unit, gap, seconds)
+        second = self._run(offer, unit, gap, deadline)
         # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
         options = (_trimmed(offer, first.chosen), _trimmed(offer, second.chosen))
         return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)
 
-    def _run(self, offer: Offer, unit: float, gap: float, seconds: float) -> Selection:
+    def _run(self, offer: Offer, unit: float, gap: float, deadline: float) -> Selection:
+        x = list(self.model.x.values())
         # A knapsack is never short of feasible points.
-        result = self._session.solve(gap=gap, seconds=seconds, options=NO_HEURISTICS)
+        result = solve_pyomo(self.model, deadline, variables=x, mip_rel_gap=gap, **NO_HEURISTICS)
         shares = np.zeros(len(offer.sizes))
         if result.objective is not None:
-            shares[:] = [variable.value or 0.0 for variable in self.model.x.values()]
+            shares[:] = [variable.value or 0.0 for variable in x]
         bound = math.inf if result.bound is None else offer.base + unit * result.bound
         return Selection(shares, bound, result.stop)
 
@@ -123,16 +115,11 @@ def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -
     growth = np.minimum(further, rate) / (rate or 1.0)
     growth = np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0)
     # The last column is the spare budget: sizes·x + spare ≤ 1 and spare ≤ growth·x.
-    matrix = sparse.csr_array(np.array([np.append(sizes, 1.0), np.append(-growth, 1.0)]))
-    result, x, _ = solve_arrays(
-        -np.append(values, rate) / unit,
-        Rows(matrix, np.full(2, -np.inf), np.array([1.0, 0.0]), ()),
-        (np.zeros(count + 1), np.ones(count + 1)),
-        np.arange(count + 1) < count,
-        deadline,
-        {**NO_HEURISTICS, "mip_rel_gap": gap, "mip_max_nodes": MOST_NODES},
-    )
-    shares = np.zeros(count) if result.objective is None else x[:count]
+    session = HighsSession()
+    session.add_columns(-np.append(values, rate) / unit, 0, 1, integer=np.arange(count + 1) < count)
+    session.add_rows(np.array([np.append(sizes, 1.0), np.append(-growth, 1.0)]), -np.inf, [1, 0])
+    result = session.solve(deadline, mip_rel_gap=gap, mip_max_nodes=MOST_NODES, **NO_HEURISTICS)
+    shares = np.zeros(count) if result.x is None else result.x[:count]
     bound = math.inf if result.bound is None else top.base - unit * result.bound
     stop = Stop.MEMORY_LIMIT if result.stop is Stop.FINISHED else result.stop
     return Selection(shares, bound, stop)

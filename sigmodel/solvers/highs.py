@@ -1,8 +1,6 @@
-"""The one module that talks to HiGHS.
+"""The one module that talks to HiGHS, through highspy's public API.
 
-Pyomo's persistent interface translates a model and tracks its changes. The run itself is ours,
-because Pyomo's redirects the process's file descriptors, which hangs two threads that solve at once
-and swallows what other threads print. Here HiGHS is silent, so they need no lock.
+HiGHS is kept silent, so no output is redirected and threads that solve at once need no lock.
 """
 
 from __future__ import annotations
@@ -10,18 +8,18 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.contrib.solver.solvers.highs import Highs
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.outcome import GRACE, Stop
-from sigmodel.problems.rows import Rows
 
 # HiGHS drops a matrix entry up to the first, and whole rows for one from the second on.
 SMALLEST_COEFFICIENT = 1e-9
@@ -29,9 +27,11 @@ LARGEST_COEFFICIENT = 1e15
 VISIBLE = 2 * SMALLEST_COEFFICIENT  # the least entry that callers keep
 TOLERANCE = 1e-9  # on rows and integrality, in a model scaled to order 1
 MOST_NODES = 5_000_000  # of one MILP; HiGHS has no limit on the memory of its tree
+_LATE_SHARE = 0.05  # of its time limit by which a run may be late, on top of GRACE
+_POLL_SECONDS = 0.05  # between looks at the clock and at Ctrl-C
 
 # Options that turn off the searches for feasible points, which take most of a small MILP's time.
-NO_HEURISTICS = {
+NO_HEURISTICS: dict[str, Any] = {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
@@ -53,6 +53,7 @@ _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # no worker pool, which a forked child would wait on for ever
     "mip_abs_gap": 0.0,
+    "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": TOLERANCE,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
@@ -67,208 +68,159 @@ class UnboundedError(InputError):
     """The objective has no limit."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class HighsResult:
     """How a solve ended.
 
     ``stop`` is GAP_CLOSED at an optimum, NO_PLAN for proved infeasibility, FINISHED at a limit set
-    through ``options``, and STALLED after a numerical failure.
+    through the options, INTERRUPTED after Ctrl-C, and STALLED after a numerical failure.
     """
 
     stop: Stop
-    objective: float | None  # None without an incumbent
-    bound: float | None  # None if none is proved
+    objective: float | None = None  # None without an incumbent
+    bound: float | None = None  # None if none is proved
+    x: Floats | None = None  # the incumbent
+    duals: Floats | None = None  # of an optimal LP: the objective's rise with each row's limit
 
 
 class HighsSession:
-    """A linear Pyomo model held in HiGHS. Each solve picks up the changes made since the last.
+    """Minimise cost·x + offset with lower ≤ A x ≤ upper, low ≤ x ≤ high and some x integer.
 
-    Scale the model to order 1: a matrix entry must be 0 or between `SMALLEST_COEFFICIENT` and
-    `LARGEST_COEFFICIENT` in size. One session serves one thread at a time.
+    The model stays in HiGHS, so after a change an LP starts from its last basis. Columns and rows
+    are numbered in the order added, and a single number stands for an array of it. Scale to
+    order 1: a number that HiGHS would drop or misread raises `CoefficientError`.
+
+    A session serves one thread at a time. Once it has ``abandoned`` a late run, it ignores
+    changes and every solve ends at TIME_LIMIT.
+
+    Examples
+    --------
+    >>> session = HighsSession()
+    >>> session.add_columns([3.0, 2.0], 0, np.inf)
+    >>> session.add_rows([[1.0, 1.0]], 4, np.inf)
+    >>> session.solve().duals
+    array([2.])
+    >>> session.add_columns([1.0], 0, 1, entries=[[1.0]])
+    >>> session.solve().x
+    array([0., 3., 1.])
     """
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self._interface: Any = None
+    def __init__(self, offset: float = 0.0) -> None:
+        self.abandoned = False  # HiGHS may still be running, and must not be touched
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._options: Mapping[str, object] | None = None
+        self._integer = np.zeros(0, dtype=bool)
+        self._configure({})
+        self._highs.changeObjectiveOffset(offset)
+
+    def add_columns(
+        self,
+        cost: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        *,
+        integer: ArrayLike = False,
+        entries: Any = None,
+    ) -> None:
+        """Add a column for each cost. ``entries`` is their part of A, in the rows so far."""
+        costs = _costs(cost)
+        count = len(costs)
+        packed = (0, np.zeros(count, np.int32), [], [])
+        part = packed if entries is None else _packed(sparse.csc_array(entries))
+        self._change("addCols", "a variable's limit", count, costs, *_each(count, low, high), *part)
+        whole = np.broadcast_to(integer, count)
+        if (columns := len(self._integer) + np.flatnonzero(whole)).size:
+            kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
+            self._change("changeColsIntegrality", "a column", len(columns), columns, kinds)
+        self._integer = np.append(self._integer, whole)
+
+    def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Add the rows of a dense or sparse matrix over the columns so far."""
+        rows = sparse.csr_array(matrix)
+        count = rows.shape[0]
+        self._change("addRows", "a row's limit", count, *_each(count, lower, upper), *_packed(rows))
+
+    def set_costs(self, columns: ArrayLike, cost: ArrayLike) -> None:
+        """Change the costs of some columns."""
+        self._set("changeColsCost", "a cost", columns, _costs(cost))
+
+    def set_bounds(self, columns: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
+        """Change the bounds of some columns."""
+        self._set("changeColsBounds", "a variable's limit", columns, low, high)
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the limits of some rows."""
+        self._set("changeRowsBounds", "a row's limit", rows, lower, upper)
 
     def solve(
-        self,
-        *,
-        gap: float = 0.0,
-        seconds: float = math.inf,
-        warm_start: bool = False,
-        relax: bool = False,
-        options: Mapping[str, object] | None = None,
+        self, deadline: float = math.inf, *, start: Floats | None = None, **options: object
     ) -> HighsResult:
-        """Solve, and load the variables if there is an incumbent. Ctrl-C gives Stop.INTERRUPTED.
+        """Solve until ``deadline``, on `time.perf_counter`. No option outlasts the call.
 
-        Parameters
-        ----------
-        gap, seconds
-            The relative gap and the time limit. No setting outlasts the call.
-        warm_start
-            Start from the variables' present values; HiGHS completes those that have none.
-        relax
-            Ignore integrality.
-        options
-            Further HiGHS options.
+        A MILP starts from the integer columns of ``start``, which HiGHS completes. Its gaps are
+        0 unless ``mip_rel_gap`` or ``mip_abs_gap`` is given.
+
+        Raises
+        ------
+        UnboundedError
+            If the objective has no limit.
+        ValueError
+            If HiGHS has no such option.
         """
-        deadline = time.perf_counter() + seconds
-        try:
-            highs = self._synchronise()
-            if warm_start:
-                self._pass_start(highs)
-            settings = {"mip_rel_gap": float(gap), "solve_relaxation": relax, **(options or {})}
-            result: HighsResult = highs.run_until(deadline, settings)
-            if highs.abandoned:
-                self._interface = None
-            if result.objective is not None:
-                values = highs.getSolution().col_value
-                for variable, column in self._columns():
-                    if not variable.fixed:
-                        variable.set_value(values[column], skip_validation=True)
-        except BaseException as error:
-            self._interface = None  # it may be half updated
-            if isinstance(error, KeyboardInterrupt):
-                return HighsResult(Stop.INTERRUPTED, None, None)
-            raise
-        return result
-
-    def duals(self, constraints: Iterable[Any]) -> Floats:
-        """Return the objective's rate of change with each row's limit, after an optimal LP."""
-        solution = self._interface._solver_model.getSolution()
-        if not solution.dual_valid:
-            raise RuntimeError("the last solve gave no duals")
-        rows = self._interface._pyomo_con_to_solver_con_map
-        return np.array(solution.row_dual, dtype=float)[[rows[row] for row in constraints]]
-
-    def _synchronise(self) -> Any:
-        if self._interface is None:
-            self._interface = interface = Highs()
-            interface._model, interface._solver_model = self.model, _Guarded()
-            interface.add_block(self.model)
-            if interface._objective is None:
-                interface.set_objective(None)
-        else:
-            self._interface.update()
-        return self._interface._solver_model
-
-    def _columns(self) -> list[tuple[Any, int]]:
-        variables, columns = self._interface._vars, self._interface._pyomo_var_to_solver_var_map
-        return [(variables[key][0], column) for key, column in columns.items()]
-
-    def _pass_start(self, highs: Any) -> None:
-        known = {column: v.value for v, column in self._columns() if v.value is not None}
-        if known:
-            values = np.array(list(known.values()), dtype=float)
-            highs.setSolution(len(known), np.array(list(known), dtype=np.int32), values)
-
-
-def solve_arrays(
-    cost: Floats,
-    rows: Rows,
-    limits: tuple[Floats, Floats],
-    integer: Bools,
-    deadline: float,
-    options: Mapping[str, object],
-    start: Floats | None = None,
-) -> tuple[HighsResult, Floats, Floats]:
-    """Minimise cost·x, and return x and the rows' duals too. Scale as for `HighsSession`.
-
-    This serves the many small helper problems, which Pyomo would take longer to write than HiGHS
-    takes to solve.
-    """
-    highs, matrix, count = _Guarded(), rows.matrix, len(cost)
-    _accepted(highs.addVars(count, *limits), "a variable's limit")
-    highs.changeColsCost(count, np.arange(count), cost)
-    if integer.any():
-        kinds = np.full(np.count_nonzero(integer), highspy.HighsVarType.kInteger)
-        highs.changeColsIntegrality(len(kinds), np.flatnonzero(integer), kinds)
-    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-    highs.addRows(len(rows), rows.lower, rows.upper, *entries)
-    if start is not None and integer.any():
-        columns = np.flatnonzero(integer).astype(np.int32)
-        highs.setSolution(len(columns), columns, start[columns].astype(float))
-    result = highs.run_until(deadline, options)
-    if highs.abandoned:
-        return result, np.zeros(count), np.zeros(len(rows))
-    solution = highs.getSolution()
-    duals = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(rows))
-    return result, np.array(solution.col_value), duals
-
-
-class _Guarded(highspy.Highs):  # type: ignore[misc]
-    """A silent HiGHS that refuses what it would misread, and that Ctrl-C stops."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._configure({})
-        self._integral = False
-        self.abandoned = False  # it overran, may still be running, and must not be touched
-
-    def addRows(self, count: int, lower: Floats, upper: Floats, *matrix: Any) -> None:
-        _check_entries(matrix[-1])
-        _accepted(super().addRows(count, lower, upper, *matrix), "a row's limit")
-
-    def changeCoeff(self, row: int, column: int, value: float) -> None:
-        if not SMALLEST_COEFFICIENT < abs(value) < LARGEST_COEFFICIENT:
-            _check_entries(value)
-        super().changeCoeff(row, column, value)
-
-    def changeRowBounds(self, row: int, lower: float, upper: float) -> None:
-        _accepted(super().changeRowBounds(row, lower, upper), "a row's limit")
-
-    def changeColCost(self, column: int, cost: float) -> None:
-        if not abs(cost) < LARGEST_COEFFICIENT:
-            _check_entries(cost)
-        super().changeColCost(column, cost)
-
-    def changeColsCost(self, count: int, columns: Any, costs: Floats) -> None:
-        _check_entries(costs[~(np.abs(costs) < LARGEST_COEFFICIENT)])
-        super().changeColsCost(count, columns, costs)
-
-    def changeColsIntegrality(self, count: int, columns: Any, kinds: Any) -> None:
-        self._integral |= any(kind != highspy.HighsVarType.kContinuous for kind in kinds)
-        super().changeColsIntegrality(count, columns, kinds)
-
-    def passHessian(self, size: int, entries: int, *_: object) -> Any:
-        if entries:
-            raise InputError("the objective must be linear.")
-        return highspy.HighsStatus.kOk
-
-    def run_until(self, deadline: float, options: Mapping[str, object]) -> HighsResult:
-        """Solve with these options and no others."""
+        if self.abandoned:
+            return HighsResult(Stop.TIME_LIMIT)
+        highs = self._highs
+        if start is not None and (columns := np.flatnonzero(self._integer)).size:
+            highs.setSolution(len(columns), columns.astype(np.int32), start[columns].astype(float))
         interrupted = self._run(deadline, options)
         ended = not (interrupted or self.abandoned)
-        if ended and self.getModelStatus() == _Status.kUnboundedOrInfeasible:
+        if ended and highs.getModelStatus() == _Status.kUnboundedOrInfeasible:
             interrupted = self._run(deadline, {**options, "presolve": "off"})
         if self.abandoned:
-            return HighsResult(Stop.INTERRUPTED if interrupted else Stop.TIME_LIMIT, None, None)
-        status, info = self.getModelStatus(), self.getInfo()
+            return HighsResult(Stop.INTERRUPTED if interrupted else Stop.TIME_LIMIT)
+        return self._result(interrupted)
+
+    def _result(self, interrupted: bool) -> HighsResult:
+        highs = self._highs
+        status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) and not interrupted:
             raise UnboundedError("the objective has no limit: some variable needs a bound.")
         stop = _STOPS.get(status, Stop.STALLED)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         objective = info.objective_function_value if found else None
-        if status == _Status.kModelEmpty:
-            stop, objective = self._empty_result()
-        bound = objective if stop is Stop.GAP_CLOSED else None
+        if status == _Status.kModelEmpty:  # HiGHS does not test the rows if there are no columns
+            model = highs.getLp()
+            if min(model.row_upper_, default=0) < 0 or max(model.row_lower_, default=0) > 0:
+                return HighsResult(Stop.NO_PLAN)
+            objective = model.offset_
+        bound = duals = None
+        if stop is Stop.GAP_CLOSED:
+            bound = objective
+            duals = (
+                np.array(solution.row_dual) if solution.dual_valid else np.zeros(highs.getNumRow())
+            )
         if info.valid and info.mip_node_count >= 0 and stop not in (Stop.NO_PLAN, Stop.STALLED):
             bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
-        return HighsResult(Stop.INTERRUPTED if interrupted else stop, objective, bound)
+        x = None if objective is None else np.array(solution.col_value)
+        return HighsResult(Stop.INTERRUPTED if interrupted else stop, objective, bound, x, duals)
 
-    def _empty_result(self) -> tuple[Stop, float | None]:
-        """Judge a model with no variables, of which HiGHS says nothing."""
-        model = self.getLp()
-        if min(model.row_upper_, default=0) < 0 or max(model.row_lower_, default=0) > 0:
-            return Stop.NO_PLAN, None
-        return Stop.GAP_CLOSED, model.offset_
+    def _set(self, method: str, what: str, places: ArrayLike, *values: ArrayLike) -> None:
+        indices = np.atleast_1d(places).astype(np.int32)
+        self._change(method, what, len(indices), indices, *_each(len(indices), *values))
+
+    def _change(self, method: str, what: str, *data: object) -> None:
+        if not self.abandoned and getattr(self._highs, method)(*data) == highspy.HighsStatus.kError:
+            raise CoefficientError(f"HiGHS cannot take {what}: it is too large or not a number.")
 
     def _configure(self, options: Mapping[str, object]) -> None:
-        self.resetOptions()
+        if options == self._options:
+            return
+        self._options = None
+        self._highs.resetOptions()
         for name, value in {**_OPTIONS, **options}.items():
-            if self.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {name} = {value!r}")
+        self._options = options
 
     def _run(self, deadline: float, options: Mapping[str, object]) -> bool:
         """Run in a new thread, and say whether Ctrl-C was pressed.
@@ -277,47 +229,58 @@ class _Guarded(highspy.Highs):  # type: ignore[misc]
         does not clash with one that the user's own solves have sized differently.
 
         Parts of HiGHS, such as presolve, go a long way between looks at the clock. A run that is
-        late by more than the grace and 5% is abandoned, and ends by itself at its next look.
+        too late is abandoned, and ends by itself at its next look.
         """
-        seconds = max(deadline - time.perf_counter(), 0.0)
-        is_mip = self._integral and not options.get("solve_relaxation")
-        is_mip = is_mip and highspy.HighsVarType.kInteger in self.getLp().integrality_
-        elapsed = 0.0 if is_mip else self.getRunTime()  # an LP's clock is never reset
-        self._configure({"time_limit": elapsed + seconds, **options})
+        highs, seconds = self._highs, max(deadline - time.perf_counter(), 0.0)
+        is_mip = self._integer.any() and not options.get("solve_relaxation")
+        elapsed = 0.0 if is_mip else highs.getRunTime()  # an LP's clock is never reset
+        self._configure(options)
+        highs.setOptionValue("time_limit", elapsed + seconds)
         done, interrupted = threading.Event(), False
 
         def work() -> None:
             try:
-                self.run()
+                highs.run()
                 highspy.Highs.resetGlobalScheduler(False)
             finally:
                 done.set()
 
         # Not a daemon: Python aborts if it exits while a thread is still inside HiGHS.
         worker = threading.Thread(target=work, daemon=False)
-        latest = deadline + 0.05 * seconds + GRACE
+        latest = deadline + _LATE_SHARE * seconds + GRACE
         while not (done.is_set() or self.abandoned):
             try:
                 if worker.ident is None:
                     worker.start()
-                self.abandoned = not done.wait(0.05) and time.perf_counter() > latest
+                self.abandoned = not done.wait(_POLL_SECONDS) and time.perf_counter() > latest
             except KeyboardInterrupt:
                 interrupted = True
             if interrupted:
-                self.setOptionValue("time_limit", 0.0)  # which HiGHS reads as it runs
+                highs.setOptionValue("time_limit", 0.0)  # which HiGHS reads as it runs
         return interrupted
 
 
-def _check_entries(values: Floats | float) -> None:
-    sizes = np.abs(np.atleast_1d(values))
+def _each(count: int, *values: ArrayLike) -> list[Floats]:
+    return [np.full(count, value, dtype=float) for value in values]
+
+
+def _costs(cost: ArrayLike) -> Floats:
+    costs = np.atleast_1d(np.asarray(cost, dtype=float))
+    _refuse(costs[~(np.abs(costs) < LARGEST_COEFFICIENT)])
+    return costs
+
+
+def _packed(matrix: Any) -> tuple[Any, ...]:
+    """Return a compressed sparse matrix as the four arguments that HiGHS takes."""
+    sizes = np.abs(matrix.data)
     usable = (sizes == 0) | ((sizes > SMALLEST_COEFFICIENT) & (sizes < LARGEST_COEFFICIENT))
-    if not usable.all():
+    _refuse(matrix.data[~usable])
+    return matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+
+
+def _refuse(coefficients: Floats) -> None:
+    if coefficients.size:
         raise CoefficientError(
-            f"HiGHS cannot take the coefficient {np.atleast_1d(values)[~usable][0]:g}: its size "
+            f"HiGHS cannot take the coefficient {coefficients[0]:g}: its size "
             f"must be between {SMALLEST_COEFFICIENT:g} and {LARGEST_COEFFICIENT:g}."
         )
-
-
-def _accepted(status: Any, what: str) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise CoefficientError(f"HiGHS cannot take {what}: it is too large or not a number.")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sigmodel as sm
 from sigmodel.paper.alpha_items import AlphaItems
-from sigmodel.solvers.highs import HighsSession
+from sigmodel.solvers.bridge.arrays import solve_pyomo
 from tests.oracles import case, items_of, random_instance
 
 EXAMPLE_6 = {  # F_LP, F and F_approx at α = 0.5, 1, 2 and 3
@@ -88,7 +88,7 @@ def test_a_users_constraint_holds_in_later_solves():
 
 def test_a_model_in_the_problems_units_has_f_as_its_objective():
     model = sm.AlphaKnapsack(case("example6")).model_at(1)
-    assert HighsSession(model).solve().objective == pytest.approx(30.945656)
+    assert solve_pyomo(model).objective == pytest.approx(30.945656)
 
 
 def test_the_profile_has_both_sides_of_each_jump_of_lemma_3():

@@ -11,9 +11,9 @@ import pyomo.environ as pyo
 
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.solvers.bridge.arrays import linear_sum, to_pyomo
 from sigmodel.solvers.conflict import explain
 from sigmodel.solvers.highs import VISIBLE
-from sigmodel.solvers.linear import linear_sum
 from sigmodel.solvers.outer.driver import started_search
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.refine import close_gap
@@ -41,7 +41,7 @@ def final_milp(problem: Knapsack, limits: StoppingCriteria) -> FinalMilp | Outco
     if search.plan is None:
         return explain(search.program.restrictions, stop, limits)
     pieces, tight = rounds.final_model()
-    model = pieces.model.to_pyomo()
+    model = to_pyomo(pieces.model)
     if not pieces.model.cost.any():  # Pyomo's writers print a warning about a constant objective
         model.zero = pyo.Var(bounds=(0, 0))
         model.objective.set_value(model.objective.expr + model.zero)
