@@ -86,6 +86,15 @@ def export(
     gap, time_limit
         As for `solve`.
 
+    Returns
+    -------
+    The file's path, the model's size and its value. If there is no plan, nothing is written.
+
+    Raises
+    ------
+    InputError
+        If the problem, the path or a number is not as described above.
+
     Examples
     --------
     >>> import tempfile

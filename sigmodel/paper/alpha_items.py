@@ -1,4 +1,10 @@
-"""The plain knapsack that a price α makes of a sigmoid one: the data of problems (4) and (5)."""
+"""The data of problems (4) and (5): the 0/1 knapsack that a multiplier α makes of a sigmoid one.
+
+    size_i(α) = f_i†(α/w_i), the largest amount at which w_i·f_i' = α, or 0 if there is none
+    F(α) = base + max { Σ value_i·x_i : Σ size_i·x_i ≤ T, x_i ∈ {0, 1} }
+
+F_LP has 0 ≤ x_i ≤ 1. Repaired, each choice is a feasible plan, so F(α) ≤ optimum at every α.
+"""
 
 from __future__ import annotations
 
@@ -21,22 +27,22 @@ Form: TypeAlias = Literal["repaired", "published"]
 JUST_ABOVE = 1 + 1e-12
 
 # How many budgets out a curve is followed: the first of these at which it is still S-shaped.
-_REACHES = (1e6, 1e3, 16.0, 2.0)
+_RANGE_MULTIPLES = (1e6, 1e3, 16.0, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """Each item's size and value at one α. F is ``base`` plus the values of items that fit."""
+    """The 0/1 knapsack at one α. F is ``base`` plus the values of the items chosen."""
 
     alpha: float
     sizes: Floats
     values: Floats
     base: float
-    room: float
+    capacity: float
 
     def greedy(self) -> Greedy:
         """Run Algorithm 1."""
-        return greedy(self.values, self.sizes, self.room)
+        return greedy(self.values, self.sizes, self.capacity)
 
     def total(self, chosen: Bools) -> float:
         """Return the objective of (4) for a choice of items."""
@@ -63,7 +69,7 @@ class AlphaItems:
 
     form: Form
     gains: Gains  # over the range that sizes may take
-    room: float
+    capacity: float  # the residual budget, after the minimums
     peaks: Floats  # α_ℓ of Lemma 3: past it the size is 0
     inconsistent: Bools  # convex all the way to the most that the item can get
 
@@ -71,7 +77,8 @@ class AlphaItems:
     def of(cls, problem: Knapsack, form: Form = "repaired") -> AlphaItems:
         """Prepare a single-budget problem, and refuse any other."""
         require_one_budget(problem, form)
-        gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
+        standard = standard_form(problem)
+        gains, capacity = standard.gains, standard.residual_budget
         convex = (gains.inflection_spend >= gains.span) & (gains.span > 0)
         followed = (gains.span > 0) if form == "published" else convex
         wide, endless = past_the_budget(gains, problem.items.max, followed)
@@ -81,7 +88,7 @@ class AlphaItems:
         inconsistent = convex & (
             (wide.inflection_spend > gains.span) | (wide.inflection_spend >= wide.span)
         )
-        return cls(form, wide if form == "published" else gains, room, peaks, inconsistent)
+        return cls(form, wide if form == "published" else gains, capacity, peaks, inconsistent)
 
     @property
     def base(self) -> float:
@@ -96,7 +103,7 @@ class AlphaItems:
 
     def at(self, alpha: float) -> Offer:
         """Return the sizes f†(α/w) and their values."""
-        return Offer(alpha, *self.along(np.array(alpha)), self.base, self.room)
+        return Offer(alpha, *self.along(np.array(alpha)), self.base, self.capacity)
 
     def along(self, alphas: Floats) -> tuple[Floats, Floats]:
         """Return the sizes and the values at several α, one row for each."""
@@ -107,7 +114,7 @@ class AlphaItems:
     def sized(self, alpha: float, sizes: Floats) -> Offer:
         """Return the values of given sizes, for an α at which f† leaves a choice."""
         values = self._values(np.where(sizes > 0, self.gains.gain(sizes), 0.0))
-        return Offer(alpha, sizes, values, self.base, self.room)
+        return Offer(alpha, sizes, values, self.base, self.capacity)
 
     def _values(self, earned: Floats) -> Floats:
         return np.maximum(earned + self.gains.base if self.form == "published" else earned, 0.0)
@@ -158,9 +165,9 @@ def past_the_budget(gains: Gains, cap: Floats, wanted: Bools) -> tuple[Gains, Bo
 
 def _follow(gains: Gains, cap: Floats) -> tuple[Floats, Floats]:
     """Return far limits within which the curves keep their shape, and the inflections there."""
-    for reach in _REACHES:
+    for multiple in _RANGE_MULTIPLES:
         with np.errstate(over="ignore"):
-            far = np.minimum(gains.low + reach * (gains.high - gains.low), np.minimum(cap, 1e300))
+            far = np.minimum(gains.low + multiple * (gains.high - gains.low), cap.clip(max=1e300))
         try:
             return far, gains.curves.inflection(gains.low, far)
         except CurveError:

@@ -15,11 +15,9 @@ from sigmodel._pickles import Pickled
 from sigmodel.paper.alpha_items import AlphaItems, Form, Offer, require_feasible
 from sigmodel.paper.alpha_search import repaired_offer
 from sigmodel.paper.best_alpha import maximise_over_alpha
-from sigmodel.paper.selection import Selection, Selector, knapsack_model, set_offer
+from sigmodel.paper.selection import VALUE_GAP, Selection, Selector, knapsack_model, set_offer
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
-
-_GAP = 1e-9
 
 
 class AlphaKnapsack(Pickled):
@@ -35,6 +33,12 @@ class AlphaKnapsack(Pickled):
     form
         ``repaired`` clips sizes at the budget and counts what unchosen items earn; ``published``
         does neither.
+
+    Raises
+    ------
+    InputError
+        If the problem has side constraints or no plan. The methods raise it for a negative α, and
+        if the constraints that were added are not linear or leave no choice.
 
     Examples
     --------
@@ -115,7 +119,7 @@ class AlphaKnapsack(Pickled):
 
 
 def _solved(selector: Selector, offer: Offer) -> Selection:
-    selection = selector.solve(offer, _GAP)
+    selection = selector.solve(offer, VALUE_GAP)
     if selection.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if selection.stop is Stop.NO_PLAN:

@@ -28,8 +28,9 @@ from sigmodel.problems.outcome import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_GRID_POINTS = 150
-_MOST_JUMPS = 50
+_GRID_POINTS = 150  # enough for a smooth plot
+_MOST_JUMPS = 50  # whose two sides are added to the grid, at two MILPs each
+_SHOWN_JUMPS = 12  # in the summary
 _MOST_ITEMS = 500  # past this, a MILP at each α takes too long
 _QUICK_SECONDS = 0.5  # that F_LP and F_approx, which need no MILP, may take past the time limit
 
@@ -77,8 +78,8 @@ class AlphaProfile(Displayed):
         count, columns = len(self.alphas), self._columns()
         shown = np.linspace(0, count - 1, min(count, max_rows)).round().astype(int)
         rows = np.column_stack(list(columns.values()))[shown].tolist()
-        jumps = ", ".join(f"{alpha:.4g}" for alpha in self.discontinuities[:12]) or "none"
-        if len(self.discontinuities) > 12:
+        jumps = ", ".join(f"{at:.4g}" for at in self.discontinuities[:_SHOWN_JUMPS]) or "none"
+        if len(self.discontinuities) > _SHOWN_JUMPS:
             jumps += f", ... ({len(self.discontinuities):,} in all)"
         return Summary(
             f"{self.form} α profile: F_LP is greatest at α = {cell_text(self.alpha_star)}",
@@ -109,6 +110,15 @@ def alpha_profile(
     time_limit
         In seconds; None for no limit. After it, or Ctrl-C, the remaining F are NaN.
 
+    Returns
+    -------
+    The three functions at each α, their discontinuities, and the α that maximises F_LP.
+
+    Raises
+    ------
+    InputError
+        If the problem has side constraints or no plan, or ``alphas`` is empty or has a negative.
+
     Examples
     --------
     >>> import sigmodel as sm
@@ -128,9 +138,8 @@ def alpha_profile(
         star = repaired_offer(items)[0]
     else:
         star, finished = published_offer(items, limits)
-        notes += [Note("The search for the best α ran out of time.", Kind.UNPROVED)] * (
-            not finished
-        )
+        if not finished:
+            notes.append(Note("The search for the best α ran out of time.", Kind.UNPROVED))
     jumps = np.unique(items.peaks[items.jumps])
     grid = _default_alphas(items, jumps, star.alpha) if given is None else given
 
@@ -178,14 +187,16 @@ def _integer_values(
     values = np.full(len(alphas), np.nan)
     if len(items.gains) > _MOST_ITEMS:
         return values, [f"F is left out: it is too slow for more than {_MOST_ITEMS} items."]
-    from sigmodel.paper.selection import Selector
+    from sigmodel.paper.selection import VALUE_GAP, Selector
 
     selector, stop = Selector(len(items.gains)), Stop.GAP_CLOSED
     try:
         for place, offer in enumerate(map(items.at, alphas.tolist())):
-            selection = None if limits.expired else selector.solve(offer, 1e-9, limits.deadline)
-            stop = Stop.TIME_LIMIT if selection is None else selection.stop
-            if selection is None or stop is not Stop.GAP_CLOSED:
+            if limits.expired:
+                stop = Stop.TIME_LIMIT
+                break
+            selection = selector.solve(offer, VALUE_GAP, limits.deadline)
+            if (stop := selection.stop) is not Stop.GAP_CLOSED:
                 break
             values[place] = offer.total(selection.chosen)
     except KeyboardInterrupt:

@@ -1,7 +1,11 @@
 """Step 3 of Algorithm 3: the α that maximises F_LP.
 
-Call an item wanted at α if its value is above α times its size. The wanted items' total size falls
-as α rises. F_LP rises while that total is above the budget, and falls afterwards, jumps apart.
+Call an item wanted at α if value_i(α) > α·size_i(α). The wanted items' total size falls as α rises.
+F_LP rises while that total is above the budget T, and falls afterwards, jumps apart. Repaired,
+
+    max F_LP = base + min over α ≥ 0 of  α·T + Σ max_s (gain_i(s) − α·s)
+
+which is the Lagrangian dual of the budget row, and so an upper bound on the optimum.
 """
 
 from __future__ import annotations
@@ -16,8 +20,11 @@ from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
 from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
 
-_LOWEST, _HIGHEST = 1e-300, 1e300
-_TIE = 1e-12
+LOWEST, _HIGHEST = 1e-300, 1e300  # the range of α that is searched
+_TIE = 1e-12  # two values of F_LP this close, relatively, are equal
+_JUMP = 1e-10  # a larger relative change of F_LP across the turning point is a discontinuity
+_PRECISION = 1e-13  # the relative width at which a bracket on α is closed
+_BATCH, _MOST_PRICES = 512, 48  # items × prices that cost no more than one evaluation, and prices
 
 
 def repaired_offer(
@@ -28,7 +35,7 @@ def repaired_offer(
     On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
     fills the budget: with the stretch's far end, F_LP can stay below the optimum at every α.
     """
-    relaxation = relax(items.gains, items.room, limits=limits)
+    relaxation = relax(items.gains, items.capacity, limits=limits)
     over, under, best = relaxation.over, relaxation.under, relaxation.best
     sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
     sizes = np.where(over.served, over.spends, sizes)
@@ -44,12 +51,12 @@ def turning_point(items: AlphaItems, limits: StoppingCriteria | None = None) -> 
         sizes, values = items.along(alphas)
         with np.errstate(over="ignore"):
             wanted = values > alphas[:, None] * sizes
-        return np.asarray(sizes.sum(axis=1, where=wanted) <= items.room)
+        return np.asarray(sizes.sum(axis=1, where=wanted) <= items.capacity)
 
     if fit(np.zeros(1))[0]:
         return items.at(0.0)
-    over, under = map(items.at, narrow(fit, _LOWEST, _HIGHEST, len(items.gains), limits))
-    return over if over.lp_value > under.lp_value * (1 + 1e-10) else under
+    over, under = map(items.at, narrow(fit, LOWEST, _HIGHEST, len(items.gains), limits))
+    return over if over.lp_value > under.lp_value * (1 + _JUMP) else under
 
 
 def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer, bool]:
@@ -65,10 +72,10 @@ def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer,
     later = np.flatnonzero(items.jumps & (items.peaks >= best.alpha))
     later = later[np.argsort(items.peaks[later])]
     alphas = np.append(best.alpha, items.peaks[later] * JUST_ABOVE)
-    lift = np.cumsum(np.append(0.0, np.maximum(items.gains.base[later], 0.0)))
+    jump = np.cumsum(np.append(0.0, np.maximum(items.gains.base[later], 0.0)))
 
     # Each entry: minus a bound on F_LP at alphas[first + 1 : end], first, end, F_LP at first.
-    stretches = [(-(best_value + lift[-1]), 0, len(alphas), best_value)]
+    stretches = [(-(best_value + jump[-1]), 0, len(alphas), best_value)]
     while stretches and -stretches[0][0] > best_value * (1 + _TIE):
         if limits.expired:
             return best, False
@@ -80,7 +87,7 @@ def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer,
             best, best_value = offer, value
         for start, stop, known in ((first, middle, first_value), (middle, end, value)):
             if stop > start + 1:
-                bound = known + lift[stop - 1] - lift[start]
+                bound = known + jump[stop - 1] - jump[start]
                 heapq.heappush(stretches, (-bound, start, stop, known))
     return best, True
 
@@ -97,8 +104,8 @@ def narrow(
     With a small ``count`` of items, many prices cost no more to try than one. The range is left
     wider if ``limits`` fall overdue.
     """
-    shares = np.linspace(0, 1, min(max(512 // count, 1), 48) + 2)[1:-1]
-    while high > low * (1 + 1e-13) and not (limits is not None and limits.overdue):
+    shares = np.linspace(0, 1, min(max(_BATCH // count, 1), _MOST_PRICES) + 2)[1:-1]
+    while high > low * (1 + _PRECISION) and not (limits is not None and limits.overdue):
         prices = np.clip(low ** (1 - shares) * high**shares, low, high)
         if high < 2 * low:  # powers lose the last digits
             prices = low + shares * (high - low)

@@ -1,4 +1,9 @@
-"""Algorithm 3 of the paper, repaired and as published."""
+"""Algorithm 3 of the paper, repaired and as published: Algorithm 1 at the α that maximises F_LP.
+
+Repaired, and in gains above the base,  optimum ≤ F_LP(α) ≤ 2·F_approx(α).  The first is weak
+duality. The second holds because F_LP adds part of one critical item to the items before it, and
+Algorithm 1 takes the better of the two, each of which fits.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +17,7 @@ from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 
 # A remainder below this share of the budget is rounding, not something to serve an item with.
-_DUST = 1e-11
+_NEGLIGIBLE = 1e-11
 
 
 def approx_bare(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
@@ -29,7 +34,7 @@ def approx(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run Algorithm 3, repaired, with steps 8–9."""
     gains = standard_form(problem).gains
     offer, bound = repaired_offer(AlphaItems.of(problem), limits)
-    spends = _with_remainder(gains, _greedy_spends(offer), offer.room, counting_base=False)
+    spends = _with_remainder(gains, _greedy_spends(offer), offer.capacity, counting_base=False)
     return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
 
 
@@ -48,7 +53,7 @@ def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:
         alone = np.where(items.inconsistent, gains.base + gains.gain(gains.span), -np.inf)
         if alone.max() > offer.approx_value:
             spends = np.where(np.arange(len(gains)) == alone.argmax(), gains.span, 0.0)
-    return _with_remainder(gains, spends, offer.room, counting_base=True)
+    return _with_remainder(gains, spends, offer.capacity, counting_base=True)
 
 
 def _stop(limits: StoppingCriteria) -> Stop:
@@ -60,10 +65,12 @@ def _greedy_spends(offer: Offer) -> Floats:
     return np.where(offer.greedy().chosen, offer.sizes, 0.0)
 
 
-def _with_remainder(gains: Gains, spends: Floats, room: float, *, counting_base: bool) -> Floats:
+def _with_remainder(
+    gains: Gains, spends: Floats, capacity: float, *, counting_base: bool
+) -> Floats:
     """Steps 8–9: give what is left to the unserved item that makes the most of it."""
-    left = room - spends.sum()
-    if left <= _DUST * room:
+    left = capacity - spends.sum()
+    if left <= _NEGLIGIBLE * capacity:
         return spends
     offered = np.minimum(gains.span, left)
     worth = gains.gain(offered) + (gains.base if counting_base else 0.0)

@@ -1,7 +1,11 @@
-"""The α that maximises F, by branch and bound on ranges of α.
+"""The α that maximises F, by best-first branch and bound on ranges of α.
 
-F jumps wherever another set of items starts to fit, so a grid misses its peaks. Each range's MILP
-gives a bound and a set of items; lowering α until that set fills the budget gives a peak.
+F jumps wherever another set of items starts to fit, so a grid misses its peaks. On a range,
+
+    max F ≤ min( F_LP at the end nearer its maximiser, the MILP of `bound_over_range` )
+
+because F ≤ F_LP, which is monotone on each side of its maximiser but for the published form's
+jumps, and those are added. Lowering α until the MILP's items fill the budget gives an incumbent.
 """
 
 from __future__ import annotations
@@ -9,19 +13,20 @@ from __future__ import annotations
 import contextlib
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Offer
-from sigmodel.paper.alpha_search import narrow, repaired_offer, turning_point
+from sigmodel.paper.alpha_search import LOWEST, narrow, repaired_offer, turning_point
 from sigmodel.paper.selection import bound_over_range, fits
 from sigmodel.problems.outcome import Stop, StoppingCriteria
 
-_LOWEST = 1e-300
 FINEST_GAP = 1e-8  # HiGHS's tolerances support no finer claim
-_MAX_RANGES = 500
+_MAX_RANGES = 500  # MILPs, after which the search has stalled
+_MILP_GAP_SHARE = 0.25  # of the gap, left to each MILP; the rest is for the width of its range
+_INTERIOR = 1e-9  # a branching point relatively nearer to an end than this makes no progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,7 @@ class _Search:
         greedy = self.turn.greedy()
         self.best = self.turn, greedy.chosen if fits(self.turn, greedy.chosen) else greedy.taken
         # What an item adds to the published F by passing its peak, where its size becomes 0.
-        self.lift = np.maximum(items.gains.base, 0.0) * (items.form == "published")
+        self.jump = np.maximum(items.gains.base, 0.0) * (items.form == "published")
         self.ranges: list[tuple[float, float, float]] = []
 
     def run(self) -> Stop:
@@ -83,22 +88,23 @@ class _Search:
 
     def _explore(self, low: float, high: float) -> Stop:
         bottom, top = self.items.at(low), self.items.at(high)
-        # An item that peaks inside the range is offered at its knee, and has its lift for free.
+        # An item that peaks inside the range is sized at its inflection, and its jump is free.
         passing = (bottom.sizes > 0) & (self.items.peaks < high)
         held = self.items.sized(
             high, np.where(passing, self.items.gains.inflection_spend, top.sizes)
         )
-        free = np.where(passing, self.lift, 0.0)
-        relaxed = Offer(high, held.sizes, held.values - free, held.base + free.sum(), held.room)
+        free = np.where(passing, self.jump, 0.0)
+        relaxed = replace(held, values=held.values - free, base=held.base + free.sum())
         further = np.maximum(bottom.values - held.values, 0.0)
-        selection = bound_over_range(relaxed, further, self.gap / 4, self.limits.deadline)
+        gap = self.gap * _MILP_GAP_SHARE
+        selection = bound_over_range(relaxed, further, gap, self.limits.deadline)
 
         self._consider(top, selection.chosen)
         if self.limits.overdue:
             return Stop.TIME_LIMIT
         split = self._fill(selection.chosen, bottom, top)
-        if not self._is_beaten(selection.bound) and high > max(low * JUST_ABOVE, _LOWEST):
-            if not low * (1 + 1e-9) < split < high * (1 - 1e-9):
+        if not self._is_beaten(selection.bound) and high > max(low * JUST_ABOVE, LOWEST):
+            if not low * (1 + _INTERIOR) < split < high * (1 - _INTERIOR):
                 split = math.sqrt(low) * math.sqrt(high) if low else min(high / 4, self._far(high))
             self._push(low, split, selection.bound)
             self._push(split, high, selection.bound)
@@ -106,23 +112,23 @@ class _Search:
 
     def _far(self, high: float) -> float:
         """Step towards α = 0 in strides that grow, to cross a flat tail in a few."""
-        return max(high * (high / self.turn.alpha), _LOWEST)
+        return max(high * (high / self.turn.alpha), LOWEST)
 
     def _fill(self, chosen: Bools, bottom: Offer, top: Offer) -> float:
         """Lower α within a range until the chosen items fill the budget, and return it."""
         items = self.items
 
         def fit(alphas: Floats) -> Bools:
-            return np.asarray(items.along(alphas)[0].sum(axis=1, where=chosen) <= items.room)
+            return np.asarray(items.along(alphas)[0].sum(axis=1, where=chosen) <= items.capacity)
 
         if fits(bottom, chosen):
             self._consider(bottom, chosen)
             return bottom.alpha
         if not fits(top, chosen):
             return top.alpha
-        low = max(bottom.alpha, _LOWEST)
+        low = max(bottom.alpha, LOWEST)
         low, high = narrow(fit, low, max(top.alpha, low), len(chosen), self.limits)
-        over, under = items.at(low if low > _LOWEST else bottom.alpha), items.at(high)
+        over, under = items.at(low if low > LOWEST else bottom.alpha), items.at(high)
         if items.form == "published":
             self._consider(under, chosen)
             return high
@@ -130,7 +136,7 @@ class _Search:
         stretch = np.where(
             chosen & (under.sizes >= items.gains.inflection_spend), over.sizes - under.sizes, 0
         )
-        left = max(items.room - under.sizes[chosen].sum(), 0.0)
+        left = max(items.capacity - under.sizes[chosen].sum(), 0.0)
         share = 1.0 if stretch.sum() <= left else left / stretch.sum()
         self._consider(items.sized(high, under.sizes + share * stretch), chosen)
         return high
@@ -146,7 +152,7 @@ class _Search:
             bound = min(bound, self.items.at(high).lp_value)
         elif low > self.turn.alpha:
             passing = (self.items.peaks >= low) & (self.items.peaks < high)
-            bound = min(bound, self.items.at(low).lp_value + self.lift[passing].sum())
+            bound = min(bound, self.items.at(low).lp_value + self.jump[passing].sum())
         if low < high:
             heapq.heappush(self.ranges, (-bound, low, high))
 

@@ -1,4 +1,9 @@
-"""The plain 0/1 knapsack: Algorithm 1 of the paper, and its fractional relaxation."""
+"""The plain 0/1 knapsack: Algorithm 1 of the paper, and its fractional relaxation.
+
+With items in falling order of v/s, and k the first that does not fit (the critical item),
+
+    optimum ≤ LP optimum ≤ (v_1 + … + v_{k−1}) + v_k ≤ 2·max(v_1 + … + v_{k−1}, v_k).
+"""
 
 from __future__ import annotations
 
@@ -12,7 +17,8 @@ from sigmodel._common.errors import InputError, non_negative
 
 # Sizes of 0.1 and 0.2 fit a capacity of 0.3, though their floating-point sum is above it.
 ROUNDING = 1e-14
-_SORTED_BELOW = 256
+CANCELLATION = 1e-12  # the error of a sum with terms of both signs, as a share of Σ |term|
+_SORTED_BELOW = 256  # items, for which a sort is quicker than more halving
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +100,11 @@ def greedy_knapsack(values: ArrayLike, sizes: ArrayLike, capacity: float) -> Int
     Returns
     -------
     The positions of the chosen items, in rising order.
+
+    Raises
+    ------
+    InputError
+        If a number is negative or not finite, or the lists differ in length.
 
     Examples
     --------

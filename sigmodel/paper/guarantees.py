@@ -1,4 +1,9 @@
-"""The claims of Theorem 4 and its proof, evaluated on one knapsack."""
+"""The claims of Theorem 4 and its proof, evaluated on one knapsack.
+
+With α_LP the maximiser of F_LP and α* that of F, the chain of (15) and (16) is
+
+    ½·F_LP(α_LP) ≤ F_approx(α_LP) ≤ F(α_LP) ≤ F(α*) ≤ F_LP(α*) ≤ F_LP(α_LP).
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,7 @@ from sigmodel.model.check import checked
 from sigmodel.paper.alpha_items import AlphaItems, Form, Offer
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.paper.approximation import published_spends
+from sigmodel.paper.classical import CANCELLATION
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
@@ -57,6 +63,15 @@ def knapsack_checks(
         The gap and the deadline for what is solved here.
     forms
         The forms to check.
+
+    Returns
+    -------
+    One check for each claim and form.
+
+    Raises
+    ------
+    InputError
+        If the problem has side constraints.
     """
     families = [AlphaItems.of(problem, form) for form in forms]
     if standard_form(problem).shortfall:
@@ -66,8 +81,7 @@ def knapsack_checks(
         started, outcome = time.perf_counter(), branch_and_bound(problem, limits)
         known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
     optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
-    # Terms of both signs can cancel, and leave sums whose own size says nothing of their error.
-    noise = 1e-12 * float(np.abs(standard_form(problem).gains.base).sum())
+    noise = CANCELLATION * float(np.abs(standard_form(problem).gains.base).sum())
     return [
         Check(name, items.form, right if right < left <= right + noise else left, right)
         for items in families
@@ -98,19 +112,15 @@ def _claims(
     base, lp_value = offer.base, offer.lp_value
     half = "base + ½ ({} − base)" if items.form == "repaired" else "½ {}"
     assert problem.budget is not None
+    chain: list[Claim] = []
+    if milp and not limits.expired:
+        chain = _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
+    greedy_claim = f"(16) {half.format('F_LP(α_LP)')} ≤ F_approx(α_LP)"
     return [
         ("plan's spend ≤ budget", spend(problem.items, amounts), problem.budget),
         ("optimum ≤ F_LP(α_LP)", optimum, lp_value),
-        *(
-            _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
-            if milp and not limits.expired
-            else []
-        ),
-        (
-            f"(16) {half.format('F_LP(α_LP)')} ≤ F_approx(α_LP)",
-            (base + lp_value) / 2,
-            offer.approx_value,
-        ),
+        *chain,
+        (greedy_claim, (base + lp_value) / 2, offer.approx_value),
         (f"factor 2: {half.format('optimum')} ≤ plan's value", (base + optimum) / 2, earned),
     ]
 

@@ -10,7 +10,7 @@ from typing import Literal
 from sigmodel._common.summary import Table
 from sigmodel._pickles import Pickled
 
-CHECK_TOLERANCE = 1e-9
+CHECK_TOLERANCE = 1e-9  # relative; HiGHS proves F no more finely
 
 
 @dataclass(frozen=True)

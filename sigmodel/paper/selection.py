@@ -1,4 +1,4 @@
-"""A plain knapsack in Pyomo, built once and solved again for new sizes and values."""
+"""Problems (4) and (5) in HiGHS: as a Pyomo model at one α, and as arrays over a range of α."""
 
 from __future__ import annotations
 
@@ -15,6 +15,10 @@ from sigmodel.paper.classical import ROUNDING
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.bridge.arrays import solve_pyomo
 from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE, VISIBLE, HighsSession
+
+VALUE_GAP = 1e-9  # the relative gap to which a reported F(α) is solved
+_MARGIN = 4 * TOLERANCE  # taken off the capacity, so that HiGHS's tolerance cannot overspend
+_MOST_RATE = 1e6  # in units of value; more matters only if the spare is within tolerance of 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ def _shares(offer: Offer, *, integer: bool) -> tuple[Floats, Floats]:
 
     A size too small for HiGHS to see becomes 0, so a model's optimum is never too low.
     """
-    sizes = offer.sizes / (offer.room or 1.0)
+    sizes = offer.sizes / (offer.capacity or 1.0)
     values = offer.values
     if integer:
         too_large = sizes > 1 + ROUNDING
@@ -82,9 +86,9 @@ class Selector:
         first = self._run(offer, unit, gap, deadline)
         if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
             return first
-        sizes = np.minimum(offer.sizes / offer.room, 2.0)
+        sizes = np.minimum(offer.sizes / offer.capacity, 2.0)
         _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, VISIBLE), 0.0))
-        self.model.capacity.set_value(1 - 4 * TOLERANCE)
+        self.model.capacity.set_value(1 - _MARGIN)
         second = self._run(offer, unit, gap, deadline)
         # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
         options = (_trimmed(offer, first.chosen), _trimmed(offer, second.chosen))
@@ -102,15 +106,16 @@ class Selector:
 
 
 def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -> Selection:
-    """Bound F over a range of α by one MILP.
+    """Bound F over a range of α by one MILP, whose data are those at the ``top`` of the range.
 
-    Items are chosen at their sizes for the ``top`` of the range. Budget left over then earns at
-    most that α for each unit, and no more in all than the ``further`` gains of the chosen items at
-    the bottom. HiGHS gets arrays, because writing many items in Pyomo cannot stop at a deadline.
+        max Σ value_i·x_i + α·s  with  Σ size_i·x_i + s ≤ T  and  α·s ≤ Σ further_i·x_i
+
+    At a lower α an item is larger. By concavity each unit added earns at most the top α, and all
+    of them at most ``further``, the gain from the top of the range to its bottom.
     """
-    count, rate = len(further), top.alpha * top.room
+    count, rate = len(further), top.alpha * top.capacity
     unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
-    rate = min(rate, 1e6 * unit)  # more is of no use unless the spare is within tolerance of 0
+    rate = min(rate, _MOST_RATE * unit)
     sizes, values = _shares(top, integer=True)
     growth = np.minimum(further, rate) / (rate or 1.0)
     growth = np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0)
@@ -127,7 +132,7 @@ def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -
 
 def fits(offer: Offer, chosen: Bools) -> bool:
     """Say whether the chosen sizes keep the budget."""
-    return bool(offer.sizes[chosen].sum() <= offer.room * (1 + ROUNDING))
+    return bool(offer.sizes[chosen].sum() <= offer.capacity * (1 + ROUNDING))
 
 
 def _trimmed(offer: Offer, chosen: Bools) -> Bools:
@@ -135,7 +140,7 @@ def _trimmed(offer: Offer, chosen: Bools) -> Bools:
     order = np.flatnonzero(chosen & (offer.sizes > 0))
     order = order[np.argsort(-offer.values[order], kind="stable")]
     kept = chosen.copy()
-    kept[order[np.cumsum(offer.sizes[order]) > offer.room * (1 + ROUNDING)]] = False
+    kept[order[np.cumsum(offer.sizes[order]) > offer.capacity * (1 + ROUNDING)]] = False
     return kept
 
 

@@ -33,7 +33,7 @@ instances = st.builds(
 
 def enumerated(offer):
     subsets = np.array(list(itertools.product([0, 1], repeat=len(offer.sizes))))
-    fitting = subsets @ offer.sizes <= offer.room * (1 + 1e-14)
+    fitting = subsets @ offer.sizes <= offer.capacity * (1 + 1e-14)
     return offer.base + (subsets @ offer.values)[fitting].max()
 
 
