@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from sigmodel.files.save import save
     from sigmodel.fitting.fit import fit
     from sigmodel.packing.classical import next_fit
-    from sigmodel.packing.problem import BinPacking, Packing
+    from sigmodel.packing.problem import BinPacking
+    from sigmodel.packing.result import Packing
     from sigmodel.paper.alpha_knapsack import AlphaKnapsack
     from sigmodel.paper.alpha_profile import alpha_profile
     from sigmodel.paper.classical import greedy_knapsack
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
     from sigmodel.problems.constraints import Constraint
     from sigmodel.questions.compare import Comparison, compare
     from sigmodel.questions.frontier import frontier
-    from sigmodel.questions.goals import solve_penalty, solve_target
+    from sigmodel.questions.penalty import solve_penalty
+    from sigmodel.questions.target import solve_target
     from sigmodel.solvers.bridge.attach import attach_returns, solve_model
     from sigmodel.studies.study import study
     from sigmodel.views import plots
@@ -82,7 +84,7 @@ _LAZY = {
     "Comparison": "questions.compare",
     "Constraint": "problems.constraints",
     "Curve": "curves.curve",
-    "Packing": "packing.problem",
+    "Packing": "packing.result",
     "alpha_profile": "paper.alpha_profile",
     "attach_returns": "solvers.bridge.attach",
     "compare": "questions.compare",
@@ -96,8 +98,8 @@ _LAZY = {
     "save": "files.save",
     "solve_identical": "paper.identical",
     "solve_model": "solvers.bridge.attach",
-    "solve_penalty": "questions.goals",
-    "solve_target": "questions.goals",
+    "solve_penalty": "questions.penalty",
+    "solve_target": "questions.target",
     "study": "studies.study",
 }
 

@@ -143,3 +143,8 @@ class Displayed(Pickled):
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def summary_of(result: Displayed, max_rows: int = PREVIEW_ROWS) -> Summary:
+    """Return a result's summary, with at most ``max_rows`` rows in each table."""
+    return result._summary(max_rows)

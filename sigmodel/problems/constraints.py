@@ -77,6 +77,11 @@ class Constraint(Pickled):
     name
         What messages call this constraint.
 
+    Raises
+    ------
+    InputError
+        If there is not exactly one form, there is no limit, or a number cannot be used.
+
     Examples
     --------
     >>> Constraint(terms={"video": 1, "voice": 1}, max=40, name="uplink")
@@ -129,6 +134,16 @@ class Constraint(Pickled):
         names
             One name for each row.
 
+        Returns
+        -------
+        tuple of Constraint
+            In the order of the rows.
+
+        Raises
+        ------
+        InputError
+            If the matrix is not one of numbers, or the limits or names do not fit its rows.
+
         Examples
         --------
         >>> Constraint.from_matrix([[1, 1, 0], [0, 1, 1]], max=[3, 4])
@@ -151,19 +166,9 @@ class Constraint(Pickled):
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         if self.max is None:
-            return f"<Constraint{name}: {self._subject} ≥ {self.min:.10g}>"
+            return f"<Constraint{name}: {subject_of(self)} ≥ {self.min:.10g}>"
         low = "" if self.min is None else f"{self.min:.10g} ≤ "
-        return f"<Constraint{name}: {low}{self._subject} ≤ {self.max:.10g}>"
-
-    @property
-    def _subject(self) -> str:
-        if self.group is not None:
-            return f"group {self.group!r}"
-        if self.column is not None:
-            return f"column {self.column!r}"
-        row = self.coefficients
-        count = len(row.values if isinstance(row, SparseRow) else self.terms or ())
-        return f"{count} term{'s' * (count != 1)}"
+        return f"<Constraint{name}: {low}{subject_of(self)} ≤ {self.max:.10g}>"
 
     def _error(self, cause: str) -> InputError:
         name = f" {self.name!r}" if self.name and isinstance(self.name, str) else ""
@@ -216,6 +221,17 @@ class Constraint(Pickled):
             which = repr(row.labels.keys[place]) if row.labels and row.labels.binding else place + 1
             self._number(f"coefficient {which}", row.values[i])
         return row  # type: ignore[no-any-return]
+
+
+def subject_of(constraint: Constraint) -> str:
+    """Say what a constraint sums, such as "group 'online'" or "2 terms"."""
+    if constraint.group is not None:
+        return f"group {constraint.group!r}"
+    if constraint.column is not None:
+        return f"column {constraint.column!r}"
+    row = constraint.coefficients
+    count = len(row.values if isinstance(row, SparseRow) else constraint.terms or ())
+    return f"{count} term{'s' * (count != 1)}"
 
 
 def _numbers(values: Any) -> Floats | None:

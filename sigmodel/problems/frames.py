@@ -12,7 +12,7 @@ from sigmodel._common.errors import InputError, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
+from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS, parameter_names
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
@@ -58,8 +58,7 @@ def item_arguments(
     if not len(table):
         raise InputError(f"{table.where} has no items: give at least one row.")
     column, distinct = _read_curves(table, curves, variable)
-    parameters = [name for curve in distinct for name in curve.parameters]
-    known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameters]))
+    known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameter_names(distinct)]))
     found = match_headers(table.headers, known, table.where)
     further = [key for key in used if folded(key) not in map(folded, found)]
     wanted = match_headers(table.headers, further, table.where)

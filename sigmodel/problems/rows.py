@@ -14,8 +14,8 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note
-from sigmodel.problems.constraints import Constraint, SparseRow
-from sigmodel.problems.items import Items, item_name
+from sigmodel.problems.constraints import Constraint, SparseRow, subject_of
+from sigmodel.problems.items import Items, item_name, item_table
 from sigmodel.problems.outcome import PLAN_ROUNDINGS
 
 # A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
@@ -130,7 +130,7 @@ def _label(constraint: Constraint, position: int) -> Note:
     if constraint.name:
         return Note(f"constraint {constraint.name!r}", Kind.CONSTRAINT, constraint.name)
     described = constraint.group is not None or constraint.column is not None
-    text = f"constraint {position + 1}" + f" ({constraint._subject})" * described
+    text = f"constraint {position + 1}" + f" ({subject_of(constraint)})" * described
     return Note(text, Kind.CONSTRAINT)
 
 
@@ -184,7 +184,7 @@ class _Resolver:
     def _column(self, name: str) -> Floats:
         items = self.items
         current = {} if items.current is None else {"current": items.current}
-        columns = {**items._numbers, **current, **items.parameters, **items.extra}
+        columns = {**item_table(items).numbers, **current, **items.parameters, **items.extra}
         if name not in columns:
             raise InputError(f"the items have no column {name!r}. {suggestion(name, columns)}")
         column = columns[name]

@@ -98,21 +98,24 @@ class Solution(Displayed):
         return None if items.current is None else float(items.values(items.current).sum())
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each item: its name, amount, spend and value, and today's if known."""
+        """Return the plan as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each item: its name, amount, spend and value, and today's if known.
+        """
         import pandas as pd
 
-        return pd.DataFrame({"name": self.problem.items.names, **self._number_columns()})
+        return pd.DataFrame({"name": self.problem.items.names, **number_columns(self)})
 
     @property
     def has_plan(self) -> bool:
+        """Whether there are amounts, feasible or not."""
         return not math.isnan(self.value)
 
-    def _number_columns(self) -> dict[str, Floats]:
-        items = self.problem.items
-        columns = {"amount": self.amounts, "spend": items.cost * self.amounts, "value": self.values}
-        if items.current is not None:
-            columns |= {"current": items.current, "current_value": items.values(items.current)}
-        return columns
+    def _number_columns(self) -> dict[str, Floats]:  # until files/documents.py follows
+        return number_columns(self)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         notes = [*self.notes, *bullets(self.conflict)]
@@ -144,7 +147,7 @@ class Solution(Displayed):
         return f"{'+' * (gain >= 0)}{cell_text(gain)}{share}, from {cell_text(today)}"
 
     def _plan_table(self, max_rows: int) -> Table:
-        items, columns = self.problem.items, self._number_columns()
+        items, columns = self.problem.items, number_columns(self)
         shown = np.arange(len(items))
         title = ""
         if len(items) > max_rows:
@@ -158,3 +161,12 @@ class Solution(Displayed):
         ]
         header = ["name", *(key.replace("_", " ") for key in columns)]
         return Table(header, rows, title, omitted=len(items) - len(shown))
+
+
+def number_columns(solution: Solution) -> dict[str, Floats]:
+    """Return each item's amount, spend and value, and today's if known."""
+    items, amounts = solution.problem.items, solution.amounts
+    columns = {"amount": amounts, "spend": items.cost * amounts, "value": solution.values}
+    if items.current is not None:
+        columns |= {"current": items.current, "current_value": items.values(items.current)}
+    return columns

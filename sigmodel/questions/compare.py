@@ -16,6 +16,7 @@ from sigmodel._common.summary import (
     Table,
     cell_text,
     duration_text,
+    summary_of,
 )
 from sigmodel.paper.alpha_items import Form
 from sigmodel.paper.guarantees import knapsack_checks
@@ -29,7 +30,7 @@ from sigmodel.problems.outcome import (
     Stop,
     stopping_criteria,
 )
-from sigmodel.questions.time_limits import Schedule
+from sigmodel.questions.time_limits import TimeLimits
 from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS, methods_for, solve
 
 if TYPE_CHECKING:
@@ -73,7 +74,13 @@ class Comparison(Displayed):
         return MappingProxyType({method: _ratio(score, best) for method, score in scores.items()})
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each method that ran."""
+        """Return the comparison as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each method that ran.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows())
@@ -112,7 +119,7 @@ class Comparison(Displayed):
         return Summary(self._headline(), tables=tables, notes=[*skipped, *self.notes])
 
     def _headline(self) -> str:
-        problem, exact = self.problem._summary(0).headline, self.solutions.get("exact")
+        problem, exact = summary_of(self.problem, 0).headline, self.solutions.get("exact")
         if exact is None:
             return problem
         if exact.status is Status.INFEASIBLE:
@@ -150,6 +157,16 @@ def compare(
         In seconds, for the whole call. Each method may take half of what is left, and those not
         reached by then are skipped.
 
+    Returns
+    -------
+    Comparison
+        Each method's result, why the others were skipped, and the checks.
+
+    Raises
+    ------
+    InputError
+        If the problem is of another kind, or the gap or a time limit cannot be used.
+
     Examples
     --------
     >>> import sigmodel as sm
@@ -162,7 +179,7 @@ def compare(
     """
     methods_for(problem)
     stopping_criteria(gap, time_limit)
-    schedule = Schedule(time_limit, total_time_limit)
+    clock = TimeLimits(time_limit, total_time_limit)
     methods = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
     solutions: dict[str, Any] = {}
     skipped: dict[str, str] = {}
@@ -170,15 +187,15 @@ def compare(
     notes: list[Note] = []
     try:
         for method in methods:
-            if why := _why_not(problem, method, solutions, schedule):
+            if why := _why_not(problem, method, solutions, clock):
                 skipped[method] = why
                 continue
             solutions[method] = solve(
-                problem, method, gap=gap, time_limit=schedule.seconds(2), progress=progress
+                problem, method, gap=gap, time_limit=clock.seconds(2), progress=progress
             )
             if getattr(solutions[method], "stop", None) is Stop.INTERRUPTED:
                 raise KeyboardInterrupt
-        checks, notes = _checks(problem, solutions, skipped, gap, schedule)
+        checks, notes = _checks(problem, solutions, skipped, gap, clock)
     except KeyboardInterrupt:
         waiting = (method for method in methods if method not in solutions | skipped)
         skipped |= dict.fromkeys(waiting, "the comparison was interrupted")
@@ -193,7 +210,7 @@ def compare(
 
 
 def _why_not(
-    problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any], schedule: Schedule
+    problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any], clock: TimeLimits
 ) -> str | None:
     if method not in methods_for(problem):
         return "it handles one budget, and cannot honour side constraints"
@@ -201,7 +218,7 @@ def _why_not(
         return "the problem has no plan"
     if isinstance(problem, Knapsack) and len(problem.items) > MOST_ITEMS.get(method, float("inf")):
         return f"it is too slow for more than {MOST_ITEMS[method]:,} items"
-    if done and schedule.expired:
+    if done and clock.expired:
         return "the comparison ran out of time"
     return None
 
@@ -211,17 +228,17 @@ def _checks(
     solutions: Mapping[str, Any],
     skipped: Mapping[str, str],
     gap: float,
-    schedule: Schedule,
+    clock: TimeLimits,
 ) -> tuple[list[Check], list[Note]]:
     if solutions["exact"].status is Status.INFEASIBLE:
         return [], []
-    if schedule.expired:
+    if clock.expired:
         return [], [Note("The time ran out before the guarantees were checked.", Kind.OMITTED)]
     if not isinstance(problem, Knapsack):
         from sigmodel.packing.guarantees import packing_checks
 
         checked = packing_checks(
-            problem, solutions, stopping_criteria(gap, schedule.seconds(1)).deadline
+            problem, solutions, stopping_criteria(gap, clock.seconds(1)).deadline
         )
         return list(checked.checks), list(checked.notes)
     if standard_form(problem).has_side_constraints:
@@ -230,7 +247,7 @@ def _checks(
         ]
     milp = "alpha-milp" not in skipped
     forms: tuple[Form, ...] = ("repaired",) if "published" in skipped else ("published", "repaired")
-    limits = stopping_criteria(gap, schedule.seconds(1))
+    limits = stopping_criteria(gap, clock.seconds(1))
     checks = knapsack_checks(problem, solutions, milp=milp, limits=limits, forms=forms)
     notes = ["α_LP maximises F_LP, α* maximises F, and base is what the items earn with no spend."]
     if not milp:

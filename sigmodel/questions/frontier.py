@@ -21,7 +21,7 @@ from sigmodel._pickles import Pickled
 from sigmodel.model.check import checked
 from sigmodel.paper.classical import number_list
 from sigmodel.problems.items import Items, item_name
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -31,15 +31,16 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.horizons import items_of, with_budget
-from sigmodel.questions.time_limits import Schedule
+from sigmodel.questions.horizons import item_ranges, items_of, with_budget
+from sigmodel.questions.time_limits import TimeLimits
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DUST = 1e-9  # of what an item could get at that budget
-_NAMED_AT_MOST = 6
+_ACTIVE_TOLERANCE = 1e-9  # an item is on above this share of its range at that budget
+_NAMED_AT_MOST = 6  # items in one cell of the table of switches
+_PLANS_AT_MOST = 12  # items for which the summary shows the amounts
 _COLUMNS = ("value", "bound", "gap", "spent", "shadow_price", "served")
 
 
@@ -100,11 +101,8 @@ class Frontier(Displayed):
     @cached_property
     def active(self) -> Bools:
         """Whether each item is on, which means above its min; one row for each budget."""
-        low = self.items.min
-        reach = np.array(
-            [standard_form(solution.problem).gains.high for solution in self.solutions]
-        )
-        return frozen(self.amounts - low > _DUST * (reach - low))
+        low, high = self.items.min, np.array([item_ranges(s.problem)[1] for s in self.solutions])
+        return frozen(self.amounts - low > _ACTIVE_TOLERANCE * (high - low))
 
     @cached_property
     def switches(self) -> tuple[Switch, ...]:
@@ -117,7 +115,13 @@ class Frontier(Displayed):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each budget, with a column ``amount: NAME`` for each item."""
+        """Return the frontier as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each budget, with a column ``amount: NAME`` for each item.
+        """
         import pandas as pd
 
         columns: dict[str, Any] = {"budget": self.budgets}
@@ -139,7 +143,7 @@ class Frontier(Displayed):
         ]
         header = ["budget", "status", "value", "spent", "shadow price", "served"]
         tables = [Table(header, rows, omitted=count - len(rows))]
-        if len(self.items) <= 12:
+        if len(self.items) <= _PLANS_AT_MOST:
             plans = np.column_stack([budgets, self.amounts])[
                 shown[~np.isnan(values[shown])]
             ].tolist()
@@ -185,6 +189,16 @@ def frontier(
         In seconds, for the whole call. The budgets share it evenly, and what one leaves goes to
         the rest. Budgets not reached by then are left out, with a note.
 
+    Returns
+    -------
+    Frontier
+        One solution for each budget, in rising order.
+
+    Raises
+    ------
+    InputError
+        If there is no budget, one is negative or not finite, or a curve fails within the largest.
+
     Examples
     --------
     >>> import sigmodel as sm
@@ -198,28 +212,26 @@ def frontier(
     items, grid = items_of(problem), np.unique(number_list("budgets", budgets)).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
-    tolerance, schedule = (
-        stopping_criteria(gap, time_limit).gap,
-        Schedule(time_limit, total_time_limit),
-    )
+    tolerance = stopping_criteria(gap, time_limit).gap
+    clock = TimeLimits(time_limit, total_time_limit)
     with_budget(problem, grid[-1])  # a curve that fails far out is refused before any work
     solutions: list[Solution] = []
     with contextlib.suppress(KeyboardInterrupt):
         for budget in grid:
-            seconds = schedule.seconds(len(grid) - len(solutions))
+            seconds = clock.seconds(len(grid) - len(solutions))
             solution = solve(with_budget(problem, budget), gap=gap, time_limit=seconds)
             solutions.append(
                 _no_worse(solution, solutions[-1], tolerance) if solutions else solution
             )
             if progress is not None:
                 progress(len(solutions), len(grid))
-            if solution.stop is Stop.INTERRUPTED or schedule.expired:
+            if solution.stop is Stop.INTERRUPTED or clock.expired:
                 break
     if not solutions:
         raise KeyboardInterrupt
     notes = list(items.notes)
     if len(solutions) < len(grid):
-        why = "Out of time" if schedule.expired else "Interrupted"
+        why = "Out of time" if clock.expired else "Interrupted"
         text = f"{why} after {len(solutions):,} of {len(grid):,} budgets."
         notes.append(Note(text, Kind.OMITTED))
     return Frontier(items=items, solutions=tuple(solutions), notes=(*notes, *_doubts(solutions)))

@@ -40,8 +40,8 @@ class PenaltySolution(Solution):
         return self.bound - self.rate * self.spent
 
     @property
-    def _goal(self) -> dict[str, Any]:
-        return {"rate": self.rate, "net_value": self.net_value, "net_bound": self.net_bound}
+    def _goal(self) -> dict[str, Any]:  # until files/documents.py follows
+        return goal_fields(self)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
@@ -89,9 +89,8 @@ class TargetSolution(Solution):
         return relative_excess(self.spent, self.budget_bound) if self.reached else None
 
     @property
-    def _goal(self) -> dict[str, Any]:
-        names = ("target", "reached", "least_budget", "budget_bound", "budget_gap")
-        return {name: getattr(self, name) for name in names}
+    def _goal(self) -> dict[str, Any]:  # until files/documents.py follows
+        return goal_fields(self)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
@@ -112,6 +111,21 @@ class TargetSolution(Solution):
             answer = f"no plan was found that reaches {target}; the most found is {value}"
         facts += [fact for fact in summary.facts if fact[0] not in hidden]
         return dataclasses.replace(summary, headline=f"{self.status}: {answer}", facts=facts)
+
+
+def goal_fields(solution: Solution) -> dict[str, Any]:
+    """Return what a penalty or a target adds to a solution's document."""
+    names: tuple[str, ...] = ()
+    if isinstance(solution, PenaltySolution):
+        names = ("rate", "net_value", "net_bound")
+    elif isinstance(solution, TargetSolution):
+        names = ("target", "reached", "least_budget", "budget_bound", "budget_gap")
+    return {name: getattr(solution, name) for name in names}
+
+
+def fields_of(solution: Solution, **changes: Any) -> dict[str, Any]:
+    """Return the arguments that make this `Solution`, with some changed."""
+    return {f.name: getattr(solution, f.name) for f in dataclasses.fields(Solution)} | changes
 
 
 def relative_excess(spent: float, bound: float) -> float:

@@ -6,17 +6,18 @@ concave is taken to stay so.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, frozen
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.items import Items, curve_array, item_error
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, standard_form
 
-FARTHEST = 1e100
-_STEPS = np.geomspace(1e-9, FARTHEST, 182)
+NEAREST, FARTHEST = 1e-9, 1e100  # the range of amounts and budgets that is searched
+_STEPS = np.geomspace(NEAREST, FARTHEST, 182)
+_FAR = 1e80  # a curve that is level from here to FARTHEST has reached its limit
+_LEVEL = 1e-12  # a change below this share of the value is rounding
+_BENT = 1e-9  # a tangent this share of the value below the chord shows concavity
 
 
 def items_of(problem: Knapsack | Items) -> Items:
@@ -38,11 +39,14 @@ def with_budget(problem: Knapsack | Items, budget: float) -> Knapsack:
     )
 
 
-def capped(items: Items, caps: Floats) -> Items:
-    """Return the items with other maximums, which must keep their other limits."""
-    other = copy.copy(items)
-    other._numbers = items._numbers | {"max": frozen(caps)}
-    return other
+def item_ranges(problem: Knapsack) -> tuple[Floats, Floats]:
+    """Return each item's min, and its implied bound under the budget and the constraints."""
+    items, form = problem.items, standard_form(problem)
+    high = np.where(items.weight == 0, items.min, form.implied_max)
+    if problem.budget is not None:
+        with np.errstate(all="ignore"):  # a free item's inf or NaN limits nothing
+            high = np.fmin(high, items.min + form.residual_budget / items.cost)
+    return items.min, high
 
 
 def paying_limits(items: Items, rate: float) -> Floats:
@@ -64,7 +68,7 @@ def paying_limits(items: Items, rate: float) -> Floats:
         value, (slope, curvature) = curves.value(t), curves.slope_and_curvature(t)
         with np.errstate(over="ignore", invalid="ignore"):
             # A convex curve is never flatter than its chord, even where its curvature underflows.
-            bent = value - base[at] - slope * (t - items.min[at]) > 1e-9 * np.abs(value)
+            bent = value - base[at] - slope * (t - items.min[at]) > _BENT * np.abs(value)
             pays[at] = ~(items.weight[at] * slope <= charge[at])
         done = at[(bent | (curvature < 0)) & ~pays[at]]
         limits[done], pending[done] = floor[done] + step, False
@@ -84,14 +88,12 @@ def saturation(items: Items, wanted: Bools, share: float) -> tuple[Floats, float
 
     The total is infinite if some curve shows no limit.
     """
-    amounts, at = (
-        np.maximum(items.min, items.min_active),
-        np.flatnonzero(wanted & (items.weight > 0)),
-    )
+    amounts = np.maximum(items.min, items.min_active)
+    at = np.flatnonzero(wanted & (items.weight > 0))
     curves, floor = curve_array(items).take(at), amounts[at]
-    base, earlier, top = (curves.value(floor + step) for step in (0.0, 1e80, FARTHEST))
+    base, earlier, top = (curves.value(floor + step) for step in (0.0, _FAR, FARTHEST))
     with np.errstate(invalid="ignore"):
-        if not (top - earlier <= 1e-12 * np.abs(top)).all():
+        if not (top - earlier <= _LEVEL * np.abs(top)).all():
             return amounts, np.inf
     left, pending = top - base, np.arange(len(at))
     for step in _STEPS:
@@ -101,4 +103,6 @@ def saturation(items: Items, wanted: Bools, share: float) -> tuple[Floats, float
         amounts[at[pending]] = floor[pending] + step
         left[pending] = top[pending] - curves.take(pending).value(amounts[at[pending]])
     total = float(items.weight[at] @ np.maximum(left, 0.0))
-    return amounts, total if np.isfinite(total) and (left >= -1e-12 * np.abs(top)).all() else np.inf
+    return amounts, total if np.isfinite(total) and (
+        left >= -_LEVEL * np.abs(top)
+    ).all() else np.inf

@@ -14,14 +14,25 @@ import numpy as np
 
 from sigmodel._common.notes import Note
 from sigmodel.model.check import violation
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, derive
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import SMALLEST_GAP, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.horizons import FARTHEST, capped, items_of, saturation, with_budget
+from sigmodel.questions.horizons import FARTHEST, NEAREST, items_of, saturation, with_budget
 from sigmodel.solve import solve
 
-_MAX_ROUNDS = 400
+_MAX_ROUNDS = 400  # of root finding; bisection alone needs far fewer
+_MAX_GROWTH = 1e4  # the most that one step multiplies the budget by
+_WIDE = 16  # a bracket with high/low above this is bisected on a log scale
+_MAX_SHRINK = 1e3  # the most that such a step divides the budget by
+_HALVED = 0.51  # a step makes progress if it leaves this share of the bracket,
+_CLOSER = 0.25  # or this share of the distance to the target
+_TIE = 1e-12  # spends within this share are equal
+_TIME_SHARE = 0.25  # of the time left, for one solve: a hard budget must leave time for others
+# Shares of the gap. The three leave the last plan and the last miss less than one gap apart.
+_CLOSED = 0.95  # the bracket's width at which to stop
+_LEAST_STEP = 0.9  # how far below the cheapest plan a probe must be
+_OVERSHOOT = 0.05  # added to Newton's step, which on a concave segment always falls short
 _ROUGH_GAP = 1e-3  # enough for a MILP to say on which side of the target most budgets lie
 
 
@@ -31,7 +42,7 @@ class Found:
 
     solution: Solution
     lower: float  # no smaller budget reaches the target; infinite if none does
-    ceiling: float  # no budget earns more
+    value_bound: float  # no budget earns more
     stop: Stop
     conflict: tuple[Note, ...] = ()  # limits that cannot all hold at any budget
 
@@ -49,13 +60,13 @@ def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCrite
     except _Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
-        if search.richest is None:
+        if search.best_value is None:
             raise
         stop = Stop.INTERRUPTED
-    best = search.cheapest or search.richest
+    best = search.cheapest or search.best_value
     assert best is not None
     lower = min(search.lower, search.upper)
-    return Found(best, lower, search.ceiling, stop, search.conflict)
+    return Found(best, lower, search.value_bound, stop, search.conflict)
 
 
 class _Search:
@@ -63,9 +74,9 @@ class _Search:
         self.problem, self.items = problem, items_of(problem)
         self.target, self.limits = target, limits
         self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved
-        self.ceiling = math.inf
+        self.value_bound = math.inf
         self.cheapest: Solution | None = None
-        self.richest: Solution | None = None
+        self.best_value: Solution | None = None
         self.conflict: tuple[Note, ...] = ()
 
     @property
@@ -82,10 +93,10 @@ class _Search:
         if self.cheapest is None and own is not None and own > least:
             last = self._probe(own)
         if self.cheapest is None:
-            self._find_ceiling()
-        if self.ceiling < self.target:
+            self._find_value_bound()
+        if self.value_bound < self.target:
             self.lower = math.inf
-            self._grow(self.ceiling - self.limits.gap * abs(self.ceiling))
+            self._grow(self.value_bound - self.limits.gap * abs(self.value_bound))
             return Stop.NO_PLAN
         if not self._grow(self.target):
             return Stop.NO_PLAN if self.lower == math.inf else Stop.STALLED
@@ -95,37 +106,36 @@ class _Search:
 
     def _grow(self, enough: float) -> bool:
         """Raise the budget until some plan earns ``enough``. Return whether one does."""
-        budget, factor = max(self.missed, 1e-9), 2.0
-        while self.richest is None or not self.richest.value >= enough:
-            if budget >= FARTHEST or self.ceiling == -math.inf:
+        budget, factor = max(self.missed, NEAREST), 2.0
+        while self.best_value is None or not self.best_value.value >= enough:
+            if budget >= FARTHEST or self.value_bound == -math.inf:
                 return False
-            budget, factor = min(budget * factor, FARTHEST), min(factor * 2, 1e4)
+            budget, factor = min(budget * factor, FARTHEST), min(factor * 2, _MAX_GROWTH)
             self._probe(budget)
         return True
 
     def _narrow(self, last: Solution) -> None:
         """Newton steps on the shadow price, with bisection wherever they fail to make headway."""
-        gap, strikes = self.limits.gap, 0
+        gap, stalls = self.limits.gap, 0
         for _ in range(_MAX_ROUNDS):
             low, high = self.missed, self.upper
-            if low >= high * (1 - 0.95 * gap):
+            if low >= high * (1 - _CLOSED * gap):
                 return
             budget, miss = self._newton(last), abs(last.value - self.target)
-            if not low < budget <= high * (1 + gap) or strikes > 1:
-                budget, strikes = (low + high) / 2, 0
-                if high > 16 * low:
-                    budget = max(math.sqrt(low) * math.sqrt(high), high / 1e3)
-            last = self._probe(min(budget, high * (1 - 0.9 * gap)))
-            halved = self.upper - self.missed <= 0.51 * (high - low)
-            strikes += not (halved or abs(last.value - self.target) < miss / 4)
+            if not low < budget <= high * (1 + gap) or stalls > 1:
+                budget, stalls = (low + high) / 2, 0
+                if high > _WIDE * low:
+                    budget = max(math.sqrt(low) * math.sqrt(high), high / _MAX_SHRINK)
+            last = self._probe(min(budget, high * (1 - _LEAST_STEP * gap)))
+            halved = self.upper - self.missed <= _HALVED * (high - low)
+            stalls += not (halved or abs(last.value - self.target) < _CLOSER * miss)
 
     def _newton(self, last: Solution) -> float:
         budget, price, items = last.problem.budget, last.shadow_price, self.items
         if budget is None or not last.has_plan:
             return math.nan
-        # Aim a little high, since on a concave stretch Newton's steps all fall short.
         step = (self.target - last.value) / price if price else -math.inf
-        guess = (last.spent + step) * (1 + 0.05 * self.limits.gap)
+        guess = (last.spent + step) * (1 + _OVERSHOOT * self.limits.gap)
         if last.value < self.target:
             return guess
         if last.spent < budget * (1 - self.limits.gap):
@@ -175,18 +185,17 @@ class _Search:
         return solution
 
     def _timed(self, problem: Knapsack, gap: float) -> Solution:
-        # One hard budget must leave time for the others.
-        seconds = self.limits.seconds_left / 4
+        seconds = _TIME_SHARE * self.limits.seconds_left
         return solve(problem, gap=gap, time_limit=seconds, progress=self.limits.progress)
 
     def _keep(self, solution: Solution) -> None:
         if solution.status is Status.INFEASIBLE:
-            if self.richest is None or not self.richest.has_plan:
-                self.richest = solution
+            if self.best_value is None or not self.best_value.has_plan:
+                self.best_value = solution
             return
-        if self.richest is None or not self.richest.value >= solution.value:
-            self.richest = solution
-        if solution.value >= self.target and solution.spent <= self.upper * (1 + 1e-12):
+        if self.best_value is None or not self.best_value.value >= solution.value:
+            self.best_value = solution
+        if solution.value >= self.target and solution.spent <= self.upper * (1 + _TIE):
             self.cheapest = solution
 
     def _find_conflict(self, problem: Knapsack) -> bool:
@@ -197,7 +206,7 @@ class _Search:
         self.conflict = conflict_at_any_budget(Restrictions.of(problem), self.limits.deadline)
         return bool(self.conflict)
 
-    def _find_ceiling(self) -> None:
+    def _find_value_bound(self) -> None:
         """Bound what any budget can earn. Rows that hold an unlimited item are left out."""
         free = with_budget(self.problem, self.lower)
         items, caps, kept = self.items, np.array(self.items.max), list(free.constraints)
@@ -206,11 +215,11 @@ class _Search:
             from sigmodel.problems.rows import Rows
 
             rows = Rows.of(items, kept, None)
-            reach = propagate(rows, items.min, items.max)[1]
-            unlimited = reach == np.inf
+            implied = propagate(rows, items.min, items.max)[1]
+            unlimited = implied == np.inf
             holds_one = abs(rows.matrix) @ unlimited.astype(float) > 0
             kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
-            caps = np.maximum(reach, np.where(caps > 0, items.min_active, 0.0))
+            caps = np.maximum(implied, np.where(caps > 0, items.min_active, 0.0))
         amounts, left = saturation(items, caps == np.inf, self.limits.gap / 4)
         if left == math.inf:
             return
@@ -219,17 +228,17 @@ class _Search:
         caps = np.where(caps == np.inf, amounts, caps)
         budget = None if standard_form(free).has_side_constraints else spend(items, caps)
         relaxed = Knapsack(
-            capped(items, caps), budget, constraints=kept, max_served=free.max_served
+            derive(items, max=caps), budget, constraints=kept, max_served=free.max_served
         )
         most = self._timed(relaxed, self.limits.gap / 2)
         if most.stop is Stop.INTERRUPTED:
             raise _Halt(Stop.INTERRUPTED)
         if most.stop is Stop.NO_PLAN:
-            self.ceiling, self.richest = -math.inf, most
+            self.value_bound, self.best_value = -math.inf, most
         elif most.bound is not None:
-            self.ceiling = most.bound + left
+            self.value_bound = most.bound + left
         if most.status is not Status.INFEASIBLE:
             problem = with_budget(self.problem, most.spent)
             if violation(problem, most.amounts) is None:
-                bound = None if self.ceiling == math.inf else self.ceiling
+                bound = None if self.value_bound == math.inf else self.value_bound
                 self._keep(dataclasses.replace(most, problem=problem, bound=bound))

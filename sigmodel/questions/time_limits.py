@@ -9,7 +9,7 @@ from sigmodel._common.errors import non_negative
 from sigmodel.problems.outcome import StoppingCriteria
 
 
-class Schedule:
+class TimeLimits:
     """Time limits for a run of solves: one for each solve, and one for them all."""
 
     def __init__(self, each: float | None, total: float | None) -> None:

@@ -13,7 +13,7 @@ import sigmodel as sm
 from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.items import with_notes
 from sigmodel.problems.outcome import Outcome
-from sigmodel.questions import goals, target_search
+from sigmodel.questions import penalty, target, target_search
 
 THREE = {"name": ["tv", "radio", "web"], "a": [1, 2, 1], "b": [5, 10, 3], "weight": [2, 5, 7]}
 MARKETING = Path(__file__).parents[2] / "models" / "marketing.csv"
@@ -118,13 +118,13 @@ def assert_refused(best):
 
 @pytest.mark.parametrize("plan", [*BAD_PLANS, [0, 6, 6]])
 def test_a_bad_penalised_plan_is_refused(monkeypatch, plan):
-    monkeypatch.setattr(goals, "_penalised", lambda *_: claim(plan))
+    monkeypatch.setattr(penalty, "_penalised", lambda *_: claim(plan))
     assert_refused(sm.solve_penalty(limited(), 0.1))
 
 
 @pytest.mark.parametrize("plan", BAD_PLANS[:3])
 def test_a_bad_penalised_plan_for_bare_items_is_refused(monkeypatch, plan):
-    monkeypatch.setattr(goals, "_penalised", lambda *_: claim(plan))
+    monkeypatch.setattr(penalty, "_penalised", lambda *_: claim(plan))
     assert_refused(sm.solve_penalty(limited().items, 0.1))
 
 
@@ -136,14 +136,14 @@ def found_with(plan):
 
 @pytest.mark.parametrize("plan", BAD_PLANS)
 def test_a_bad_plan_for_a_target_is_refused(monkeypatch, plan):
-    monkeypatch.setattr(goals, "least_budget", lambda *_: found_with(plan))
+    monkeypatch.setattr(target, "least_budget", lambda *_: found_with(plan))
     best = sm.solve_target(limited(), 0.1)
     assert_refused(best)
     assert (best.reached, best.least_budget) == (False, None)
 
 
 def test_a_plan_that_earns_less_than_claimed_does_not_reach_the_target(monkeypatch):
-    monkeypatch.setattr(goals, "least_budget", lambda *_: found_with([0, 0, 3]))
+    monkeypatch.setattr(target, "least_budget", lambda *_: found_with([0, 0, 3]))
     best = sm.solve_target(limited(), 9)
     assert (best.status, best.stop, best.reached) == ("infeasible", "stalled", False)
 

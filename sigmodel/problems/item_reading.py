@@ -1,0 +1,135 @@
+"""Validate the arguments of `Items`, and turn them into an `ItemTable`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmodel._common.arrays import Floats, Ints, distinct, frozen
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.reading import note_reading, recording
+from sigmodel.curves.kernel import CurveError
+from sigmodel.problems.columns import ColumnReader, is_missing, read_columns, spelled
+from sigmodel.problems.item_table import (
+    KNOWN_COLUMNS,
+    NUMBER_DEFAULTS,
+    ItemTable,
+    combined,
+    parameter_names,
+)
+
+if TYPE_CHECKING:
+    from sigmodel.curves.curve import Curve
+
+
+def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTable:
+    """Return the table with these known columns and parameters, and these further columns."""
+    given = {key: cells for key, cells in columns.items() if cells is not None}
+    with recording() as notes:
+        reader, arrays, extras, row_labels = read_columns(given, dict(extra.items()))
+        curves, kind = _read_curves(reader, arrays.get("curve"))
+        known = [*parameter_names(curves), *KNOWN_COLUMNS]
+        for key in columns:
+            if key not in known:
+                raise InputError(f"unknown column {key!r}. {suggestion(key, known)}")
+        parameters = _read_parameters(reader, curves, kind, arrays)
+    curve_array = combined(curves, kind, parameters)
+    try:
+        curve_array.check_parameters()
+    except CurveError as error:
+        raise reader.error(error.position, error.parameter or "curve", error.reason) from None
+    table = ItemTable(
+        given_names=reader.names,
+        curves=curves,
+        curve_array=curve_array,
+        parameters=parameters,
+        numbers={
+            k: reader.amounts(k, arrays.get(k), value) for k, value in NUMBER_DEFAULTS.items()
+        },
+        groups=tuple(reader.texts(arrays["group"])) if "group" in arrays else None,
+        current=reader.amounts("current", arrays["current"], 0.0) if "current" in arrays else None,
+        extra={key: _read_extra(reader, key, array) for key, array in extras.items()},
+        notes=tuple(notes),
+        row_labels=row_labels,
+    )
+    _check_limits(reader, table.numbers)
+    return table
+
+
+def _check_limits(reader: ColumnReader, numbers: Mapping[str, Floats]) -> None:
+    high = numbers["max"]
+    for column in ("min", "min_active"):
+        crossed = distinct(numbers[column]) > distinct(high)
+        if column == "min_active":
+            crossed &= distinct(high) > 0  # max = 0 switches an item off
+        if crossed.any():
+            i = int(np.argmax(crossed))
+            cause = f"{spelled(numbers[column][i])} is above max, {spelled(high[i])}."
+            raise reader.error(i, column, cause)
+
+
+def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
+    """Return the distinct curves, and each item's place among them."""
+    from sigmodel.curves.curve import as_curve
+
+    cells = [None] if array is None else np.atleast_1d(array).tolist()
+    try:
+        specs = dict.fromkeys(cells, 0)
+    except TypeError:
+        raise InputError("column 'curve' must hold names, formulas or Curve objects.") from None
+    curves: list[Curve] = []
+    for spec in specs:
+        try:
+            curve = as_curve("logistic" if is_missing(spec) else spec)
+            reserved = [name for name in curve.parameters if name in KNOWN_COLUMNS]
+            if reserved:
+                raise InputError(f"rename the parameter {reserved[0]!r}: the table uses that name.")
+        except InputError as error:
+            if array is None or array.ndim == 0:
+                raise
+            raise reader.error(cells.index(spec), "curve", str(error)) from None
+        specs[spec] = len(curves)
+        curves.append(curve)
+    if len(curves) == 1:
+        return curves, np.broadcast_to(np.intp(0), reader.count)
+    return curves, frozen(np.fromiter(map(specs.__getitem__, cells), np.intp, reader.count))
+
+
+def _read_parameters(
+    reader: ColumnReader, curves: Sequence[Curve], kind: Ints, arrays: Mapping[str, NDArray[Any]]
+) -> dict[str, Floats]:
+    """Read each parameter, with defaults filled in and NaN where an item's curve lacks it."""
+    parameters = {}
+    for key in parameter_names(curves):
+        array = arrays.get(key, np.array(None))
+        values, empty = map(distinct, reader.numbers(key, array))
+        used = np.array([key in curve.parameters for curve in curves])[distinct(kind)]
+        if array.ndim and not used.all() and (ignored := ~(used | empty | np.isnan(values))).any():
+            cause = "ignored, because this item's curve has no such parameter."
+            note_reading(str(reader.error(int(np.argmax(ignored)), key, cause)), key)
+        if empty.any() or not used.all():
+            default = np.array([curve.defaults.get(key, np.nan) for curve in curves])
+            values = frozen(
+                np.where(used, np.where(empty, default[distinct(kind)], values), np.nan)
+            )
+        bad = used & ~np.isfinite(values)
+        if bad.any():
+            i = int(np.argmax(bad))
+            cause = f"must be a finite number, not {spelled(values[i % len(values)])}."
+            if empty[i % len(empty)]:
+                cause = f"missing; the curve {curves[kind[i]].name!r} needs this parameter."
+            raise reader.error(i, key, cause)
+        parameters[key] = np.broadcast_to(values, reader.count)
+    return parameters
+
+
+def _read_extra(reader: ColumnReader, column: str, array: NDArray[Any]) -> Floats:
+    values, empty = reader.numbers(column, array)
+    values = frozen(np.where(empty, 0.0, values))
+    if not np.isfinite(values).all():
+        i = int(np.argmin(np.isfinite(values)))
+        raise reader.error(i, column, f"must be a finite number, not {spelled(values[i])}.")
+    return values

@@ -1,0 +1,150 @@
+"""What is worth buying at a price: maximise Σ weight·f(t) − rate·Σ cost·t.
+
+Without the budget and the constraints this separates by item. That is a relaxation, so its
+optimum is the answer whenever it is feasible.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+
+from sigmodel._common.errors import non_negative
+from sigmodel._common.notes import Kind, Note, without
+from sigmodel._common.summary import cell_text
+from sigmodel.model.check import checked, shortfall_outcome, violation
+from sigmodel.problems.items import Items, derive
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    SMALLEST_GAP,
+    Outcome,
+    Progress,
+    Status,
+    Stop,
+    StoppingCriteria,
+    relative_gap,
+    stopping_criteria,
+)
+from sigmodel.questions.goal_solutions import (
+    PenaltySolution,
+    fields_of,
+)
+from sigmodel.questions.horizons import items_of, paying_limits
+from sigmodel.solvers.budget.penalty import each_alone, within_budget
+
+_BINDING = 1e-12  # a budget is binding if less than this share of it is left
+_MARGIN = 0.9  # a second solve asks for this share of the gap that it needs
+
+
+def solve_penalty(
+    problem: Knapsack | Items,
+    rate: float,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> PenaltySolution:
+    """Spend only where it returns more than ``rate`` a unit: maximise value − rate·spend.
+
+    This is Lemma 1 for each item. Where that plan breaks the budget or a constraint, the exact
+    method finds the best one that keeps them.
+
+    Parameters
+    ----------
+    problem
+        A `Knapsack`, or `Items` where there is no budget.
+    rate
+        The penalty on each unit of Σ cost·amount.
+    gap, time_limit, progress
+        As for `solve`. ``progress`` is told of net values.
+
+    Returns
+    -------
+    PenaltySolution
+        The plan, with its net value and a bound on every plan's.
+
+    Raises
+    ------
+    InputError
+        If the rate is negative or not finite, or nothing limits an item that always pays.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
+    >>> best = solve_penalty(items, 0.5)
+    >>> print(best.status, round(best.net_value, 4), best.amounts.round(2))
+    optimal 5.2467 [0.   6.44 5.48]
+    """
+    started = time.perf_counter()
+    items, rate = items_of(problem), non_negative("the penalty rate", rate)
+    limits = stopping_criteria(gap, time_limit, progress)
+    stated = problem
+    if isinstance(problem, Items):
+        problem = Knapsack(derive(items, max=paying_limits(items, rate)))
+    outcome = _penalised(problem, rate, limits)
+    solution = checked(
+        problem, outcome, method="exact", gap=limits.gap, started=started, stated=stated
+    )
+    # Under a penalty, the checker's reason for budget left over answers another question.
+    notes = without(solution.notes, Kind.UNSPENT) if rate else solution.notes
+    if solution.status is Status.OPTIMAL and len(notes) < len(solution.notes):
+        assert problem.budget is not None
+        left = cell_text(problem.budget - solution.spent)
+        text = f"{left} of the budget is left: no use of it returns more than the penalty."
+        notes = (*notes, Note(text, Kind.UNSPENT))
+    return PenaltySolution(**fields_of(solution, notes=notes), rate=rate)
+
+
+def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
+    """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
+    if standard_form(problem).shortfall:
+        return shortfall_outcome(problem)
+    alone = each_alone(problem, rate)
+    assert alone.amounts is not None
+    if violation(problem, alone.amounts) is None and _has_slack(problem, alone):
+        return alone
+    if standard_form(problem).has_side_constraints:
+        return _constrained(problem, rate, limits)
+    from sigmodel.curves.curve import as_curve, kernel_of
+
+    return within_budget(problem, rate, kernel_of(as_curve("t")), limits)
+
+
+def _constrained(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
+    from sigmodel.solvers.outer import outer_approximation
+
+    def attempt(gap: float) -> tuple[Outcome, float, float]:
+        """Return the outcome, its value and its net value."""
+        outcome = outer_approximation(problem, dataclasses.replace(limits, gap=gap), penalty=rate)
+        if outcome.amounts is None or outcome.bound is None:
+            return dataclasses.replace(outcome, bound=None), math.nan, math.nan
+        value = float(problem.items.values(outcome.amounts).sum())
+        charged = rate * spend(problem.items, outcome.amounts)
+        return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
+
+    outcome, value, net = attempt(limits.gap)
+    if outcome.bound is None:
+        return outcome
+    if relative_gap(value, outcome.bound) <= limits.gap:
+        return dataclasses.replace(outcome, stop=Stop.GAP_CLOSED)
+    # The engine's gap is a share of the net value, which a forced spend can make the larger.
+    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value) and not limits.expired:
+        finer, _, finer_net = attempt(max(_MARGIN * limits.gap * abs(value / net), SMALLEST_GAP))
+        if finer.stop is Stop.GAP_CLOSED or finer_net > net:
+            return finer
+    return outcome
+
+
+def _has_slack(problem: Knapsack, outcome: Outcome) -> bool:
+    """Say whether a plan leaves budget, so that its shadow price is 0."""
+    assert outcome.amounts is not None
+    spent = spend(problem.items, outcome.amounts)
+    return (
+        problem.budget is None
+        or spent < problem.budget * (1 - _BINDING)
+        or not standard_form(problem).residual_budget
+    )
