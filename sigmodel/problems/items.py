@@ -325,14 +325,14 @@ def with_notes(items: Items, notes: Iterable[Note]) -> Items:
     return derive(items, notes=tuple(notes))
 
 
-def item_order(items: Items, labels: Labels | None, what: str) -> Ints | None:
+def item_order(items: Items, labels: Labels | None, what: str, *, warn: bool = True) -> Ints | None:
     """Return where each item's value stands among labelled values; None if position decides."""
     if labels is None:
         return None
     table = item_table(items)
     # Default names count only for data that uses them.
     named = table.given_names or not set(table.names).isdisjoint(labels.keys)
-    return pairing(labels, table.names if named else None, table.row_labels, what)
+    return pairing(labels, table.names if named else None, table.row_labels, what, warn=warn)
 
 
 def _split_amounts(amounts: Any, items: Items) -> tuple[Any, Labels | None]:

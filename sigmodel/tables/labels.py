@@ -7,9 +7,10 @@ where it meets the same on the other side.
 
 from __future__ import annotations
 
+import itertools
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Ints
 from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
 from sigmodel._pickles import Pickled
 from sigmodel.tables.cells import is_text, label
 
@@ -25,7 +27,7 @@ _LISTED = 6  # labels that a message names
 
 @dataclass(frozen=True)
 class Labels(Pickled):
-    """The labels of some values, in order. ``binding`` ones must find their match."""
+    """The labels of some values, in order. ``binding`` ones are meant as names."""
 
     keys: tuple[Any, ...]
     binding: bool
@@ -63,7 +65,12 @@ def split(values: Any) -> tuple[Any, Labels | None]:
 
 
 def pairing(
-    labels: Labels | None, names: Sequence[str] | None, rows: Labels | None, what: str
+    labels: Labels | None,
+    names: Sequence[str] | None,
+    rows: Labels | None,
+    what: str,
+    *,
+    warn: bool = True,
 ) -> Ints | None:
     """Return where each row's value stands among labelled values; None if position decides.
 
@@ -75,11 +82,13 @@ def pairing(
         The rows' names, and the index of the frame that they came from, where they have these.
     what
         What a message calls the values.
+    warn
+        Whether to note and warn that binding labels match nothing, even ignoring case and spaces.
 
     Raises
     ------
     InputError
-        If the labels match only in part, or must match and do not.
+        If the labels match only in part.
     """
     if labels is None or (rows is not None and labels.keys == rows.keys):
         return None
@@ -90,23 +99,45 @@ def pairing(
         return None  # spares spelling out a long frame's row numbers
     if not labels.binding:
         sides.reverse()  # row numbers are likelier to be the frame's than to be names
-    for spelling in (str, label):
-        keys, targets = list(map(spelling, labels.keys)), [list(map(spelling, s)) for s in sides]
-        places = {key: place for place, key in enumerate(keys)}
-        for target in targets:
-            if len(places) == len(keys) == len(target) and places.keys() == set(target):
-                return np.fromiter(map(places.__getitem__, target), np.intp, len(target))
-    if not targets:
+    for spell, side in itertools.product((str, label, _folded), sides):
+        if (order := matching(labels.keys, side, [spell])) is not None:
+            return order
+    if not sides:
         return None
-    shared = [len(places.keys() & set(target)) for target in targets]
-    if labels.binding:
-        unrelated = not any(shared) and names is None and not (rows and rows.binding)
-    else:  # row numbers that were shuffled, or repeated by concatenation, name nothing
-        numbering = places.keys() == set(map(str, range(len(keys)))) or len(places) < len(keys)
-        unrelated = not any(shared) or numbering
-    if unrelated:
+    keys = set(map(_folded, labels.keys))
+    shared = [len(keys.intersection(map(_folded, side))) for side in sides]
+    side = sides[int(np.argmax(shared))]
+    if not labels.binding:  # row numbers that were shuffled, or repeated, name nothing
+        count = len(labels.keys)
+        if not any(shared) or keys == set(map(str, range(count))) or len(keys) < count:
+            return None
+    elif not any(shared) and names is None and not (rows and rows.binding):
         return None
-    raise InputError(_mismatch(what, keys, targets[int(np.argmax(shared))]))
+    elif not any(shared) and len(side) == len(labels.keys):
+        if warn:
+            note_reading(
+                f"no label of {what} names a row or an item, so they are paired by position: "
+                f"{label(labels.keys[0])!r:.60} with {label(side[0])!r:.60}, and so on."
+            )
+        return None
+    raise InputError(_mismatch(what, list(map(label, labels.keys)), list(map(label, side))))
+
+
+def _folded(key: object) -> str:
+    return "".join(label(key).casefold().split())
+
+
+def matching(
+    keys: Sequence[Any],
+    names: Sequence[Any],
+    spellings: Sequence[Callable[[Any], str]] = (str, _folded),
+) -> Ints | None:
+    """Return each name's place among the keys, if some spelling matches them one to one."""
+    for spell in spellings if len(keys) == len(names) else ():
+        places, wanted = {spell(key): i for i, key in enumerate(keys)}, list(map(spell, names))
+        if len(places) == len(keys) and places.keys() == set(wanted):
+            return np.fromiter(map(places.__getitem__, wanted), np.intp, len(wanted))
+    return None
 
 
 def _are_row_numbers(labels: Labels, names: Sequence[str]) -> bool:

@@ -59,13 +59,30 @@ def test_labels_pair_coefficients_and_amounts(form):
         ({"web": 1, "tv": 2, "print": 3}, "named 'print'.* no value for 'radio'"),
         ({"web": 1, "tv": 2}, "no value for 'radio'"),
         (SHUFFLED | {"print": 1}, "named 'print'"),
-        ({"x": 1, "y": 2, "z": 3}, "'x', 'y', 'z'.*'tv', 'radio', 'web'"),
+        ({"x": 1, "y": 2, " T V": 3}, "named 'x', 'y'"),
+        ({"x": 1, "y": 2}, "'x', 'y'.*'tv', 'radio', 'web'"),
     ],
 )
 def test_labels_left_over_are_named(form, cells, left_over):
     for use in (lambda c: three(weight=c), lambda c: row(three(), c)):
         with pytest.raises(sm.InputError, match=left_over):
             use(form(cells))
+
+
+@each_form
+def test_labels_that_match_nothing_pair_by_position_with_a_warning(form):
+    cells = form({"x": 7, "y": 2, "z": 5})
+    with pytest.warns(sm.InputWarning, match="by position: 'x' with 'tv'") as caught:
+        items = three(weight=cells)
+    assert items.weight.tolist() == [7, 2, 5]
+    assert items.notes == (str(caught[0].message),)
+    with pytest.warns(sm.InputWarning, match="the coefficients .* by position"):
+        assert row(three(), cells) == [7, 2, 5]
+
+
+def test_case_and_spaces_may_differ():
+    items = three(weight=pd.Series({"Web": 7, "T V": 2, "RADIO": 5}))
+    assert (items.weight.tolist(), items.notes) == ([2, 5, 7], ())
 
 
 def test_a_repeated_label_is_refused():

@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.notes import Kind, Note
+from sigmodel._common.notes import Note
+from sigmodel._common.reading import note_reading, recording
 from sigmodel.problems.columns import default_name
-from sigmodel.problems.items import Items, item_order
-from sigmodel.tables.labels import Labels
+from sigmodel.problems.items import Items, item_order, item_table
+from sigmodel.tables.labels import Labels, matching
 
 
 def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[Note, ...]]:
@@ -21,10 +22,11 @@ def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[N
     names = items.names
     if keys is not None and (order := _order(keys, names)) is not None:
         return [listed[i] for i in order], ()
-    named = names != tuple(map(default_name, range(len(names))))
+    rows = item_table(items).row_labels
+    named = names != tuple(map(default_name, range(len(names)))) or bool(rows and rows.binding)
     labelled = keys is not None and not _is_counting(keys)
     if keys is not None and labelled:
-        places = item_order(items, _labels(keys, names), "the variables")
+        places = item_order(items, _labels(keys, names), "the variables", warn=False)
         if places is not None:
             return [listed[i] for i in places], ()
     if len(listed) != len(names):
@@ -41,7 +43,9 @@ def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[N
     else:
         return listed, ()
     text = f"{why}, so they are paired by position: {listed[0].name} with {names[0]!r}, and so on."
-    return listed, (Note(text, Kind.READING, listed[0].parent_component().name),)
+    with recording() as notes:
+        note_reading(text, listed[0].parent_component().name, warn=labelled and named)
+    return listed, tuple(notes)
 
 
 def _listed(variables: Any, model: Any) -> tuple[list[Any] | None, list[Any]]:
@@ -70,17 +74,10 @@ def _spelled(key: object) -> str:
     return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
-def _folded(key: object) -> str:
-    return "".join(_spelled(key).casefold().split())
-
-
 def _order(keys: Sequence[Any], names: Sequence[str]) -> list[int] | None:
     """Return each name's place among the keys, if they match one to one."""
-    for spell in (str, _folded):
-        places, wanted = {spell(key): i for i, key in enumerate(keys)}, list(map(spell, names))
-        if len(places) == len(keys) == len(wanted) and places.keys() == set(wanted):
-            return [places[name] for name in wanted]
-    return None
+    orders = (matching(spelled, names) for spelled in (keys, list(map(_spelled, keys))))
+    return next((order.tolist() for order in orders if order is not None), None)
 
 
 def _is_counting(keys: list[Any]) -> bool:
@@ -97,7 +94,7 @@ def _has_no_order(variable: Any) -> bool:
 
 
 def _labels(keys: Sequence[Any], names: Sequence[str]) -> Labels:
-    """Texts must find their items. Numbers and tuples must only if some of them do."""
+    """Texts are meant as names. Numbers and tuples may only count the variables."""
     joined = tuple(map(_spelled, keys))
     is_text = all(isinstance(key, str) for key in keys)
     return Labels(tuple(keys) if set(names).isdisjoint(joined) else joined, binding=is_text)

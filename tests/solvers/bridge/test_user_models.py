@@ -226,6 +226,7 @@ def test_labels_pair_variables_with_items(kind):
         ([("b", 1), ("c", 1), ("a", 1)], ["a,1", "b,1", "c,1"], ("b", 1), False),
         (["z", "x", "y"], None, "x", False),
         ([30, 10, 20], NAMES, 10, True),
+        (["z", "x", "y"], NAMES, "x", True),
     ],
 )
 def test_what_counts_as_a_label(index, names, radio, noted):
@@ -247,7 +248,7 @@ def test_a_list_is_taken_in_order_with_a_note_if_its_indices_disagree():
         (["web", "tv", "print"], "'print'.*'radio'"),
         (["web", "tv"], "'radio'"),
         ([*NAMES, "print"], "'print'"),
-        (["x", "y", "z"], "'x'.*'tv'"),
+        (["x", "y", "T V"], "'x'.*'radio'"),
     ],
 )
 def test_labels_that_cannot_be_paired_are_named(index, message):
