@@ -1,4 +1,4 @@
-"""What most budget tools do: one local search from the equal split."""
+"""A local maximum of Σ g(x) subject to Σ x ≤ budget, from the equal split. It gives no bound."""
 
 from __future__ import annotations
 
@@ -18,49 +18,51 @@ from sigmodel.solvers.slsqp import descend, descend_in_child
 MOST_ITEMS = 2_000
 # Up to here a step is over in a fraction of a second; at 2,000 items one can take over ten.
 _MOST_IN_PROCESS = 500
+# Gains are scaled by their mean at this many equal shares, but by at least a share of their range.
+_TYPICAL_SHARES, _LEAST_SCALE = 4, 1e-6
+_STEEPEST = 1e9  # a slope may be infinite at 0: it is capped, and read 1 / this from there
 
 
 def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
-    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
+    gains, budget = standard_form(problem).gains, standard_form(problem).residual_budget
     movable = np.flatnonzero(gains.span > 0)
     if movable.size > MOST_ITEMS:
         raise InputError(
             f"the method 'local' takes at most {MOST_ITEMS:,} items, not {movable.size:,}: SLSQP "
             "needs memory that grows with their square. Use 'exact' or 'approx'."
         )
-    if gains.span.sum() <= room:
+    if gains.span.sum() <= budget:
         return Outcome(gains.amounts(np.array(gains.span)))
     spends = np.zeros(len(gains))
-    spends[movable], stop = _climb(gains.take(movable), room, limits)
+    spends[movable], stop = _ascend(gains.take(movable), budget, limits)
     return Outcome(gains.amounts(spends), stop)
 
 
-def equal_split(spans: Floats, room: float) -> Floats:
+def equal_split(spans: Floats, budget: float) -> Floats:
     """Give every item the same spend, but none more than its span."""
     rising = np.sort(spans)
-    levels = (room - (np.cumsum(rising) - rising)) / np.arange(len(spans), 0, -1)
+    levels = (budget - (np.cumsum(rising) - rising)) / np.arange(len(spans), 0, -1)
     return np.minimum(spans, float(levels.max()))
 
 
-def _climb(gains: Gains, room: float, limits: StoppingCriteria) -> tuple[Floats, Stop]:
-    unit = room / len(gains)
-    best = start = equal_split(gains.span, room)
-    scale = float(gains.gain(np.minimum(gains.span, 4 * unit)).mean())
-    scale = max(scale, 1e-6 * float(gains.gain(gains.span).mean())) or 1.0
+def _ascend(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple[Floats, Stop]:
+    unit = budget / len(gains)
+    best = start = equal_split(gains.span, budget)
+    scale = float(gains.gain(np.minimum(gains.span, _TYPICAL_SHARES * unit)).mean())
+    scale = max(scale, _LEAST_SCALE * float(gains.gain(gains.span).mean())) or 1.0
     stop = Stop.FINISHED
 
     def loss(x: Floats) -> tuple[float, Floats]:
         spends = np.clip(x * unit, 0.0, gains.span)
-        # A slope may be infinite at 0.
-        slopes = gains.slope(np.maximum(spends, 1e-9 * np.minimum(unit, gains.span)))
-        return -gains.total(spends) / scale, -np.minimum(slopes * (unit / scale), 1e9)
+        slopes = gains.slope(np.maximum(spends, 1 / _STEEPEST * np.minimum(unit, gains.span)))
+        return -gains.total(spends) / scale, -np.minimum(slopes * (unit / scale), _STEEPEST)
 
     def keep_if_better(x: Floats) -> None:
         nonlocal best
         spends = np.clip(x * unit, 0.0, gains.span)
         spends[spends < 1e-12 * np.minimum(unit, gains.span)] = 0.0
-        spends *= room / max(spends.sum(), room)
+        spends *= budget / max(spends.sum(), budget)
         if gains.gain(spends).sum() >= gains.gain(best).sum():
             best = spends
 

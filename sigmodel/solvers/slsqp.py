@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     Loss = Callable[[Floats], tuple[float, Floats]]
     Visit = Callable[[Floats], object]
 
-_MAX_STEPS = 1_000
+_MAX_STEPS = 1_000  # ten times SciPy's default, since each step learns one direction's curvature
+_TOLERANCE = 1e-10  # on the loss, which is of order 1 an item; far under the default gap
 
 
 def descend(loss: Loss, visit: Visit, start: Floats, high: Floats) -> Floats:
@@ -44,7 +45,7 @@ def descend(loss: Loss, visit: Visit, start: Floats, high: Floats) -> Floats:
             bounds=Bounds(0.0, high),
             constraints=LinearConstraint(np.ones(len(start)), ub=len(start)),
             callback=after_step,
-            options={"maxiter": _MAX_STEPS, "ftol": 1e-10},
+            options={"maxiter": _MAX_STEPS, "ftol": _TOLERANCE},
         )
     return np.asarray(result.x)
 

@@ -1,4 +1,8 @@
-"""Runs the stages of the exact method, cheapest first, and stops when the gap is closed."""
+"""The stages of the exact method, cheapest first: relax, round, fix by reduced costs, branch.
+
+With L(α) the envelope bound and s an item's surplus, a plan that selects it gains at most L + s.
+One that does not gains at most L − s plus its surplus as the interior item, if s > 0.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,9 @@ from sigmodel.solvers.budget.tree import search_tree
 
 # Below this many items, rounding the relaxation rarely closes the gap and the tree starts at once.
 _MANY_ITEMS = 300
+_RELAXATION_SHARE = 0.5  # of the gap, for the relaxation's own error; the rest is for rounding it
+_CLOSE_TO_RELAXATION = 0.999  # a polished plan under this share of it is compared with its start
+_SPARE_OVER_EXCESS = 1e3  # an item absorbs a rounding error only if it spends this many times more
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +58,14 @@ def branch_and_bound(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
 
 
 def maximise(
-    gains: Gains, room: float, limits: StoppingCriteria, absolute_gap: float = 0.0
+    gains: Gains, budget: float, limits: StoppingCriteria, absolute_gap: float = 0.0
 ) -> Optimum:
-    """Maximise Σ g(x) subject to Σ x ≤ room, to the looser of the relative and absolute gaps."""
-    if room <= 0 or gains.span.sum() <= room:
-        everything = relax(gains, room).under
+    """Maximise Σ g(x) subject to Σ x ≤ budget, to the looser of the relative and absolute gaps."""
+    if budget <= 0 or gains.span.sum() <= budget:
+        everything = relax(gains, budget).under
         return Optimum(everything.spends, everything.gain, everything.gain, None, Stop.GAP_CLOSED)
 
-    search = Incumbent(gains, room, limits, absolute_gap)
+    search = Incumbent(gains, budget, limits, absolute_gap)
     stop, finished = Stop.GAP_CLOSED, None
     try:
         root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
@@ -66,7 +73,7 @@ def maximise(
             root, finished = _round_relaxation(search)
         if root is not None:
             bound_by_steps(search)
-            search_tree(search, root.without_spare_twins(gains, room))
+            search_tree(search, root.without_spare_copies(gains, budget))
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
@@ -77,46 +84,47 @@ def maximise(
         if limits.overdue:
             finished = Polished(spends, gains.total(spends), None)
         else:
-            finished = _finish(gains, room, spends)
+            finished = _finish(gains, budget, spends)
     bound = search.bound if np.isfinite(search.bound) else gains.total(gains.span)
     return Optimum(finished.spends, finished.gain, max(bound, finished.gain), finished.price, stop)
 
 
 def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:
-    """Round the envelope relaxation. Return the region that this leaves open, and the best plan."""
-    gains, room = search.gains, search.room
-    relaxation = relax(gains, room, 0.5 * search.limits.gap, search.limits)
+    """Round the envelope relaxation. Return the node that this leaves open, and the best plan."""
+    gains, budget = search.gains, search.budget
+    relaxation = relax(gains, budget, _RELAXATION_SHARE * search.limits.gap, search.limits)
     search.open_bound = relaxation.bound
     under = relaxation.under
-    search.offer(under.gain, lambda: under.spends * under.served)
+    search.offer(under.gain, lambda: under.spends * under.selected)
     best = None
     for start in relaxation.roundings():
         if search.limits.overdue:
             raise Halt(Stop.TIME_LIMIT)
-        plan = polish(gains, room, start)
-        if start.sum() <= room and (plan is None or plan.gain < relaxation.mixed_gain * 0.999):
-            plan = _finish(gains, room, start)
+        plan = polish(gains, budget, start)
+        poor = plan is None or plan.gain < relaxation.mixed_gain * _CLOSE_TO_RELAXATION
+        if poor and start.sum() <= budget:
+            plan = _finish(gains, budget, start)
         if plan is not None and plan.gain > search.gain:
             best = plan
             search.offer(plan.gain, plan.spends.copy)
         if search.bound <= search.cutoff:
             return None, best
 
-    # An item with more surplus or deficit than the gap keeps its side, unless it is the stray.
+    # Reduced-cost fixing. An item that is left out may still be the interior item.
     root, response = Node.whole(gains), relaxation.best
     surplus = response.surplus[root.free]
-    knees = gains.inflection_spend[root.free]
-    as_stray = np.maximum(gains.take(root.free).gain(knees) - response.price * knees, 0.0)
-    if_left, if_served = relaxation.bound - surplus + as_stray, relaxation.bound + surplus
-    serve, drop = if_left <= search.cutoff, if_served <= search.cutoff
-    search.close(max(if_left.max(where=serve, initial=0), if_served.max(where=drop, initial=0)))
-    return root.decided(serve, drop), best
+    ends = gains.inflection_spend[root.free]
+    as_interior = np.maximum(gains.take(root.free).gain(ends) - response.price * ends, 0.0)
+    if_left, if_selected = relaxation.bound - surplus + as_interior, relaxation.bound + surplus
+    select, drop = if_left <= search.cutoff, if_selected <= search.cutoff
+    search.close(max(if_left.max(where=select, initial=0), if_selected.max(where=drop, initial=0)))
+    return root.decided(select, drop), best
 
 
-def _finish(gains: Gains, room: float, spends: Floats) -> Polished:
+def _finish(gains: Gains, budget: float, spends: Floats) -> Polished:
     """Polish a feasible plan, unless that makes it worse."""
     gain = gains.total(spends)
-    polished = polish(gains, room, spends)
+    polished = polish(gains, budget, spends)
     if polished is not None and polished.gain >= gain * (1 - 1e-15):
         return polished
     return Polished(spends, gain, None)
@@ -132,7 +140,7 @@ def _within_budget(problem: Knapsack, amounts: Floats) -> Floats:
     spare *= items.cost
     spare *= amounts < items.max
     i, excess = int(spare.argmax()), excess + 4 * np.spacing(problem.budget)
-    if spare[i] < 1e3 * excess:
+    if spare[i] < _SPARE_OVER_EXCESS * excess:
         return amounts
     amounts = amounts.copy()
     amounts[i] -= excess / items.cost[i]

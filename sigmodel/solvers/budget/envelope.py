@@ -1,8 +1,9 @@
-"""The concave-envelope relaxation of a single-budget knapsack, solved by a search over one price.
+"""The Lagrangian relaxation of the budget, whose optimum is that of the concave envelopes.
 
-At a price α each item takes the spend that maximises g(x) − α·x: its response past the knee if
-that pays, and otherwise nothing. The total is the demand. α·room plus the items' surpluses bounds
-the optimum at any α, and is least where the demand crosses the room.
+    L(α) = α·budget + Σ max(g(x) − α·x)   bounds the optimum at any price α ≥ 0,
+
+since a feasible plan has α·(budget − Σ x) ≥ 0. Each maximum, the item's surplus, is at 0 or past
+the inflection. The maximisers add up to the demand, and L is least where that crosses the budget.
 """
 
 from __future__ import annotations
@@ -16,15 +17,23 @@ from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.outcome import StoppingCriteria
 
-# Charging for slightly more room than there is covers the rounding in α·(room − demand).
+# Charging for slightly more budget than there is covers the rounding in α·(budget − demand).
 ROUNDING_ALLOWANCE = 1 + 4e-15
 
-# Prices as shares of Σ g(span) / room, above which the demand always fits.
+# Prices as shares of Σ g(span) / budget, above which the demand always fits.
 _LOG_STEPS = np.concatenate([[36, 27, 20, 15, 11, 8, 6, 5], np.linspace(4, 0, 17)])
 MULTIPLIER_GRID = np.concatenate([[0.0], np.exp(-_LOG_STEPS)])
 
-_SAMPLE_ABOVE = 512
-_MAX_ROUNDS = 200
+_SAMPLE_ABOVE = 512  # items; with more, the whole grid costs more than the α* of a sample
+_SAMPLE_EVERY = 32  # items for each one sampled, so that its search costs little beside theirs
+_ONE_PRICE_ABOVE = 4096  # items; with fewer, more prices in a round cost little over NumPy's calls
+_CELLS_A_ROUND, _MOST_PRICES = 1024, 12  # limits on those extra prices: times the items, and alone
+_SECANT_PROGRESS = 8  # the secant is kept while each round divides the error by this
+_MAX_ROUNDS = 200  # a safeguard: bisection alone exhausts a float's digits sooner
+_BRACKET_STEPS = 6  # from the sample's α*, before the grid is bisected instead
+_OVERSHOOT, _GROWTH = 1.25, 3.0  # a step passes the predicted α* by this, and grows if it fails
+_LEAST_STEP, _MOST_STEP = 1e-5, 3.0  # in log α
+_LOG_PROBE, _LEAST_ELASTICITY = 0.1, 0.05  # the elasticity's step in log α, and its floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +41,33 @@ class Response:
     """What the items do at one price."""
 
     price: float
-    spends: Floats  # past the knee, whether served or not
+    spends: Floats  # past the inflection, whether selected or not
     surplus: Floats  # g(x) − price·x there
     demand: float
     gain: float
 
     @property
-    def served(self) -> Bools:
+    def selected(self) -> Bools:
         """The items that take their spend."""
         return self.surplus > 0
 
-    def bound(self, room: float) -> float:
+    def bound(self, budget: float) -> float:
         """Return the Lagrangian bound on the total gain."""
-        return self.gain + self.price * (room * ROUNDING_ALLOWANCE - self.demand)
+        return self.gain + self.price * (budget * ROUNDING_ALLOWANCE - self.demand)
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
     """Responses on both sides of the best price; they are one if the budget does not bind."""
 
-    room: float
-    over: Response  # demands more than the room
+    budget: float
+    over: Response  # demands more than the budget
     under: Response
 
     @property
     def best(self) -> Response:
         """The response with the lower bound."""
-        return min(self.under, self.over, key=lambda response: response.bound(self.room))
+        return min(self.under, self.over, key=lambda response: response.bound(self.budget))
 
     @property
     def price(self) -> float:
@@ -68,13 +77,13 @@ class Relaxation:
     @property
     def bound(self) -> float:
         """No plan gains more."""
-        return self.best.bound(self.room)
+        return self.best.bound(self.budget)
 
     @property
     def share(self) -> float:
-        """The weight on ``over`` in the mix of the two responses that fills the room."""
+        """The weight on ``over`` in the mix of the two responses that fills the budget."""
         excess = self.over.demand - self.under.demand
-        return (self.room - self.under.demand) / excess if excess > 0 else 0.0
+        return (self.budget - self.under.demand) / excess if excess > 0 else 0.0
 
     @property
     def mixed_gain(self) -> float:
@@ -82,19 +91,19 @@ class Relaxation:
         return self.under.gain + self.share * (self.over.gain - self.under.gain)
 
     def roundings(self) -> list[Floats]:
-        """Return the mix with its divided item left out and put in, the nearer one first.
+        """Return the mix with its critical item left out and put in, the nearer one first.
 
-        The spends still have to be rebalanced: they miss the room by part of one item.
+        The spends still have to be rebalanced: they miss the budget by part of one item.
         """
-        served, whole = self.under.served, self.over.spends
+        selected, whole = self.under.selected, self.over.spends
         plan = self.over.spends - self.under.spends
         plan *= self.share
         plan += self.under.spends
-        plan *= served
-        marginal = np.flatnonzero(self.over.served & ~served)
+        plan *= selected
+        marginal = np.flatnonzero(self.over.selected & ~selected)
         ratios = self.over.surplus[marginal] / whole[marginal]
         marginal = marginal[np.argsort(-ratios, kind="stable")]
-        left = self.room - plan.sum() - np.concatenate([[0.0], np.cumsum(whole[marginal])])
+        left = self.budget - plan.sum() - np.concatenate([[0.0], np.cumsum(whole[marginal])])
         fitting = max(int(np.count_nonzero(left >= 0)) - 1, 0)
         plan[marginal[:fitting]] = whole[marginal[:fitting]]
         if fitting == len(marginal):
@@ -105,20 +114,20 @@ class Relaxation:
 
 
 def relax(
-    gains: Gains, room: float, tolerance: float = 1e-13, limits: StoppingCriteria | None = None
+    gains: Gains, budget: float, tolerance: float = 1e-13, limits: StoppingCriteria | None = None
 ) -> Relaxation:
     """Solve the relaxation until its bound is within ``tolerance``, relative, of its optimum.
 
     Once ``limits`` are overdue it stops at the prices that it has, whose bound is valid too.
     """
-    if room <= 0 or gains.span.sum() <= room:
-        spends = gains.span if room > 0 else np.zeros(len(gains))
+    if budget <= 0 or gains.span.sum() <= budget:
+        spends = gains.span if budget > 0 else np.zeros(len(gains))
         earned = gains.gain(spends)
         everything = Response(0.0, spends, earned, float(spends.sum()), float(earned.sum()))
-        return Relaxation(room, everything, everything)
+        return Relaxation(budget, everything, everything)
 
-    relaxation = _bracket(gains, room)
-    fan = np.linspace(0, 1, min(1024 // len(gains), 12) + 2)[1:-1]
+    relaxation = _bracket(gains, budget)
+    even = np.linspace(0, 1, min(_CELLS_A_ROUND // len(gains), _MOST_PRICES) + 2)[1:-1]
     slack = math.inf
     for _ in range(_MAX_ROUNDS):
         over, under = relaxation.over, relaxation.under
@@ -130,72 +139,72 @@ def relax(
         # The secant suits a smooth demand; the tangents' meeting point suits a jump in it.
         secant = under.price + relaxation.share * (over.price - under.price)
         meeting = (over.gain - under.gain) / (over.demand - under.demand)
-        if len(gains) > 4096:
-            prices = np.array([secant if slack < earlier / 8 else meeting])
+        if len(gains) > _ONE_PRICE_ABOVE:
+            prices = np.array([secant if slack < earlier / _SECANT_PROGRESS else meeting])
         else:
-            prices = np.append(over.price + fan * (under.price - over.price), [secant, meeting])
+            prices = np.append(over.price + even * (under.price - over.price), [secant, meeting])
         prices = prices[(prices > over.price) & (prices < under.price)]
         if not prices.size:
             prices = np.array([0.5 * (over.price + under.price)])
-        relaxation = _tightest(room, [over, under, *_responses(gains, room, np.sort(prices))])
+        relaxation = _tightest(budget, [over, under, *_responses(gains, budget, np.sort(prices))])
     return relaxation
 
 
-def _responses(gains: Gains, room: float, prices: Floats) -> list[Response]:
-    """Respond to rising prices, and keep the responses next to where demand meets the room."""
+def _responses(gains: Gains, budget: float, prices: Floats) -> list[Response]:
+    """Respond to rising prices, and keep the responses next to where demand meets the budget."""
     spends, surplus = (np.empty((len(prices), len(gains))) for _ in range(2))
     demands, totals = np.zeros((2, len(prices)))
     for part, some in gains.in_blocks():
         x, earned = some.respond(prices[:, None])
         spends[:, part] = x
-        served = np.subtract(earned, prices[:, None] * x, out=surplus[:, part]) > 0
-        demands += (x * served).sum(axis=1)
-        totals += (earned * served).sum(axis=1)
-    crossing = int(np.count_nonzero(demands > room))
+        selected = np.subtract(earned, prices[:, None] * x, out=surplus[:, part]) > 0
+        demands += (x * selected).sum(axis=1)
+        totals += (earned * selected).sum(axis=1)
+    crossing = int(np.count_nonzero(demands > budget))
     return [
         Response(float(prices[k]), spends[k], surplus[k], float(demands[k]), float(totals[k]))
         for k in range(max(crossing - 1, 0), min(crossing + 1, len(prices)))
     ]
 
 
-def _tightest(room: float, responses: list[Response]) -> Relaxation:
-    under = min((r for r in responses if r.demand <= room), key=lambda r: r.price)
-    over = max((r for r in responses if r.demand > room), key=lambda r: r.price, default=under)
-    return Relaxation(room, over, under)
+def _tightest(budget: float, responses: list[Response]) -> Relaxation:
+    under = min((r for r in responses if r.demand <= budget), key=lambda r: r.price)
+    over = max((r for r in responses if r.demand > budget), key=lambda r: r.price, default=under)
+    return Relaxation(budget, over, under)
 
 
-def _bracket(gains: Gains, room: float) -> Relaxation:
+def _bracket(gains: Gains, budget: float) -> Relaxation:
     """Find prices on both sides of α*; among many items, start from the α* of a sample."""
     if len(gains) > _SAMPLE_ABOVE:
-        price, elasticity = _estimate(gains, room)
+        price, elasticity = _estimate(gains, budget)
         found: list[Response] = []
-        for attempt in range(6 if price > 0 else 0):
-            found = [*found[-1:], *_responses(gains, room, np.array([price]))]
-            if (found[0].demand > room) != (found[-1].demand > room):
-                return _tightest(room, found)
-            excess = math.log(max(found[-1].demand / room, 1e-3))
-            step = (1.25 * abs(excess) / elasticity + 1e-5) * 3**attempt
-            price *= math.exp(math.copysign(min(step, 3.0), excess or -1.0))
+        for attempt in range(_BRACKET_STEPS if price > 0 else 0):
+            found = [*found[-1:], *_responses(gains, budget, np.array([price]))]
+            if (found[0].demand > budget) != (found[-1].demand > budget):
+                return _tightest(budget, found)
+            excess = math.log(max(found[-1].demand / budget, 1e-3))
+            step = (_OVERSHOOT * abs(excess) / elasticity + _LEAST_STEP) * _GROWTH**attempt
+            price *= math.exp(math.copysign(min(step, _MOST_STEP), excess or -1.0))
 
-    prices = MULTIPLIER_GRID * (2 * max(gains.total(gains.span), 1e-300) / room)
+    prices = MULTIPLIER_GRID * (2 * max(gains.total(gains.span), 1e-300) / budget)
     if len(gains) <= _SAMPLE_ABOVE:
-        return _tightest(room, _responses(gains, room, prices))
+        return _tightest(budget, _responses(gains, budget, prices))
     found = []
-    while prices.size:  # bisect the ladder, to hold only a few columns of many items
+    while prices.size:  # bisect the grid, to hold only a few columns of many items
         middle = len(prices) // 2
-        found += _responses(gains, room, prices[middle : middle + 1])
-        prices = prices[middle + 1 :] if found[-1].demand > room else prices[:middle]
-    return _tightest(room, found)
+        found += _responses(gains, budget, prices[middle : middle + 1])
+        prices = prices[middle + 1 :] if found[-1].demand > budget else prices[:middle]
+    return _tightest(budget, found)
 
 
-def _estimate(gains: Gains, room: float) -> tuple[float, float]:
+def _estimate(gains: Gains, budget: float) -> tuple[float, float]:
     """Return α* for a sample of the items, and −d log(demand) / d log(price) there."""
-    size = max(len(gains) // 32, _SAMPLE_ABOVE // 4)
+    size = max(len(gains) // _SAMPLE_EVERY, _SAMPLE_ABOVE // 4)
     # Steps of the golden ratio spread evenly, and fall in with no period in the rows.
     positions = np.sort((np.arange(size) * 0.6180339887498949 % 1 * len(gains)).astype(np.intp))
-    sample, share = gains.take(positions), room * size / len(gains)
+    sample, share = gains.take(positions), budget * size / len(gains)
     price = relax(sample, share, 0.01 / size).price
-    prices = price * np.exp([[-0.1], [0.1]])
+    prices = price * np.exp([[-_LOG_PROBE], [_LOG_PROBE]])
     spends, earned = sample.respond(prices)
     more, less = (spends * (earned > prices * spends)).sum(axis=1)
-    return price, max(float(more - less) / (0.2 * share), 0.05)
+    return price, max(float(more - less) / (2 * _LOG_PROBE * share), _LEAST_ELASTICITY)

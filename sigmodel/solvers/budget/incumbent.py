@@ -1,4 +1,4 @@
-"""The best plan so far, and the bound on everything that the search has ruled out."""
+"""The best plan so far, and the bound max(its gain, closed nodes' bounds, open nodes' bounds)."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from sigmodel.problems.outcome import Stop, StoppingCriteria
 
 # Part of the gap is kept back for the rounding between the search's sums and the checker's.
 _GAP_SHARE = 0.9
-_NOISE = 1e-14
-_PROGRESS_INTERVAL = 0.2
+_NOISE = 1e-14  # relative; a smaller gap is lost in the rounding of the sums
+_PROGRESS_INTERVAL = 0.2  # seconds
 
 
 class Halt(Exception):
@@ -28,9 +28,9 @@ class Incumbent:
     """What all parts of one search share. Gains are counted over the items' minimums."""
 
     def __init__(
-        self, gains: Gains, room: float, limits: StoppingCriteria, absolute_gap: float = 0.0
+        self, gains: Gains, budget: float, limits: StoppingCriteria, absolute_gap: float = 0.0
     ) -> None:
-        self.gains, self.room, self.limits = gains, room, limits
+        self.gains, self.budget, self.limits = gains, budget, limits
         self.absolute_gap = absolute_gap
         self.base = float(gains.base.sum())
         self.gain = 0.0

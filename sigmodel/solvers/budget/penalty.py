@@ -27,8 +27,8 @@ def each_alone(problem: Knapsack, rate: float) -> Outcome:
     spends = gains.respond(rate)[0]
     amounts = np.maximum(gains.amounts(spends), items.min_active)
     spends = gains.spends(np.minimum(amounts, gains.high))
-    served = (gains.gain(spends) > rate * spends) & (amounts <= gains.high * (1 + 1e-12))
-    amounts = np.where(served, amounts, gains.low)
+    selected = (gains.gain(spends) > rate * spends) & (amounts <= gains.high * (1 + 1e-12))
+    amounts = np.where(selected, amounts, gains.low)
     price = 0.0 if problem.budget is not None and standard_form(problem).residual_budget else None
     return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), price, "lemma-1")
 
@@ -40,27 +40,27 @@ def within_budget(
 
     ``line`` is the curve f(t) = t.
     """
-    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
-    offset = rate * (room + spend(problem.items, gains.low))
+    gains, budget = standard_form(problem).gains, standard_form(problem).residual_budget
+    offset = rate * (budget + spend(problem.items, gains.low))
 
     def report(value: float, bound: float) -> None:
         if limits.progress is not None:
             limits.progress(value - offset, bound - offset)
 
-    # Where the budget binds the items earn over half of rate·room, so a quarter of the gap is safe.
+    # Where the budget binds the items earn over half of rate·budget, so gap / 4 is safe.
     inner = StoppingCriteria(limits.gap / 4, limits.deadline, report)
-    optimum = maximise(_with_savings(gains, rate, room, line), room, inner)
+    optimum = maximise(_with_savings(gains, rate, budget, line), budget, inner)
     price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
     return Outcome(
         gains.amounts(optimum.spends[:-1]),
         optimum.stop,
-        bound=float(gains.base.sum()) + optimum.bound - rate * (room - optimum.spends[:-1].sum()),
-        price=0.0 if optimum.spends[-1] > 1e-9 * room else price,
+        bound=float(gains.base.sum()) + optimum.bound - rate * (budget - optimum.spends[:-1].sum()),
+        price=0.0 if optimum.spends[-1] > 1e-9 * budget else price,
         engine="branch-and-bound",
     )
 
 
-def _with_savings(gains: Gains, rate: float, room: float, line: Kernel) -> Gains:
+def _with_savings(gains: Gains, rate: float, budget: float, line: Kernel) -> Gains:
     curves = gains.curves
     return dataclasses.replace(
         gains,
@@ -72,7 +72,7 @@ def _with_savings(gains: Gains, rate: float, room: float, line: Kernel) -> Gains
         weight=np.append(gains.weight, rate),
         cost=np.append(gains.cost, 1.0),
         low=np.append(gains.low, 0.0),
-        high=np.append(gains.high, room),
+        high=np.append(gains.high, budget),
         inflection=np.append(gains.inflection, 0.0),
         base=np.append(gains.base, 0.0),
     )

@@ -1,4 +1,4 @@
-"""Items' responses at a set of prices. The search reads its bounds off these tables."""
+"""The x that maximises g(x) − α·x, tabulated by price α. Every node's bound is read from it."""
 
 from __future__ import annotations
 
@@ -10,85 +10,73 @@ from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.solvers.budget.envelope import ROUNDING_ALLOWANCE
 from sigmodel.solvers.budget.incumbent import Incumbent
 
-_CELLS_AT_ONCE = 1 << 18
+_CELLS_AT_ONCE = 1 << 18  # prices times items, between two looks at the clock
 
 
 @dataclass(frozen=True, eq=False)
 class PriceTable:
-    """One row for each price, rising: totals for the served items, and a column for each free one.
+    """A row for each price, rising: the selected items' totals, and a column for each free item.
 
-    Every item responds past its knee, where the problem is concave.
+    Every item responds past its inflection, where the problem is concave.
     """
 
-    served: Ints
+    selected: Ints
     free: Ints
     prices: Floats
-    served_spend: Floats
-    served_gain: Floats
+    selected_spend: Floats
+    selected_gain: Floats
     spends: Floats
     gains: Floats
 
     @classmethod
-    def build(cls, search: Incumbent, served: Ints, free: Ints, prices: Floats) -> PriceTable:
-        """Tabulate the responses, holding only sums for the served items."""
-        items = np.concatenate([served, free])
-        served_spend, served_gain = np.zeros((2, len(prices)))
+    def build(cls, search: Incumbent, selected: Ints, free: Ints, prices: Floats) -> PriceTable:
+        """Tabulate the responses, holding only sums for the selected items."""
+        items = np.concatenate([selected, free])
+        selected_spend, selected_gain = np.zeros((2, len(prices)))
         spends, gains = np.empty((2, len(prices), len(free)))
         for part in blocks(len(items), max(_CELLS_AT_ONCE // len(prices), 1)):
             search.checkpoint()
             x, g = search.gains.take(items[part]).respond(prices[:, None])
-            split = max(len(served) - part.start, 0)
+            split = max(len(selected) - part.start, 0)
             if split:
-                served_spend += x[:, :split].sum(axis=1)
-                served_gain += g[:, :split].sum(axis=1)
+                selected_spend += x[:, :split].sum(axis=1)
+                selected_gain += g[:, :split].sum(axis=1)
             if split < x.shape[1]:
-                columns = slice(part.start + split - len(served), part.stop - len(served))
+                columns = slice(part.start + split - len(selected), part.stop - len(selected))
                 spends[:, columns], gains[:, columns] = x[:, split:], g[:, split:]
-        return cls(served, free, prices, served_spend, served_gain, spends, gains)
+        return cls(selected, free, prices, selected_spend, selected_gain, spends, gains)
 
     def extended(self, search: Incumbent, prices: Floats) -> PriceTable:
         """Add rows."""
-        more = self.build(search, self.served, self.free, prices)
-        merged = np.concatenate([self.prices, prices])
-        order = merged.argsort()
-        return PriceTable(
-            self.served,
-            self.free,
-            merged[order],
-            np.concatenate([self.served_spend, more.served_spend])[order],
-            np.concatenate([self.served_gain, more.served_gain])[order],
-            np.concatenate([self.spends, more.spends])[order],
-            np.concatenate([self.gains, more.gains])[order],
-        )
+        more = self.build(search, self.selected, self.free, prices)
+        merged = [np.concatenate(pair) for pair in zip(self._rows(), more._rows(), strict=True)]
+        order = merged[0].argsort()
+        return PriceTable(self.selected, self.free, *(values[order] for values in merged))
 
     def thinned(self, needed: Ints) -> PriceTable:
         """Drop every other row, but for those ``needed``."""
         rows = np.union1d(np.arange(0, len(self.prices), 2), needed[needed < len(self.prices)])
-        return PriceTable(
-            self.served,
-            self.free,
-            self.prices[rows],
-            self.served_spend[rows],
-            self.served_gain[rows],
-            self.spends[rows],
-            self.gains[rows],
-        )
+        return PriceTable(self.selected, self.free, *(values[rows] for values in self._rows()))
 
-    def narrowed(self, keep: Ints, serve: Bools) -> PriceTable:
-        """Keep some columns free, in the given order, and add those in ``serve`` to the totals."""
+    def _rows(self) -> tuple[Floats, ...]:
+        return self.prices, self.selected_spend, self.selected_gain, self.spends, self.gains
+
+    def narrowed(self, keep: Ints, select: Bools) -> PriceTable:
+        """Keep some columns free, in the given order, and add those in ``select`` to the totals."""
         return PriceTable(
-            np.concatenate([self.served, self.free[serve]]),
+            np.concatenate([self.selected, self.free[select]]),
             self.free[keep],
             self.prices,
-            self.served_spend + self.spends @ serve,
-            self.served_gain + self.gains @ serve,
+            self.selected_spend + self.spends @ select,
+            self.selected_gain + self.gains @ select,
             self.spends[:, keep],
             self.gains[:, keep],
         )
 
-    def served_bound(self, room: float) -> Floats:
-        """Return the Lagrangian bound at each price if no free item is served."""
-        return self.served_gain + self.prices * (room * ROUNDING_ALLOWANCE - self.served_spend)
+    def selected_bound(self, budget: float) -> Floats:
+        """Return the Lagrangian bound at each price if no free item is selected."""
+        left = budget * ROUNDING_ALLOWANCE - self.selected_spend
+        return self.selected_gain + self.prices * left
 
     def surplus(self) -> Floats:
         """Return g(x) − price·x for each free item."""

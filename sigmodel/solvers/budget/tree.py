@@ -1,4 +1,7 @@
-"""The branch and bound over regions, best bound first."""
+"""Best-first branch and bound. Every plan lies in an open node or a closed one, so
+
+optimum ≤ max(the incumbent's gain, the closed nodes' bounds, the open nodes' bounds).
+"""
 
 from __future__ import annotations
 
@@ -13,25 +16,29 @@ from sigmodel.solvers.budget.branching import branch
 from sigmodel.solvers.budget.enumeration import enumerate_sets
 from sigmodel.solvers.budget.envelope import MULTIPLIER_GRID
 from sigmodel.solvers.budget.incumbent import Halt, Incumbent
-from sigmodel.solvers.budget.leaves import settle
-from sigmodel.solvers.budget.node import Dual, Node, Strays
+from sigmodel.solvers.budget.leaves import solve_sets
+from sigmodel.solvers.budget.node import InteriorItems, Node, NodeDual
 from sigmodel.solvers.budget.table import PriceTable
 
-MAX_TREE_BYTES = 256 << 20
+MAX_TREE_BYTES = 256 << 20  # in open nodes
 MAX_FREE_ITEMS = 100_000  # a price table has a column for each
 
-_ZOOM = np.linspace(0, 1, 18)[1:-1]
-_MAX_ZOOMS = 12
-_FIRST_PASS = (16, 48)  # core size, width
-_WIDER_PASSES = ((32, 256), (64, 1024), (256, 4096))
+_ZOOM = np.linspace(0, 1, 18)[1:-1]  # new prices between two of the table, evenly in log α
+_MAX_ZOOMS = 12  # each narrows the bracket about eightfold
+_OPEN_RATIO = 1e4  # how far a zoom looks above the highest price, or below the lowest above 0
+_FLAT_TAIL = 0.01  # of the node's gap; if the highest price gained less, none higher is tried
+_FLAT_GAP, _FLAT_BOUND = 0.2, 2e-3  # stop once neighbouring prices' bounds are within both shares
+_SAME_PRICE = 1e-3  # of a zoom's spacing; a price so near the best one adds nothing
+_FIRST_PASS = (16, 48)  # core size, and sets kept; cheap, so it is tried on every node
+_WIDER_PASSES = ((32, 256), (64, 1024), (256, 4096))  # tried while no branch is decisive
 
 
 def search_tree(search: Incumbent, root: Node) -> None:
-    """Close every region under ``root``, which ``search.open_bound`` bounds, or raise `Halt`."""
+    """Close every node under ``root``, which ``search.open_bound`` bounds, or raise `Halt`."""
     if len(root.free) > MAX_FREE_ITEMS:
         raise Halt(Stop.MEMORY_LIMIT)
     ceiling = search.gains.total(search.gains.span)
-    ladder = MULTIPLIER_GRID * (ceiling / search.room)
+    grid = MULTIPLIER_GRID * (ceiling / search.budget)
     ticket = itertools.count()
     queue = [(-min(search.open_bound, ceiling), next(ticket), root)]
     held = root.nbytes
@@ -39,35 +46,35 @@ def search_tree(search: Incumbent, root: Node) -> None:
         search.open_bound = -queue[0][0]
         if held > MAX_TREE_BYTES:
             raise Halt(Stop.MEMORY_LIMIT)
-        region = heapq.heappop(queue)[2]
-        visit = _Visit(search, region, ladder, -queue[0][0] if queue else -np.inf)
+        node = heapq.heappop(queue)[2]
+        visit = _Visit(search, node, grid, -queue[0][0] if queue else -np.inf)
         children = [child for child in visit.run() if not child.is_empty]
         for child in children:
             heapq.heappush(queue, (-visit.bound, next(ticket), child))
-        held += sum(child.nbytes for child in children) - region.nbytes
+        held += sum(child.nbytes for child in children) - node.nbytes
     if queue:
         search.close(-queue[0][0])
     search.open_bound = -np.inf
 
 
 class _Visit:
-    """The work on one region: bound it, try to enumerate it, and otherwise split it."""
+    """The work on one node: bound it, try to enumerate it, and otherwise split it."""
 
-    def __init__(self, search: Incumbent, region: Node, ladder: Floats, others: float) -> None:
+    def __init__(self, search: Incumbent, node: Node, grid: Floats, others: float) -> None:
         self.search, self.others = search, others
         self.bound = search.open_bound
-        self._evaluate(region, PriceTable.build(search, region.served, region.free, ladder))
+        self._evaluate(node, PriceTable.build(search, node.selected, node.free, grid))
 
     def run(self) -> list[Node]:
-        """Return the regions that are left to search."""
+        """Return the nodes that are left to search."""
         self._find_price()
-        self._decide_items()
+        self._fix_items()
         self._enumerate(*_FIRST_PASS)
         for core_size, width in _WIDER_PASSES:
-            if self._is_closed or branch(self.dual, self.search.room).decisive:
+            if self._is_closed or branch(self.dual, self.search.budget).decisive:
                 break
             self._enumerate(core_size, width)
-        children = [] if self._is_closed else branch(self.dual, self.search.room).children
+        children = [] if self._is_closed else branch(self.dual, self.search.budget).children
         if not children:
             self.search.close(self.bound)
         return children
@@ -80,9 +87,9 @@ class _Visit:
         self.bound = min(self.bound, bound)
         self.search.open_bound = max(self.bound, self.others)
 
-    def _evaluate(self, region: Node, table: PriceTable, strays: Strays | None = None) -> None:
-        strays = strays or Strays(self.search.gains, region)
-        self.dual = Dual(region, table, strays, self.search.room)
+    def _evaluate(self, node: Node, table: PriceTable, known: InteriorItems | None = None) -> None:
+        interiors = known or InteriorItems(self.search.gains, node)
+        self.dual = NodeDual(node, table, interiors, self.search.budget)
         self._tighten(self.dual.bound)
 
     def _find_price(self) -> None:
@@ -93,42 +100,43 @@ class _Visit:
                 return
             prices, row = dual.table.prices, dual.row
             rise = dual.bounds[max(row - 1, 0) : row + 2].max() - dual.bound
+            flat = rise <= min(_FLAT_GAP * (dual.bound - cutoff), _FLAT_BOUND * dual.bound)
             if row + 1 == len(prices):
-                if dual.bounds[row - 1] - dual.bound <= 0.01 * (dual.bound - cutoff):
+                if dual.bounds[row - 1] - dual.bound <= _FLAT_TAIL * (dual.bound - cutoff):
                     return
-                more = prices[row] * 1e4**_ZOOM
-            elif row == 0 or (zoom and rise <= min(0.2 * (dual.bound - cutoff), 2e-3 * dual.bound)):
+                more = prices[row] * _OPEN_RATIO**_ZOOM
+            elif row == 0 or (zoom and flat):
                 return
             else:
-                low = prices[row - 1] or prices[row] / 1e4
+                low = prices[row - 1] or prices[row] / _OPEN_RATIO
                 more = low * (prices[row + 1] / low) ** _ZOOM
-                more = more[np.abs(more - prices[row]) > 1e-3 * (more[1] - more[0])]
+                more = more[np.abs(more - prices[row]) > _SAME_PRICE * (more[1] - more[0])]
                 if not more.size:
                     return
-            self._evaluate(dual.region, dual.table.extended(self.search, more), dual.strays)
+            self._evaluate(dual.node, dual.table.extended(self.search, more), dual.interiors)
 
-    def _decide_items(self) -> None:
+    def _fix_items(self) -> None:
         """Fix each item that one decision would take to the cutoff (reduced-cost fixing)."""
         if self._is_closed:
             return
         dual = self.dual
         if_decided = (dual.bounds[:, None] - dual.losses()).min(axis=1)
-        hopeless = if_decided <= self.search.cutoff
-        if not hopeless.any():
+        pruned = if_decided <= self.search.cutoff
+        if not pruned.any():
             return
-        self.search.close(if_decided[hopeless].max())
-        serve, drop = hopeless
-        region = dual.region.decided(serve, drop & ~serve)
-        if (serve & drop).any() or region.is_empty:
+        self.search.close(if_decided[pruned].max())
+        select, drop = pruned
+        node = dual.node.decided(select, drop & ~select)
+        if (select & drop).any() or node.is_empty:
             self._tighten(-np.inf)
         else:
-            self._evaluate(region, dual.table.narrowed(np.flatnonzero(~(serve | drop)), serve))
+            self._evaluate(node, dual.table.narrowed(np.flatnonzero(~(select | drop)), select))
 
     def _enumerate(self, core_size: int, width: int) -> None:
         if self._is_closed:
             return
         candidates = enumerate_sets(self.search, self.dual, core_size, width)
-        settle(self.search, self.dual.region, self.dual.table, candidates)
-        self._tighten(candidates.spill)
+        solve_sets(self.search, self.dual.node, self.dual.table, candidates)
+        self._tighten(candidates.rest_bound)
         self._find_price()
-        self._decide_items()
+        self._fix_items()

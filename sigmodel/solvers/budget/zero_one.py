@@ -1,4 +1,8 @@
-"""The 0/1 knapsack, by dynamic programming over a core that grows from the greedy solution."""
+"""The 0/1 knapsack, by dynamic programming over a core that grows from the greedy solution.
+
+A state can earn at most profit + (capacity − size)·r. If it fits, r is the best profit per size of
+the items still to add; if not, the worst of those still to remove. Dominated states are dropped.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints
 
 _MAX_STATES = 4_000_000  # over all steps, since each is kept to trace the solution
+_MAX_CUTS = 30  # cutting planes for the count's multiplier; the bound is valid after any number
 
 
 def solve_zero_one(
@@ -25,7 +30,7 @@ def solve_zero_one(
     taken = np.arange(len(sizes)) < greedy
     size, profit = np.array([sizes[:greedy].sum()]), np.array([profits[:greedy].sum()])
     relaxed = profit[0] + (capacity - size[0]) * rates[greedy]
-    ceiling = min(relaxed, _count_bound(profits, sizes, capacity))
+    upper = min(relaxed, _count_bound(profits, sizes, capacity))
     if_flipped = relaxed - np.abs(profits - rates[greedy] * sizes)
 
     best, best_at = float(profit[0]), (0, 0)
@@ -34,7 +39,7 @@ def solve_zero_one(
     inner, outer = greedy, greedy  # the items from inner up to outer are decided
     for item in _outward(greedy, len(sizes)).tolist():
         cutoff = best * (1 + gap)
-        if min(ceiling, open_bound) <= cutoff or held > _MAX_STATES:
+        if min(upper, open_bound) <= cutoff or held > _MAX_STATES:
             break
         inner, outer = min(inner, item), max(outer, item + 1)
         if if_flipped[item] <= cutoff:
@@ -50,7 +55,7 @@ def solve_zero_one(
         if fitting and profit[fitting - 1] > best:
             best, best_at = float(profit[fitting - 1]), (len(history) + 1, int(source[fitting - 1]))
 
-        # Spare room is filled at the next rate down; excess is shed at the next rate up.
+        # Spare capacity is filled at the next rate down; excess is shed at the next rate up.
         bounds = profit + (capacity - size) * rates[outer]
         shed = (capacity - size[fitting:]) * rates[inner - 1]
         bounds[fitting:] = profit[fitting:] + shed if inner else -np.inf
@@ -66,7 +71,7 @@ def solve_zero_one(
     taken[_flipped(history, *best_at)] ^= True
     chosen = np.empty_like(taken)
     chosen[order] = taken
-    return chosen, float(max(best, min(ceiling, max(dropped, open_bound))))
+    return chosen, float(max(best, min(upper, max(dropped, open_bound))))
 
 
 def _outward(start: int, count: int) -> Ints:
@@ -107,7 +112,7 @@ def _count_bound(profits: Floats, sizes: Floats, capacity: float) -> float:
 
     low, high = tangent(0.0), (0.0, float(most))
     bound = low[0]
-    for _ in range(30):
+    for _ in range(_MAX_CUTS):
         if low[1] >= 0:
             break
         charge = (low[0] - high[0]) / (high[1] - low[1])

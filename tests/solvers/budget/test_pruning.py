@@ -1,4 +1,4 @@
-"""Each pruning rule, made to carry the search, must leave the optimum in reach."""
+"""Each pruning rule, made to carry the search, must keep the optimum."""
 
 import itertools
 from dataclasses import replace
@@ -17,7 +17,7 @@ from sigmodel.solvers.budget.branching import branch
 from sigmodel.solvers.budget.enumeration import enumerate_sets
 from sigmodel.solvers.budget.envelope import MULTIPLIER_GRID, relax
 from sigmodel.solvers.budget.incumbent import Incumbent
-from sigmodel.solvers.budget.node import Dual, Node, Strays
+from sigmodel.solvers.budget.node import InteriorItems, Node, NodeDual
 from sigmodel.solvers.budget.steps import bound_by_steps
 from sigmodel.solvers.budget.table import PriceTable
 from sigmodel.solvers.budget.zero_one import solve_zero_one
@@ -76,63 +76,63 @@ def test_branching_alone_keeps_the_optimum(instance):
         assert assert_finds_the_optimum(*instance).bound >= usual.value * (1 - 1e-12)
 
 
-def region_around(gains, spends, rng):
-    """Draw a region that holds a plan: random decisions, groups, counts and stray limits."""
+def node_around(gains, spends, rng):
+    """Draw a node that holds a plan: random decisions, groups, counts and interior item limits."""
     whole = Node.whole(gains)
-    served = (spends >= gains.inflection_spend)[whole.free]
-    stray = spends[whole.free][~served].sum()
-    group = rng.integers(2, size=len(served))
-    counts = np.bincount(group[served], minlength=2)
-    region = replace(
+    selected = (spends >= gains.inflection_spend)[whole.free]
+    interior = spends[whole.free][~selected].sum()
+    group = rng.integers(2, size=len(selected))
+    counts = np.bincount(group[selected], minlength=2)
+    node = replace(
         whole,
         group=group,
         fewest=counts - rng.integers(2, size=2),
         most=counts + rng.integers(2, size=2),
-        stray_low=stray * rng.choice([0, 0.9]),
-        stray_high=stray * 1.1 + rng.choice([0, whole.stray_high]),
+        interior_low=interior * rng.choice([0, 0.9]),
+        interior_high=interior * 1.1 + rng.choice([0, whole.interior_high]),
     )
-    fixed = rng.random(len(served)) < 0.2
-    return region.decided(fixed & served, fixed & ~served)
+    fixed = rng.random(len(selected)) < 0.2
+    return node.decided(fixed & selected, fixed & ~selected)
 
 
-def holds(region, gains, spends):
-    served = spends >= gains.inflection_spend
-    counts = np.bincount(region.group[served[region.free]], minlength=len(region.most))
+def holds(node, gains, spends):
+    selected = spends >= gains.inflection_spend
+    counts = np.bincount(node.group[selected[node.free]], minlength=len(node.most))
     return (
-        served[region.served].all()
-        and not served[region.idle].any()
-        and ((region.fewest <= counts) & (counts <= region.most)).all()
-        and region.stray_low <= spends[~served].sum() <= region.stray_high
+        selected[node.selected].all()
+        and not selected[node.idle].any()
+        and ((node.fewest <= counts) & (counts <= node.most)).all()
+        and node.interior_low <= spends[~selected].sum() <= node.interior_high
     )
 
 
 @settings(max_examples=150)
 @given(instances, seeds)
-def test_a_region_never_loses_a_plan_that_it_holds(instance, seed):
-    """Covers the count bound, the stray's bonus, the losses, the enumeration and each branch."""
+def test_a_node_never_loses_a_plan_that_it_holds(instance, seed):
+    """Covers the count bound, the interior bonus, the losses, the enumeration and each branch."""
     problem, rng = sm.Knapsack(items_of(instance[0]), instance[1]), np.random.default_rng(seed)
-    gains, room = standard_form(problem).gains, standard_form(problem).residual_budget
+    gains, budget = standard_form(problem).gains, standard_form(problem).residual_budget
     spends = gains.spends(sm.solve(problem).amounts)
     if np.count_nonzero((spends > 0) & (spends < gains.inflection_spend)) > 1:
         return
     gain = gains.gain(spends).sum() - 1e-11 * abs(gains.base.sum() + gains.gain(spends).sum())
-    region, search = region_around(gains, spends, rng), Incumbent(gains, room, StoppingCriteria())
-    table = PriceTable.build(search, region.served, region.free, MULTIPLIER_GRID * 10)
-    dual = Dual(region, table, Strays(gains, region), room)
-    served = (spends >= gains.inflection_spend)[region.free]
+    node, search = node_around(gains, spends, rng), Incumbent(gains, budget, StoppingCriteria())
+    table = PriceTable.build(search, node.selected, node.free, MULTIPLIER_GRID * 10)
+    dual = NodeDual(node, table, InteriorItems(gains, node), budget)
+    selected = (spends >= gains.inflection_spend)[node.free]
 
-    assert (dual.bounds - np.where(served, *dual.losses()[::-1]).sum(axis=1)).min() >= gain
-    assert any(holds(child, gains, spends) for child in branch(dual, room).children or [region])
+    assert (dual.bounds - np.where(selected, *dual.losses()[::-1]).sum(axis=1)).min() >= gain
+    assert any(holds(child, gains, spends) for child in branch(dual, budget).children or [node])
 
     found = enumerate_sets(search, dual, core_size=4, width=3)
-    twins = gains.take(region.free).first_identical()
+    copies = gains.take(node.free).first_identical()
     kept = []
     for members, bound in zip(found.sets, found.bounds, strict=True):
         chosen = found.common.copy()
         chosen[found.core] = members
-        if sorted(twins[chosen]) == sorted(twins[served]):
+        if sorted(copies[chosen]) == sorted(copies[selected]):
             kept.append(bound)
-    assert max([found.spill, *kept]) >= gain
+    assert max([found.rest_bound, *kept]) >= gain
 
 
 @given(seeds, st.booleans())
@@ -176,7 +176,7 @@ def test_steep_curves_match_the_classical_knapsack(correlation, count, seed):
 
 
 @given(seeds, st.floats(0.3, 12))
-def test_leaving_out_spare_twins_keeps_the_optimum(seed, budget):
+def test_leaving_out_spare_copies_keeps_the_optimum(seed, budget):
     rng = np.random.default_rng(seed)
     kinds = [random_row(rng, limits=False) for _ in range(2)]
     assert_finds_the_optimum(list(rng.choice(kinds, 12)), budget)
