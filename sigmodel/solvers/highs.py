@@ -107,7 +107,7 @@ class HighsSession:
 
     def __init__(self, offset: float = 0.0) -> None:
         self.abandoned = False  # HiGHS may still be running, and must not be touched
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs: Any = highspy.Highs()
         self._options: Mapping[str, object] | None = None
         self._integer = np.zeros(0, dtype=bool)
         self._configure({})
@@ -125,8 +125,8 @@ class HighsSession:
         """Add a column for each cost. ``entries`` is their part of A, in the rows so far."""
         costs = _costs(cost)
         count = len(costs)
-        packed = (0, np.zeros(count, np.int32), [], [])
-        part = packed if entries is None else _packed(sparse.csc_array(entries))
+        empty = (0, np.zeros(count, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        part = empty if entries is None else _packed(sparse.csc_array(entries))
         self._change("addCols", "a variable's limit", count, costs, *_each(count, low, high), *part)
         whole = np.broadcast_to(integer, count)
         if (columns := len(self._integer) + np.flatnonzero(whole)).size:

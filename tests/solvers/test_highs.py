@@ -196,3 +196,16 @@ def test_a_model_file_with_constraints_is_solved_without_pyomo():
     )
     assert "highspy" in run.stderr
     assert "pyomo" not in run.stderr
+
+
+def test_an_abandoned_session_leaves_highs_alone(monkeypatch):
+    session, released, runs = market_split(), threading.Event(), []
+    monkeypatch.setattr("highspy.Highs.run", lambda _: (runs.append(1), released.wait(20)))
+    try:
+        assert session.solve(after(0)).stop == "time-limit"
+        session.add_columns([1], 0, 1)
+        assert session.solve().stop == "time-limit"
+    finally:
+        released.set()
+    assert session.abandoned
+    assert (len(runs), session._highs.getNumCol()) == (1, 40)
