@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, non_negative
-from sigmodel.packing.problem import ROUNDING
+from sigmodel.packing.problem import ROUNDING, ROUNDING_MARGIN
 from sigmodel.problems.columns import ColumnReader, as_array, spelled
 
 
@@ -30,6 +30,11 @@ def next_fit(sizes: ArrayLike, capacity: float) -> list[list[int]]:
     -------
     bins
         The positions of each bin's sizes.
+
+    Raises
+    ------
+    InputError
+        If a size or the capacity is negative or no number, or a size is above the capacity.
 
     Examples
     --------
@@ -67,10 +72,10 @@ def fewest_bins(sizes: Floats, capacity: float) -> int:
     """Return Martello and Toth's lower bound L2, or a bound by counting if that is higher."""
     if capacity == 0:
         return 1
-    shares = np.sort(sizes / capacity * (1 - 1e-9))
+    shares = np.sort(sizes / capacity * (1 - ROUNDING_MARGIN))
     totals = np.append(0.0, np.cumsum(shares))
     small = int(np.searchsorted(shares, 0.5, side="right"))
-    # For each small size: those from it up, against the room beside the large ones it could join.
+    # For each small size: those from it up, against the space beside the large ones it could join.
     joinable = np.maximum(np.searchsorted(shares, 1 - shares[:small], side="right"), small)
     overflow = totals[joinable] - totals[:small] - (joinable - small)
     by_volume = len(shares) - small + math.ceil(overflow.max(initial=0.0))

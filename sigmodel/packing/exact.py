@@ -1,7 +1,11 @@
-"""The fewest bins, by set partitioning over the sets that may share a bin.
+"""The fewest bins, by set partitioning over the patterns p, the sets that may share a bin.
 
-Column generation gives a lower bound, and diving on its LP a packing. Where they do not meet, every
-pattern that a better packing could use is listed, and HiGHS solves the partitioning over those.
+    min Σ z_p  subject to  Σ a_kp z_p = d_k for each kind k of item,  z_p ≥ 0 and whole.
+
+For prizes π ≥ 0 under which no pattern is worth more than w, a packing needs at least π·d / w bins
+(Farley's bound). Column generation finds such prizes as the LP's duals, and diving on that LP
+finds packings. Where the two do not meet, every pattern that a better packing could use is listed,
+and HiGHS solves the partitioning over those.
 """
 
 from __future__ import annotations
@@ -20,7 +24,8 @@ from sigmodel.packing.heuristics import first_fit_bins, next_fit_bins, run
 from sigmodel.packing.master import Covering, Partitioning, Pattern
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.pricing import PatternSearch, on_offer
-from sigmodel.packing.problem import BinPacking, PackingOutcome, unservable_outcome
+from sigmodel.packing.problem import BinPacking
+from sigmodel.packing.result import PackingOutcome, unservable_outcome
 from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 
@@ -28,10 +33,10 @@ MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's w
 MOST_PATTERNS = 50_000  # in either model
 
 _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
-_WIDTHS = (48, 384)
-_MOST_RANKED = 400
-_MOST_DOUBTFUL = 4
-_DIVES = 4
+_WIDTHS = (48, 384)  # of the beam searches for patterns, tried before an exhaustive one
+_MOST_RANKED = 400  # best patterns of a batch that get the bounding tests
+_MOST_DOUBTFUL = 4  # patterns of a batch that are taken at the cost of a global solve
+_DIVES = 4  # further dives, each from another pattern, before the partitioning
 _SLACK = 1e-6  # covers the LP's tolerances
 _TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVED)
 
@@ -42,9 +47,9 @@ def exact_packing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutco
     """Find the fewest bins, or the best packing and lower bound that the limits allow."""
     if refusal := unservable_outcome(problem):
         return refusal
-    judge = FeasibilityOracle(problem, limits)
-    judge.reserve_time_to_finish()
-    search = _Search(judge)
+    oracle = FeasibilityOracle(problem, limits)
+    oracle.reserve_time_to_finish()
+    search = _Search(oracle)
     try:
         search.run()
         stop = Stop.STALLED
@@ -53,23 +58,23 @@ def exact_packing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutco
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     notes = (_TOO_LARGE,) * (stop is Stop.MEMORY_LIMIT)
-    return PackingOutcome(search.bins, judge.amounts(search.bins), search.lower, stop, notes)
+    return PackingOutcome(search.bins, oracle.amounts(search.bins), search.lower, stop, notes)
 
 
 class _Search:
     """The best packing and lower bound so far. `Halt` ends the search, also when they meet."""
 
-    def __init__(self, judge: FeasibilityOracle) -> None:
-        self.judge, self.kind = judge, judge.sizes.kind
+    def __init__(self, oracle: FeasibilityOracle) -> None:
+        self.oracle, self.kind = oracle, oracle.sizes.kind
         self.demand = Counter(self.kind.tolist())
-        self.bins = judge.sizes.ample_bins(np.arange(len(self.kind)))
-        self.lower = judge.sizes.lower_bound()
+        self.bins = oracle.sizes.ample_bins(np.arange(len(self.kind)))
+        self.lower = oracle.sizes.lower_bound()
 
     def run(self) -> None:
-        """Go from the cheapest means to the dearest."""
+        """Run the heuristics, column generation and dives, and then the partitioning."""
         self._record()
         for heuristic in (next_fit_bins, first_fit_bins):
-            bins, stop = run(self.judge, heuristic)
+            bins, stop = run(self.oracle, heuristic)
             self._record(bins=bins)
             if stop is not Stop.FINISHED:
                 raise Halt(stop)
@@ -85,7 +90,7 @@ class _Search:
             else:
                 self._record(lower=aim)
         for skip in range(_DIVES):
-            self._dive(master, master.solve(self.judge.limits), skip)
+            self._dive(master, master.solve(self.oracle.limits), skip)
         while True:
             prizes = self._generate(master, _WIDTHS, enough=None)
             if not self._extend(master, prizes, 1 + _SLACK):
@@ -99,8 +104,8 @@ class _Search:
         self.lower = max(self.lower, lower)
         if self.lower >= len(self.bins):
             raise Halt(Stop.GAP_CLOSED)
-        if self.judge.limits.progress is not None:
-            self.judge.limits.progress(len(self.bins), self.lower)
+        if self.oracle.limits.progress is not None:
+            self.oracle.limits.progress(len(self.bins), self.lower)
 
     def _record_patterns(self, patterns: Iterable[Pattern]) -> None:
         waiting: dict[int, list[int]] = {kind: [] for kind in self.demand}
@@ -110,13 +115,13 @@ class _Search:
 
     def _offer(self, demand: Mapping[int, int]) -> Ints:
         kinds = np.array(list(demand))
-        return np.repeat(kinds, on_offer(self.judge, kinds, np.array(list(demand.values()))))
+        return np.repeat(kinds, on_offer(self.oracle, kinds, np.array(list(demand.values()))))
 
     def _patterns(
         self, demand: Mapping[int, int], prizes: Prizes, threshold: float, width: int | None = None
     ) -> Iterator[tuple[Ints, Floats]]:
         items = self._offer(demand)
-        search = PatternSearch(self.judge, items, np.array([prizes[i] for i in items.tolist()]))
+        search = PatternSearch(self.oracle, items, np.array([prizes[i] for i in items.tolist()]))
         return search.above(threshold, width)
 
     def _generate(self, master: Covering, widths: tuple[int, ...], enough: int | None) -> Prizes:
@@ -126,7 +131,7 @@ class _Search:
         that could save a whole bin.
         """
         while True:
-            prizes, threshold = master.solve(self.judge.limits), 1 + _SLACK
+            prizes, threshold = master.solve(self.oracle.limits), 1 + _SLACK
             if enough is not None:
                 if (bins := _whole(_worth(master, prizes))) <= max(enough, 1):
                     return prizes
@@ -139,7 +144,7 @@ class _Search:
     ) -> bool:
         """Add patterns worth ``threshold`` or more. With no width, False proves there are none."""
         demand = master.demand
-        if not self.judge.sizes.allows_stray:  # then a pattern fits without its worthless items
+        if not self.oracle.sizes.allows_interior:  # then a pattern fits without its worthless items
             demand = {kind: count for kind, count in demand.items() if prizes[kind] > 0}
         found: list[Pattern] = []
         for patterns, worth in self._patterns(demand, prizes, threshold, width):
@@ -150,7 +155,7 @@ class _Search:
         known = len(master.rows)
         if known + len(found) > MOST_PATTERNS:
             raise Halt(Stop.MEMORY_LIMIT)
-        self.judge.checkpoint()
+        self.oracle.checkpoint()
         master.add(found)
         self._record()
         if found and len(master.rows) == known:
@@ -162,14 +167,14 @@ class _Search:
         if not len(ranked):
             return []
         best = ranked[:_MOST_RANKED]
-        sure = best[self.judge.screened(best, BoundingTests.promising)]
+        sure = best[self.oracle.apply(best, BoundingTests.promising)]
         if len(sure):
             _, first = np.unique(sure, return_index=True)  # each kind's best pattern
             return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
         doubtful = ranked if insist else best
-        doubtful = doubtful[~self.judge.screened(doubtful, BoundingTests.refuted)]
+        doubtful = doubtful[~self.oracle.apply(doubtful, BoundingTests.refuted)]
         doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
-        fitting = (tuple(row.tolist()) for row in doubtful if self.judge.fits(row))
+        fitting = (tuple(row.tolist()) for row in doubtful if self.oracle.fits(row))
         return list(itertools.islice(fitting, _MOST_DOUBTFUL))
 
     def _dive(self, root: Covering, prizes: Prizes, skip: int) -> None:
@@ -187,7 +192,7 @@ class _Search:
                         left -= Counter(pattern)
                         chosen.append(pattern)
             if not left:
-                if all(self.judge.fits(np.array(pattern)) for pattern in chosen):
+                if all(self.oracle.fits(np.array(pattern)) for pattern in chosen):
                     self._record_patterns(chosen)
                 return
             master, skip = Covering(left, self._remnants(master.rows, left)), 0
@@ -199,27 +204,27 @@ class _Search:
 
     def _partition(self, master: Covering, prizes: Prizes) -> None:
         """Look for a better packing among all the patterns that could be part of one."""
-        most, limits = len(self.bins) - 1, self.judge.limits
+        most, limits = len(self.bins) - 1, self.oracle.limits
         # No pattern is worth more than 1, so each bin must make up what the others cannot hold.
         threshold = _worth(master, prizes) - (most - 1) * (1 + _SLACK) - _SLACK
         patterns, complete = dict.fromkeys(master.rows), True
         for found, _ in self._patterns(self.demand, prizes, threshold):
             allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
-            found = found[~self.judge.screened(found, BoundingTests.refuted)]
+            found = found[~self.oracle.apply(found, BoundingTests.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
             if len(patterns) > allowed:
                 complete = False
                 break
         model = Partitioning(self.demand, list(patterns)[: max(allowed, len(master.rows))], most)
         while True:
-            self.judge.checkpoint()
+            self.oracle.checkpoint()
             result, chosen = model.solve(limits.seconds_left)
             if complete and result.stop is Stop.NO_PLAN:
                 self._record(lower=most + 1)
             if complete and result.bound is not None:
                 self._record(lower=min(_whole(result.bound), most + 1))
             # Most patterns are only unrefuted so far; a solve is spent on those that get used.
-            unfit = [pattern for pattern in chosen if not self.judge.fits(np.array(pattern))]
+            unfit = [pattern for pattern in chosen if not self.oracle.fits(np.array(pattern))]
             if not unfit:
                 self._record_patterns(chosen)
             if result.stop not in (Stop.GAP_CLOSED, Stop.NO_PLAN):

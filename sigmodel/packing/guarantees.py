@@ -15,8 +15,9 @@ from sigmodel._common.notes import Kind, Note
 from sigmodel.packing.classical import consecutive_bins
 from sigmodel.packing.heuristics import next_fit_bins, run
 from sigmodel.packing.oracle import FeasibilityOracle
-from sigmodel.packing.problem import BinPacking, Packing
-from sigmodel.packing.sizes import Sizes
+from sigmodel.packing.problem import BinPacking
+from sigmodel.packing.result import Packing
+from sigmodel.packing.sizes import HIGHEST_PRICE, Sizes
 from sigmodel.paper.alpha_items import past_the_budget
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
@@ -25,6 +26,7 @@ from sigmodel.solvers.budget.incumbent import Halt
 _SETS_SOLVED = 8  # for each form of Lemma 7
 _SECONDS = 20.0  # for next fit, and again for Lemma 7; a check that needs longer is left out
 _SECONDS_IF_STOPPED = 0.3  # after a packing that has used up the user's time
+_SUM_ROUNDING = 1e-13  # a sum that passes a whole number of bins by this share is not rounded up
 
 
 class Checked(NamedTuple):
@@ -58,9 +60,9 @@ def packing_checks(
     packings = [packing for packing in solutions.values() if packing.bins]
     if not packings:
         return Checked()
-    judge = FeasibilityOracle(problem, _limits(deadline))
-    sizes, budget = judge.sizes, problem.budget
-    next_fit = _next_fit_count(judge, solutions.get("next-fit"))
+    oracle = FeasibilityOracle(problem, _limits(deadline))
+    sizes, budget = oracle.sizes, problem.budget
+    next_fit = _next_fit_count(oracle, solutions.get("next-fit"))
     best = min(*(packing.count for packing in packings), next_fit or math.inf)
     proved = any(packing.status is Status.OPTIMAL for packing in packings)
     k = "K*" if proved or best == sizes.lower_bound() else "K_best"
@@ -68,8 +70,8 @@ def packing_checks(
     turning = np.minimum(sizes.committed + sizes.gains.inflection_spend, budget)
     dagger, ample = _published_sizes(problem, sizes), sizes.ample(np.arange(len(sizes)))
     lower = sizes.bins_by_volume()
-    upper = max(2 * math.ceil(ample.sum() / budget * (1 - 1e-13)) - 1, 1) if budget else 1
-    volume = "⌈Σ min(T, m) / T⌉" + (", one item a bin excused" if sizes.allows_stray else "")
+    upper = max(2 * math.ceil(ample.sum() / budget * (1 - _SUM_ROUNDING)) - 1, 1) if budget else 1
+    volume = "⌈Σ min(T, m) / T⌉" + (", one item a bin excused" if sizes.allows_interior else "")
 
     checks = []
     if budget:
@@ -95,8 +97,8 @@ def packing_checks(
         checks.append(
             Check(f"{ratio} bound (ii) / bound (i)", "repaired", next_fit / best, upper / lower)
         )
-    judge.limits = _limits(deadline)
-    lemma = _lemma_7(problem, judge, dagger, ample)
+    oracle.limits = _limits(deadline)
+    lemma = _lemma_7(problem, oracle, dagger, ample)
     missing = {} if lemma else {"of Lemma 7": 2}
     if next_fit is None:  # four, and the published (ii) and (iii) where they do not divide by 0
         missing["that need next fit"] = 4 + bool(budget) + bool(turning.max() > 0)
@@ -111,11 +113,11 @@ def _limits(deadline: float) -> StoppingCriteria:
     return StoppingCriteria(deadline=min(deadline, time.perf_counter() + _SECONDS))
 
 
-def _next_fit_count(judge: FeasibilityOracle, packing: Packing | None) -> int | None:
+def _next_fit_count(oracle: FeasibilityOracle, packing: Packing | None) -> int | None:
     """Return the count of Algorithm 4, or None if it did not run to its end."""
     if packing is not None:
         return packing.count if packing.stop is Stop.FINISHED else None
-    bins, stop = run(judge, next_fit_bins)
+    bins, stop = run(oracle, next_fit_bins)
     if stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     return len(bins) if stop is Stop.FINISHED else None
@@ -124,17 +126,17 @@ def _next_fit_count(judge: FeasibilityOracle, packing: Packing | None) -> int | 
 def _published_sizes(problem: BinPacking, sizes: Sizes) -> Floats:
     """Return f†(ψ_min) as the paper has it: from the whole curves, with no regard to the budget."""
     gains, _ = past_the_budget(sizes.gains, problem.items.max, sizes.gains.span > 0)
-    rate = gains.tangent()[0].min(where=gains.span > 0, initial=1e300)
+    rate = gains.tangent()[0].min(where=gains.span > 0, initial=HIGHEST_PRICE)
     spends, _ = gains.respond(np.full(len(gains), rate))
     return sizes.committed + spends
 
 
 def _lemma_7(
-    problem: BinPacking, judge: FeasibilityOracle, dagger: Floats, ample: Floats
+    problem: BinPacking, oracle: FeasibilityOracle, dagger: Floats, ample: Floats
 ) -> list[Check]:
     """Fill sets in input order as far as the lemma allows, and count those a solve confirms."""
-    limits = judge.limits
-    as_worded = judge
+    limits = oracle.limits
+    as_worded = oracle
     if problem.served != "nonzero":
         as_worded = FeasibilityOracle(
             BinPacking(problem.items, problem.budget, served="nonzero"), limits
@@ -143,14 +145,14 @@ def _lemma_7(
     try:
         return [
             Check(name, "published", *_confirmed(as_worded, dagger)),
-            Check(name, "repaired", *_confirmed(judge, ample)),
+            Check(name, "repaired", *_confirmed(oracle, ample)),
         ]
     except Halt:
         return []
 
 
-def _confirmed(judge: FeasibilityOracle, sizes: Floats) -> tuple[int, int]:
-    bins = consecutive_bins(sizes, judge.sizes.budget)
-    passing = [members for members in bins if sizes[members].sum() <= judge.sizes.capacity]
+def _confirmed(oracle: FeasibilityOracle, sizes: Floats) -> tuple[int, int]:
+    bins = consecutive_bins(sizes, oracle.sizes.budget)
+    passing = [members for members in bins if sizes[members].sum() <= oracle.sizes.capacity]
     tried = sorted(passing, key=len, reverse=True)[:_SETS_SOLVED]
-    return len(tried), sum(len(members) == 1 or judge.fits_by_solving(members) for members in tried)
+    return len(tried), sum(len(s) == 1 or oracle.fits_by_solving(s) for s in tried)

@@ -1,4 +1,4 @@
-"""The one rule by which every method decides whether items may share a bin."""
+"""The feasibility oracle: the one rule for whether items may share a bin."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from sigmodel.solvers.budget import maximise
 from sigmodel.solvers.budget.incumbent import Halt
 
 _GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
-_MOST_FOR_A_CLOSER_LOOK = 64  # items; for more, a solve is as quick
-_ITEMS_AT_ONCE = 4096  # screened between two looks at the clock
+_MOST_FOR_A_FINER_GRID = 64  # items; for more, a solve is as quick
+_ITEMS_AT_ONCE = 4096  # bounded between two looks at the clock
 _MOST_REMEMBERED = 1 << 20  # items in the sets whose verdicts are kept
 _TIMED_ITEMS = 8192  # a sample, large enough that the time is in proportion to the items
 _FINISH_PER_FILL = 3.0  # with bounding and checking, and a margin for a table too big to cache
@@ -39,11 +39,11 @@ class FeasibilityOracle:
 
     def __init__(self, problem: BinPacking, limits: StoppingCriteria) -> None:
         self.sizes = Sizes(problem)
-        self.ladder = MultiplierGrid(self.sizes)
+        self.grid = MultiplierGrid(self.sizes)
         self.limits = limits
         self._verdicts: dict[bytes, bool] = {}
         self._remembered = 0
-        self._unsettled_plans: dict[bytes, Floats] = {}
+        self._interior_plans: dict[bytes, Floats] = {}
 
     def checkpoint(self) -> None:
         """Raise `Halt` if the time is up."""
@@ -61,12 +61,12 @@ class FeasibilityOracle:
         reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
         self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
 
-    def screened(self, sets: Ints, ask: Callable[[BoundingTests], NDArray[Any]]) -> NDArray[Any]:
-        """Ask one thing about each row of ``sets``, in pieces of bounded memory and time."""
+    def apply(self, sets: Ints, ask: Callable[[BoundingTests], NDArray[Any]]) -> NDArray[Any]:
+        """Apply one bounding test to each row of ``sets``, in pieces of bounded memory and time."""
         answers = []
         for part in blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1)):
             self.checkpoint()
-            answers.append(ask(BoundingTests(self.ladder, sets[part])))
+            answers.append(ask(BoundingTests(self.grid, sets[part])))
         return np.concatenate(answers)
 
     def fits(self, members: Ints) -> bool:
@@ -80,11 +80,10 @@ class FeasibilityOracle:
         kinds = np.sort(sizes.kind[members])
         if (known := self._verdicts.get(kinds.tobytes())) is not None:
             return known
-        screen = BoundingTests(self.ladder, kinds[None])
-        if (verdict := _verdict(screen)) is None and len(kinds) <= _MOST_FOR_A_CLOSER_LOOK:
-            verdict = _verdict(
-                BoundingTests(self.ladder.around(screen.price()[0], kinds), kinds[None])
-            )
+        tests = BoundingTests(self.grid, kinds[None])
+        if (verdict := _verdict(tests)) is None and len(kinds) <= _MOST_FOR_A_FINER_GRID:
+            finer = self.grid.around(tests.price()[0], kinds)
+            verdict = _verdict(BoundingTests(finer, kinds[None]))
         return self.fits_by_solving(kinds) if verdict is None else verdict
 
     def fits_by_solving(self, members: Ints) -> bool:
@@ -102,46 +101,43 @@ class FeasibilityOracle:
         """Return each item's amount in the optimal plan of its bin, which must fit."""
         sizes, spends = self.sizes, np.empty(len(self.sizes))
         spends[np.concatenate(bins)] = water_fill(sizes, bins)
-        for members in bins if self._unsettled_plans else ():
+        for members in bins if self._interior_plans else ():
             ordered = members[np.argsort(sizes.kind[members], kind="stable")]
-            if (plan := self._unsettled_plans.get(sizes.kind[ordered].tobytes())) is not None:
+            if (plan := self._interior_plans.get(sizes.kind[ordered].tobytes())) is not None:
                 spends[ordered] = plan
         return sizes.gains.amounts(np.clip(spends, sizes.floor, sizes.gains.span))
 
     def _decide(self, members: Ints) -> bool:
         sizes = self.sizes
-        if sizes.room(members) < 0:
+        has_concave_plan = sizes.gains.inflection_spend[members].sum() <= sizes.residual(members)
+        if sizes.residual(members) < 0 or not (has_concave_plan or sizes.allows_interior):
             return False
-        if not sizes.allows_stray and sizes.gains.inflection_spend[members].sum() > sizes.room(
-            members
-        ):
-            return False
-        room = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
+        residual = max(sizes.budget - float(sizes.committed[members].sum()), 0.0)
         floor, tolerance = sizes.floor[members], float(sizes.tolerance(members))
-        optimum, gain = self._maximise(members, room, tolerance)
+        optimum, gain = self._maximise(members, residual, tolerance)
         gains = sizes.gains.take(members)
-        if gains.inflection_spend.sum() <= sizes.room(members):
-            settled = water_fill(sizes, [members])
-            if (settled >= floor).all() and gains.gain(settled).sum() >= gain - tolerance:
+        if has_concave_plan:
+            concave = water_fill(sizes, [members])
+            if (concave >= floor).all() and gains.gain(concave).sum() >= gain - tolerance:
                 return True
-        if not sizes.allows_stray or (optimum < floor).any():
+        if not sizes.allows_interior or (optimum < floor).any():
             return False
-        bounds = BoundingTests(self.ladder, members[None]).short_bounds()[:, 0]
+        bounds = BoundingTests(self.grid, members[None]).dropping_bounds()[:, 0]
         for item in np.flatnonzero((floor > 0) & (bounds >= gain - tolerance)):
-            if self._maximise(np.delete(members, item), room, tolerance)[1] >= gain - tolerance:
+            if self._maximise(np.delete(members, item), residual, tolerance)[1] >= gain - tolerance:
                 return False
-        self._unsettled_plans[members.tobytes()] = optimum
+        self._interior_plans[members.tobytes()] = optimum
         return True
 
-    def _maximise(self, members: Ints, room: float, tolerance: float) -> tuple[Floats, float]:
+    def _maximise(self, members: Ints, residual: float, tolerance: float) -> tuple[Floats, float]:
         """Solve eq. (18) globally, and return the spends and their gain."""
         self.checkpoint()
         gains = self.sizes.gains.take(members)
-        high = gains.amounts(np.minimum(gains.span, room))
+        high = gains.amounts(np.minimum(gains.span, residual))
         gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
         # A relative gap vanishes where the value is near 0, and then a ridge never closes.
         optimum = maximise(
-            gains, room, StoppingCriteria(0.0, self.limits.deadline), _GAP_SHARE * tolerance
+            gains, residual, StoppingCriteria(0.0, self.limits.deadline), _GAP_SHARE * tolerance
         )
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
@@ -150,6 +146,6 @@ class FeasibilityOracle:
         return optimum.spends, optimum.gain
 
 
-def _verdict(screen: BoundingTests) -> bool | None:
-    """Return what is proved of the one set on a screen, if anything."""
-    return True if screen.proved()[0] else False if screen.refuted()[0] else None
+def _verdict(tests: BoundingTests) -> bool | None:
+    """Return what is proved of the one set under test, if anything."""
+    return True if tests.proved()[0] else False if tests.refuted()[0] else None

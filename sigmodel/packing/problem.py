@@ -1,11 +1,11 @@
-"""The hybrid bin-packing problem, its result, and the checker of packings."""
+"""The hybrid bin-packing problem."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,17 @@ if TYPE_CHECKING:
 RULES = ("inflection", "nonzero")
 ZERO_SHARE = 1e-9  # an amount under this share of what the item gets alone counts as 0
 ROUNDING = 1e-12  # sizes of 0.1 and 0.2 fit a budget of 0.3
-_NAMED_AT_MOST = 20
+ROUNDING_MARGIN = 1e-9  # the share by which a bound is loosened, so that rounding cannot break it
+_NAMED_AT_MOST = 20  # items that cannot be served; the rest are counted
+
+
+class PackingForm(NamedTuple):
+    """A packing problem as its methods see it."""
+
+    gains: Gains  # each item alone in a bin
+    committed: Floats  # what each item's minimum takes from its bin
+    floor: Floats  # the least amount that counts as more than 0
+    least: Floats  # the least amount that counts as served
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,8 +59,13 @@ class BinPacking(Displayed):
     budget
         What each bin can spend.
     served
-        ``inflection``: an item must get more than 0, and reach its inflection or else all that it
-        could get alone. ``nonzero``: it must get more than 0.
+        ``inflection``: an item must get more than 0, and at least its inflection or else all that
+        it could get alone. ``nonzero``: it must get more than 0.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the items have a column that packing cannot honour.
 
     Examples
     --------
@@ -62,10 +77,7 @@ class BinPacking(Displayed):
     budget: float
     _: KW_ONLY
     served: str = "inflection"
-    _gains: Gains = field(init=False)  # each item alone in a bin
-    _committed: Floats = field(init=False)  # what each item's minimum takes from its bin
-    _floor: Floats = field(init=False)  # the least amount that counts as more than 0
-    _least: Floats = field(init=False)  # the least amount that counts as served
+    _standard_form: PackingForm = field(init=False)
 
     def __post_init__(self) -> None:
         items = self.items
@@ -77,23 +89,27 @@ class BinPacking(Displayed):
         _refuse_columns(items)
         budget = non_negative("budget", self.budget)
         with np.errstate(all="ignore"):
-            reach = np.maximum(np.fmin(items.max, budget / items.cost), items.min)
+            bound = np.maximum(np.fmin(items.max, budget / items.cost), items.min)
             committed = items.cost * items.min
-        gains = gains_within(items, budget, reach)
-        reach = np.where(reach < np.inf, reach, gains.high)
-        least = floor = np.where(items.min > 0, items.min, ZERO_SHARE * reach)
+        gains = gains_within(items, budget, bound)
+        bound = np.where(bound < np.inf, bound, gains.high)
+        least = floor = np.where(items.min > 0, items.min, ZERO_SHARE * bound)
         if self.served == "inflection":
             # An item of weight 0 is pinned in the gains, which hides its inflection.
-            whole = gains if items.weight.all() else Gains.of(items, items.min, reach, gains.cost)
+            whole = gains if items.weight.all() else Gains.of(items, items.min, bound, gains.cost)
             least = np.maximum(floor, whole.inflection)
-        fields = {"_gains": gains, "_committed": committed, "_floor": floor, "_least": least}
-        for name, value in {"budget": budget, **fields}.items():
-            object.__setattr__(self, name, value)
+        object.__setattr__(self, "budget", budget)
+        object.__setattr__(self, "_standard_form", PackingForm(gains, committed, floor, least))
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         items = self.items._summary(max_rows)
         headline = f"{items.headline}, budget {self.budget:,.10g} a bin, served: {self.served}"
         return Summary(headline, tables=items.tables)
+
+
+def standard_form(problem: BinPacking) -> PackingForm:
+    """Return a packing problem as its methods see it."""
+    return problem._standard_form
 
 
 def _refuse_columns(items: Items) -> None:
@@ -225,13 +241,14 @@ def bin_of(bins: Sequence[Ints] | Sequence[list[int]], count: int) -> Ints:
 
 def unservable_outcome(problem: BinPacking) -> PackingOutcome | None:
     """Name the items that no bin can serve, if there are any."""
-    items, alone = problem.items, problem._gains.high
-    too_costly = problem._committed > problem.budget * (1 + ROUNDING)
-    positions = np.flatnonzero(too_costly | (alone <= 0) | (alone < problem._least))
+    items, form = problem.items, standard_form(problem)
+    alone = form.gains.high
+    too_costly = form.committed > problem.budget * (1 + ROUNDING)
+    positions = np.flatnonzero(too_costly | (alone <= 0) | (alone < form.least))
     notes = []
     for i in positions[:_NAMED_AT_MOST]:
         if too_costly[i]:
-            cost, budget = cell_text(problem._committed[i]), cell_text(problem.budget)
+            cost, budget = cell_text(form.committed[i]), cell_text(problem.budget)
             why = f"its min costs {cost} and the budget is {budget}"
         elif items.max[i] == 0:
             why = "its max is 0"
@@ -276,4 +293,5 @@ def _violation(problem: BinPacking, outcome: PackingOutcome, bins: list[list[int
         return None if is_true else "gave no plan, though each item can be served alone"
     if outcome.lower_bound is not None and outcome.lower_bound > len(bins) > 0:
         return f"used {len(bins):,} bins, under its own lower bound of {outcome.lower_bound:,}"
-    return packing_violation(problem.items, problem.budget, problem._least, bins, outcome.amounts)
+    least = standard_form(problem).least
+    return packing_violation(problem.items, problem.budget, least, bins, outcome.amounts)

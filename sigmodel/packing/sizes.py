@@ -1,4 +1,9 @@
-"""What each item takes from a bin, at least and at most, and the bounds that follow."""
+"""What each item takes from a bin, at least and at most, and the bounds that follow.
+
+A served item takes at least l_i, or l_i − r_i if it is its bin's one interior item. So K bins of
+budget T need Σ l_i − (the K largest r_i) ≤ K·T. In the other direction, items with
+Σ f†(ψ_min) ≤ T may always share a bin (Lemma 7).
+"""
 
 from __future__ import annotations
 
@@ -8,11 +13,11 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.packing.classical import consecutive_bins, fewest_bins
-from sigmodel.packing.problem import ROUNDING, BinPacking
+from sigmodel.packing.problem import ROUNDING, ROUNDING_MARGIN, BinPacking, standard_form
 
 TIE = 1e-9  # two plans tie within this share of the least that one of their items gains alone
 NOISE = 1e-13  # and within this share of all the values that are summed
-HIGHEST_PRICE = 1e300
+HIGHEST_PRICE = 1e300  # stands for an infinite price
 
 
 class Sizes:
@@ -27,35 +32,36 @@ class Sizes:
     floor
         The least spend that counts as more than 0. It is 0 for an item with a minimum.
     excused
-        The items that are served at their minimums although their knees lie above.
+        The items that are served at their minimums although their inflections lie above.
     least
-        What an item takes from its bin unless it is the stray, the one item of an optimal plan
-        that rests inside its convex part. Only the rule ``nonzero`` allows a stray.
+        What an item takes from its bin unless it is *interior*: the one item of an optimal plan
+        inside its convex segment, which only the rule ``nonzero`` allows.
     relief
-        How much less it may take as the stray.
-    starving_price
+        How much less it may take as the interior item.
+    floor_price
         Above this price a concave item falls under its floor.
     critical_price
         The ψ of Lemma 7: up to this price the item's best response serves it.
     """
 
     def __init__(self, problem: BinPacking) -> None:
-        self.gains = gains = problem._gains
+        form = standard_form(problem)
+        self.gains = gains = form.gains
         self.budget, self.capacity = problem.budget, problem.budget * (1 + ROUNDING)
-        self.allows_stray = problem.served == "nonzero"
-        self.committed = problem._committed
-        self.floor = np.clip(gains.spends(problem._floor), 0.0, gains.span)
-        self.excused = (self.floor == 0) & (gains.inflection_spend > 0) & self.allows_stray
+        self.allows_interior = problem.served == "nonzero"
+        self.committed = form.committed
+        self.floor = np.clip(gains.spends(form.floor), 0.0, gains.span)
+        self.excused = (self.floor == 0) & (gains.inflection_spend > 0) & self.allows_interior
         needed = np.where(self.excused, 0.0, np.maximum(self.floor, gains.inflection_spend))
         self.least = self.committed + needed
-        self.relief = (needed - self.floor) * self.allows_stray
+        self.relief = (needed - self.floor) * self.allows_interior
         self.top = gains.gain(gains.span)
-        self.starving_price = np.where(
+        self.floor_price = np.where(
             self.floor > gains.inflection_spend, gains.slope(self.floor), np.inf
         )
         rate, self.tangent = gains.tangent()
         rate = np.where(gains.inflection_spend > 0, rate, HIGHEST_PRICE)
-        self.critical_price = np.minimum(rate, self.starving_price)
+        self.critical_price = np.minimum(rate, self.floor_price)
 
     def __len__(self) -> int:
         return len(self.gains)
@@ -63,19 +69,19 @@ class Sizes:
     @cached_property
     def kind(self) -> Ints:
         """For each item, the position of the first that is identical to it."""
-        twins = self.gains.first_identical()
-        same = (self.committed == self.committed[twins]) & (self.floor == self.floor[twins])
-        return np.where(same, twins, np.arange(len(self)))
+        first = self.gains.first_identical()
+        same = (self.committed == self.committed[first]) & (self.floor == self.floor[first])
+        return np.where(same, first, np.arange(len(self)))
 
     @cached_property
     def usual(self) -> Floats:
         """What an item takes at its own critical price: the size that the heuristics go by."""
         return self.committed + np.maximum(self.tangent, self.floor)
 
-    def room(self, sets: Ints) -> Floats:
+    def residual(self, sets: Ints) -> Floats:
         """Return what is left of a bin after the minimums of each row of ``sets``."""
-        room: Floats = self.capacity - self.committed[sets].sum(axis=-1)
-        return room
+        residual: Floats = self.capacity - self.committed[sets].sum(axis=-1)
+        return residual
 
     def tolerance(self, sets: Ints) -> Floats:
         """Return the difference in value up to which two plans of a set tie.
@@ -101,9 +107,9 @@ class Sizes:
         return [members[part] for part in consecutive_bins(self.ample(members), self.budget)]
 
     def bins_by_volume(self) -> int:
-        """Return Theorem 8 (i), repaired: the least sizes must fit, but for one stray a bin."""
+        """Return Theorem 8 (i), repaired: the least sizes must fit, less one relief a bin."""
         relieved = np.cumsum(np.sort(self.relief)[::-1])
-        available = np.arange(1, len(self) + 1) * self.capacity * (1 + 1e-9)
+        available = np.arange(1, len(self) + 1) * self.capacity * (1 + ROUNDING_MARGIN)
         return int(np.argmax(self.least.sum() - relieved <= available)) + 1
 
     def lower_bound(self) -> int:

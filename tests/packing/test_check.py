@@ -1,4 +1,4 @@
-"""Bad packings go in through `sm.solve`, so each test fails if the checker is not reached."""
+"""Bad packings go in through `sm.solve`, so each test fails if the checker is not called."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import sigmodel as sm
 from sigmodel._common.notes import Kind, Note
 from sigmodel.packing import exact, heuristics
-from sigmodel.packing.problem import PackingOutcome
+from sigmodel.packing.result import PackingOutcome
 from sigmodel.problems.items import with_notes
 
 GOOD_BINS, GOOD_AMOUNTS = [[0, 1], [2]], [6, 6, 12]

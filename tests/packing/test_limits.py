@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.packing import exact
-from sigmodel.packing import oracle as judge
-from sigmodel.packing import pricing as patterns
+from sigmodel.packing import exact, oracle, pricing
 from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.master import Partitioning
 from sigmodel.problems.outcome import Stop, StoppingCriteria
@@ -60,15 +58,15 @@ def test_each_method_stops_on_a_clock_that_ticks_when_read(monkeypatch, method, 
     assert packing.lower_bound <= -(-sizes.sum() // 150) == 47
 
 
-def test_screening_many_sets_looks_at_the_clock():
-    expired = judge.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=0.0))
+def test_bounding_many_sets_looks_at_the_clock():
+    expired = oracle.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=0.0))
     with pytest.raises(Halt):
-        expired.screened(np.array([[0, 1]]), BoundingTests.refuted)
+        expired.apply(np.array([[0, 1]]), BoundingTests.refuted)
 
 
 def test_a_large_table_leaves_time_to_finish(monkeypatch):
-    monkeypatch.setattr(judge, "_TIMED_ITEMS", 12)
-    large = judge.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=100.0))
+    monkeypatch.setattr(oracle, "_TIMED_ITEMS", 12)
+    large = oracle.FeasibilityOracle(steep(0)[1], StoppingCriteria(deadline=100.0))
     ticks = itertools.count()
     monkeypatch.setattr(time, "perf_counter", lambda: float(next(ticks)))
     large.reserve_time_to_finish()  # a tenth of the items take one tick
@@ -79,9 +77,9 @@ def test_a_large_table_leaves_time_to_finish(monkeypatch):
 def test_partitioning_avoids_the_parts_of_highs_that_overrun(monkeypatch, most, stop, bins):
     seen, solve = {}, HighsSession.solve
 
-    def spy(session, **settings):
-        seen.update(settings["options"], rows=session.model.nconstraints())
-        return solve(session, **settings)
+    def spy(session, deadline, **options):
+        seen.update(options, rows=session._highs.getNumRow())
+        return solve(session, deadline, **options)
 
     monkeypatch.setattr(HighsSession, "solve", spy)
     model = Partitioning(Counter([0, 1, 2]), [(0,), (1,), (2,), (0, 1), (1, 2), (0, 2)], most)
@@ -90,7 +88,7 @@ def test_partitioning_avoids_the_parts_of_highs_that_overrun(monkeypatch, most, 
     assert seen.items() >= {"presolve": "off", "rows": 3, **NO_HEURISTICS}.items()
 
 
-@pytest.mark.parametrize(("module", "name"), [(patterns, "_MOST_HELD"), (exact, "MOST_PATTERNS")])
+@pytest.mark.parametrize(("module", "name"), [(pricing, "_MOST_HELD"), (exact, "MOST_PATTERNS")])
 def test_a_full_table_ends_the_search_with_a_valid_bound(monkeypatch, module, name):
     problem = sm.BinPacking(generate("example9", 18, 1).items(), 20)
     optimum = sm.solve(problem).count

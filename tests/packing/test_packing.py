@@ -78,7 +78,7 @@ def test_the_rule_decides_the_shared_bin(method):
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(6))
-def test_the_minimum_matches_all_partitions_judged_on_a_grid(seed, rule):
+def test_the_minimum_matches_all_partitions_tested_on_a_grid(seed, rule):
     instance = generate(["example9", "uncorrelated"][seed % 2], 8, seed)
     budget = 9 + 2 * seed
     comparison = sm.compare(sm.BinPacking(instance.items(), budget, served=rule))
@@ -90,14 +90,14 @@ def test_the_minimum_matches_all_partitions_judged_on_a_grid(seed, rule):
 
 def check_mixed(seed, rule):
     problem = mixed(seed, 6, rule)
-    judge, count = FeasibilityOracle(problem, StoppingCriteria()), len(problem.items)
+    oracle, count = FeasibilityOracle(problem, StoppingCriteria()), len(problem.items)
     verdicts = {}
     for size in range(2, count + 1):
         sets = np.array(list(itertools.combinations(range(count), size)))
-        fits = np.array([judge.fits_by_solving(members) for members in sets])
-        screen = BoundingTests(judge.ladder, sets)
-        assert not (screen.proved() & ~fits).any()
-        assert not (screen.refuted() & fits).any()
+        fits = np.array([oracle.fits_by_solving(members) for members in sets])
+        tests = BoundingTests(oracle.grid, sets)
+        assert not (tests.proved() & ~fits).any()
+        assert not (tests.refuted() & fits).any()
         verdicts |= dict(zip(map(tuple, sets.tolist()), fits, strict=True))
     comparison = sm.compare(problem)
     best = comparison.solutions["exact"]
