@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -33,11 +35,12 @@ class Segments:
 
     @classmethod
     def of_s_curves(cls, low: Floats, inflection: Floats, high: Floats) -> Segments:
-        """Return the segments of curves that are convex up to an inflection and concave past it."""
-        exists = np.array([low < inflection, (inflection < high) | (low == high)])
-        item, part = np.nonzero(exists.T)
-        left, right = np.array([low, inflection]), np.array([inflection, high])
-        return cls(item, left[part, item], right[part, item], part == 1, np.zeros(len(item)))
+        """Return the segments of rising curves, convex up to an inflection and concave past it."""
+        return _SCurves(low, inflection, high)
+
+    def inflections(self) -> Floats | None:
+        """Return each item's inflection, if all are proved to rise, convex and then concave."""
+        return None
 
     def __len__(self) -> int:
         return len(self.item)
@@ -46,3 +49,26 @@ class Segments:
         """Select segments by position or by a mask."""
         columns = self.item, self.left, self.right, self.concave, self.allowance
         return Segments(*(column[index] for column in columns))  # type: ignore[arg-type]
+
+
+class _SCurves(Segments):
+    """Listed only when a column is read: the one-budget engine needs the inflections alone."""
+
+    def __init__(self, low: Floats, inflection: Floats, high: Floats) -> None:
+        self._ends = low, inflection, high
+
+    def inflections(self) -> Floats:
+        return self._ends[1]
+
+    def __getattr__(self, column: str) -> Any:
+        if column not in self.__dataclass_fields__:
+            raise AttributeError(column)
+        return getattr(self._listed, column)
+
+    @cached_property
+    def _listed(self) -> Segments:
+        low, inflection, high = self._ends
+        exists = np.array([low < inflection, (inflection < high) | (low == high)])
+        item, part = np.nonzero(exists.T)
+        left, right = np.array([low, inflection]), np.array([inflection, high])
+        return Segments(item, left[part, item], right[part, item], part == 1, np.zeros(len(item)))

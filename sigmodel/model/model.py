@@ -21,7 +21,8 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, all_equal, distinct
 from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack, StandardForm, standard_form
+from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.standard_form import StandardForm, total_cost
 from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ class Budget(NamedTuple):
 
     def spend(self, x: Floats) -> float:
         """Return cost·x."""
-        return float(x.sum() if all_equal(self.cost, 1) else (self.cost * x).sum())
+        return total_cost(self.cost, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,29 @@ class Model:
         needed = np.zeros(len(variables), bool)
         needed[slice(len(self.terms)) if argument is None else argument.indices] = True
         return implied_limits(self.linear_rows, variables.low, variables.high, needed)[1]
+
+    @cached_property
+    def one_budget_form(self) -> StandardForm | None:
+        """The standard form, if the model is max Σ wₖ·fₖ(xₖ) under a budget and bounds alone.
+
+        The curves may have any shape.
+        """
+        variables, terms, objective = self.variables, self.terms, self.objective
+        if (
+            self.budget is None
+            or self.constraints is not None
+            or not (variables.is_box and terms.separable and len(terms) == len(variables))
+            or not (all_equal(objective.linear, 0) and all_equal(objective.terms, 1))
+            or objective.constant
+        ):
+            return None
+        limits = variables.low, variables.high
+        return self.standard_form or StandardForm.of(terms, limits, *self.budget)
+
+    @property
+    def as_stated(self) -> Model:
+        """The model before any reformulation."""
+        return self if self.original is None else self.original.as_stated
 
     def summands(self, x: Floats) -> Floats:
         """Return the parts of the objective on the real curves: d·y, c·x and the constant."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.model.check import FEASIBILITY_TOLERANCE
+from sigmodel.model.model import Model, model_of
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.implied_bounds import one_sided, propagate
@@ -30,6 +31,7 @@ class Restrictions:
     max_served: int | None
     name: Callable[[int], str]  # of a column
     original: Restrictions | None = None  # before presolve; a plan must keep these too
+    model: Model | None = None
 
     @classmethod
     def of(cls, problem: Knapsack) -> Restrictions:
@@ -46,6 +48,7 @@ class Restrictions:
             np.array(items.min_active),
             most if most is not None and most < len(items) else None,
             partial(item_name, items),
+            model=model_of(problem),
         )
 
     def allow(self, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:

@@ -1,4 +1,4 @@
-"""Items as the algorithms see them: gains over the minimum, as functions of the spend."""
+"""Rising S-shaped terms as the one-budget engine and the paper's methods see them."""
 
 from __future__ import annotations
 
@@ -11,18 +11,18 @@ import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, all_equal, blocks, distinct
 from sigmodel.curves.array import CurveArray
-from sigmodel.curves.kernel import CurveError
-from sigmodel.problems.items import Items, curve_array, curve_error, item_error
+from sigmodel.problems.items import Items
+from sigmodel.problems.terms import Terms
 
-_TINY = 1e-300
+_TINY = 1e-300  # stands in for a weight of 0 as a divisor
 
 
 @dataclass(frozen=True, eq=False)
 class Gains:
     """Functions g(x) = weight·(f(low + x/cost) − f(low)) for 0 ≤ x ≤ span.
 
-    Each g is convex up to its knee and concave past it. Weights, costs and lower limits have gone
-    into this change of variable, so an algorithm has only Σ g(x) to maximise and Σ x to limit.
+    Each g rises, and is convex up to its inflection and concave past it. Weights, costs and lower
+    limits have gone into this change of variable, which leaves max Σ g(x) subject to Σ x ≤ T.
     Spends have shape ``(..., n)``.
     """
 
@@ -37,24 +37,15 @@ class Gains:
 
     @classmethod
     def of(cls, items: Items, low: Floats, high: Floats, cost: Floats) -> Gains:
+        """Return `between` for what the items earn."""
+        return cls.between(Terms.of(items), low, high, cost)
+
+    @classmethod
+    def between(cls, terms: Terms, low: Floats, high: Floats, cost: Floats) -> Gains:
         """Check each curve's shape between finite limits, and change variable by a cost > 0."""
-        curves = curve_array(items)
-        try:
-            inflection = curves.inflection(low, high)
-        except CurveError as error:
-            raise curve_error(items, error) from None
-        with np.errstate(over="ignore", invalid="ignore"):
-            base, top = curves.value(low), curves.value(high)
-            base *= items.weight
-            top *= items.weight
-            if not np.isfinite(base.sum() + top.sum()):
-                i = int(np.argmax(np.nan_to_num(np.abs(base) + np.abs(top), nan=np.inf)))
-                t = high[i] if np.isfinite(base[i]) else low[i]
-                raise item_error(
-                    items, i, None, f"weight times the curve is not finite at t = {t:g}."
-                )
+        inflection, base = terms.inflections(low, high), terms.finite_values(low, high)
         plain = all_equal(cost, 1) and all_equal(low, 0)
-        return cls(curves, items.weight, cost, low, high, inflection, base, plain)
+        return cls(terms.curves, terms.weight, cost, low, high, inflection, base, plain)
 
     def __len__(self) -> int:
         return len(self.base)
@@ -119,11 +110,11 @@ class Gains:
             return self._scale * slope, self._scale * curvature / self.cost
 
     def respond(self, price: Floats | float) -> tuple[Floats, Floats]:
-        """Return the spend past the knee that maximises g(x) − price·x, and its gain.
+        """Return the spend in the concave segment that maximises g(x) − price·x, and its gain.
 
-        This is the pseudo-inverse of eq. (2), but held at the knee for a price above the peak
-        slope and at the span for one below the last. ``price`` broadcasts against ``(n,)``: a
-        column of k prices gives results of shape ``(k, n)``.
+        This is the pseudo-inverse of eq. (2), but held at the inflection for a price above the
+        peak slope and at the span for one below the last. ``price`` broadcasts against ``(n,)``:
+        a column of k prices gives results of shape ``(k, n)``.
         """
         prices = np.asarray(price)
         if len(self) <= BLOCK:
@@ -155,9 +146,9 @@ class Gains:
         rows = np.array([self.curves.kind, *self.curves.columns, *limits])
         order = np.lexsort(rows)
         is_first = np.append(True, (rows[:, order[1:]] != rows[:, order[:-1]]).any(axis=0))
-        twins = np.empty(len(self), dtype=np.intp)
-        twins[order] = order[is_first][np.cumsum(is_first) - 1]
-        return twins
+        first = np.empty(len(self), dtype=np.intp)
+        first[order] = order[is_first][np.cumsum(is_first) - 1]
+        return first
 
     @cached_property
     def _ends(self) -> tuple[Floats, ...]:

@@ -15,28 +15,11 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, item_error
+from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
+from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Rows
-
-# Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
-_ROUNDING = 1e-12
-
-
-@dataclass(frozen=True, eq=False)
-class StandardForm:
-    """What the methods need of a knapsack, worked out once when it is validated."""
-
-    residual_budget: float  # what can be spent once every item has its minimum
-    shortfall: float  # by how much the minimums pass the budget
-    gains: Gains  # of the relaxation to the budget and the implied maximums
-    rows: Rows | None  # with side constraints: all rows, the budget last
-    implied_max: Floats  # each max, tightened by the rows
-
-    @property
-    def has_side_constraints(self) -> bool:
-        """Whether the problem is anything but one budget and the items' limits."""
-        return self.rows is not None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +38,11 @@ class Knapsack(Displayed):
         Further linear limits: `Constraint` objects, or what `Constraint.from_matrix` returns.
     max_served
         The most items that may get more than 0.
+
+    Raises
+    ------
+    InputError
+        If a curve's shape is refused, a constraint cannot be resolved, or nothing bounds an item.
 
     Examples
     --------
@@ -103,12 +91,7 @@ def standard_form(problem: Knapsack) -> StandardForm:
 def _standardised(problem: Knapsack) -> StandardForm:
     items = problem.items
     rows, high = _resolved_rows(problem) if _has_side_constraints(problem) else (None, items.max)
-    committed = 0.0 if all_equal(items.min, 0) else spend(items, items.min)
-    budget = spend(items, high) if problem.budget is None else problem.budget
-    residual = max(budget - committed, 0.0)
-    shortfall = committed - budget if committed > budget * (1 + _ROUNDING) else 0.0
-    gains = gains_within(items, np.inf if problem.budget is None else residual, high)
-    return StandardForm(residual, shortfall, gains, rows, high)
+    return StandardForm.of(Terms.of(items), (items.min, high), items.cost, problem.budget, rows)
 
 
 def _has_side_constraints(problem: Knapsack) -> bool:
@@ -167,32 +150,9 @@ def _count_or_none(name: str, value: object) -> int | None:
 
 def spend(items: Items, amounts: Floats) -> float:
     """Return Σ cost·amount."""
-    return float(amounts.sum() if all_equal(items.cost, 1) else (items.cost * amounts).sum())
+    return total_cost(items.cost, amounts)
 
 
-def gains_within(items: Items, room: float, reach: Floats | None = None) -> Gains:
-    """Return the items' gains when ``room`` is left to spend above their minimums.
-
-    An item of weight 0 is pinned at its minimum, and one that costs nothing at its maximum.
-    ``reach`` stands in for the maximums.
-    """
-    low, cost = distinct(items.min), distinct(items.cost)
-    cap = distinct(items.max if reach is None else reach)
-    worthless = distinct(items.weight) == 0
-    if worthless.any():
-        cap = np.where(worthless, low, cap)
-    free = cost == 0
-    if free.any():
-        unlimited = free & (cap == np.inf)
-        if unlimited.any():
-            cause = "an item that costs nothing needs a max."
-            raise item_error(items, int(np.argmax(unlimited)), "cost", cause)
-        # The pin assumes a curve that never falls, so check that first.
-        pins = np.broadcast_to(np.where(free, cap, low), len(items))
-        Gains.of(items, items.min, pins, np.broadcast_to(1.0, len(items)))
-        low, cost = np.where(free, cap, low), np.where(free, 1.0, cost)
-    with np.errstate(over="ignore"):
-        high = np.minimum(cap, low + room / cost)
-    if high.max() == np.inf:
-        raise item_error(items, int(np.argmax(high)), "cost", "too small beside the budget.")
-    return Gains.of(items, *(np.broadcast_to(column, len(items)) for column in (low, high, cost)))
+def gains_within(items: Items, budget: float, high: Floats) -> Gains:
+    """Return the items' gains up to ``high``, with ``budget`` to spend above their minimums."""
+    return Shapes.within(Terms.of(items), items.min, high, items.cost, budget).gains

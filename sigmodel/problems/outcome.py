@@ -58,6 +58,13 @@ class Stop(_PickledEnum):
     """It is proved that the limits conflict."""
 
 
+class Halt(Exception):
+    """Ends a search early, for the given reason."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
 @dataclass(frozen=True)
 class StoppingCriteria:
     """When to stop, and whom to tell of progress: ``progress(value, bound)``."""
@@ -100,7 +107,7 @@ def stopping_criteria(
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A method's claim about a knapsack, before the checker has seen it."""
+    """A method's claim about a model, before the checker has seen it."""
 
     amounts: Floats | None  # None if it has no plan
     stop: Stop = Stop.FINISHED

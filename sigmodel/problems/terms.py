@@ -61,6 +61,13 @@ class Terms:
         except CurveError as error:
             raise self.error(error.position, error.parameter or "curve", error.reason) from None
 
+    def inflections(self, low: Floats, high: Floats) -> Floats:
+        """Return each inflection, having refused a curve that falls or is not S-shaped."""
+        try:
+            return self.curves.inflection(low, high)
+        except CurveError as error:
+            raise self.error(error.position, error.parameter or "curve", error.reason) from None
+
     def finite_values(self, low: Floats, high: Floats) -> Floats:
         """Return weight·f(low), having refused a term that is not finite at either limit."""
         with np.errstate(over="ignore", invalid="ignore"):

@@ -1,10 +1,13 @@
-"""Names a small set of constraints and limits that cannot all hold."""
+"""Names a small set of constraints and limits that cannot all hold.
+
+This is an irreducible infeasible subsystem of the model as it was stated. Rows that hold a term are
+left out, which only relaxes the model, so every conflict that is named is proved.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,14 +15,12 @@ from scipy import sparse
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import cell_text
+from sigmodel.model.model import Model
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.implied_bounds import implied_limits
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.problems.rows import Matrix, Rows
 from sigmodel.solvers.linear import LinearModel
-
-if TYPE_CHECKING:
-    from sigmodel.model.program import Restrictions
 
 _COLUMN_KINDS = ("min", "max", "min_active")
 _MOST_SINGLED_OUT = 200  # limits of one kind; more are kept or dropped together
@@ -34,15 +35,19 @@ class _Part(NamedTuple):
     positions: tuple[int, ...] = ()
 
 
-def explain(restrictions: Restrictions, stop: Stop, limits: StoppingCriteria) -> Outcome:
+def explain(model: Model, stop: Stop, criteria: StoppingCriteria) -> Outcome:
     """Return the outcome of a search that ended with no plan."""
     conflict: tuple[Note, ...] = ()
     if stop is Stop.NO_PLAN:
-        conflict = find_conflict(restrictions, limits.deadline)
+        conflict = find_conflict(model, criteria.deadline)
     if stop in (Stop.NO_PLAN, Stop.STALLED) and not conflict:
         # A huge budget sets a scale on which the rows' own limits are lost in the tolerances.
-        conflict = conflict_at_any_budget(restrictions, limits.deadline)
+        conflict = conflict_at_any_budget(model, criteria.deadline)
     return no_plan(Stop.NO_PLAN if conflict else stop, conflict)
+
+
+def _stated(model: Model) -> Model:
+    return getattr(model, "model", model).as_stated  # type: ignore[no-any-return]
 
 
 def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
@@ -53,31 +58,33 @@ def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
     return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),), conflict=conflict)
 
 
-def conflict_at_any_budget(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
+def conflict_at_any_budget(model: Model, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict with the budget left out, if any are proved to."""
-    return find_conflict(replace(restrictions, rows=restrictions.rows.without_budget()), deadline)
+    return find_conflict(_stated(model).without_budget(), deadline)
 
 
-def hidden_conflict(restrictions: Restrictions, x: Floats, deadline: float) -> tuple[Note, ...]:
+def hidden_conflict(model: Model, x: Floats, deadline: float) -> tuple[Note, ...]:
     """Describe a conflict that a plan escapes only through the rounding of its huge terms.
 
     At amounts of 1e18, x − y = 64 is 0 to within rounding, so it passes x − y ≤ 0 and x − y ≥ 1.
     """
-    rows = restrictions.rows.without_budget()
+    rows = _stated(model).without_budget().linear_rows
+    x = x[: rows.matrix.shape[1]]
     total, sizes = rows.matrix @ x, np.abs(np.append(rows.lower, rows.upper))
     over = np.maximum(total - rows.upper, rows.lower - total).max(initial=0.0)
     if over <= _NOTICEABLE * sizes[sizes > 0].min(initial=np.inf):
         return ()
-    return conflict_at_any_budget(restrictions, deadline)
+    return conflict_at_any_budget(model, deadline)
 
 
-def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[Note, ...]:
+def find_conflict(model: Model, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict. Time permitting, no row can be left out of them."""
-    oracle = _Oracle(restrictions, deadline)
-    rows = restrictions.rows
+    model = _stated(model)
+    oracle = _Oracle(model, deadline)
+    rows = model.linear_rows
     parts = [_Part(kind, tuple(np.flatnonzero(has).tolist())) for kind, has in oracle.has.items()]
     parts = [part for part in parts if part.positions]
-    parts += [_Part("max_served")] * (restrictions.max_served is not None)
+    parts += [_Part("max_served")] * (model.variables.max_nonzero is not None)
     parts += [_Part("lower", (i,)) for i in np.flatnonzero(rows.lower > -np.inf).tolist()]
     parts += [_Part("upper", (i,)) for i in np.flatnonzero(rows.upper < np.inf).tolist()]
     if not oracle.conflicts(parts):
@@ -95,7 +102,7 @@ def find_conflict(restrictions: Restrictions, deadline: float) -> tuple[Note, ..
         singles += [_Part(kind, (i,)) for i in positions] if few else [_Part(kind, positions)]
     if singles and oracle.conflicts(kept + singles):
         parts = kept + _irreducible(kept, singles, oracle.conflicts)
-    return _described(restrictions, parts)
+    return _described(model, parts)
 
 
 def _irreducible(
@@ -118,24 +125,25 @@ def _irreducible(
 class _Oracle:
     """Says whether some of the restrictions are proved to conflict."""
 
-    def __init__(self, restrictions: Restrictions, deadline: float) -> None:
-        self.stated, self.limits = restrictions, StoppingCriteria(deadline=deadline)
-        self.count = len(restrictions.min_active)
-        # An amount is never negative, so that is no limit worth naming.
-        self.floor = np.where(np.arange(len(restrictions.low)) < self.count, 0.0, -np.inf)
+    def __init__(self, model: Model, deadline: float) -> None:
+        self.variables = variables = model.variables
+        self.rows, self.criteria = model.linear_rows, StoppingCriteria(deadline=deadline)
+        # That an amount is not negative is no limit worth naming.
+        amounts = np.arange(len(variables)) < (len(model.terms) if model.terms.separable else 0)
+        self.floor = np.where(amounts & (variables.low >= 0), 0.0, -np.inf)
         self.has = {
-            "min": restrictions.low > self.floor,
-            "max": restrictions.high < np.inf,
-            "min_active": restrictions.min_active > 0,
+            "min": variables.low > self.floor,
+            "max": variables.high < np.inf,
+            "min_active": variables.min_active > 0,
         }
         self.interrupted = False
 
     def conflicts(self, parts: Sequence[_Part]) -> bool:
-        if self.interrupted or self.limits.expired:
+        if self.interrupted or self.criteria.expired:
             return False
         try:
             model = self._model(parts)
-            stop = Stop.NO_PLAN if model is None else model.solve(self.limits.deadline).stop
+            stop = Stop.NO_PLAN if model is None else model.solve(self.criteria.deadline).stop
         except KeyboardInterrupt:
             stop = Stop.INTERRUPTED
         self.interrupted = stop is Stop.INTERRUPTED
@@ -143,7 +151,7 @@ class _Oracle:
 
     def _model(self, parts: Sequence[_Part]) -> LinearModel | None:
         """Return a MILP that has a solution if the parts allow a plan; None if limits cross."""
-        stated, rows = self.stated, self.stated.rows
+        stated, rows = self.variables, self.rows
 
         def only(kind: str, values: Floats, otherwise: Floats | float) -> Floats:
             chosen = np.zeros(len(values), bool)
@@ -156,34 +164,36 @@ class _Oracle:
         low, high = only("min", stated.low, self.floor), only("max", stated.high, np.inf)
         if (low > high).any():
             return None
-        least = np.zeros(len(low))
-        least[: self.count] = only("min_active", stated.min_active, 0.0)
-        most_served = stated.max_served if _Part("max_served") in parts else None
-        switched = (least > 0) | ((self.floor == 0) & (most_served is not None))
-        return _feasibility(rows, (low, high), stated.integer, least, switched, most_served)
+        least = only("min_active", stated.min_active, 0.0)
+        most_served = stated.max_nonzero if _Part("max_served") in parts else None
+        counted = (low >= 0) & (most_served is not None)
+        if stated.counted is not None:
+            counted &= stated.counted
+        return _feasibility(rows, (low, high), stated.step, least, counted, most_served)
 
 
 def _feasibility(
     rows: Rows,
     limits: tuple[Floats, Floats],
-    integer: Bools,
+    step: Floats,
     least: Floats,
-    switched: Bools,
+    counted: Bools,
     most_served: int | None,
 ) -> LinearModel:
-    """Give each switched column a binary. With no upper limit it has none, which only relaxes."""
-    low, high = limits
-    floor, reach = implied_limits(rows, low, high, np.zeros(len(low), bool))
-    units = column_units(rows, low, np.where(reach > low, reach, high), integer)
+    """Give a binary to each semi-continuous or counted column, unless it is unbounded above."""
+    (low, high), integer, switched = limits, step > 0, counted | (least > 0)
+    floor, ceiling = implied_limits(rows, low, high, np.zeros(len(low), bool))
+    units = column_units(rows, low, np.where(ceiling > low, ceiling, high), integer)
+    units = np.where(integer, step, units)
     forced = floor > 0
-    on = np.flatnonzero(switched & ((reach < np.inf) | forced))
+    on = np.flatnonzero(switched & ((ceiling < np.inf) | forced))
     picked: Matrix = sparse.eye_array(len(low), format="csr")[on] @ sparse.diags_array(units)
-    top = np.where(forced, 0.0, reach)[on]
+    top = np.where(forced, 0.0, ceiling)[on]
     blocks: list[list[Matrix]] = [
         [rows.matrix @ sparse.diags_array(units), sparse.csr_array((len(rows), len(on)))],
         [picked, sparse.diags_array(-top)],
         [-picked, sparse.diags_array(least[on])],
-        [sparse.csr_array((1, len(low))), sparse.csr_array(np.ones((1, len(on))))],
+        [sparse.csr_array((1, len(low))), sparse.csr_array(counted[None, on].astype(float))],
     ]
     upper = [rows.upper, np.where(forced[on], np.inf, 0.0), np.zeros(len(on))]
     return LinearModel(
@@ -198,8 +208,8 @@ def _feasibility(
     )
 
 
-def _described(restrictions: Restrictions, parts: Sequence[_Part]) -> tuple[Note, ...]:
-    rows, lines = restrictions.rows, []
+def _described(model: Model, parts: Sequence[_Part]) -> tuple[Note, ...]:
+    rows, lines = model.linear_rows, []
     for kind, positions in parts:
         if kind in ("lower", "upper"):
             side, limit = ("least", rows.lower) if kind == "lower" else ("most", rows.upper)
@@ -207,11 +217,11 @@ def _described(restrictions: Restrictions, parts: Sequence[_Part]) -> tuple[Note
             text = f"{rows.labels[row]}: at {side} {cell_text(limit[row])}"
             lines.append(rows.describe(row, text))
         elif kind == "max_served":
-            lines.append(Note(f"max_served: {restrictions.max_served:,}", Kind.LIMIT))
-    limits = restrictions.low, restrictions.high, restrictions.min_active
+            lines.append(Note(f"max_served: {model.variables.max_nonzero:,}", Kind.LIMIT))
+    limits = model.variables.low, model.variables.high, model.variables.min_active
     for kind, values in zip(_COLUMN_KINDS, limits, strict=True):
         columns = sorted(i for part in parts if part.kind == kind for i in part.positions)
-        names = [restrictions.name(i) for i in columns[:_MOST_NAMED]]
+        names = [model.variables.name(i) for i in columns[:_MOST_NAMED]]
         if len(columns) > _MOST_NAMED:
             listed, more = ", ".join(map(repr, names)), len(columns) - len(names)
             lines.append(Note(f"{kind} of {listed} and {more:,} more", Kind.LIMIT))

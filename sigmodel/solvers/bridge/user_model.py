@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
+from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve, with_implied_gates
 from sigmodel.model.program import Program, Restrictions, Returns
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
@@ -211,7 +212,17 @@ class UserModel:
             raise InputError(f"the limits on the variable {name} leave it no value.")
         high, least = np.maximum(low, high), self._joined("min_active")
         matrix = _as_matrix(rows, len(variables))
-        return Restrictions(matrix, low, high, integer, least, None, lambda i: variables[i].name)
+        size = len(variables)
+        domain = Variables(
+            low, high, integer * 1.0, np.pad(least, (0, size - count)), lambda i: variables[i].name
+        )
+        model = Model(
+            domain,
+            Terms.of(Items("t", weight=np.ones(count))),
+            Objective(np.zeros(size), np.ones(count)),
+            matrix,
+        )
+        return Restrictions(matrix, low, high, integer, least, None, domain.name, model=model)
 
     def _bounded(self, stated: Restrictions) -> Returns:
         """Return the weighted curves, on the ranges that presolve leaves them."""

@@ -1,0 +1,110 @@
+"""What validation proves of terms under one budget: each amount's range, and the shape on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, all_equal, distinct
+from sigmodel.curves.segments import Segments
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.terms import Terms
+
+if TYPE_CHECKING:
+    from sigmodel.problems.rows import Rows
+
+# Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The range [low, high] that each term's argument can reach, and its segments there."""
+
+    terms: Terms
+    cost: Floats
+    low: Floats
+    high: Floats
+    segments: Segments
+    base: Floats  # weight·f(low)
+
+    @classmethod
+    def within(
+        cls, terms: Terms, low: Floats, high: Floats, cost: Floats, residual_budget: float
+    ) -> Shapes:
+        """Prove the shapes up to min(high, low + residual_budget/cost); at low for weight 0."""
+        least, top, price = distinct(low), distinct(high), distinct(cost)
+        if (worthless := distinct(terms.weight) == 0).any():
+            top = np.where(worthless, least, top)
+        if (free := price == 0).any() and (unlimited := free & (top == np.inf)).any():
+            cause = "an item that costs nothing needs a max."
+            raise terms.error(int(np.argmax(unlimited)), "cost", cause)
+        with np.errstate(all="ignore"):
+            top = np.fmin(top, least + residual_budget / price)
+        if top.max() == np.inf:
+            raise terms.error(int(np.argmax(top)), "cost", "too small beside the budget.")
+        high = np.broadcast_to(top, len(terms))
+        segments = terms.segments(low, high)
+        return cls(terms, cost, low, high, segments, terms.finite_values(low, high))
+
+    @cached_property
+    def gains(self) -> Gains:
+        """The terms as rising S-curves of the spend; `InputError` if one is anything else.
+
+        As no curve falls, a term that costs nothing is fixed at its upper limit.
+        """
+        terms, cost, low, high, base = self.terms, self.cost, self.low, self.high, self.base
+        if (inflection := self.segments.inflections()) is None:
+            inflection = terms.inflections(low, high)
+        if (free := distinct(cost) == 0).any():
+            low, inflection = np.where(free, high, low), np.where(free, high, inflection)
+            cost, base = np.where(free, 1.0, cost), terms.finite_values(low, high)
+        plain = all_equal(cost, 1) and all_equal(low, 0)
+        return Gains(terms.curves, terms.weight, cost, low, high, inflection, base, plain)
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """What the methods need of a knapsack, worked out once."""
+
+    residual_budget: float  # what can be spent once every item has its minimum
+    shortfall: float  # by how much the minimums pass the budget
+    shapes: Shapes  # of the relaxation to the budget and the implied maximums
+    rows: Rows | None  # with side constraints: all rows, the budget last
+    implied_max: Floats  # each max, tightened by the rows
+
+    @classmethod
+    def of(
+        cls,
+        terms: Terms,
+        limits: tuple[Floats, Floats],
+        cost: Floats,
+        budget: float | None,
+        rows: Rows | None = None,
+    ) -> StandardForm:
+        """Take the lower limits' cost off the budget, and prove the shapes within what is left."""
+        low, high = limits
+        committed = 0.0 if all_equal(low, 0) else total_cost(cost, low)
+        total = total_cost(cost, high) if budget is None else budget
+        residual = max(total - committed, 0.0)
+        shortfall = committed - total if committed > total + _ROUNDING * abs(total) else 0.0
+        shapes = Shapes.within(terms, low, high, cost, np.inf if budget is None else residual)
+        return cls(residual, shortfall, shapes, rows, high)
+
+    @property
+    def gains(self) -> Gains:
+        """`Shapes.gains`, for the methods that need every curve to rise with one inflection."""
+        return self.shapes.gains
+
+    @property
+    def has_side_constraints(self) -> bool:
+        """Whether the problem is anything but one budget and the items' limits."""
+        return self.rows is not None
+
+
+def total_cost(cost: Floats, amounts: Floats) -> float:
+    """Return Σ cost·amount."""
+    return float(amounts.sum() if all_equal(cost, 1) else (cost * amounts).sum())
