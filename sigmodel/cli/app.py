@@ -10,7 +10,7 @@ import typer
 from sigmodel import __version__
 from sigmodel._common.errors import InputError
 from sigmodel.cli import curves, problems, studies
-from sigmodel.cli.options import flag
+from sigmodel.cli.options import flag, with_groups_expanded
 from sigmodel.cli.streams import complain, say, warnings_once
 
 BAD_INPUT = 2
@@ -50,7 +50,7 @@ for _command in (
     curves.fit,
     studies.study,
 ):
-    app.command()(_command)
+    app.command()(with_groups_expanded(_command))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

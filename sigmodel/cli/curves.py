@@ -62,9 +62,8 @@ def fit(
     ] = None,
     plot: o.Plot = None,
     report: o.Report = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
+    *,
+    reading: o.TableFlags,
     variable: o.Variable = None,
 ) -> None:
     """Fit curves to measured points."""
@@ -72,7 +71,7 @@ def fit(
     from sigmodel.fitting.selection import fit as fit_points
 
     outputs, fixed = Outputs(json, out, plot, report, points), settings(held)
-    table = read_points(points, sheet=sheet, decimal=decimal, encoding=encoding)
+    table = read_points(points, **reading)
     curve = curves[0] if curves and len(curves) == 1 else curves or None
     result = fit_points(table, curve, variable=variable, fixed=fixed, extrapolate=extrapolate)
     outputs.deliver(result)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict, get_type_hints, is_typeddict
 
 import typer
 
@@ -30,13 +33,59 @@ Gap = Annotated[float, flag("--gap", "G", "Stop once (bound - value) / |value| i
 TimeLimit = Annotated[float, flag("--time-limit", "S", "In seconds; inf for no limit.")]
 
 Json = Annotated[bool, flag("--json", None, "Print one JSON document and nothing else.")]
-Out = Annotated[Path | None, flag("--out", "FILE", "Write the result: .csv, .tsv, .xlsx or .json.")]
 Plot = Annotated[Path | None, flag("--plot", "FILE", "Draw the result: .png, .svg or .pdf.")]
 Report = Annotated[Path | None, flag("--report", "FILE.html", "Write a self-contained page.")]
 
-Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")]
-Decimal = Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: point or comma.")]
-Encoding = Annotated[str | None, flag("--encoding", "NAME", "A table's encoding, such as cp1252.")]
 Variable = Annotated[
     str | None, flag("--variable", "NAME", "What formulas call the amount, if not t.")
 ]
+
+
+class OutputFlags(TypedDict):
+    """Where a result goes: the fields of `Outputs`."""
+
+    json: Json
+    out: Annotated[
+        Path | None, flag("--out", "FILE", "Write the result: .csv, .tsv, .xlsx or .json.")
+    ]
+    plot: Plot
+    report: Report
+
+
+class TableFlags(TypedDict):
+    """How to read any table: the keywords of `read_points`."""
+
+    sheet: Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")]
+    decimal: Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: point or comma.")]
+    encoding: Annotated[
+        str | None, flag("--encoding", "NAME", "A table's encoding, such as cp1252.")
+    ]
+
+
+class ReadingFlags(TableFlags):
+    """How to read a problem: the keywords of `read_parts`."""
+
+    variable: Variable
+
+
+def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """Give Typer one flag for each key of a parameter that is a TypedDict. All are off by default."""
+    groups: dict[str, dict[str, Any]] = {}
+    flags = []
+    for name, given in inspect.signature(command, eval_str=True).parameters.items():
+        if not is_typeddict(given.annotation):
+            flags.append(given)
+            continue
+        groups[name] = get_type_hints(given.annotation, include_extras=True)
+        for key, hint in groups[name].items():
+            default = False if hint.__origin__ is bool else None
+            flags.append(given.replace(name=key, annotation=hint, default=default))
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        grouped = {name: {key: values.pop(key) for key in keys} for name, keys in groups.items()}
+        command(**values, **grouped)
+
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {given.name: given.annotation for given in flags}
+    return run

@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import Summary, printable
+from sigmodel._common.summary import Summary, printable, summary_of
 from sigmodel.cli.streams import complain, say, was_warned_of
 
 NO_PLAN = 1
@@ -45,14 +45,14 @@ class Outputs:
 
     def deliver(self, result: Any) -> None:
         """Print a result and write its files. Exit with status 1 if it has no feasible plan."""
-        from sigmodel.views.verdict import has_plan, is_feasible
+        from sigmodel.views.results import has_plan, is_feasible
 
         if self.json:
             from sigmodel.files.documents import json_text
 
             say(json_text(result) + "\n")
         else:
-            show(result._summary(ROWS))
+            show(summary_of(result, ROWS))
         for path, write, needs_plan in (
             (self.out, _save, self.out is not None and self.out.suffix.lower() != ".json"),
             (self.plot, _plot, True),

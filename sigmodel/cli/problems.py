@@ -28,39 +28,34 @@ def solve(
         float | None, o.flag("--target", "VALUE", "Find the least budget that reaches this value.")
     ] = None,
     max_served: o.MaxServed = None,
-    json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    variable: o.Variable = None,
+    *,
+    output: o.OutputFlags,
+    reading: o.ReadingFlags,
 ) -> None:
     """Find the best plan, with a proved bound.
 
     A time limit or Ctrl-C gives the best plan so far and its gap.
     """
+    from sigmodel.files.problem_types import build
     from sigmodel.views.progress import solve_progress
 
     if penalty is not None and target is not None:
         raise sm.InputError("give --penalty or --target, not both.")
     if (penalty, target) != (None, None) and method != "exact":
         raise sm.InputError("--penalty and --target use the method 'exact'. Leave --method out.")
-    outputs = Outputs(json, out, plot, report, file)
-    model = read(file, outputs, sheet, decimal, encoding, variable)
-    with model.located(), solve_progress() as progress:
+    outputs = Outputs(**output, source=file)
+    with read(file, outputs, reading) as parts, solve_progress() as progress:
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress}
         result: object
         if penalty is not None:
-            subject = budget_optional(model, "--penalty", budget, max_served)
+            subject = budget_optional(parts, "--penalty", budget, max_served)
             result = sm.solve_penalty(subject, penalty, **limits)
         elif target is not None:
             # The search sets its own budgets, and only compares its answer with this one.
-            own = (model.budget or 0.0) if budget is None else budget
-            result = sm.solve_target(knapsack(model, "--target", own, max_served), target, **limits)
+            own = (parts.keys.budget or 0.0) if budget is None else budget
+            result = sm.solve_target(knapsack(parts, "--target", own, max_served), target, **limits)
         else:
-            result = sm.solve(model.build(budget=budget, max_served=max_served), method, **limits)
+            result = sm.solve(build(parts, budget=budget, max_served=max_served), method, **limits)
     outputs.deliver(result)
 
 
@@ -74,25 +69,20 @@ def compare(
     gap: o.Gap = DEFAULT_GAP,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
-    json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    variable: o.Variable = None,
+    *,
+    output: o.OutputFlags,
+    reading: o.ReadingFlags,
 ) -> None:
     """Run every method, and check the paper's guarantees.
 
     The time limit is for each method.
     """
+    from sigmodel.files.problem_types import build
     from sigmodel.views.progress import solve_progress
 
-    outputs = Outputs(json, out, plot, report, file)
-    model = read(file, outputs, sheet, decimal, encoding, variable)
-    with model.located(), solve_progress() as progress:
-        built = model.build(budget=budget, problem=problem, served=served, max_served=max_served)
+    outputs = Outputs(**output, source=file)
+    with read(file, outputs, reading) as parts, solve_progress() as progress:
+        built = build(parts, budget=budget, problem=problem, served=served, max_served=max_served)
         result = sm.compare(built, gap=gap, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 
@@ -105,22 +95,17 @@ def pack(
     method: Annotated[str, o.flag("--method", "M", ", ".join(PACKING_METHODS) + ".")] = "exact",
     served: o.Served = None,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    variable: o.Variable = None,
+    *,
+    output: o.OutputFlags,
+    reading: o.ReadingFlags,
 ) -> None:
     """Find the fewest bins whose optimal plans serve every item."""
+    from sigmodel.files.problem_types import build
     from sigmodel.views.progress import solve_progress
 
-    outputs = Outputs(json, out, plot, report, file)
-    model = read(file, outputs, sheet, decimal, encoding, variable)
-    with model.located(), solve_progress() as progress:
-        problem = model.build(budget=budget, problem="binpacking", served=served)
+    outputs = Outputs(**output, source=file)
+    with read(file, outputs, reading) as parts, solve_progress() as progress:
+        problem = build(parts, budget=budget, problem="binpacking", served=served)
         result = sm.solve(problem, method, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 
@@ -133,14 +118,9 @@ def frontier(
     gap: o.Gap = DEFAULT_GAP,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
-    json: o.Json = False,
-    out: o.Out = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    variable: o.Variable = None,
+    *,
+    output: o.OutputFlags,
+    reading: o.ReadingFlags,
 ) -> None:
     """Solve along a range of budgets, and show where items switch.
 
@@ -148,10 +128,9 @@ def frontier(
     """
     from sigmodel.views.progress import count_progress
 
-    outputs, grid = Outputs(json, out, plot, report, file), budget_range(budgets)
-    model = read(file, outputs, sheet, decimal, encoding, variable)
-    with model.located(), count_progress("budgets") as progress:
-        problem = knapsack(model, "frontier", grid[-1], max_served)
+    outputs, grid = Outputs(**output, source=file), budget_range(budgets)
+    with read(file, outputs, reading) as parts, count_progress("budgets") as progress:
+        problem = knapsack(parts, "frontier", grid[-1], max_served)
         result = sm.frontier(problem, grid, gap=gap, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 
@@ -167,19 +146,16 @@ def export(
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
     json: o.Json = False,
-    sheet: o.Sheet = None,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    variable: o.Variable = None,
+    *,
+    reading: o.ReadingFlags,
 ) -> None:
     """Write a MILP for another solver.
 
     Without --alpha, the problem is solved and the MILP that proves its optimum is written.
     """
     outputs = Outputs(json)
-    model = read(file, outputs, sheet, decimal, encoding, variable)
-    refuse_overwrite([out], model.files)
-    with model.located():
-        problem = knapsack(model, "export", budget, max_served)
+    with read(file, outputs, reading) as parts:
+        refuse_overwrite([out], parts.files)
+        problem = knapsack(parts, "export", budget, max_served)
         result = sm.export(problem, out, alpha=alpha, gap=gap, time_limit=time_limit)
     outputs.deliver(result)

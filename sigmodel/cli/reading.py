@@ -2,48 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from sigmodel._common.errors import InputError
+from sigmodel.cli.options import ReadingFlags
 from sigmodel.cli.outputs import Outputs
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
 
 if TYPE_CHECKING:
-    from sigmodel.files.load import Model
+    from sigmodel.files.parts import ProblemParts
 
 
-def read(
-    file: Path,
-    outputs: Outputs,
-    sheet: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    variable: str | None,
-) -> Model:
-    """Read a model file or a table, and make sure that no output would replace what was read."""
-    from sigmodel.files.load import read_model
+@contextmanager
+def read(file: Path, outputs: Outputs, flags: ReadingFlags) -> Iterator[ProblemParts]:
+    """Read FILE, which no output may replace. In the block, an item's error gains its row."""
+    from sigmodel.files.parts import read_parts
 
-    model = read_model(file, sheet=sheet, decimal=decimal, encoding=encoding, variable=variable)
-    outputs.spare(model.files)
-    return model
+    parts = read_parts(file, **flags)
+    outputs.spare(parts.files)
+    with parts.located():
+        yield parts
 
 
-def knapsack(model: Model, asker: str, budget: float | None, max_served: int | None) -> Knapsack:
-    """Build a knapsack for a command or a flag that has no meaning for packing."""
-    if model.problem == "binpacking":
-        raise InputError(f"{asker} is for knapsacks, and {model.source} is a packing problem.")
-    problem = model.build(budget=budget, max_served=max_served)
-    assert isinstance(problem, Knapsack)
-    return problem
+def knapsack(parts: ProblemParts, asker: str, budget: float | None, most: int | None) -> Knapsack:
+    """Build a knapsack for a command or a flag that has no meaning for other problems."""
+    from sigmodel.files.problem_types import PROBLEM_TYPES, build
+
+    if (stated := PROBLEM_TYPES[parts.keys.problem]).cls is not Knapsack:
+        raise InputError(f"{asker} is for knapsacks, and {parts.source} is {stated.noun}.")
+    return cast(Knapsack, build(parts, budget=budget, max_served=most))
 
 
 def budget_optional(
-    model: Model, asker: str, budget: float | None, max_served: int | None
+    parts: ProblemParts, asker: str, budget: float | None, most: int | None
 ) -> Knapsack | Items:
     """Build a knapsack, or return the bare items if nothing ties them together."""
-    ties = (budget, max_served, model.budget, model.max_served, model.constraints or None)
-    if model.problem != "binpacking" and all(tie is None for tie in ties):
-        return model.items
-    return knapsack(model, asker, budget, max_served)
+    ties = (budget, most, parts.keys.budget, parts.keys.max_served, parts.constraints or None)
+    if parts.keys.problem == "knapsack" and all(tie is None for tie in ties):
+        return parts.items
+    return knapsack(parts, asker, budget, most)

@@ -1,4 +1,7 @@
-"""Results as strict JSON documents, and as plain columns."""
+"""Results as strict JSON documents, and as plain columns.
+
+A result with ``document()``, ``to_frame()`` and ``notes`` needs no entry here.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +20,10 @@ from sigmodel.fitting.result import Fit
 from sigmodel.packing.problem import Packing
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.items import Items, curve_array, distinct_curves
-from sigmodel.problems.solution import Solution
+from sigmodel.problems.solution import Solution, number_columns
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
+from sigmodel.questions.goal_solutions import goal_fields
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
@@ -40,7 +44,7 @@ def table_of(result: Any) -> dict[str, list[Any]]:
     """Return the columns of a result's frame as Python values, with None for an empty cell."""
     import pandas as pd
 
-    if isinstance(result, Fit | Items):
+    if isinstance(result, Fit | Items):  # these are written as a table that `load` reads
         return _items_table(result.items if isinstance(result, Fit) else result)
     frame = result.to_frame() if hasattr(result, "to_frame") else result
     if not isinstance(frame, pd.DataFrame):
@@ -53,9 +57,8 @@ def table_of(result: Any) -> dict[str, list[Any]]:
 
 def notes_of(result: Any) -> list[str]:
     """Return what must be read beside a result's table."""
-    if isinstance(result, Fit):
-        return [*result.notes, *result.warnings]
-    return list(getattr(result, "notes", ())) if isinstance(result, Displayed) else []
+    kinds = ("notes", "warnings") if isinstance(result, Displayed) else ()
+    return [note for kind in kinds for note in getattr(result, kind, ())]
 
 
 def _items_table(items: Items) -> dict[str, list[Any]]:
@@ -118,14 +121,14 @@ def _fields(result: Any) -> dict[str, Any]:
 @_fields.register
 def _solution(solution: Solution) -> dict[str, Any]:
     today = solution.current_value
-    columns = {"name": solution.problem.items.names, **solution._number_columns()}
+    columns = {"name": solution.problem.items.names, **number_columns(solution)}
     return {
         **_attributes(solution, "status method value bound gap spent seconds"),
         "budget": solution.problem.budget,
         **_attributes(solution, "served stop engine shadow_price shortfall"),
         "current_value": today,
         "gain": None if today is None else solution.value - today,
-        **getattr(solution, "_goal", {}),
+        **goal_fields(solution),
         **_attributes(solution, "notes conflict"),
         "items": _records(columns) if solution.has_plan else [],
     }
@@ -153,7 +156,7 @@ def _packing(packing: Packing) -> dict[str, Any]:
 def _comparison(comparison: Comparison) -> dict[str, Any]:
     ratios = comparison.ratios
     methods = [
-        {**(_packing if isinstance(result, Packing) else _solution)(result), "ratio": ratios[name]}
+        {**(_packing if isinstance(result, Packing) else _fields)(result), "ratio": ratios[name]}
         for name, result in comparison.solutions.items()
     ]
     checks = _checks(comparison.checks)
@@ -163,7 +166,7 @@ def _comparison(comparison: Comparison) -> dict[str, Any]:
 @_fields.register
 def _frontier(frontier: Frontier) -> dict[str, Any]:
     return {
-        "points": list(map(_solution, frontier.solutions)),
+        "points": list(map(_fields, frontier.solutions)),
         "switches": [_attributes(switch, "name on after at") for switch in frontier.switches],
         "notes": frontier.notes,
     }

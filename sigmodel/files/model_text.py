@@ -14,8 +14,8 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.files.problem_types import PROBLEM_TYPES, Problem, type_name
 from sigmodel.files.schema import FORMAT, ModelFile
-from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.constraints import Constraint, SparseRow
 from sigmodel.problems.items import (
     NUMBER_DEFAULTS,
@@ -24,19 +24,14 @@ from sigmodel.problems.items import (
     distinct_curves,
     table_columns,
 )
-from sigmodel.problems.knapsack import Knapsack
 from sigmodel.tables import limits
 
 
-def model_text(problem: Knapsack | BinPacking) -> str:
+def model_text(problem: Problem) -> str:
     """Write a problem as TOML, with its items inline."""
-    items = problem.items
-    head: dict[str, Any] = {"format": FORMAT, "problem": "knapsack", "budget": problem.budget}
-    if isinstance(problem, Knapsack):
-        head["max_served"], constraints = problem.max_served, problem.constraints
-    else:
-        head |= {"problem": "binpacking", "served": str(problem.served)}
-        constraints = ()
+    items, name = problem.items, str(type_name(problem))
+    head: dict[str, Any] = {"format": FORMAT, "problem": name, **PROBLEM_TYPES[name].keys(problem)}
+    constraints = head.pop("constraints", ())
     labels, custom = _curve_labels(items)
     rows = (f"    {_value(row)},\n" for row in _item_rows(items, labels))
     parts = [_lines(head), f"items = [\n{''.join(rows)}]\n"]

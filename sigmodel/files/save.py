@@ -15,8 +15,7 @@ from sigmodel._common.summary import printable
 from sigmodel.files.atomic import atomic_path, writable
 from sigmodel.files.documents import json_text, notes_of, table_of
 from sigmodel.files.model_text import model_text
-from sigmodel.packing.problem import BinPacking
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.files.problem_types import type_name
 
 RESULT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
@@ -48,7 +47,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     ...     sm.load(f"{folder}/model.toml")
     <Knapsack: 2 items, budget 10>
     """
-    is_problem = isinstance(result, Knapsack | BinPacking)
+    is_problem = type_name(result) is not None
     suffix = check_output(path, (".toml",) if is_problem else RESULT_SUFFIXES)
     try:
         with atomic_path(path) as scratch:

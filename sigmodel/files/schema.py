@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -72,6 +73,10 @@ class ModelFile(_Strict):
     encoding: str | None = None
     curves: dict[str, Annotated[CurveEntry, BeforeValidator(_curve_entry)]] = {}
     constraints: list[ConstraintEntry] = []
+
+    def overridden(self, given: Mapping[str, Any]) -> ModelFile:
+        """Return these keys with the given values, unchecked, wherever those are not None."""
+        return self.model_copy(update={k: v for k, v in given.items() if v is not None})
 
 
 @dataclass(frozen=True)

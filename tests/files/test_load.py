@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from sigmodel.files.load import read_model
+from sigmodel.files.parts import read_parts
 
 pytestmark = pytest.mark.filterwarnings("error::sigmodel.InputWarning")
 
@@ -63,7 +63,7 @@ def test_a_model_file_from_windows(write, encoding, written):
     table = write("a,b\r\n1,2\r\n", "data/new.csv")
     path = write(f"budget = 3\r\nitems = {written}\r\n", "model.toml", encoding)
     assert sm.load(path).items.parameters["b"].tolist() == [2]
-    assert read_model(path).files == (path, table)
+    assert read_parts(path).files == (path, table)
 
 
 def test_keywords_override_the_file(write):

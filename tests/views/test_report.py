@@ -12,7 +12,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import sigmodel as sm
-from sigmodel.views.verdict import assurance
+from sigmodel.views.results import assurance
 
 NAMES = [
     '<img src="/leak" onerror="document.title=1">',

@@ -45,10 +45,13 @@ def allocations(
     >>> allocations(sm.solve(sm.load("models/marketing.toml"))).get_yticklabels()[0].get_text()
     'tv'
     """
-    items, series = _series(result, methods)
+    series, colours = _series(result, methods)
+    items = result.problem.items
     ax = style.axes(ax, allocations_height(result, methods))
     rows = _named_rows(series)
-    entries = _ranks(ax, series) if rows is None else _bars(ax, items, series, rows)
+    entries = (
+        _ranks(ax, series, colours) if rows is None else _bars(ax, items, series, colours, rows)
+    )
     hidden = 0 if rows is None else len(items) - len(rows)
     rest = f" ({hidden:,} more get nothing)" if hidden else ""
     if rows is None and len(series) > 1:
@@ -67,7 +70,7 @@ def allocations_height(
     result: Solution | Comparison, methods: Sequence[str] | None = None
 ) -> float:
     """Return the height in inches that `allocations` needs."""
-    series = _series(result, methods)[1]
+    series = _series(result, methods)[0]
     rows = _named_rows(series)
     return (
         style.HEIGHT
@@ -78,7 +81,8 @@ def allocations_height(
 
 def _series(
     result: Solution | Comparison, methods: Sequence[str] | None
-) -> tuple[Items, dict[str, Floats]]:
+) -> tuple[dict[str, Floats], list[str]]:
+    """Return each plan's amounts by its label, and its colour."""
     style.expect("allocations", result, (Solution, Comparison), "a Solution or a Comparison")
     solutions = {result.method: result} if isinstance(result, Solution) else result.solutions
     if not all(isinstance(solution, Solution) for solution in solutions.values()):
@@ -94,11 +98,12 @@ def _series(
         series[f"{method}, value {cell_text(solution.value)}{fault}"] = solution.amounts
     if not series:
         raise InputError("there is no plan to draw.")
-    items = result.problem.items
+    items, colours = result.problem.items, list(style.PALETTE[: len(series)])
     if isinstance(result, Solution) and (today := result.current_value) is not None:
         assert items.current is not None
         series[f"current, value {cell_text(today)}"] = items.current
-    return items, series
+        colours.append(style.PALE)
+    return series, colours
 
 
 def _named_rows(series: dict[str, Floats]) -> Ints | None:
@@ -110,17 +115,12 @@ def _named_rows(series: dict[str, Floats]) -> Ints | None:
     return rows if 0 < len(rows) <= min(_MOST_ROWS, _MOST_BARS // len(series)) else None
 
 
-def _colours(series: dict[str, Floats]) -> list[str]:
-    return [
-        style.PALE if label.startswith("current") else colour
-        for label, colour in zip(series, style.PALETTE, strict=False)
-    ]
-
-
-def _bars(ax: Axes, items: Items, series: dict[str, Floats], rows: Ints) -> list[tuple[Any, str]]:
+def _bars(
+    ax: Axes, items: Items, series: dict[str, Floats], colours: list[str], rows: Ints
+) -> list[tuple[Any, str]]:
     thickness = (0.7 if len(series) == 1 else 0.8) / len(series)
     entries = []
-    for place, (label, colour) in enumerate(zip(series, _colours(series), strict=True)):
+    for place, (label, colour) in enumerate(zip(series, colours, strict=True)):
         amounts = series[label][rows]
         y = np.arange(len(rows)) + (place - (len(series) - 1) / 2) * thickness
         bars = ax.barh(y, amounts, thickness, color=colour, label=label)
@@ -144,7 +144,7 @@ def _ranks_left_out(series: dict[str, Floats]) -> list[str]:
     ]
 
 
-def _ranks(ax: Axes, series: dict[str, Floats]) -> list[tuple[Any, str]]:
+def _ranks(ax: Axes, series: dict[str, Floats], colours: list[str]) -> list[tuple[Any, str]]:
     table = np.array(list(series.values()))
     served = np.flatnonzero(table.any(axis=0))
     order = served[np.lexsort(-table[::-1, served])]
@@ -154,7 +154,7 @@ def _ranks(ax: Axes, series: dict[str, Floats]) -> list[tuple[Any, str]]:
     many = len(ranks) > 300
     area = ax.stairs(first, edges, fill=True, color=style.BLUE, alpha=0.3 if others else 1.0)
     handles: list[Any] = [area]
-    for amounts, colour, marker in zip(others, _colours(series)[1:], _MARKERS, strict=False):
+    for amounts, colour, marker in zip(others, colours[1:], _MARKERS, strict=False):
         # Only where the plans part, or the last one drawn would hide the rest.
         apart = np.abs(amounts - first) > 0.005 * table.max()
         look: dict[str, Any] = {"color": colour, "marker": marker, "ls": "", "mew": 0}

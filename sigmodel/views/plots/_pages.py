@@ -14,6 +14,7 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from sigmodel._common.errors import InputWarning
 from sigmodel.files.atomic import atomic_path
@@ -96,11 +97,21 @@ def _encoded(figure: Figure, kind: str) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.savefig(content, format=kind, dpi=_DPI, metadata=_NO_DATE.get(kind))
-    lacking = [w for w in caught if str(w.message).startswith(("Glyph ", "Matplotlib currently"))]
+    # Matplotlib gives a UserWarning for each missing glyph. One warning replaces them.
+    lacking = bool(caught) and any(map(_lacks_glyphs, figure.findobj(Text)))
     for other in caught:
-        if other not in lacking:
+        if not (lacking and other.category is UserWarning):
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     if lacking and not (kind == "svg" and mpl.rcParams["svg.fonttype"] == "none"):
         message = "the plot's fonts lack some characters of the names. SVG or a report shows them."
         warnings.warn(message, InputWarning, stacklevel=3)
     return content.getvalue()
+
+
+def _lacks_glyphs(text: Text) -> bool:
+    missing, font = set(text.get_text()) - {"\n"}, text.get_fontproperties().copy()
+    for family in text.get_fontfamily():
+        font.set_family(family)
+        face = font_manager.get_font(font_manager.findfont(font))
+        missing = {character for character in missing if not face.get_char_index(ord(character))}
+    return bool(missing)

@@ -28,6 +28,7 @@ from sigmodel.views.plots._fit import fit
 from sigmodel.views.plots._frontier import frontier
 from sigmodel.views.plots._plan import plan
 from sigmodel.views.plots._ratios import ratios, ratios_height
+from sigmodel.views.results import has_plan
 
 _MOST_FITS = 12
 _MOST_PROFILED, _PROFILE_SECONDS = 100, 10.0
@@ -77,8 +78,8 @@ def _comparison(comparison: Comparison) -> list[Panel]:
     problem, results = comparison.problem, comparison.solutions
     caption = "How near each method comes to the optimum."
     against = Panel(partial(ratios, comparison), caption, ratios_height(comparison))
-    if not isinstance(problem, Knapsack):
-        return [against, *(panels(result)[0] for result in results.values() if result.bins)]
+    if not isinstance(problem, Knapsack):  # each method's plan has a panel of its own
+        return [against, *(panels(result)[0] for result in results.values() if has_plan(result))]
     if len(results) == 1:
         return panels(*results.values())
     caption = "The amount that each method gives each item."

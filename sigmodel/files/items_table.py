@@ -1,0 +1,77 @@
+"""The items' table of a model file: a file beside it, or its own ``[[items]]``."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from sigmodel._common.errors import InputError
+from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import Curve
+from sigmodel.files.schema import ModelFile, TomlText, misplaced
+from sigmodel.problems.frames import without_totals_row
+from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
+from sigmodel.tables.cells import RawTable, label
+from sigmodel.tables.layout import Expected, check_size
+from sigmodel.tables.table import decimal_mark, read_table
+from sigmodel.tables.text import as_path
+
+
+def table_path(content: ModelFile, folder: Path) -> Path | None:
+    if isinstance(content.items, str) and content.items.strip():
+        return _beside(folder, content.items)
+    return content.items if isinstance(content.items, Path) else None
+
+
+def file_table(
+    path: Path, content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
+) -> RawTable:
+    parameters = [name for entry in BUILT_IN.values() for name in entry.domains]
+    parameters += [name for curve in curves.values() for name in curve.parameters]
+    expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
+    options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
+    try:
+        return without_totals_row(read_table(path, expected, **options))
+    except InputError as error:
+        if path is content.items or os.path.isfile(path):  # noqa: PTH113  (never raises)
+            raise
+        raise InputError(f"{file.place('items')}: {error}") from None
+
+
+def _beside(folder: Path, written: str) -> Path:
+    """Resolve a path from a model file, which may have been written on Windows."""
+    path = folder / as_path(written)
+    if os.path.exists(path):  # noqa: PTH110  (never raises)
+        return path
+    return folder / as_path(PureWindowsPath(written).as_posix())
+
+
+def inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]) -> RawTable:
+    rows = content.items
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise InputError(f"{file.place('items')}: must be a table's path, or [[items]] tables.")
+    for key in ("sheet", "encoding"):
+        if getattr(content, key) is not None:
+            raise InputError(f"{file.source}: {key!r} is for a table file, and there is none.")
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    check_size(file.source, len(rows), len(keys))
+    claimed = {name for curve in curves.values() for name in curve.parameters}
+    claimed |= {entry.column for entry in content.constraints if entry.column}
+    for key in keys:
+        nested = (i for i, row in enumerate(rows) if isinstance(row.get(key), list | dict))
+        if key in ModelFile.model_fields and key not in claimed:
+            position = next(i for i, row in enumerate(rows) if key in row)
+            raise InputError(f"{file.place('items', position, key)}: {misplaced(key)}")
+        if (position := next(nested, -1)) >= 0:
+            raise InputError(f"{file.place('items', position, key)}: must be one number or text.")
+
+    def row_label(number: int) -> str:
+        line = file.line("items", number - 1)
+        return f"line {line}, [[items]] row {number}" if line else f"items row {number}"
+
+    columns = [np.fromiter((row.get(key) for row in rows), object, len(rows)) for key in keys]
+    numbers, mark = np.arange(1, len(rows) + 1), decimal_mark(content.decimal)
+    return RawTable(list(map(label, keys)), columns, numbers, file.source, row_label, mark)

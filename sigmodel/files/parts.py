@@ -1,0 +1,120 @@
+"""A model file or a bare table, read into the parts of a problem."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sigmodel._common.errors import InputError, ItemError
+from sigmodel._common.reading import note_reading, recording
+from sigmodel.curves.catalogue import BUILT_IN
+from sigmodel.curves.curve import Curve
+from sigmodel.files.items_table import file_table, inline_table, table_path
+from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
+from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.frames import item_arguments
+from sigmodel.problems.items import Items, distinct_curves, with_notes
+from sigmodel.tables.cells import RawTable, label
+from sigmodel.tables.text import as_path
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemParts:
+    """What a file says, before a problem is made of it. The budget may be missing."""
+
+    source: str
+    keys: ModelFile  # a bare table has the defaults
+    items: Items
+    constraints: tuple[Constraint, ...]
+    places: RawTable  # the table's rows without their cells
+    files: tuple[Path, ...]  # all that was read
+
+    def located(self) -> AbstractContextManager[None]:
+        """Return a context in which an error about an item gains its file and row."""
+        return _located(self.places)
+
+
+def read_parts(path: str | os.PathLike[str], **reading: Any) -> ProblemParts:
+    """Read a model file or a bare table. Keywords override the file's keys of the same names."""
+    with recording() as notes:
+        parts = _read(as_path(path), reading)
+    return replace(parts, items=with_notes(parts.items, notes))
+
+
+def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
+    if is_model_file(path):
+        content, file = read_model_file(path)
+    else:
+        content, file = ModelFile(items=path), TomlText(str(path), "")
+    content = content.overridden(reading)
+    curves, constraints = _curves(content, file), _constraints(content, file)
+    beside = table_path(content, path.parent)
+    if beside is None:
+        table = inline_table(content, file, curves)
+    else:
+        table = file_table(beside, content, file, curves)
+    used = [constraint.column for constraint in constraints if constraint.column]
+    variable = content.variable or "t"
+    arguments = item_arguments(table, curves, variable=variable, used=used, sparse=beside is None)
+    places = RawTable((), (), table.rows, table.source, table.row_label)
+    with _located(places):
+        items = Items(**arguments)
+    _report_unused_curves(curves, items, file)
+    files = tuple(dict.fromkeys((path, beside or path)))
+    return ProblemParts(str(path), content, items, constraints, places, files)
+
+
+def is_model_file(path: str | Path) -> bool:
+    """Tell a model file from a bare table, by its name."""
+    return Path(path).suffix.lower() == ".toml"
+
+
+@contextmanager
+def _located(places: RawTable) -> Iterator[None]:
+    try:
+        yield
+    except ItemError as error:
+        raise InputError(error.at(places.place(error.position))) from None
+
+
+def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:
+    curves = {}
+    for name, entry in content.curves.items():
+        try:
+            if name.lower() in BUILT_IN:
+                raise InputError("a built-in curve has this name. Choose another.")
+            if name in ModelFile.model_fields:
+                raise InputError(misplaced(name))
+            variable = entry.variable or content.variable or "t"
+            curves[label(name)] = Curve(entry.formula, variable=variable, name=name)
+        except InputError as error:
+            raise InputError(f"{file.place('curves', name)}: {error}") from None
+    return curves
+
+
+def _report_unused_curves(curves: Mapping[str, Curve], items: Items, file: TomlText) -> None:
+    formulas = {curve.formula for curve in distinct_curves(items)}
+    for name, curve in curves.items():
+        if curve.formula not in formulas:
+            message = f"{file.place('curves', name)}: no item has this in its 'curve' column."
+            note_reading(message, name)
+
+
+def _constraints(content: ModelFile, file: TomlText) -> tuple[Constraint, ...]:
+    constraints = []
+    for position, entry in enumerate(content.constraints):
+        fields = entry.model_dump()
+        if entry.terms:
+            fields["terms"] = {label(name): value for name, value in entry.terms.items()}
+        try:
+            if entry.terms and len(fields["terms"]) < len(entry.terms):
+                raise InputError("'terms' names an item twice.")
+            fields["group"] = entry.group and label(entry.group)
+            constraints.append(Constraint(**fields))
+        except InputError as error:
+            raise InputError(f"{file.place('constraints', position)}: {error}") from None
+    return tuple(constraints)

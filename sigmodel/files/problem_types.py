@@ -1,0 +1,101 @@
+"""The types of problem that a model file can state: how each is built, and written back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.errors import InputError, ItemError, non_negative, suggestion
+from sigmodel.files.parts import ProblemParts, is_model_file
+from sigmodel.packing.problem import BinPacking
+from sigmodel.problems.items import derive
+from sigmodel.problems.knapsack import Knapsack
+
+Problem = Knapsack | BinPacking
+
+
+@dataclass(frozen=True)
+class ProblemType:
+    """One value of a model file's ``problem``."""
+
+    cls: type
+    noun: str  # what a message calls it
+    build: Callable[[ProblemParts], Problem]
+    keys: Callable[[Any], dict[str, Any]]  # a problem's keys in a model file, but for its items
+    own_keys: tuple[str, ...] = ()  # those that every other type refuses
+    needs_budget: Callable[[ProblemParts], bool] = lambda parts: True
+
+
+def build(parts: ProblemParts, **given: Any) -> Problem:
+    """Make the problem. Keywords that are not None override the file's keys of the same names."""
+    if given.get("budget") is not None:
+        given["budget"] = non_negative("budget", given["budget"])
+    keys = parts.keys.overridden(given)
+    if keys.problem not in (names := list(PROBLEM_TYPES)):
+        raise InputError(
+            f"unknown problem {keys.problem!r}. {suggestion(str(keys.problem), names)}"
+        )
+    chosen = PROBLEM_TYPES[keys.problem]
+    if keys.budget is None and chosen.needs_budget(parts):
+        raise InputError(f"{parts.source} gives no budget. Set one with --budget.")
+    # A file that is read as another type of problem may keep the keys of its own.
+    stated = dict(keys) if keys.problem == parts.keys.problem else given
+    for name, other in PROBLEM_TYPES.items():
+        for key in other.own_keys:
+            if other is not chosen and stated.get(key) is not None:
+                raise InputError(f"{parts.source}: {key!r} applies only to the problem {name!r}.")
+    with parts.located():
+        return chosen.build(replace(parts, keys=keys))
+
+
+def type_name(problem: object) -> str | None:
+    """Return what a model file calls a problem's type, or None for what is not a problem."""
+    return next((name for name, row in PROBLEM_TYPES.items() if isinstance(problem, row.cls)), None)
+
+
+def _knapsack(parts: ProblemParts) -> Knapsack:
+    budget, most = parts.keys.budget, parts.keys.max_served
+    try:
+        return Knapsack(parts.items, budget, constraints=parts.constraints, max_served=most)
+    except ItemError:
+        raise
+    except InputError as error:  # it is about no one row, so it gains the file's name alone
+        raise InputError(f"{parts.source}: {error}") from None
+
+
+def _is_unbounded(parts: ProblemParts) -> bool:
+    """A bare table with no budget is a forgotten flag, even if every item has a max."""
+    capped = is_model_file(parts.source) and np.isfinite(parts.items.max).all()
+    return not (capped or parts.constraints)
+
+
+def _packing(parts: ProblemParts) -> BinPacking:
+    keys = parts.keys
+    if parts.constraints or keys.max_served is not None:
+        key = "constraints" if parts.constraints else "max_served"
+        raise InputError(f"{parts.source}: packing cannot honour {key!r}. Remove it to pack.")
+    assert keys.budget is not None
+    served = "inflection" if keys.served is None else keys.served
+    # Only constraints could use the extra columns, which were reported as unused.
+    return BinPacking(derive(parts.items, extra={}), keys.budget, served=served)
+
+
+PROBLEM_TYPES = {
+    "knapsack": ProblemType(
+        Knapsack,
+        "a knapsack",
+        _knapsack,
+        lambda p: {"budget": p.budget, "max_served": p.max_served, "constraints": p.constraints},
+        needs_budget=_is_unbounded,
+    ),
+    "binpacking": ProblemType(
+        BinPacking,
+        "a packing problem",
+        _packing,
+        lambda p: {"budget": p.budget, "served": str(p.served)},
+        own_keys=("served",),
+    ),
+}
