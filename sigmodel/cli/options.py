@@ -69,7 +69,7 @@ class ReadingFlags(TableFlags):
 
 
 def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
-    """Give Typer one flag for each key of a parameter that is a TypedDict. All are off by default."""
+    """Give Typer a flag, off by default, for each key of a parameter that is a TypedDict."""
     groups: dict[str, dict[str, Any]] = {}
     flags = []
     for name, given in inspect.signature(command, eval_str=True).parameters.items():

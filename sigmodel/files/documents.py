@@ -17,7 +17,7 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel._common.summary import Displayed
 from sigmodel.fitting.result import Fit
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing, plan_columns
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.items import Items, curve_array, distinct_curves
 from sigmodel.problems.solution import Solution, number_columns
@@ -143,7 +143,7 @@ def _packing_with_checks(packing: Packing) -> dict[str, Any]:
 
 
 def _packing(packing: Packing) -> dict[str, Any]:
-    items = _records({"name": packing.problem.items.names, **packing._columns()})
+    items = _records({"name": packing.problem.items.names, **plan_columns(packing)})
     return {
         **_attributes(packing, "status method count lower_bound seconds stop"),
         **_attributes(packing.problem, "budget served"),

@@ -45,6 +45,16 @@ def load(
     encoding
         The encoding of a text table that is neither UTF-8 nor UTF-16, such as ``cp1252``.
 
+    Returns
+    -------
+    Knapsack or BinPacking
+        The problem. What was guessed or ignored is in ``items.notes``.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or states no valid problem. The message gives the place.
+
     Examples
     --------
     >>> load("models/example6.toml")

@@ -36,6 +36,11 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         Its ending sets the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json`` for a result, and
         ``.toml`` for a problem. JSON and XLSX also hold the result's notes.
 
+    Raises
+    ------
+    InputError
+        If the format cannot hold the result, or the path cannot be written.
+
     Examples
     --------
     >>> import tempfile

@@ -9,8 +9,9 @@ from typing import Any
 
 from sigmodel._common.errors import InputError, InputWarning
 from sigmodel._common.reading import recording
-from sigmodel.fitting import selection as fitting
+from sigmodel.fitting import selection
 from sigmodel.fitting.points import COLUMNS, Points, points_of_table
+from sigmodel.fitting.result import Fit
 from sigmodel.tables.layout import Expected
 from sigmodel.tables.table import read_table
 from sigmodel.tables.text import as_path
@@ -43,7 +44,7 @@ def fit(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> fitting.Fit:
+) -> Fit:
     """Fit ``weight * f(amount)`` to each item's measured points, by least squares.
 
     An `InputWarning` names the items whose points cannot pin their curve down.
@@ -65,6 +66,16 @@ def fit(
     sheet, decimal, encoding
         For a file, as in `load`.
 
+    Returns
+    -------
+    Fit
+        The fitted `Items`, and each item's parameters, errors and warnings.
+
+    Raises
+    ------
+    InputError
+        If the points or the curve are not valid, or no curve can be fitted to an item.
+
     Examples
     --------
     >>> import sigmodel as sm
@@ -82,7 +93,7 @@ def fit(
         raise InputError(
             "sheet, decimal and encoding are for a file, and these points are not one."
         )
-    result = fitting.fit(points, curve, variable=variable, fixed=fixed, extrapolate=extrapolate)
+    result = selection.fit(points, curve, variable=variable, fixed=fixed, extrapolate=extrapolate)
     if doubts := result.warnings:
         more = f" The result's .warnings has {len(doubts) - 1:,} more." * (len(doubts) > 1)
         warnings.warn(doubts[0] + more, InputWarning, stacklevel=2)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from sigmodel._common.arrays import Floats
+from sigmodel.curves.curve import kernel_of
 from sigmodel.curves.kernel import MOST_SAMPLES, CurveError
 from sigmodel.fitting.points import Series
 from sigmodel.fitting.starts import Family, starts
@@ -109,14 +110,14 @@ def estimate(family: Family, sample: Sample) -> Estimate:
     tries = 3 if family.entry else 4 + 2 * len(family.free)
     guesses = starts(family, sample.amounts, sample.means, tries)
     results = [_Descent(family, sample, guess).run() for guess in guesses]
-    refusals = []
+    kernel, refusals = kernel_of(family.curve), []
     for squares, weight, free in sorted(results, key=lambda result: np.fmin(result[0], np.inf)):
         if not np.isfinite([squares, weight, *free]).all():
             continue
         columns = family.columns(free[:, None])
         try:
-            family.curve._kernel.check_parameters(columns)
-            family.curve._kernel.inflection(np.zeros(1), sample.amounts[-1:], columns, MOST_SAMPLES)
+            kernel.check_parameters(columns)
+            kernel.inflection(np.zeros(1), sample.amounts[-1:], columns, MOST_SAMPLES)
         except CurveError as error:
             refusals.append(
                 f"{error.parameter} {error.reason}" if error.parameter else error.reason

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats
-from sigmodel._common.notes import Note
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, cell_text
 from sigmodel._pickles import Pickled
 from sigmodel.problems.items import Items
@@ -56,7 +56,7 @@ class ItemFit(Pickled):
     r_squared: float
     aicc: float
     candidates: Mapping[str, float]
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def predict(self, amounts: ArrayLike) -> Floats:
         """Return ``weight * f(amount)``."""
@@ -83,9 +83,13 @@ class Fit(Displayed):
     fits: Mapping[str, ItemFit]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         """Every reason to distrust a curve, each with its item's name."""
-        return tuple(f"{name}: {text}" for name, one in self.fits.items() for text in one.warnings)
+        return tuple(
+            Note(f"{name}: {text}", Kind.SHAPE, name)
+            for name, one in self.fits.items()
+            for text in one.warnings
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -133,7 +137,7 @@ class Fit(Displayed):
             Table(header, quality, omitted=len(fits) - len(shown)),
             Table(["name", "parameter", "value", "standard error"], parameters),
         ]
-        notes = [*self.notes, *self.warnings[:max_rows]]
+        notes: list[str] = [*self.notes, *self.warnings[:max_rows]]
         if len(self.warnings) > max_rows:
             notes.append(f"... and {len(self.warnings) - max_rows:,} more warnings")
         if np.isfinite(self.items.max).all():

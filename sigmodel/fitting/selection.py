@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.fitting.doubts import doubts
@@ -20,8 +21,6 @@ from sigmodel.fitting.result import Fit, ItemFit
 from sigmodel.fitting.starts import Family
 from sigmodel.problems.frames import curve_from
 from sigmodel.problems.items import KNOWN_COLUMNS, Items, with_notes
-
-__all__ = ["Fit", "ItemFit", "fit"]
 
 MOST_PARAMETERS = 12
 # With a free weight, pew is the logistic over again.
@@ -119,7 +118,7 @@ def _fit_item(series: Series, candidates: Sequence[Sequence[Family]]) -> ItemFit
         r_squared=1 - best.squares / total if total and np.ptp(series.values) else math.nan,
         aicc=best.aicc,
         candidates={one.family.curve.name: one.aicc for one in estimates},
-        warnings=doubts(best, sample),
+        warnings=tuple(Note(text, Kind.SHAPE, series.name) for text in doubts(best, sample)),
     )
 
 

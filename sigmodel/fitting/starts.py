@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.curves.catalogue import BUILT_IN, Entry
-
-if TYPE_CHECKING:
-    from sigmodel.curves.curve import Curve
+from sigmodel.curves.curve import Curve, kernel_of
 
 _CLOUD = 1024  # guesses for each parameter, up to four
 _SCREENED_POINTS = 24
@@ -54,7 +51,7 @@ class Family:
     def shapes(self, amounts: Floats, guesses: Floats) -> Floats:
         """Return f with a row for each amount and a column for each guess."""
         t = np.repeat(amounts[:, None], guesses.shape[1], axis=1)
-        return self.curve._kernel.value(t, self.columns(guesses))
+        return kernel_of(self.curve).value(t, self.columns(guesses))
 
     def has_own_height(self) -> bool:
         """Say whether the free parameters can scale the curve, so that a weight adds nothing."""

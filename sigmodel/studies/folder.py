@@ -9,17 +9,17 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib import metadata
 from typing import Any
 
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Note
+from sigmodel._common.version import VERSION
 from sigmodel.files.atomic import atomic_path, writable
 from sigmodel.files.model_text import model_text
 from sigmodel.files.save import save
 from sigmodel.studies.grid import Grid, Point
 from sigmodel.studies.run import INSTANCE_COLUMNS, RUN_COLUMNS, Record
-from sigmodel.studies.summary import Study
+from sigmodel.studies.summary import Study, worst_text
 from sigmodel.tables.text import as_path
 
 SETTINGS, JOURNAL, RESULTS = "study.json", "journal.jsonl", "results.csv"
@@ -33,7 +33,7 @@ class Folder:
         """Read what an earlier run left, and refuse a folder that holds another study."""
         self.path, self._grid = as_path(path), grid
         self._settings = json.loads(json.dumps(vars(grid)))
-        self._first_version = _version()  # of sigmodel, when the folder was begun
+        self._first_version = VERSION  # of sigmodel, when the folder was begun
         self._begun = False
         with self._worded():
             if self.path.exists() and not self.path.is_dir():
@@ -51,19 +51,19 @@ class Folder:
             self._append(JOURNAL, json.dumps(record) + "\n")
             self._append(RESULTS, _csv(_rows([record])))
 
-    def finish(self, study: Study) -> list[str]:
+    def finish(self, study: Study, records: tuple[Record, ...]) -> list[str]:
         """Write the tables in the grid's order, the summary and the worst instance."""
-        if not study._records:
+        if not records:
             return []
-        self._write(RESULTS, _results(study._records))
+        self._write(RESULTS, _results(records))
         save(study.checks(), self.path / CHECKS)
         self._write(SUMMARY, json.dumps(study.document(), allow_nan=False, indent=2) + "\n")
         notes = [f"The results are in {self.path}."]
-        if self.records and self._first_version != _version():
+        if self.records and self._first_version != VERSION:
             notes.append(
                 Note(
                     f"The study was begun by sigmodel {self._first_version}, and this is "
-                    f"{_version()}. Earlier rows are kept as they were, times included."
+                    f"{VERSION}. Earlier rows are kept as they were, times included."
                 )
             )
         if (worst := study.worst) is not None:
@@ -71,12 +71,12 @@ class Folder:
                 text = model_text(worst)
             except InputError as error:
                 return [*notes, f"The worst instance was not saved: {error}"]
-            self._write(WORST, f"# The study's worst: {study._worst_text()}. Synthetic.\n{text}")
+            self._write(WORST, f"# The study's worst: {worst_text(study)}. Synthetic.\n{text}")
         return notes
 
     def _begin(self) -> None:
         """Claim the folder. Until there is a result, changed settings may still take it."""
-        version = self._first_version if self.records else _version()
+        version = self._first_version if self.records else VERSION
         self._write(SETTINGS, json.dumps({"version": version, **self._settings}, indent=2) + "\n")
         # Written anew, so that a line torn by a kill does not swallow the next one.
         self._write(JOURNAL, "".join(json.dumps(r) + "\n" for r in self.records.values()))
@@ -170,10 +170,3 @@ def _short(setting: Any) -> str:
     if isinstance(setting, list) and len(setting) > 8:
         return f"[{setting[0]!r}, ..., {setting[-1]!r}] ({len(setting):,} in all)"
     return repr(setting)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("sigmodel")
-    except metadata.PackageNotFoundError:
-        return "unknown"

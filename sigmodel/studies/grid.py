@@ -48,13 +48,14 @@ class Grid(Pickled):
     custom: dict[str, dict[str, Any]]  # by name: curve, variable, and a range for each column
 
     def __len__(self) -> int:
-        return math.prod(map(len, self._axes))
+        return math.prod(map(len, self.axes))
 
     def __iter__(self) -> Iterator[Point]:
-        return itertools.starmap(Point, itertools.product(*self._axes))
+        return itertools.starmap(Point, itertools.product(*self.axes))
 
     @property
-    def _axes(self) -> tuple[tuple[Any, ...], ...]:
+    def axes(self) -> tuple[tuple[Any, ...], ...]:
+        """The values that each field of a `Point` takes."""
         return self.families, self.sizes, self.budgets or self.budget_shares, self.seeds
 
     def build(self, point: Point) -> Knapsack | BinPacking:

@@ -83,7 +83,7 @@ def read_grid(settings: Mapping[str, Any]) -> Grid:
         time_limit=one("time_limit", _positive, DEFAULT_TIME_LIMIT),
         custom={name: family for name, family in custom.items() if name in families},
     )
-    if (count := math.prod(map(len, grid._axes))) > MOST_INSTANCES:
+    if (count := math.prod(map(len, grid.axes))) > MOST_INSTANCES:
         cause = f"the grid has {count:,} instances; the limit is {MOST_INSTANCES:,}."
         raise SettingError(("seeds",), cause)
     for name in grid.custom:

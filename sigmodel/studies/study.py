@@ -46,6 +46,16 @@ def study(
         Whether to show a bar; by default, on a terminal and in a notebook. Or a function to call
         with how many instances are done and how many there are.
 
+    Returns
+    -------
+    Study
+        A row for each instance and method, and the checks.
+
+    Raises
+    ------
+    InputError
+        If a setting is not valid, the folder holds another study, or the scheduler is unreachable.
+
     Examples
     --------
     >>> spec = {"families": ["half"], "sizes": [5, 50], "seeds": 2, "methods": ["approx"]}
@@ -70,13 +80,13 @@ def study(
             if folder is not None:
                 folder.add(record)
             show(len(done), len(grid))
-    result = Study(grid, tuple(done[point] for point in grid if point in done))
+    records = tuple(done[point] for point in grid if point in done)
     if folder is None:
-        return result
-    notes = folder.finish(result)
+        return Study(grid, records)
+    notes = folder.finish(Study(grid, records), records)
     if folder.records:
         notes.insert(0, f"Resumed: {len(folder.records):,} of the instances were already done.")
-    return Study(grid, result._records, tuple(notes))
+    return Study(grid, records, tuple(notes))
 
 
 def _read(spec: str | os.PathLike[str] | Mapping[str, Any]) -> Grid:

@@ -63,7 +63,7 @@ class Study(Displayed):
     @property
     def worst(self) -> Knapsack | BinPacking | None:
         """The instance with the worst ratio of any method; None if no row has a ratio."""
-        return None if self._worst_row is None else self.instance(self._worst_row)
+        return None if (row := _worst_row(self)) is None else self.instance(row)
 
     def instance(self, row: int) -> Knapsack | BinPacking:
         """Return the problem behind a row of `to_frame`, by its index."""
@@ -113,7 +113,7 @@ class Study(Displayed):
 
     def document(self) -> dict[str, Any]:
         """Return the summary as plain data for JSON."""
-        row = self._worst_row
+        row = _worst_row(self)
         return {
             "problem": self.kind,
             "instances": len(self._records),
@@ -129,24 +129,6 @@ class Study(Displayed):
         return _frame(
             (r["instance"] | run for r in self._records for run in r["runs"]), RUN_COLUMNS
         )
-
-    @cached_property
-    def _worst_row(self) -> int | None:
-        ratios = self._runs["ratio"].dropna()
-        if ratios.empty:
-            return None
-        return int(
-            ratios.index[int(ratios.argmin() if self.kind == "knapsack" else ratios.argmax())]
-        )
-
-    def _worst_text(self) -> str | None:
-        if self._worst_row is None:
-            return None
-        row = self._runs.iloc[self._worst_row]
-        place = (
-            f"{row['family']}, size {row['size']}, budget {row['budget']:.7g}, seed {row['seed']}"
-        )
-        return f"ratio {row['ratio']:.4f}, by {row['method']} on {place}"
 
     def _all_notes(self) -> list[Note]:
         runs, notes = self._runs, []
@@ -174,7 +156,7 @@ class Study(Displayed):
         count, methods = len(self._records), len(self._grid.methods)
         headline = f"{self.kind} study: {count:,} instance{'s' * (count != 1)}"
         headline += f", {methods} method{'s' * (methods != 1)}"
-        worst = self._worst_text()
+        worst = worst_text(self)
         totals = self.summary().drop(columns="no_ratio")  # the notes give it, with the reasons
         tables = [_table(totals, ""), _table(self.violations(), "Bounds (left ≤ right)")]
         facts = [] if worst is None else [("worst", worst)]
@@ -208,3 +190,19 @@ def _cell(key: str, value: Any) -> Cell:
     if value is not None and key.endswith("seconds"):
         return duration_text(value)
     return f"{value:.4f}" if value is not None and key.endswith("ratio") else value
+
+
+def worst_text(study: Study) -> str | None:
+    """Say which run has the worst ratio; None if no row has a ratio."""
+    if (row := _worst_row(study)) is None:
+        return None
+    run = study.to_frame().iloc[row]
+    place = f"{run['family']}, size {run['size']}, budget {run['budget']:.7g}, seed {run['seed']}"
+    return f"ratio {run['ratio']:.4f}, by {run['method']} on {place}"
+
+
+def _worst_row(study: Study) -> int | None:
+    ratios = study.to_frame()["ratio"].dropna()
+    if ratios.empty:
+        return None
+    return int(ratios.idxmin() if study.kind == "knapsack" else ratios.idxmax())

@@ -1,1 +1,1 @@
-"""Terminal tables, JSON documents, plots and the HTML report."""
+"""Terminal tables, plots and the HTML report."""

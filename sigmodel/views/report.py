@@ -9,10 +9,10 @@ from typing import Any
 
 import jinja2
 
-from sigmodel import __version__
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, as_notes, without
 from sigmodel._common.summary import Displayed, cell_text, printable
+from sigmodel._common.version import VERSION
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
 from sigmodel.views.formats import REPORT_SUFFIXES
@@ -35,6 +35,11 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
         Its name ends in ``.html``. A failed write leaves the old file as it was.
     title
         A line above the answer.
+
+    Raises
+    ------
+    InputError
+        If this is not a result, or the path cannot be written.
 
     Examples
     --------
@@ -64,7 +69,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
         plots=plots,
         limits=limits(answer, ROWS) if limits and has_plan(answer) else None,
         checks=view.checks(result),
-        version=__version__,
+        version=VERSION,
     )
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8", newline="\n")

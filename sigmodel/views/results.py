@@ -10,14 +10,14 @@ from sigmodel._common.summary import Summary, summary_of
 from sigmodel.curves.derivation import Derivation
 from sigmodel.files.export import Export
 from sigmodel.packing.guarantees import checks_of
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing
 from sigmodel.paper.inequality import Check
 from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution
-from sigmodel.studies.summary import Study
+from sigmodel.studies.summary import Study, worst_text
 from sigmodel.views import sections, verdict
 
 
@@ -83,5 +83,5 @@ VIEWS: dict[type, View] = {
     ),
     Export: View(lambda result: result.path is not None),
     Derivation: View(has_plan=lambda result: bool(result.numbers)),
-    Study: View(has_plan=lambda result: bool(result.to_frame()["ratio"].notna().any())),
+    Study: View(has_plan=lambda result: worst_text(result) is not None),
 }

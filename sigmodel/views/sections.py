@@ -10,7 +10,7 @@ import numpy as np
 from sigmodel._common.summary import Summary, Table, cell_text, summary_of
 from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing
 from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison

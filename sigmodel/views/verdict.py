@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sigmodel._common.summary import cell_text
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution

@@ -39,6 +39,15 @@ def allocations(
     ax
         Where to draw; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is of another type or has no plan, or a method was not run.
+
     Examples
     --------
     >>> import sigmodel as sm

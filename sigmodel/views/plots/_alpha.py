@@ -15,6 +15,15 @@ _MOST_LINES, _MOST_MARKS = 50, 1_000  # discontinuities
 def alpha_profile(profile: AlphaProfile, *, ax: Axes | None = None) -> Axes:
     """Draw F_LP, F and F_approx over α, with the discontinuities: the paper's Figure 5.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the argument is not an `AlphaProfile`.
+
     Examples
     --------
     >>> import sigmodel as sm

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from sigmodel._common.errors import InputError
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing
 from sigmodel.problems.items import item_name
 from sigmodel.views.plots import _style as style
 
@@ -25,6 +25,15 @@ _CAPTION: dict[str, Any] = {
 
 def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     """Draw each bin as a bar of what its items spend: the paper's Figure 6.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the argument is not a `Packing`, or has no bins.
 
     Examples
     --------
@@ -53,8 +62,8 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
             boxes.append([(start, y - half), (end, y - half), (end, y + half), (start, y + half)])
             fills.append(_FILLS[rank % len(_FILLS)])
             if named and budget:
-                room = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
-                text = _caption(item_name(items, item), spends[item], room, lines)
+                characters = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
+                text = _caption(item_name(items, item), spends[item], characters, lines)
                 ax.text((start + end) / 2, y, text, **_CAPTION)
     edge = 1.0 if packing.count <= 60 else 0.0
     ax.add_collection(
@@ -78,9 +87,9 @@ def bins_height(packing: Packing) -> float:
     return 1.1 + 0.42 * packing.count if packing.count <= _MOST_NAMED else 5.0
 
 
-def _caption(name: str, spend: float, room: int, lines: int) -> str:
+def _caption(name: str, spend: float, characters: int, lines: int) -> str:
     """Return an item's name and spend, or what of them fits in a box."""
-    parts = [style.plain(name, room)] if room >= min(len(name), 5) else []
-    if parts and lines > 1 and room >= len(style.short(spend)):
+    parts = [style.plain(name, characters)] if characters >= min(len(name), 5) else []
+    if parts and lines > 1 and characters >= len(style.short(spend)):
         parts.append(style.short(spend))
     return "\n".join(parts)

@@ -43,6 +43,15 @@ def curve(
     ax
         Where to draw; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the curve or a parameter is not valid, or the range to draw is empty.
+
     Examples
     --------
     >>> curve("logistic", {"a": 1, "b": 5}).get_ylabel()
@@ -64,10 +73,10 @@ def curve(
     style.quantity(right.yaxis, f"f′({name})", grid=False)
 
     # Where the range ends before the tangent touches, the envelope is a chord to that end.
-    reach = min(shape.touch, shape.end)
-    top = float(f.value(reach, **given))
-    chord = values[0] + (top - values[0]) * t / (reach or 1.0)
-    envelope = np.where(t < reach, chord, values)
+    chord_end = min(shape.touch, shape.end)
+    top = float(f.value(chord_end, **given))
+    chord = values[0] + (top - values[0]) * t / (chord_end or 1.0)
+    envelope = np.where(t < chord_end, chord, values)
     band: dict[str, Any] = {"color": style.GREEN, "lw": 6, "alpha": 0.25, "zorder": 1.5}
     drawn += ax.plot(t, envelope, label="concave envelope", solid_capstyle="butt", **band)
     ax.set_ylim(ax.get_ylim())
@@ -100,6 +109,15 @@ def penalty(
     """Draw the t that maximises f(t) − c·t against c, with its jump at ψ: the paper's Figure 2.
 
     The arguments are those of `curve`.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the curve or a parameter is not valid, or the range to draw is empty.
 
     Examples
     --------

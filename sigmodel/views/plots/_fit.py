@@ -27,6 +27,15 @@ def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes
     ax
         Where to draw; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is not a `Fit`, or no item has this name.
+
     Examples
     --------
     >>> import sigmodel as sm

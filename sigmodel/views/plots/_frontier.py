@@ -35,6 +35,15 @@ def frontier(
     ax
         Where to draw; by default a new figure.
 
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is not a `Frontier` with a plan, or ``show`` is unknown.
+
     Examples
     --------
     >>> import sigmodel as sm

@@ -45,6 +45,11 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     path
         Its ending sets the format: ``.png``, ``.svg`` or ``.pdf``.
 
+    Raises
+    ------
+    InputError
+        If the result has nothing to draw, or the path cannot be written.
+
     Examples
     --------
     >>> import pathlib, tempfile

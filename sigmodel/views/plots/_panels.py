@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from sigmodel._common.errors import InputError
 from sigmodel.curves.derivation import Derivation
 from sigmodel.fitting.result import Fit
-from sigmodel.packing.problem import Packing
+from sigmodel.packing.result import Packing
 from sigmodel.paper import alpha_profile as profiling
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.solution import Solution

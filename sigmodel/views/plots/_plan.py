@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
-from sigmodel.problems.items import item_name
-from sigmodel.problems.knapsack import standard_form
+from sigmodel.problems.items import curve_array, item_name
 from sigmodel.problems.solution import Solution
+from sigmodel.questions.horizons import item_ranges
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._labels import AFTER, Label, width_share, write_labels
 
@@ -28,6 +28,15 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
     """Draw each item's curve, over the amounts that it can reach, with its chosen point.
 
     Of many items, an even sample is drawn, and the title says how many.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the argument is not a `Solution` with a plan.
 
     Examples
     --------
@@ -80,8 +89,8 @@ def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
         entries.append((ax.plot(*today, "D", clip_on=False, **look)[0], "current"))
         marks = list(zip(*today, strict=True))
     _frame(ax, solution, curves)
-    room = width_share(ax, (label.text for label in labels if label.places is AFTER))
-    ax.set_xlim(0, max(ax.get_xlim()[1], t.max() / (1 - min(room, 0.4))))
+    margin = width_share(ax, (label.text for label in labels if label.places is AFTER))
+    ax.set_xlim(0, max(ax.get_xlim()[1], t.max() / (1 - min(margin, 0.4))))
     return entries, style.some(write_labels(ax, labels, marks), len(labels), "names")
 
 
@@ -123,11 +132,14 @@ def _key(solution: Solution, line: str, dot: str) -> Entries:
 
 def _curves(solution: Solution, shown: Ints) -> tuple[Floats, Floats]:
     """Return amounts and values, a column for each item, far enough to show each bend."""
-    items, gains = solution.problem.items, standard_form(solution.problem).gains.take(shown)
+    items = solution.problem.items
+    curves = curve_array(items).take(shown)
+    low, high = (side[shown] for side in item_ranges(solution.problem))
+    segments = curves.segments(low, high)
+    last_bend = segments.right[~segments.concave].max(initial=low.max())
     today = 0.0 if items.current is None else items.current.max()
-    end = 1.5 * max(solution.amounts.max(), gains.inflection.max(), today) or np.inf
-    low = items.min[shown]
-    # A plan that overspends lies past the reach that the budget gives.
-    high = np.maximum(np.clip(end, low, gains.high), solution.amounts[shown])
+    end = 1.5 * max(solution.amounts.max(), last_bend, today) or np.inf
+    # A plan that overspends lies past the bound that the budget implies.
+    high = np.maximum(np.clip(end, low, high), solution.amounts[shown])
     t = np.linspace(low, high, 300 if len(shown) <= _MOST_NAMED else 80)
-    return t, gains.weight * gains.curves.value(t)
+    return t, items.weight[shown] * curves.value(t)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status
 from sigmodel.questions.compare import Comparison
 from sigmodel.studies.summary import NO_OPTIMUM, Study, why_no_ratio
@@ -46,6 +46,15 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     For a knapsack the ratio is of gains over spending nothing, which the factor 2 is about. For
     packing it is of bins. A study shows its instances, and the worst of each family and method.
     Runs that have no ratio, such as those that overspend, are counted beside their row.
+
+    Returns
+    -------
+    Axes
+
+    Raises
+    ------
+    InputError
+        If the result is of another type, or no method has a feasible plan.
 
     Examples
     --------
@@ -178,7 +187,8 @@ def _one_run(comparison: Comparison, method: str) -> _Row:
         why = "infeasible" if result.status is Status.INFEASIBLE else NO_OPTIMUM
         return _Row(method, "", np.empty(0), Counter([why]))
     if isinstance(comparison.problem, Knapsack):
-        base = float(standard_form(comparison.problem).gains.base.sum())
+        items = comparison.problem.items
+        base = float(items.values(items.min).sum())
         most = comparison.solutions["exact"].value - base
         ratio = (result.value - base) / most if most > 0 else 1.0
     return _Row(method, "", np.array([ratio]), Counter())
