@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import Summary, printable, summary_of
+from sigmodel._common.summary import printable, summary_of
 from sigmodel.cli.streams import complain, say, was_warned_of
 
 NO_PLAN = 1
@@ -52,7 +52,7 @@ class Outputs:
 
             say(json_text(result) + "\n")
         else:
-            show(summary_of(result, ROWS))
+            _show(result)
         for path, write, needs_plan in (
             (self.out, _save, self.out is not None and self.out.suffix.lower() != ".json"),
             (self.plot, _plot, True),
@@ -77,15 +77,16 @@ class Outputs:
         report(result, path, title=None if self.source is None else self.source.name)
 
 
-def show(summary: Summary) -> None:
-    """Print a summary as tables, without the notes that standard error has just had."""
+def _show(result: Any) -> None:
+    """Print a result as tables, without the notes that standard error has just had."""
     from sigmodel.views.terminal import render
 
+    summary = summary_of(result, ROWS)
     notes = [note for note in summary.notes if not was_warned_of(note)]
     if any(table.omitted for table in summary.tables):
         notes.append("--json and --out give every row.")
     if sys.stdout is not None:
-        say(render(replace(summary, notes=notes), sys.stdout))
+        say(render(replace(summary, notes=notes), sys.stdout, getattr(result, "status", "")))
 
 
 def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

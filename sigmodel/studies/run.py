@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status, Stop, stopping_criteria
 from sigmodel.solve import solve
 from sigmodel.studies.grid import Grid, Point
@@ -108,7 +108,7 @@ def _run(problem: Knapsack | BinPacking, results: Mapping[str, Any], method: str
     if result.status is not Status.INFEASIBLE:
         run["ratio"] = _ratio(_score(result), optimum)
         if isinstance(problem, Knapsack):
-            base = float(standard_form(problem).gains.base.sum())
+            base = float(problem.items.values(problem.items.min).sum())
             # A gain lost in the rounding of the base says nothing of the method.
             visible = optimum - base > 1e-12 * abs(base)
             run["gain_ratio"] = _ratio(result.value - base, optimum - base) if visible else 1.0

@@ -34,8 +34,8 @@ def spelled_for(stream: TextIO, text: str) -> str:
     return "".join(c if _encodes(c, encoding) else _in_ascii(c) for c in text)
 
 
-def render(summary: Summary, stream: TextIO) -> str:
-    """Lay a summary out for a stream.
+def render(summary: Summary, stream: TextIO, status: str = "") -> str:
+    """Lay a summary out for a stream, with its headline in the colour of the status.
 
     A pipe gets each row on one line. A terminal that is too narrow gets folded names, and then
     the columns in several blocks, so that no number is ever cut or broken.
@@ -45,7 +45,7 @@ def render(summary: Summary, stream: TextIO) -> str:
     styled = is_terminal and Console(file=stream).color_system is not None
     layout = _Layout(stream, width, styled)
     parts = [
-        layout.heading(summary),
+        layout.heading(summary, _STATUS_COLOURS.get(status, "")),
         *(block for table in summary.tables for block in layout.blocks(table)),
         "\n".join(map(layout.paragraph, summary.notes)),
     ]
@@ -56,8 +56,7 @@ class _Layout:
     def __init__(self, stream: TextIO, width: int | None, styled: bool) -> None:
         self.stream, self.width, self.styled = stream, width, styled
 
-    def heading(self, summary: Summary) -> str:
-        colour = _STATUS_COLOURS.get(summary.headline.partition(":")[0], "")
+    def heading(self, summary: Summary, colour: str) -> str:
         lines = [self._drawn(Text(self.paragraph(summary.headline), f"bold {colour}"))]
         labels = [spelled_for(self.stream, printable(label)) for label, _ in summary.facts]
         widest = max(map(cell_len, labels), default=0)
