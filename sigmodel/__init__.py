@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.version import VERSION
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status, Stop
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from sigmodel.views import plots
     from sigmodel.views.report import report
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "AlphaKnapsack",

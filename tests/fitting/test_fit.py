@@ -151,6 +151,7 @@ def test_max_is_the_largest_amount_unless_lifted():
 def test_doubts(amounts, values, curve, doubt):
     result = fit({"name": "[x]", "amount": amounts, "value": values}, curve)
     assert any(text.startswith("[x]: ") and doubt in text for text in result.warnings)
+    assert {(note.kind, note.subject) for note in result.warnings} == {("shape", "[x]")}
     assert doubt in str(result)
     assert sm.solve(sm.Knapsack(result.items, budget=0.5)).status == "optimal"
 
