@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sigmodel._pickles import reduced_error
@@ -58,6 +58,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {match!r}?"
     more = ", ..." if len(choices) > 12 else "."
     return f"Choose from {', '.join(map(repr, choices[:12]))}{more}"
+
+
+def listed(entries: Sequence[object], most: int) -> str:
+    """Join the first entries with commas, and count the rest."""
+    more = f" and {len(entries) - most:,} more" if len(entries) > most else ""
+    return ", ".join(map(str, entries[:most])) + more
 
 
 def non_negative(name: str, value: object, *, allow_infinite: bool = False) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sigmodel._common.arrays import Ints
-from sigmodel._common.errors import InputError, nearest
+from sigmodel._common.errors import InputError, listed, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
@@ -109,13 +109,10 @@ def report_unused(table: RawTable, columns: Sequence[int], *, kept: bool = False
     if not columns:
         return
     headers = [table.headers[column] for column in columns]
-    listed = [f"{header!r:.60}" if header else "one with no header" for header in headers[:12]]
-    more = f" and {len(headers) - 12} more" if len(headers) > 12 else ""
+    shown = [f"{header!r:.60}" if header else "one with no header" for header in headers]
     subject = "columns are" if len(headers) > 1 else "column is"
     unless = " unless a constraint names it" if kept and not table.source else ""
-    message = (
-        f"{table.where}: {len(headers)} {subject} not used{unless}: {', '.join(listed)}{more}."
-    )
+    message = f"{table.where}: {len(headers)} {subject} not used{unless}: {listed(shown, 12)}."
     note_reading(message, headers[0] or None if len(headers) == 1 else None)
 
 
@@ -123,9 +120,9 @@ def _note_unit_weights(table: RawTable, unused: Sequence[int]) -> None:
     """Point out an unused column of numbers, in a table that gives no weights."""
     headers = [table.headers[c] for c in unused if table.headers[c] and table.holds_numbers(c)]
     if headers:
-        listed = " or ".join(f"{header!r:.60}" for header in headers[:3])
+        either = " or ".join(f"{header!r:.60}" for header in headers[:3])
         note_reading(
-            f"{table.where} gives no weights, so every weight is 1. If {listed} says what an item "
+            f"{table.where} gives no weights, so every weight is 1. If {either} says what an item "
             "is worth, rename that column to 'weight'.",
             "weight",
             warn=False,

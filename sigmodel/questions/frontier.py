@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, frozen
-from sigmodel._common.errors import InputError
+from sigmodel._common.errors import InputError, listed
 from sigmodel._common.notes import Kind, Note, as_bullets
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
 from sigmodel._pickles import Pickled
@@ -157,7 +157,9 @@ class Frontier(Displayed):
         steps: dict[tuple[float, float], tuple[list[str], list[str]]] = {}
         for switch in self.switches:
             steps.setdefault((switch.after, switch.at), ([], []))[not switch.on].append(switch.name)
-        rows: list[list[Any]] = [[*step, *map(_listed, names)] for step, names in steps.items()]
+        rows: list[list[Any]] = [
+            [*step, *(listed(n, _NAMED_AT_MOST) for n in names)] for step, names in steps.items()
+        ]
         header = ["from", "to", "switched on", "switched off"]
         return Table(header, rows[:max_rows], "Switches", max(len(rows) - max_rows, 0))
 
@@ -264,8 +266,3 @@ def _doubts(solutions: list[Solution]) -> list[Note]:
 
 def _span(numbers: Floats) -> str:
     return " to ".join(dict.fromkeys(map(cell_text, (np.nanmin(numbers), np.nanmax(numbers)))))
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _NAMED_AT_MOST
-    return ", ".join(names[:_NAMED_AT_MOST]) + f" and {more:,} more" * (more > 0)

@@ -27,6 +27,7 @@ _WIDE = 16  # a bracket with high/low above this is bisected on a log scale
 _MAX_SHRINK = 1e3  # the most that such a step divides the budget by
 _HALVED = 0.51  # a step makes progress if it leaves this share of the bracket,
 _CLOSER = 0.25  # or this share of the distance to the target
+_FIRST_STEP, _STEP_GROWTH = 4, 8  # in gaps below the plan: steps to a budget proved too small
 _TIE = 1e-12  # spends within this share are equal
 _TIME_SHARE = 0.25  # of the time left, for one solve: a hard budget must leave time for others
 # Shares of the gap. The three leave the last plan and the last miss less than one gap apart.
@@ -60,10 +61,10 @@ def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCrite
     except _Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
-        if search.best_value is None:
+        if search.most_valuable is None:
             raise
         stop = Stop.INTERRUPTED
-    best = search.cheapest or search.best_value
+    best = search.cheapest or search.most_valuable
     assert best is not None
     lower = min(search.lower, search.upper)
     return Found(best, lower, search.value_bound, stop, search.conflict)
@@ -76,7 +77,7 @@ class _Search:
         self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved
         self.value_bound = math.inf
         self.cheapest: Solution | None = None
-        self.best_value: Solution | None = None
+        self.most_valuable: Solution | None = None
         self.conflict: tuple[Note, ...] = ()
 
     @property
@@ -107,7 +108,7 @@ class _Search:
     def _grow(self, enough: float) -> bool:
         """Raise the budget until some plan earns ``enough``. Return whether one does."""
         budget, factor = max(self.missed, NEAREST), 2.0
-        while self.best_value is None or not self.best_value.value >= enough:
+        while self.most_valuable is None or not self.most_valuable.value >= enough:
             if budget >= FARTHEST or self.value_bound == -math.inf:
                 return False
             budget, factor = min(budget * factor, FARTHEST), min(factor * 2, _MAX_GROWTH)
@@ -146,10 +147,10 @@ class _Search:
 
     def _prove(self) -> None:
         """Step down to a budget that is proved too small, and tighten the plan's own bound."""
-        step = 4 * self.limits.gap
+        step = _FIRST_STEP * self.limits.gap
         while (budget := self.upper * (1 - step)) > self.lower and self.lower < self.missed:
             self._probe(budget)
-            step *= 8
+            step *= _STEP_GROWTH
         best = self.cheapest
         if best is not None and (best.gap is None or best.gap > self.limits.gap):
             bound = self._solve(with_budget(self.problem, best.spent), self.limits.gap / 4).bound
@@ -190,11 +191,11 @@ class _Search:
 
     def _keep(self, solution: Solution) -> None:
         if solution.status is Status.INFEASIBLE:
-            if self.best_value is None or not self.best_value.has_plan:
-                self.best_value = solution
+            if self.most_valuable is None or not self.most_valuable.has_plan:
+                self.most_valuable = solution
             return
-        if self.best_value is None or not self.best_value.value >= solution.value:
-            self.best_value = solution
+        if self.most_valuable is None or not self.most_valuable.value >= solution.value:
+            self.most_valuable = solution
         if solution.value >= self.target and solution.spent <= self.upper * (1 + _TIE):
             self.cheapest = solution
 
@@ -220,6 +221,7 @@ class _Search:
             holds_one = abs(rows.matrix) @ unlimited.astype(float) > 0
             kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
             caps = np.maximum(implied, np.where(caps > 0, items.min_active, 0.0))
+        # The tails take a quarter of the gap, and the relaxation half.
         amounts, left = saturation(items, caps == np.inf, self.limits.gap / 4)
         if left == math.inf:
             return
@@ -234,7 +236,7 @@ class _Search:
         if most.stop is Stop.INTERRUPTED:
             raise _Halt(Stop.INTERRUPTED)
         if most.stop is Stop.NO_PLAN:
-            self.value_bound, self.best_value = -math.inf, most
+            self.value_bound, self.most_valuable = -math.inf, most
         elif most.bound is not None:
             self.value_bound = most.bound + left
         if most.status is not Status.INFEASIBLE:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.arrays import Ints
-from sigmodel._common.errors import InputError
+from sigmodel._common.errors import InputError, listed
 from sigmodel._common.reading import note_reading
 from sigmodel._pickles import Pickled
 from sigmodel.tables.cells import is_text, label
@@ -153,13 +153,9 @@ def _mismatch(what: str, keys: Sequence[str], target: Sequence[str]) -> str:
         "There is no value for": [key for key in wanted if key not in given],
         "More than one has the label": [key for key, n in (given | wanted).items() if n > 1],
     }
-    sentences = [f"{fault} {_listed(left)}." for fault, left in faults.items() if left]
+    quoted = {fault: [f"{key!r:.60}" for key in left] for fault, left in faults.items() if left}
+    sentences = [f"{fault} {listed(left, _LISTED)}." for fault, left in quoted.items()]
     return (
         f"the labels of {what} do not match. {' '.join(sentences)} "
         "To pair by position, give the values without labels."
     )
-
-
-def _listed(keys: Sequence[str]) -> str:
-    more = f" and {len(keys) - _LISTED:,} more" if len(keys) > _LISTED else ""
-    return ", ".join(f"{key!r:.60}" for key in keys[:_LISTED]) + more

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.errors import InputError, listed, suggestion
 from sigmodel._common.reading import note_reading
 from sigmodel.tables import layout
 from sigmodel.tables.archive import Archive
@@ -66,7 +66,7 @@ def read_workbook(
             for entry in worksheets
             if entry.name != chosen.name
         ]
-        message = f"{source}: read the sheet {chosen.name!r}, and not {_listed(others)}."
+        message = f"{source}: read the sheet {chosen.name!r}, and not {listed(others, _LISTED)}."
         note_reading(message, chosen.name, warn=False)
     return _table(chosen, expected, decimal)
 
@@ -106,7 +106,7 @@ def _header(sheet: _Sheet, expected: layout.Expected) -> tuple[list[Any], int]:
         header, end = whole_header(sheet.survey.source, rows, start, expected)
     for top, left, _, right in spans:
         if right > left and expected.knows(name := rows[top][left]) and header[left] == name:
-            # It heads whichever of its columns hold something. Two are refused as twins.
+            # It heads whichever of its columns hold something. Two are refused as duplicates.
             under = range(left, min(right + 1, len(header)))
             filled = [i for i in under if any(row[i] != "" for row in rows[end + 1 :])]
             for column in under if filled else ():
@@ -171,16 +171,12 @@ def _report_unseen(survey: Survey, header: list[Any], table: RawTable) -> None:
     columns = [label(cell) for i, cell in enumerate(header) if i in survey.hidden_columns]
     for what, hidden in (("row", rows), ("column", list(map(repr, filter(None, columns))))):
         if hidden:
-            subject = f"{what}s {_listed(hidden)} are" if hidden[1:] else f"{what} {hidden[0]} is"
+            which = listed(hidden, _LISTED)
+            subject = f"{what}s {which} are" if hidden[1:] else f"{what} {which} is"
             note_reading(f"{survey.source}: {subject} hidden, and read like any other.")
     if survey.stale and survey.has_formulas:
         message = "the workbook was saved without recalculating, so formulas have stored values."
         note_reading(f"{survey.source}: {message}", warn=False)
-
-
-def _listed(entries: Sequence[object]) -> str:
-    more = f" and {len(entries) - _LISTED:,} more" if len(entries) > _LISTED else ""
-    return ", ".join(map(str, entries[:_LISTED])) + more
 
 
 def _candidates(book: CalamineWorkbook, source: str, wanted: str | None) -> list[str]:
@@ -201,8 +197,8 @@ def _choose(
 ) -> _Sheet:
     best = max((sheet.score for sheet in sheets), default=0)
     if not best:
-        hint = f" A hidden sheet is read only with --sheet: {_listed(list(map(repr, hidden)))}."
-        raise InputError(f"{layout.no_header(source, expected)}{hint if hidden else ''}")
+        hint = f" A hidden sheet is read only with --sheet: {listed([*map(repr, hidden)], _LISTED)}"
+        raise InputError(f"{layout.no_header(source, expected)}{hint + '.' if hidden else ''}")
     tables = [sheet for sheet in sheets if sheet.score >= min(best, 2)]
     if len(tables) > 1:
         names = ", ".join(repr(sheet.name) for sheet in tables)

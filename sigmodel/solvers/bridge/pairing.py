@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
@@ -54,7 +54,7 @@ def _listed(variables: Any, model: Any) -> tuple[list[Any] | None, list[Any]]:
     if isinstance(variables, VarData) or not isinstance(variables, Iterable):
         listed = [variables]
     elif callable(getattr(type(variables), "items", None)):
-        pairs = list(variables.items())
+        pairs = list(cast("Any", variables).items())
         keys, listed = [key for key, _ in pairs], [variable for _, variable in pairs]
     else:
         listed = list(variables)
