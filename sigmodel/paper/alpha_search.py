@@ -38,7 +38,7 @@ def repaired_offer(
     relaxation = relax(items.gains, items.capacity, limits=limits)
     over, under, best = relaxation.over, relaxation.under, relaxation.best
     sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
-    sizes = np.where(over.served, over.spends, sizes)
+    sizes = np.where(over.selected, over.spends, sizes)
     mixed = under.spends + relaxation.share * (over.spends - under.spends)
     sizes = np.where(under.served, mixed, sizes)
     return items.sized(best.price, sizes), items.base + relaxation.bound
