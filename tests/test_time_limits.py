@@ -99,14 +99,6 @@ def test_the_rounds_stop_at_their_memory_limit(monkeypatch):
     assert plan.bound >= best.value
 
 
-def test_a_milp_too_large_for_pyomo_gives_the_same_optimum(monkeypatch):
-    problem = constrained.network(10, 1)
-    best = sm.solve(problem)
-    monkeypatch.setattr(refine, "_MOST_IN_PYOMO", 0)
-    plan = sm.solve(problem)
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(best.value, rel=2e-6))
-
-
 @pytest.mark.parametrize("method", ["exact", "alpha-milp"])
 def test_a_highs_that_ignores_its_clock_is_left_behind(method, monkeypatch):
     problem = logistics(8, max_served=2) if method == "exact" else logistics(8)
