@@ -69,7 +69,7 @@ def measure(all_cases: Iterator[Case], peer_seeds: int, limit: float) -> pd.Data
             if case.seed >= peer_seeds or case.size > LARGEST_FOR_PEERS or slot in gave_up:
                 continue
             if (answer := peer(best.problem, GAP, limit)) is not None:
-                rows.append({**key, "solver": name, **_judged(name, answer, best, limit)})
+                rows.append({**key, "solver": name, **_checked(name, answer, best, limit)})
                 gave_up |= {slot} if answer.timed_out else set()
         print(".", end="", flush=True)
     print()
@@ -87,7 +87,7 @@ def _timed(case: Case, limit: float) -> tuple[sm.Solution, float]:
     return best, seconds
 
 
-def _judged(name: str, answer: peers.Answer, best: sm.Solution, limit: float) -> dict[str, Any]:
+def _checked(name: str, answer: peers.Answer, best: sm.Solution, limit: float) -> dict[str, Any]:
     """Evaluate a peer's plan on the true curves, scaled back if it overspends."""
     items, distance = best.problem.items, 1.0
     if answer.amounts is not None:

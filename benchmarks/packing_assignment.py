@@ -22,8 +22,8 @@ LIMIT = 20.0
 
 def by_assignment(packing: sm.BinPacking) -> int | None:
     """Return the fewest bins, or None if the time runs out. A set that fails is cut from all."""
-    deadline, judge = time.perf_counter() + LIMIT, FeasibilityOracle(packing, StoppingCriteria())
-    sizes, most = judge.sizes.least.tolist(), sm.solve(packing, "first-fit-decreasing").count
+    deadline, oracle = time.perf_counter() + LIMIT, FeasibilityOracle(packing, StoppingCriteria())
+    sizes, most = oracle.sizes.least.tolist(), sm.solve(packing, "first-fit-decreasing").count
     items, bins = range(len(sizes)), range(most)
     model = pyo.ConcreteModel()
     model.x, model.used = pyo.Var(items, bins, domain=pyo.Binary), pyo.Var(bins, domain=pyo.Binary)
@@ -39,12 +39,12 @@ def by_assignment(packing: sm.BinPacking) -> int | None:
     model.bins = pyo.Objective(expr=sum(model.used.values()))
     while (result := solve_pyomo(model, deadline, variables=model.x.values())).stop == "gap-closed":
         chosen = ([i for i in items if model.x[i, k].value > 0.5] for k in bins)
-        unfit = [members for members in chosen if members and not judge.fits(np.array(members))]
+        unfit = [members for members in chosen if members and not oracle.fits(np.array(members))]
         if not unfit or result.objective > most - 0.5:
             return round(result.objective)
         for members in unfit:
             for i in list(members):  # the fewer the items, the stronger the cut
-                if not judge.fits(np.array([j for j in members if j != i])):
+                if not oracle.fits(np.array([j for j in members if j != i])):
                     members.remove(i)
             for k in bins:
                 model.rows.add(sum(model.x[i, k] for i in members) <= len(members) - 1)
