@@ -40,7 +40,7 @@ def repaired_offer(
     sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
     sizes = np.where(over.selected, over.spends, sizes)
     mixed = under.spends + relaxation.share * (over.spends - under.spends)
-    sizes = np.where(under.served, mixed, sizes)
+    sizes = np.where(under.selected, mixed, sizes)
     return items.sized(best.price, sizes), items.base + relaxation.bound
 
 
