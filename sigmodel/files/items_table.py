@@ -13,7 +13,7 @@ from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.files.schema import ModelFile, TomlText, misplaced
 from sigmodel.problems.frames import without_totals_row
-from sigmodel.problems.items import KNOWN_COLUMNS, TEXT_COLUMNS
+from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.layout import Expected, check_size
 from sigmodel.tables.table import decimal_mark, read_table

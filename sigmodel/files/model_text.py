@@ -17,8 +17,8 @@ from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.files.problem_types import PROBLEM_TYPES, Problem, type_name
 from sigmodel.files.schema import FORMAT, ModelFile
 from sigmodel.problems.constraints import Constraint, SparseRow
+from sigmodel.problems.item_table import NUMBER_DEFAULTS
 from sigmodel.problems.items import (
-    NUMBER_DEFAULTS,
     Items,
     curve_array,
     distinct_curves,

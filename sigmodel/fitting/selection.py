@@ -20,7 +20,8 @@ from sigmodel.fitting.regression import Estimate, NoFitError, Sample, estimate
 from sigmodel.fitting.result import Fit, ItemFit
 from sigmodel.fitting.starts import Family
 from sigmodel.problems.frames import curve_from
-from sigmodel.problems.items import KNOWN_COLUMNS, Items, with_notes
+from sigmodel.problems.item_table import KNOWN_COLUMNS
+from sigmodel.problems.items import Items, with_notes
 
 MOST_PARAMETERS = 12
 # With a free weight, pew is the logistic over again.

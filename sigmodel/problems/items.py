@@ -18,10 +18,7 @@ from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.item_reading import read_items
-from sigmodel.problems.item_table import KNOWN_COLUMNS as KNOWN_COLUMNS
-from sigmodel.problems.item_table import NUMBER_DEFAULTS as NUMBER_DEFAULTS
-from sigmodel.problems.item_table import TEXT_COLUMNS as TEXT_COLUMNS
-from sigmodel.problems.item_table import ItemTable
+from sigmodel.problems.item_table import KNOWN_COLUMNS, NUMBER_DEFAULTS, ItemTable
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 if TYPE_CHECKING:
@@ -226,11 +223,6 @@ class Items(Displayed):
         values = self._table.curve_array.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
         values *= self.weight
         return values
-
-    def __setattr__(self, key: str, value: Any) -> None:  # until files/load.py calls `derive`
-        if key == "_extra":
-            key, value = "_table", self._table.replace(extra=value)
-        super().__setattr__(key, value)
 
     def _arguments(self) -> dict[str, Any]:
         table = self._table

@@ -11,10 +11,11 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.errors import InputError, non_negative
-from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary
+from sigmodel._common.reading import recording
+from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.items import Items, item_error
+from sigmodel.problems.items import Items, item_error, with_notes
 from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
 from sigmodel.problems.terms import Terms
 
@@ -70,10 +71,13 @@ class Knapsack(Displayed):
         }
         for name, value in validated.items():
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "_standard_form", _standardised(self))
+        with recording() as notes:  # on how labelled coefficients were paired
+            object.__setattr__(self, "_standard_form", _standardised(self))
+        if new := [note for note in notes if note not in self.items.notes]:
+            object.__setattr__(self, "items", with_notes(self.items, [*self.items.notes, *new]))
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        items, count = self.items._summary(max_rows), len(self.constraints)
+        items, count = summary_of(self.items, max_rows), len(self.constraints)
         parts = [
             items.headline,
             "no budget" if self.budget is None else f"budget {self.budget:,.10g}",

@@ -114,9 +114,6 @@ class Solution(Displayed):
         """Whether there are amounts, feasible or not."""
         return not math.isnan(self.value)
 
-    def _number_columns(self) -> dict[str, Floats]:  # until files/documents.py follows
-        return number_columns(self)
-
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         notes = [*self.notes, *bullets(self.conflict)]
         if not self.has_plan:

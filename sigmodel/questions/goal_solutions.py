@@ -39,10 +39,6 @@ class PenaltySolution(Solution):
             return None
         return self.bound - self.rate * self.spent
 
-    @property
-    def _goal(self) -> dict[str, Any]:  # until files/documents.py follows
-        return goal_fields(self)
-
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
         if not self.has_plan:
@@ -87,10 +83,6 @@ class TargetSolution(Solution):
     def budget_gap(self) -> float | None:
         """(least_budget − budget_bound) / least_budget."""
         return relative_excess(self.spent, self.budget_bound) if self.reached else None
-
-    @property
-    def _goal(self) -> dict[str, Any]:  # until files/documents.py follows
-        return goal_fields(self)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)

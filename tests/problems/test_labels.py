@@ -80,6 +80,13 @@ def test_labels_that_match_nothing_pair_by_position_with_a_warning(form):
         assert row(three(), cells) == [7, 2, 5]
 
 
+def test_a_solution_notes_coefficients_paired_by_position():
+    limit = sm.Constraint(coefficients=pd.Series({"x": 1, "y": 0, "z": 0}), max=3)
+    with pytest.warns(sm.InputWarning, match="by position") as caught:
+        problem = sm.Knapsack(three(), 10, constraints=[limit])
+    assert sm.solve(problem).notes.count(str(caught[0].message)) == 1
+
+
 def test_case_and_spaces_may_differ():
     items = three(weight=pd.Series({"Web": 7, "T V": 2, "RADIO": 5}))
     assert (items.weight.tolist(), items.notes) == ([2, 5, 7], ())
