@@ -205,4 +205,5 @@ def _worst_row(study: Study) -> int | None:
     ratios = study.to_frame()["ratio"].dropna()
     if ratios.empty:
         return None
-    return int(ratios.idxmin() if study.kind == "knapsack" else ratios.idxmax())
+    worst = ratios.argmin() if study.kind == "knapsack" else ratios.argmax()
+    return int(ratios.index[int(worst)])
