@@ -1,46 +1,126 @@
-"""From a method's name to its function. Every plan passes the checker here."""
+"""The problem types, their methods and their checkers. Every plan passes its checker here."""
 
 from __future__ import annotations
 
-import importlib
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, cast, overload
+from typing import Any, NamedTuple, overload
 
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.model.check import checked, shortfall_outcome
+from sigmodel.model.model import model_of
+from sigmodel.packing.problem import BinPacking
+from sigmodel.packing.result import Packing, PackingOutcome, checked_packing
+from sigmodel.paper.approximation import approx, approx_bare, published
 from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
+    Outcome,
     Progress,
     StoppingCriteria,
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
 
-if TYPE_CHECKING:
-    from sigmodel.packing.problem import BinPacking, Packing
 
-# Each function takes (problem, limits). They are named, not imported, so Pyomo loads only on use.
+class Refusal(NamedTuple):
+    """Why a method does not accept a problem."""
+
+    reason: str  # for `compare`, which skips the method: "it ..."
+    error: str  # for `solve`, which raises: follows "the method 'name' "
+
+
+class Method(NamedTuple):
+    """``run`` claims a plan and perhaps a bound, for a problem that has no ``refusal``."""
+
+    run: Callable[[Any, StoppingCriteria], Any]
+    refusal: Callable[[Any], Refusal | None] = lambda problem: None
+
+
+class ProblemType(NamedTuple):
+    """``check(problem, outcome, method=, gap=, started=)`` turns a claim into the result."""
+
+    problem: type
+    methods: Mapping[str, Method]
+    check: Callable[..., Any]
+
+
+# A method's module is imported when it runs, so that SciPy, HiGHS and Pyomo load only on use.
+def _exact(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.solvers.engines import solve_exactly
+
+    return solve_exactly(model_of(problem), criteria)
+
+
+def _alpha_milp(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.paper.alpha_knapsack import alpha_milp
+
+    return alpha_milp(problem, criteria)
+
+
+def _local(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.solvers.local import local
+
+    return local(problem, criteria)
+
+
+def _exact_packing(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
+    from sigmodel.packing.exact import exact_packing
+
+    return exact_packing(problem, criteria)
+
+
+def _first_fit_decreasing(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
+    from sigmodel.packing.heuristics import first_fit_decreasing
+
+    return first_fit_decreasing(problem, criteria)
+
+
+def _next_fit(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
+    from sigmodel.packing.heuristics import hybrid_next_fit
+
+    return hybrid_next_fit(problem, criteria)
+
+
+def _one_budget(method: Callable[[Knapsack, StoppingCriteria], Outcome]) -> Method:
+    """Return a method that needs one budget and no other row."""
+
+    def run(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
+        short = standard_form(problem).shortfall
+        return shortfall_outcome(problem) if short else method(problem, criteria)
+
+    def refusal(problem: Knapsack) -> Refusal | None:
+        if not standard_form(problem).has_side_constraints:
+            return None
+        return Refusal(
+            "it handles one budget, and cannot honour side constraints",
+            "needs one budget, and cannot honour side constraints, min_active or max_served. "
+            "Use 'exact'.",
+        )
+
+    return Method(run, refusal)
+
+
 KNAPSACK_METHODS = {
-    "exact": "solvers.budget:branch_and_bound",
-    "alpha-milp": "paper.alpha_knapsack:alpha_milp",
-    "approx": "paper.approximation:approx",
-    "approx-bare": "paper.approximation:approx_bare",
-    "published": "paper.approximation:published",
-    "local": "solvers.local:local",
-}
-SIDE_CONSTRAINT_METHODS = {
-    "exact": "solvers.outer:outer_approximation",
+    "exact": Method(_exact),
+    "alpha-milp": _one_budget(_alpha_milp),
+    "approx": _one_budget(approx),
+    "approx-bare": _one_budget(approx_bare),
+    "published": _one_budget(published),
+    "local": _one_budget(_local),
 }
 PACKING_METHODS = {
-    "exact": "packing.exact:exact_packing",
-    "first-fit-decreasing": "packing.heuristics:first_fit_decreasing",
-    "next-fit": "packing.heuristics:hybrid_next_fit",
+    "exact": Method(_exact_packing),
+    "first-fit-decreasing": Method(_first_fit_decreasing),
+    "next-fit": Method(_next_fit),
 }
-
-Method = Callable[[Any, StoppingCriteria], Any]
+PROBLEM_TYPES = (
+    ProblemType(Knapsack, KNAPSACK_METHODS, checked),
+    ProblemType(
+        BinPacking, PACKING_METHODS, lambda *claim, gap, **run: checked_packing(*claim, **run)
+    ),
+)
 
 
 @overload
@@ -91,6 +171,16 @@ def solve(
     progress
         Called now and then with the best value and the bound so far.
 
+    Returns
+    -------
+    Solution or Packing
+        The plan, checked on the real curves, with its status and bound.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, or cannot honour something in the problem.
+
     Examples
     --------
     >>> import sigmodel as sm
@@ -99,46 +189,24 @@ def solve(
     >>> print(best.status, round(best.value, 4), best.amounts.round(2))
     optimal 9.5578 [0.   5.86 4.14]
     """
-    function = _method(problem, method)
+    kind = problem_type(problem)
+    if not isinstance(method, str) or method not in kind.methods:
+        raise InputError(f"unknown method {method!r}. {suggestion(str(method), kind.methods)}")
+    if refusal := kind.methods[method].refusal(problem):
+        raise InputError(f"the method {method!r} {refusal.error}")
     started = time.perf_counter()
-    limits = stopping_criteria(gap, time_limit, progress)
-    if not isinstance(problem, Knapsack):
-        from sigmodel.packing.problem import checked_packing
-
-        return checked_packing(problem, function(problem, limits), method=method, started=started)
-    outcome = (
-        shortfall_outcome(problem)
-        if standard_form(problem).shortfall
-        else function(problem, limits)
+    criteria = stopping_criteria(gap, time_limit, progress)
+    outcome = kind.methods[method].run(problem, criteria)
+    result: Solution | Packing = kind.check(
+        problem, outcome, method=method, gap=criteria.gap, started=started
     )
-    return checked(problem, outcome, method=method, gap=limits.gap, started=started)
+    return result
 
 
-def methods_for(problem: Knapsack | BinPacking) -> Mapping[str, str]:
-    """Return the methods that can honour everything in a problem."""
-    if isinstance(problem, Knapsack):
-        return (
-            SIDE_CONSTRAINT_METHODS
-            if standard_form(problem).has_side_constraints
-            else KNAPSACK_METHODS
-        )
-    from sigmodel.packing.problem import BinPacking
-
-    if not isinstance(problem, BinPacking):
-        kind = type(problem).__name__
-        raise InputError(f"the problem must be sm.Knapsack or sm.BinPacking, not {kind}.")
-    return PACKING_METHODS
-
-
-def _method(problem: Knapsack | BinPacking, method: str) -> Method:
-    methods = methods_for(problem)
-    known = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
-    if not isinstance(method, str) or method not in known:
-        raise InputError(f"unknown method {method!r}. {suggestion(str(method), known)}")
-    if method not in methods:
-        raise InputError(
-            f"the method {method!r} needs one budget, and cannot honour side constraints, "
-            "min_active or max_served. Use 'exact'."
-        )
-    module, name = methods[method].split(":")
-    return cast("Method", getattr(importlib.import_module(f"sigmodel.{module}"), name))
+def problem_type(problem: object) -> ProblemType:
+    """Return a problem's row of `PROBLEM_TYPES`; `InputError` if it has none."""
+    for kind in PROBLEM_TYPES:
+        if isinstance(problem, kind.problem):
+            return kind
+    known = " or ".join(f"sm.{kind.problem.__name__}" for kind in PROBLEM_TYPES)
+    raise InputError(f"the problem must be {known}, not {type(problem).__name__}.")

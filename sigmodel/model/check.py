@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
-from sigmodel.model.model import Budget, Model, Variables, model_of
+from sigmodel.model.model import Budget, Model, Terms, Variables, model_of
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import PLAN_ROUNDINGS, Outcome, Status, Stop, relative_gap
 from sigmodel.problems.solution import Solution
 
 FEASIBILITY_TOLERANCE = 1e-9  # relative, on every row and limit
+_NEGLIGIBLE = 1e-6  # of the budget: no note says that this much is left
 _STEP_ROUNDING = 1e-15  # relative: a few roundings of count·step
 
 
@@ -115,6 +118,51 @@ def _row_violation(model: Model, x: Floats, tolerance: float, terse: bool) -> No
     return rows.describe(i, text)
 
 
+class Verdict(NamedTuple):
+    """What the evidence supports of a method's claim."""
+
+    status: Status
+    stop: Stop
+    values: Floats  # of the terms; NaN if there is no plan
+    value: float
+    bound: float | None
+    broken: Note | None = None  # the first limit that the plan breaks
+    refuted: bool = False  # the plan beats the bound that was claimed
+
+
+def evaluate(
+    model: Model,
+    outcome: Outcome,
+    gap: float,
+    *,
+    budgeted: bool = True,
+    terse: bool = False,
+    rounding: float = 0.0,
+) -> Verdict:
+    """Check a plan, value it on the real curves, and test the claimed bound against that value.
+
+    A bound within ``rounding`` of the value, as a share of the objective's summands, is the value.
+    """
+    x, bound, objective = outcome.amounts, outcome.bound, model.objective
+    stop = Stop.STALLED if outcome.stop is Stop.GAP_CLOSED else outcome.stop
+    if x is None:
+        return Verdict(Status.INFEASIBLE, stop, np.full(len(model.terms), np.nan), np.nan, bound)
+    values = model.terms.values(x)
+    summands = objective.summands(x, values)
+    value = float(summands.sum())
+    broken = violation(model, x, budgeted=budgeted, terse=terse)
+    if broken or not np.isfinite(value):
+        return Verdict(Status.INFEASIBLE, stop, values, value, None, broken)
+    if bound is not None and (rounding or not bound >= value):
+        size = float(np.abs(summands).sum())
+        if not bound >= value - FEASIBILITY_TOLERANCE * size:
+            return Verdict(Status.FEASIBLE, stop, values, value, None, refuted=True)
+        bound = bound if bound > value + rounding * size else value
+    if bound is not None and relative_gap(value, bound) <= gap:
+        return Verdict(Status.OPTIMAL, outcome.stop, values, value, bound)
+    return Verdict(Status.FEASIBLE, stop, values, value, bound)
+
+
 def checked(
     problem: Knapsack,
     outcome: Outcome,
@@ -125,52 +173,37 @@ def checked(
     stated: Knapsack | Items | None = None,
     budgeted: bool = True,
 ) -> Solution:
-    """Evaluate a method's plan, and give it the status that the evidence supports.
+    """Return a method's plan for a knapsack as a solution, with the checker's verdict.
 
     Where ``problem`` has caps or a budget that a search added, ``stated`` is what the user gave.
-    Plans are judged against that, and against its budget only if ``budgeted``.
+    Plans are checked against that, and against its budget only if ``budgeted``.
     """
-    stated = problem if stated is None else stated
-    notes = [*problem.items.notes, *as_notes(outcome.notes)]
-    bound, status = outcome.bound, Status.INFEASIBLE
-    if outcome.amounts is None:
-        amounts = values = np.full(len(problem.items), np.nan)
-    else:
-        amounts, values = outcome.amounts, problem.items.values(outcome.amounts)
-    value = float(values.sum())
-
-    if outcome.amounts is not None and (broken := violation(stated, amounts, budgeted=budgeted)):
+    items = problem.items
+    model = replace(model_of(problem if stated is None else stated), terms=Terms.of(items))
+    verdict = evaluate(model, outcome, gap, budgeted=budgeted)
+    amounts = verdict.values if outcome.amounts is None else outcome.amounts
+    notes = [*items.notes, *as_notes(outcome.notes)]
+    if broken := verdict.broken:
         notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
-        bound = None
-    elif outcome.amounts is not None:
-        if bound is not None and not bound >= value:
-            if bound >= value - FEASIBILITY_TOLERANCE * np.abs(values).sum():
-                bound = value
-            else:
-                text = "The plan beats the bound, so some curve is not S-shaped throughout."
-                notes.append(Note(text, Kind.UNPROVED))
-                bound = None
-        proved = bound is not None and relative_gap(value, bound) <= gap
-        status = Status.OPTIMAL if proved else Status.FEASIBLE
-        notes += _unspent_notes(problem, amounts, status) if budgeted else []
-        today = problem.items.current
-        if today is not None and (broken := violation(stated, today, budgeted=budgeted)):
+    if verdict.refuted:
+        text = "The plan beats the bound, so some curve is not S-shaped throughout."
+        notes.append(Note(text, Kind.UNPROVED))
+    if verdict.status is not Status.INFEASIBLE:
+        notes += _unspent_notes(problem, amounts, verdict.status) if budgeted else []
+        today = items.current
+        if today is not None and (broken := violation(model, today, budgeted=budgeted)):
             text = f"The current plan {broken}, so the gain over it is not like for like."
             notes.append(Note(text, Kind.CURRENT_PLAN, broken.subject))
-
-    stop = outcome.stop
-    if stop is Stop.GAP_CLOSED and status is not Status.OPTIMAL:
-        stop = Stop.STALLED
     return Solution(
         problem=problem,
         method=method,
         engine=outcome.engine,
-        status=status,
-        stop=stop,
+        status=verdict.status,
+        stop=verdict.stop,
         amounts=frozen(amounts),
-        values=frozen(values),
-        value=value,
-        bound=None if bound is None else float(bound),
+        values=frozen(verdict.values),
+        value=verdict.value,
+        bound=None if verdict.bound is None else float(verdict.bound),
         shadow_price=None if outcome.price is None else float(outcome.price),
         seconds=time.perf_counter() - started,
         notes=tuple(notes),
@@ -178,13 +211,16 @@ def checked(
     )
 
 
-def shortfall_outcome(problem: Knapsack) -> Outcome:
+def shortfall_outcome(problem: Knapsack | Model) -> Outcome:
     """Say that the minimums alone pass the budget."""
-    assert problem.budget is not None
-    shortfall = standard_form(problem).shortfall
+    model = problem if isinstance(problem, Model) else model_of(problem)
+    form = model.standard_form or model.one_budget_form
+    assert form is not None
+    assert model.budget is not None
+    budget, shortfall = model.budget.limit, form.shortfall
     note = (
-        f"The items' minimums cost {cell_text(problem.budget + shortfall)} but the budget "
-        f"is {cell_text(problem.budget)}: a shortfall of {cell_text(shortfall)}."
+        f"The items' minimums cost {cell_text(budget + shortfall)} but the budget "
+        f"is {cell_text(budget)}: a shortfall of {cell_text(shortfall)}."
     )
     conflict = Note("budget", Kind.BUDGET), Note("the items' minimums", Kind.LIMIT)
     return Outcome(None, Stop.NO_PLAN, notes=(Note(note, Kind.NO_PLAN),), conflict=conflict)
@@ -195,7 +231,7 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[N
     if problem.budget is None:
         return []
     left = problem.budget - spend(items, amounts)
-    if left <= 1e-6 * problem.budget:
+    if left <= _NEGLIGIBLE * problem.budget:
         return []
     capped = amounts >= items.max * (1 - FEASIBILITY_TOLERANCE)
     if capped.all():

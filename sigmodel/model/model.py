@@ -82,6 +82,12 @@ class Objective:
     constant: float = 0.0
     gross_gap: bool = False  # the gap is a share of the value without linear·x, as under a penalty
 
+    def summands(self, x: Floats, y: Floats) -> Floats:
+        """Return numbers whose sum is the objective."""
+        if all_equal(self.terms, 1) and all_equal(self.linear, 0) and not self.constant:
+            return y
+        return np.concatenate([self.terms * y, self.linear * x, [self.constant]])
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -151,12 +157,6 @@ class Model:
     def as_stated(self) -> Model:
         """The model before any reformulation."""
         return self if self.original is None else self.original.as_stated
-
-    def summands(self, x: Floats) -> Floats:
-        """Return the parts of the objective on the real curves: d·y, c·x and the constant."""
-        objective = self.objective
-        earned = objective.terms * self.terms.values(x)
-        return np.concatenate([earned, objective.linear * x, [objective.constant]])
 
     def without_budget(self) -> Model:
         """Return the model with its budget left out."""

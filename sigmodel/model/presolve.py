@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.model.program import Program, Restrictions
+from sigmodel.model.model import Model
 from sigmodel.problems.implied_bounds import (
     ROUNDING,
     implied_limits,
@@ -31,69 +31,40 @@ from sigmodel.problems.implied_bounds import (
 from sigmodel.problems.rows import Rows
 
 _ROUNDS = 8  # each carries a bound one big-M row further; the result is valid after any
-_MOST_PROBES, _PROBED_ENTRIES = 100, 500_000  # binaries, and binaries × entries: under a second
-_STEEP = 1e3  # a slope at 0 of this many times the mean turns a solver's tolerance into returns
+_SETTLED = 1e-3  # a round that moves nothing by more than this share is the last
 _BLURRED = 1e-4  # a difference under this share of its terms has lost digits that matter
 
 
-def presolve(stated: Restrictions, cost: Floats, whole: Bools) -> Restrictions:
-    """Return restrictions with the same optimum, for an objective with these linear terms.
+def presolve(model: Model, whole: Bools) -> Model:
+    """Return a model with the same optimum. The terms must be separable, and in no row.
 
-    ``whole`` marks the integer columns, and the items' columns that rows tie to one.
+    ``whole`` marks the integer variables, and the terms' variables that rows tie to one.
     """
-    count = len(stated.min_active)
-    is_item = np.arange(len(cost)) < count
-    rows = _split_ranges(stated.rows, stated.integer)
+    assert model.terms.separable
+    assert not model.terms_in_rows
+    stated = model.variables
+    has_term = np.arange(len(stated)) < len(model.terms)
+    # Moving a variable toward a bound is safe only where its domain is an interval or the integers.
+    fixed = has_term | (stated.min_active > 0) | ~(stated.integer | (stated.step == 0))
+    cost = np.where(fixed | (stated.max_nonzero is not None), np.nan, model.objective.linear)
+    rows = _split_ranges(model.linear_rows.without_budget(), stated.integer)
     # An item's limits with no whole number between them stay, for its row to prove the conflict.
     whole = whole & np.less_equal(*whole_limits(stated.low, stated.high, whole))
     low, high = whole_limits(stated.low, stated.high, whole)
-    low, high = implied_limits(rows, low, high, is_item)
+    low, high = implied_limits(rows, low, high, has_term)
+    if model.budget is not None:
+        cost[model.budget.cost > 0] = np.nan
     for _ in range(_ROUNDS):
         before = np.concatenate([low, high, rows.matrix.data])
         low, high = propagate(rows, low, high, whole)
-        low, high = _useful_limits(rows, low, high, np.where(is_item, np.nan, cost), whole)
+        low, high = _useful_limits(rows, low, high, cost, whole)
         rows = _tightened(rows, low, high, stated.integer)
         after = np.concatenate([low, high, rows.matrix.data])
-        if len(before) == len(after) and np.allclose(before, after, rtol=1e-3, atol=0):
+        if len(before) == len(after) and np.allclose(before, after, rtol=_SETTLED, atol=0):
             break
-    least, _ = whole_limits(stated.min_active, stated.min_active, whole[:count])
-    return replace(stated, rows=rows, low=low, high=high, min_active=least, original=stated)
-
-
-def with_implied_gates(program: Program) -> Program:
-    """Add t ≤ high·y where t starts steeply and y = 0 forces t = 0 through several rows.
-
-    `gdp.hull` writes t = v + w, with a bound on each part. The search knows that an item is off
-    only from a row that holds both t and y; without one, √t earns 3e-5 at a t of 1e-9.
-    """
-    stated, returns = program.restrictions, program.returns
-    rows, count = stated.rows, len(returns)
-    steep = (returns.low == 0) & (returns.slope(returns.low) * returns.high > _STEEP * returns.rise)
-    binaries = np.flatnonzero(stated.integer & (stated.low == 0) & (stated.high == 1))
-    if not steep.any():
-        return program
-    pairs: set[tuple[int, int]] = set()
-    for y in binaries[: min(_MOST_PROBES, _PROBED_ENTRIES // (rows.matrix.nnz + 1))].tolist():
-        high = stated.high.copy()
-        high[y] = 0.0
-        # If y = 0 breaks a row the limits are arbitrary, but then y = 1 and any gate holds.
-        _, high = propagate(rows, stated.low, high, stated.integer)
-        pairs.update((t, y) for t in np.flatnonzero(steep & (high[:count] == 0)).tolist())
-    pairs -= set(zip(*(part.tolist() for part in program.gates), strict=True))
-    if not pairs:
-        return program
-    item, gate = np.array(sorted(pairs)).T
-    new = len(item)
-    entries = np.append(np.ones(new), -returns.high[item])
-    places = np.tile(np.arange(new), 2), np.append(item, gate)
-    gates = sparse.csr_array((entries, places), (new, len(stated.low)))
-    rows = Rows(
-        sparse.csr_array(sparse.vstack([rows.matrix, gates])),
-        np.append(rows.lower, np.full(new, -np.inf)),
-        np.append(rows.upper, np.zeros(new)),
-        (*rows.labels, *["an implied gate"] * new),
-    )
-    return replace(program, restrictions=replace(stated, rows=rows))
+    least, _ = whole_limits(stated.min_active, stated.min_active, whole)
+    variables = replace(stated, low=low, high=high, min_active=least)
+    return replace(model, variables=variables, constraints=rows, original=model, standard_form=None)
 
 
 def _split_ranges(rows: Rows, integer: Bools) -> Rows:

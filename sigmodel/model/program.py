@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.model.check import FEASIBILITY_TOLERANCE
+from sigmodel.model.check import FEASIBILITY_TOLERANCE, is_feasible
 from sigmodel.model.model import Model, model_of
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.gains import Gains
@@ -53,15 +53,8 @@ class Restrictions:
 
     def allow(self, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
         """Say whether a plan keeps every restriction, to a relative tolerance."""
-        amounts, slack = x[: len(self.min_active)], tolerance * np.abs(x)
-        return bool(
-            ((x + slack >= self.low) & (x - slack <= self.high)).all()
-            and (x[self.integer] % 1 == 0).all()
-            and ((amounts == 0) | (amounts >= self.min_active * (1 - tolerance))).all()
-            and (self.max_served is None or np.count_nonzero(amounts) <= self.max_served)
-            and (self.rows.excess(x) <= tolerance).all()
-            and (not self.original or self.original.allow(x, max(tolerance, FEASIBILITY_TOLERANCE)))
-        )
+        assert self.model is not None
+        return is_feasible(self.model, x, tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +129,28 @@ class Program:
         high = np.where((items.weight > 0) | needed, high, np.minimum(least, high))
         cost = -penalty * np.array(items.cost)
         return cls(restrictions, Returns.of(items, low, high), cost, gross_gap=penalty > 0)
+
+    @classmethod
+    def of_model(cls, model: Model) -> Program:
+        """State a model whose terms are separable."""
+        v, count, rows, objective = model.variables, len(model.terms), model.rows, model.objective
+        low, high = np.array(v.low), np.array(v.high)
+        active = np.array(v.min_active[:count])
+        stated = Restrictions(
+            rows, low, high, v.integer, active, v.max_nonzero, v.name, None, model
+        )
+        terms = replace(model.terms, weight=model.terms.weight * objective.terms)
+        if model.original is None:
+            _, high = propagate(rows, low, np.array(model.implied_max))
+            entries = rows.matrix.tocoo()
+            limit = np.where(entries.data > 0, rows.lower[entries.row], rows.upper[entries.row])
+            needed = np.bincount(entries.col, np.isfinite(limit), count) > 0
+            least = np.where(low > 0, np.maximum(low, active), low)
+            high = np.where((terms.weight > 0) | needed, high, np.minimum(least, high))
+        low, high = low[:count], high[:count]
+        gains = Gains.between(terms, low, np.where(terms.weight > 0, high, low), np.ones(count))
+        returns, cost = Returns(gains, low, high), np.array(objective.linear)
+        return cls(stated, returns, cost, objective.constant, objective.gross_gap)
 
     @property
     def rows(self) -> Rows:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmodel.model.check import checked
+from sigmodel.model.model import model_of
 from sigmodel.paper.alpha_items import AlphaItems, Form, Offer
 from sigmodel.paper.alpha_search import published_offer, repaired_offer
 from sigmodel.paper.approximation import published_spends
@@ -23,7 +24,7 @@ from sigmodel.paper.inequality import Check
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
-from sigmodel.solvers.budget import branch_and_bound
+from sigmodel.solvers.engines import solve_exactly
 
 Claim = tuple[str, float, float]
 
@@ -78,7 +79,7 @@ def knapsack_checks(
         return []
     limits, known = limits or StoppingCriteria(), dict(solutions or {})
     if "exact" not in known:
-        started, outcome = time.perf_counter(), branch_and_bound(problem, limits)
+        started, outcome = time.perf_counter(), solve_exactly(model_of(problem), limits)
         known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
     optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
     noise = CANCELLATION * float(np.abs(standard_form(problem).gains.base).sum())

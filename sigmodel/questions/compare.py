@@ -31,7 +31,7 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.questions.time_limits import TimeLimits
-from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS, methods_for, solve
+from sigmodel.solve import problem_type, solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -177,10 +177,9 @@ def compare(
     >>> {check.form for check in comparison.checks if not check.holds}
     {'published'}
     """
-    methods_for(problem)
+    methods = problem_type(problem).methods
     stopping_criteria(gap, time_limit)
     clock = TimeLimits(time_limit, total_time_limit)
-    methods = KNAPSACK_METHODS if isinstance(problem, Knapsack) else PACKING_METHODS
     solutions: dict[str, Any] = {}
     skipped: dict[str, str] = {}
     checks: list[Check] = []
@@ -212,8 +211,8 @@ def compare(
 def _why_not(
     problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any], clock: TimeLimits
 ) -> str | None:
-    if method not in methods_for(problem):
-        return "it handles one budget, and cannot honour side constraints"
+    if refusal := problem_type(problem).methods[method].refusal(problem):
+        return refusal.reason
     if getattr(done.get("exact"), "stop", None) is Stop.NO_PLAN:
         return "the problem has no plan"
     if isinstance(problem, Knapsack) and len(problem.items) > MOST_ITEMS.get(method, float("inf")):

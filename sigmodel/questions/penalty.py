@@ -14,6 +14,7 @@ from sigmodel._common.errors import non_negative
 from sigmodel._common.notes import Kind, Note, without
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, shortfall_outcome, violation
+from sigmodel.model.model import model_of
 from sigmodel.problems.items import Items, derive
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import (
@@ -34,6 +35,7 @@ from sigmodel.questions.goal_solutions import (
 )
 from sigmodel.questions.horizons import items_of, paying_limits
 from sigmodel.solvers.budget.penalty import each_alone, within_budget
+from sigmodel.solvers.engines import solve_exactly
 
 _BINDING = 1e-12  # a budget is binding if less than this share of it is left
 _MARGIN = 0.9  # a second solve asks for this share of the gap that it needs
@@ -115,11 +117,11 @@ def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outc
 
 
 def _constrained(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
-    from sigmodel.solvers.outer import outer_approximation
+    model = model_of(problem, rate)
 
     def attempt(gap: float) -> tuple[Outcome, float, float]:
         """Return the outcome, its value and its net value."""
-        outcome = outer_approximation(problem, dataclasses.replace(limits, gap=gap), penalty=rate)
+        outcome = solve_exactly(model, dataclasses.replace(limits, gap=gap))
         if outcome.amounts is None or outcome.bound is None:
             return dataclasses.replace(outcome, bound=None), math.nan, math.nan
         value = float(problem.items.values(outcome.amounts).sum())

@@ -14,6 +14,7 @@ import numpy as np
 
 from sigmodel._common.notes import Note
 from sigmodel.model.check import violation
+from sigmodel.model.model import model_of
 from sigmodel.problems.items import Items, derive
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import SMALLEST_GAP, Status, Stop, StoppingCriteria
@@ -201,10 +202,9 @@ class _Search:
 
     def _find_conflict(self, problem: Knapsack) -> bool:
         """Look for limits that conflict with the budget left out. Return whether some do."""
-        from sigmodel.model.program import Restrictions
         from sigmodel.solvers.conflict import conflict_at_any_budget
 
-        self.conflict = conflict_at_any_budget(Restrictions.of(problem), self.limits.deadline)
+        self.conflict = conflict_at_any_budget(model_of(problem), self.limits.deadline)
         return bool(self.conflict)
 
     def _find_value_bound(self) -> None:

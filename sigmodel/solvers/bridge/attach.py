@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Cell,
@@ -22,6 +23,7 @@ from sigmodel._common.summary import (
     cell_text,
     duration_text,
 )
+from sigmodel.model.check import Verdict, evaluate
 from sigmodel.problems.items import Items
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
@@ -33,12 +35,11 @@ from sigmodel.problems.outcome import (
     relative_gap,
     stopping_criteria,
 )
-from sigmodel.solvers.bridge.check import judge
 from sigmodel.solvers.bridge.pairing import paired
 from sigmodel.solvers.bridge.user_model import UserModel
-from sigmodel.solvers.conflict import explain
-from sigmodel.solvers.outer.refine import close_gap
-from sigmodel.solvers.outer.search import Search
+from sigmodel.solvers.engines import solve_exactly
+
+_SUMMING = 1e-14  # of the objective's summands: how far two orders of adding them may differ
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,6 +93,11 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
         One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable
         while the expression is in the objective.
 
+    Returns
+    -------
+    pyomo.environ.Expression
+        The sum of what the items earn.
+
     Raises
     ------
     InputError
@@ -141,6 +147,16 @@ def solve_model(
         A ``ConcreteModel`` with linear constraints and one active objective.
     gap, time_limit, progress
         As for `solve`.
+
+    Returns
+    -------
+    ModelSolution
+        The status, the objective's value and its bound.
+
+    Raises
+    ------
+    InputError
+        If the model is not linear apart from its returns, or one of their variables is unbounded.
     """
     started = time.perf_counter()
     limits = stopping_criteria(gap, time_limit)
@@ -151,37 +167,36 @@ def solve_model(
         limits = StoppingCriteria(
             limits.gap, limits.deadline, lambda v, b: progress(sign * v, sign * b)
         )
-    search = Search(read.program, limits)
-    search.offer(read.present_values())
-    stop, _ = close_gap(search)
-    value, bound, gap_left, status = math.nan, None, None, Status.INFEASIBLE
-    notes: tuple[str, ...]
-    conflict: tuple[str, ...] = ()
-    if search.plan is None:
-        outcome = explain(read.written, stop, limits)
-        notes, conflict = outcome.notes, outcome.conflict
-    else:
-        verdict = judge(read, search.plan, search.bound)
-        value, bound, notes = verdict.value, verdict.bound, verdict.notes
-        if not math.isnan(value):
-            read.load(search.plan)
-            gap_left = None if bound is None else relative_gap(value, bound)
-            proved = gap_left is not None and gap_left <= limits.gap
-            status = Status.OPTIMAL if proved else Status.FEASIBLE
-        if status is Status.OPTIMAL:
-            stop = Stop.GAP_CLOSED
-        elif stop is Stop.GAP_CLOSED:
-            stop = Stop.STALLED
+    outcome = solve_exactly(read.model, limits)
+    if outcome.amounts is not None:
+        outcome = replace(outcome, amounts=read.variable_values(outcome.amounts))
+    verdict = evaluate(read.stated, outcome, limits.gap, terse=True, rounding=_SUMMING)
+    value, bound = math.nan, None
+    if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
+        value, bound = verdict.value, verdict.bound
+        read.load(outcome.amounts)
     return ModelSolution(
-        status=status,
-        stop=stop,
+        status=verdict.status,
+        stop=Stop.GAP_CLOSED if verdict.status is Status.OPTIMAL else verdict.stop,
         value=sign * value,
         bound=None if bound is None else sign * bound,
-        gap=gap_left,
+        gap=None if bound is None else relative_gap(value, bound),
         seconds=time.perf_counter() - started,
-        notes=(*read.notes, *notes),
-        conflict=conflict,
+        notes=(*read.notes, *(outcome.notes if outcome.amounts is None else _objections(verdict))),
+        conflict=outcome.conflict,
     )
+
+
+def _objections(verdict: Verdict) -> list[Note]:
+    """Say why the checker did not take a plan or its bound."""
+    if broken := verdict.broken:
+        text = f"The plan that was found {broken}, so it was not loaded."
+        return [Note(text, Kind.VIOLATION, broken.subject)]
+    if verdict.status is Status.INFEASIBLE:
+        text = "The objective is not a finite number at the plan, so it was not loaded."
+        return [Note(text, Kind.VIOLATION)]
+    text = "The plan beats the bound, so the bound is not valid and is left out."
+    return [Note(text, Kind.UNPROVED)] if verdict.refuted else []
 
 
 def _require_concrete(model: Any) -> None:

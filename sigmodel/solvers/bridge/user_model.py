@@ -1,8 +1,9 @@
-"""Reads a user's Pyomo model into a program, and writes a plan back."""
+"""Reads a user's Pyomo model into the one model, and writes a plan back."""
 
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.model.model import Model, Objective, Terms, Variables
-from sigmodel.model.presolve import presolve, with_implied_gates
-from sigmodel.model.program import Program, Restrictions, Returns
+from sigmodel.model.presolve import presolve
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
 from sigmodel.problems.items import Items
 from sigmodel.problems.rows import Rows
@@ -50,12 +50,12 @@ class UserModel:
     returns, gets a further column, which a row ties to the item's. So does 1 − b in a row such as
     t ≤ 3.3 + M·(1 − b), where M + 3.3 would lose the digits of 3.3.
 
-    ``stated`` has the rows before presolve, and ``written`` has them without those last columns.
+    ``stated`` is the model before presolve, and ``model`` after.
     """
 
     def __init__(self, model: Any) -> None:
         refuse_unknown_components(model)
-        self._model = model
+        self._pyomo = model
         objective = active_objective(model)
         blocks, self._idle = attached_blocks(model, objective)
         self.notes = block_notes(blocks, self._idle)
@@ -70,27 +70,30 @@ class UserModel:
             if variable.is_continuous():
                 self._columns.setdefault(id(variable), i)
         self.sign = 1.0 if objective.sense == pyo.maximize else -1.0
-        terms, self._factors, self._constant = self._read_objective(objective)
+        self._linear, self._factors, self._constant = self._read_objective(objective)
         rows = self._rows(model)
-        self.written = self.stated = self._restrictions(rows)
+        self._terms = self._attached_terms()
+        stated = self._model_of(rows)
+        self._written = stated.variables
         rows = [self._without_big_limit(row) for row in rows]
         for column, (other, top) in self._complements.items():
             label = f"the limits on {self._variables[column].name}"
             rows.append(_Row(label, {column: 1.0, other: 1.0}, top, top))
         if self._complements:
-            self.stated = self._restrictions(rows)
-        self._cost = np.zeros(len(self._variables))
-        self._cost[list(terms)] = list(terms.values())
-        whole = np.array([v.is_integer() and not v.fixed for v in self._variables])
-        reduced = presolve(self.stated, self._cost, whole)
-        program = Program(reduced, self._bounded(reduced), self._cost, self._constant)
-        self.program = with_implied_gates(program)
-
-    def present_values(self) -> Floats:
-        """Return the variables' values, with the nearest allowed to 0 for those that have none."""
-        reduced = self.program.restrictions
-        values: Floats = np.array([variable.value or 0.0 for variable in self._variables], float)
-        return self.variable_values(np.clip(np.nan_to_num(values), reduced.low, reduced.high))
+            stated = replace(self._model_of(rows), original=stated)
+        self.stated = stated
+        reduced = presolve(
+            stated, np.array([v.is_integer() and not v.fixed for v in self._variables])
+        )
+        low, high = reduced.variables.low, reduced.variables.high
+        if (unbounded := high[: len(self._terms)] == np.inf).any():
+            name = self._variables[int(np.argmax(unbounded))].name
+            raise InputError(
+                f"nothing bounds the variable {name}: give it a bound or a constraint."
+            )
+        present: Floats = np.array([variable.value or 0.0 for variable in self._variables], float)
+        start = self.variable_values(np.clip(np.nan_to_num(present), low, high))
+        self.model = replace(reduced, starts=(start,))
 
     def variable_values(self, plan: Floats) -> Floats:
         """Return the columns as they follow from the values that the user's variables would get."""
@@ -99,27 +102,18 @@ class UserModel:
             x[other] = top - x[column]
         return x
 
-    def objective_terms(self, x: Floats) -> Floats:
-        """Return the terms of the objective to be maximised, on the curves as attached."""
-        return np.concatenate([self._factors * self._earnings(x), self._cost * x, [self._constant]])
-
     def load(self, plan: Floats) -> None:
         """Set the variables, the Booleans that they stand for, and what each item earns."""
         x = self.variable_values(plan)
-        set_values(self._variables + self._earned, np.append(x, self._earnings(x)))
+        set_values(self._variables + self._earned, np.append(x, self._terms.values(x)))
         for block in self._idle:
             amounts: Floats = np.array([v.value for v in block.sigmodel_amounts], float)
             if (amounts >= 0).all():
                 set_values(list(block.earned.values()), block.sigmodel_items.values(amounts))
-        for boolean in self._model.component_data_objects(pyo.BooleanVar):
+        for boolean in self._pyomo.component_data_objects(pyo.BooleanVar):
             binary = boolean.get_associated_binary()
             if id(binary) in self._columns and not boolean.fixed:
                 boolean.set_value(bool(binary.value))
-
-    def _earnings(self, x: Floats) -> Floats:
-        ends = np.cumsum([len(table) for table in self._tables])
-        parts = zip(self._tables, np.split(x, ends), strict=False)
-        return np.concatenate([table.values(amounts) for table, amounts in parts])
 
     def _column(self, variable: Any) -> int:
         if id(variable) not in self._columns:
@@ -169,8 +163,8 @@ class UserModel:
             return row
         left, tops = limit, {}
         for column in sorted(row.terms, key=lambda j: -abs(row.terms[j])):
-            top = float(self.written.high[column])
-            if self.written.integer[column] and _BIG * abs(left) >= abs(limit):
+            top = float(self._written.high[column])
+            if self._written.integer[column] and _BIG * abs(left) >= abs(limit):
                 rest = left - row.terms[column] * top
                 if abs(rest) < abs(left):
                     left, tops[column] = rest, top
@@ -187,13 +181,13 @@ class UserModel:
         """Return the column of a whole number's distance from its upper limit."""
         if column not in self._complements:
             name = f"{top:g} - {self._variables[column].name}"
-            span = top - float(self.written.low[column])
+            span = top - float(self._written.low[column])
             distance = pyo.Var(name=name, domain=pyo.Integers, bounds=(0, span))
             distance.construct()
             self._complements[column] = self._column(distance), top
         return self._complements[column][0]
 
-    def _restrictions(self, rows: list[_Row]) -> Restrictions:
+    def _model_of(self, rows: list[_Row]) -> Model:
         variables, count = self._variables, len(self._earned)
         limits: Floats = np.array([variable_limits(variable) for variable in variables])
         low, high = limits[:, 0], limits[:, 1]
@@ -210,32 +204,23 @@ class UserModel:
         if (crossed := low > high + 4 * ROUNDING * np.abs(high)).any():
             name = variables[int(np.argmax(crossed))].name
             raise InputError(f"the limits on the variable {name} leave it no value.")
-        high, least = np.maximum(low, high), self._joined("min_active")
-        matrix = _as_matrix(rows, len(variables))
-        size = len(variables)
-        domain = Variables(
-            low, high, integer * 1.0, np.pad(least, (0, size - count)), lambda i: variables[i].name
+        least, cost = np.zeros(len(variables)), np.zeros(len(variables))
+        least[:count] = self._joined("min_active")
+        cost[list(self._linear)] = list(self._linear.values())
+        return Model(
+            Variables(
+                low, np.maximum(low, high), integer * 1.0, least, lambda i: variables[i].name
+            ),
+            self._terms,
+            Objective(cost, self._factors, self._constant),
+            _as_matrix(rows, len(variables)),
         )
-        model = Model(
-            domain,
-            Terms.of(Items("t", weight=np.ones(count))),
-            Objective(np.zeros(size), np.ones(count)),
-            matrix,
-        )
-        return Restrictions(matrix, low, high, integer, least, None, domain.name, model=model)
 
-    def _bounded(self, stated: Restrictions) -> Returns:
-        """Return the weighted curves, on the ranges that presolve leaves them."""
-        count = len(self._earned)
-        high = stated.high[:count]
-        if high.max() == np.inf:
-            name = stated.name(int(np.argmax(high)))
-            raise InputError(
-                f"nothing bounds the variable {name}: give it a bound or a constraint."
-            )
+    def _attached_terms(self) -> Terms:
+        """Return all blocks' weighted curves, named after their variables."""
         seen: Counter[str] = Counter()
         names = []
-        for name in map(stated.name, range(count)):
+        for name in (variable.name for variable in self._variables[: len(self._earned)]):
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
         tables = self._tables
@@ -244,9 +229,9 @@ class UserModel:
             for key in dict.fromkeys(key for table in tables for key in table.parameters)
         }
         curves = [curve for table in tables for curve in table.curves]
-        weight = self._factors * self._joined("weight")
+        weight = self._joined("weight")
         items = Items(curves, name=names, weight=weight, **parameters)  # type: ignore[arg-type]
-        return Returns.of(items, stated.low[:count], high)
+        return Terms.of(items)
 
     def _joined(self, column: str) -> Floats:
         return np.concatenate([getattr(table, column) for table in self._tables])

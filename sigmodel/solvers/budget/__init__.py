@@ -5,6 +5,6 @@ Some optimum has at most one *interior* item, strictly inside its convex segment
 is *selected* (at or past its inflection) or *idle* (at 0).
 """
 
-from sigmodel.solvers.budget.driver import Optimum, branch_and_bound, maximise
+from sigmodel.solvers.budget.driver import Optimum, accepts, branch_and_bound, maximise
 
-__all__ = ["Optimum", "branch_and_bound", "maximise"]
+__all__ = ["Optimum", "accepts", "branch_and_bound", "maximise"]

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Floats, distinct
+from sigmodel.model.model import Budget, Model, Variables
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack, spend, standard_form
-from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.problems.outcome import Halt, Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
-from sigmodel.solvers.budget.incumbent import Halt, Incumbent
+from sigmodel.solvers.budget.incumbent import Incumbent
 from sigmodel.solvers.budget.node import Node
 from sigmodel.solvers.budget.polish import Polished, polish
 from sigmodel.solvers.budget.steps import bound_by_steps
@@ -39,14 +39,27 @@ class Optimum:
     stop: Stop
 
 
-def branch_and_bound(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
-    """Solve a knapsack under its budget and its items' limits alone."""
-    gains = standard_form(problem).gains
-    optimum = maximise(gains, standard_form(problem).residual_budget, limits)
-    amounts = _within_budget(problem, gains.amounts(optimum.spends))
+def accepts(model: Model) -> bool:
+    """Say whether a model has one budget and no other row, and terms that rise in an S-shape."""
+    form = model.one_budget_form
+    return (
+        form is not None
+        and distinct(model.terms.weight).min() >= 0
+        and form.shapes.segments.inflections() is not None
+    )
+
+
+def branch_and_bound(model: Model, limits: StoppingCriteria) -> Outcome:
+    """Solve a model that this engine `accepts`."""
+    form, budget = model.one_budget_form, model.budget
+    assert form is not None
+    assert budget is not None
+    gains = form.gains
+    optimum = maximise(gains, form.residual_budget, limits)
+    amounts = _within_budget(model.variables, budget, gains.amounts(optimum.spends))
     price = optimum.price
     if price is None:  # one more unit would go to the steepest item that can take it
-        can_rise = amounts < problem.items.max
+        can_rise = amounts < model.variables.high
         price = float(gains.slope(optimum.spends).max(where=can_rise, initial=0.0))
     return Outcome(
         amounts,
@@ -130,18 +143,16 @@ def _finish(gains: Gains, budget: float, spends: Floats) -> Polished:
     return Polished(spends, gain, None)
 
 
-def _within_budget(problem: Knapsack, amounts: Floats) -> Floats:
+def _within_budget(variables: Variables, budget: Budget, amounts: Floats) -> Floats:
     """Take a rounding error off the item with most to spare, so that the budget holds exactly."""
-    items = problem.items
-    excess = 0.0 if problem.budget is None else spend(items, amounts) - problem.budget
-    if excess <= 0 or problem.budget is None:
+    if (excess := budget.spend(amounts) - budget.limit) <= 0:
         return amounts
-    spare = amounts - items.min
-    spare *= items.cost
-    spare *= amounts < items.max
-    i, excess = int(spare.argmax()), excess + 4 * np.spacing(problem.budget)
+    spare = amounts - variables.low
+    spare *= budget.cost
+    spare *= amounts < variables.high
+    i, excess = int(spare.argmax()), excess + 4 * np.spacing(budget.limit)
     if spare[i] < _SPARE_OVER_EXCESS * excess:
         return amounts
     amounts = amounts.copy()
-    amounts[i] -= excess / items.cost[i]
+    amounts[i] -= excess / budget.cost[i]
     return amounts

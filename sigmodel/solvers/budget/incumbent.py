@@ -9,19 +9,12 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.outcome import Stop, StoppingCriteria
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 
 # Part of the gap is kept back for the rounding between the search's sums and the checker's.
 _GAP_SHARE = 0.9
 _NOISE = 1e-14  # relative; a smaller gap is lost in the rounding of the sums
 _PROGRESS_INTERVAL = 0.2  # seconds
-
-
-class Halt(Exception):
-    """Ends the search early."""
-
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
 
 
 class Incumbent:

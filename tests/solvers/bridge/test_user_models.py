@@ -12,9 +12,8 @@ from pyomo.network import Arc, Port
 
 import sigmodel as sm
 from sigmodel._common.notes import Kind
+from sigmodel.problems.outcome import Outcome
 from sigmodel.solvers.bridge import attach
-from sigmodel.solvers.bridge.check import judge
-from sigmodel.solvers.bridge.user_model import UserModel
 
 NAMES = ["tv", "radio", "web"]
 COLUMNS = {"a": [1, 2, 1], "b": [5, 10, 3], "weight": [2, 5, 7]}
@@ -289,8 +288,10 @@ def checked_model():
         ([0, 5, 4, 0.5, 3, 0], "y"),
     ],
 )
-def test_the_checker_refuses_a_bad_plan(plan, subject):
-    verdict = judge(UserModel(checked_model()), np.array([*plan, 0.0]), 100.0)
+def test_the_checker_refuses_a_bad_plan(monkeypatch, plan, subject):
+    claim = Outcome(np.array([*plan, 0.0]), bound=100.0)
+    monkeypatch.setattr(attach, "solve_exactly", lambda *_: claim)
+    verdict = sm.solve_model(checked_model())
     assert (np.isnan(verdict.value), verdict.bound) == (True, None)
     assert [(note.kind, note.subject) for note in verdict.notes] == [(Kind.VIOLATION, subject)]
 
@@ -300,12 +301,8 @@ def test_the_checker_refuses_a_bad_plan(plan, subject):
     [(7, 50, "infeasible", None), (5, 50, "feasible", 5), (5, 1, "feasible", 5)],
 )
 def test_solve_model_does_not_take_the_searchs_word(monkeypatch, radio, bound, status, loaded):
-    def claim(search):
-        search.plan = np.array([0, radio, 4, 1, 3, 0, 0], float)
-        search.value = search.bound = bound
-        return attach.Stop.GAP_CLOSED, None
-
-    monkeypatch.setattr(attach, "close_gap", claim)
+    claim = Outcome(np.array([0, radio, 4, 1, 3, 0, 0], float), sm.Stop.GAP_CLOSED, bound)
+    monkeypatch.setattr(attach, "solve_exactly", lambda *_: claim)
     model = checked_model()
     best = sm.solve_model(model)
     assert (best.status, best.stop, model.t[1].value) == (status, "stalled", loaded)
