@@ -27,7 +27,7 @@ CLASSES = {
     "Labels": "sigmodel.tables.labels.Labels",
     "ModelSolution": "sigmodel.solvers.bridge.attach.ModelSolution",
     "Note": "sigmodel._common.notes.Note",
-    "Packing": "sigmodel.packing.problem.Packing",
+    "Packing": "sigmodel.packing.result.Packing",
     "PenaltySolution": "sigmodel.questions.goal_solutions.PenaltySolution",
     "SettingError": "sigmodel.studies.settings.SettingError",
     "Solution": "sigmodel.problems.solution.Solution",
