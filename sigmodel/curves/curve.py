@@ -26,9 +26,8 @@ serve_former_names(__name__)
 class Curve(Pickled):
     """A return curve f(t), with all that SymPy derives from its formula.
 
-    The numeric methods take the parameters as keywords, and return an array of the arguments'
-    broadcast shape, or a float if all are scalars. Those that depend on the curve's shape check
-    it, on 0 ≤ t ≤ ``max`` if that keyword is given.
+    The numeric methods take the parameters as keywords and broadcast over arrays. Those that
+    depend on the curve's shape check it, on 0 ≤ t ≤ ``max`` if that keyword is given.
 
     Parameters
     ----------
@@ -43,8 +42,7 @@ class Curve(Pickled):
     Raises
     ------
     InputError
-        If the formula cannot be read. From a numeric method: if a parameter is missing, unknown
-        or outside its domain, or the curve is not S-shaped where that is checked.
+        If the formula cannot be read.
 
     Examples
     --------
@@ -135,43 +133,117 @@ class Curve(Pickled):
         return None if root.is_number and not root.is_nonnegative else self._public(root)
 
     def value(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
-        """Return f(t). At a singular point such as t = 0, this is the limit from the right."""
+        """Evaluate the curve.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            f(t). At a singular point such as t = 0, the limit from the right.
+
+        Raises
+        ------
+        InputError
+            If a parameter is missing, unknown or outside its domain.
+        """
         query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.value(query.argument))
 
     __call__ = value
 
     def slope(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
-        """Return f'(t)."""
+        """Evaluate the first derivative.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            f'(t), from the right at a kink.
+
+        Raises
+        ------
+        InputError
+            If a parameter is missing, unknown or outside its domain.
+        """
         query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.slope(query.argument))
 
     def curvature(self, t: ArrayLike, /, **parameters: ArrayLike) -> Any:
-        """Return f''(t)."""
+        """Evaluate the second derivative.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            f''(t).
+
+        Raises
+        ------
+        InputError
+            If a parameter is missing, unknown or outside its domain.
+        """
         query = query_of(self, parameters, t=t)
         return query.shaped(query.curves.slope_and_curvature(query.argument)[1])
 
     def inflection_point(self, /, **parameters: ArrayLike) -> Any:
-        """Return where f turns concave: 0 if it always is, and ``max`` or infinity if never."""
+        """Find where f turns concave.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The inflection: 0 if f is always concave, and ``max`` or infinity if never.
+
+        Raises
+        ------
+        InputError
+            If an argument is invalid, or the curve is not S-shaped.
+        """
         query = query_of(self, parameters)
         return query.amounts(query.inflection)
 
     def pseudo_inverse(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
-        """Return f†(rate) of eq. (2): the largest t with f'(t) = rate, or 0 if f' is always less.
+        """Find f†(rate) of eq. (2), the largest t with f'(t) = rate.
 
-        Where the slope never falls back to the rate, this is ``max`` or infinity.
+        Returns
+        -------
+        float or numpy.ndarray
+            That t; 0 if f' is always less, and ``max`` or infinity if it never falls to the rate.
+
+        Raises
+        ------
+        InputError
+            If an argument is invalid, or the curve is not S-shaped.
         """
         query = query_of(self, parameters, rate=rate)
         attained = query.argument <= query.curves.slope(query.inflection)
         return query.amounts(np.where(attained, query.response(), 0.0))
 
     def critical_rate(self, /, **parameters: ArrayLike) -> Any:
-        """Return ψ of Definition 2: the slope of the tangent drawn from (0, f(0))."""
+        """Find ψ of Definition 2.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The slope of the tangent drawn from (0, f(0)).
+
+        Raises
+        ------
+        InputError
+            If an argument is invalid, or the curve is not S-shaped.
+        """
         query = query_of(self, parameters)
         return query.shaped(query.tangent()[0])
 
     def best_amount(self, rate: ArrayLike, /, **parameters: ArrayLike) -> Any:
-        """Return the t that maximises f(t) − rate·t (Lemma 1): f†(rate) up to ψ, and then 0."""
+        """Maximise f(t) − rate·t, by Lemma 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            f†(rate) for a rate up to ψ, and 0 above it.
+
+        Raises
+        ------
+        InputError
+            If an argument is invalid, or the curve is not S-shaped.
+        """
         query = query_of(self, parameters, rate=rate)
         pays = query.argument <= query.tangent()[0]
         return query.amounts(np.where(pays, query.response(), 0.0))
