@@ -26,8 +26,7 @@ from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.pricing import PatternSearch, on_offer
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.result import PackingOutcome, unservable_outcome
-from sigmodel.problems.outcome import Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 
 MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
 MOST_PATTERNS = 50_000  # in either model

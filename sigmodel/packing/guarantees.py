@@ -20,8 +20,7 @@ from sigmodel.packing.result import Packing
 from sigmodel.packing.sizes import HIGHEST_PRICE, Sizes
 from sigmodel.paper.alpha_items import past_the_budget
 from sigmodel.paper.inequality import Check
-from sigmodel.problems.outcome import Status, Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Status, Stop, StoppingCriteria
 
 _SETS_SOLVED = 8  # for each form of Lemma 7
 _SECONDS = 20.0  # for next fit, and again for Lemma 7; a check that needs longer is left out

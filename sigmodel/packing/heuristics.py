@@ -16,8 +16,7 @@ from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.result import PackingOutcome, unservable_outcome
-from sigmodel.problems.outcome import Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 
 Heuristic = Callable[[FeasibilityOracle], Iterator[Ints]]
 

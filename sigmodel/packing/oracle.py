@@ -16,9 +16,8 @@ from sigmodel.packing.multiplier_grid import MultiplierGrid
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.sizes import Sizes
 from sigmodel.packing.water_filling import water_fill
-from sigmodel.problems.outcome import Stop, StoppingCriteria
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.solvers.budget import maximise
-from sigmodel.solvers.budget.incumbent import Halt
 
 _GAP_SHARE = 0.25  # of the tolerance, to which a global solve is taken
 _MOST_FOR_A_FINER_GRID = 64  # items; for more, a solve is as quick

@@ -17,8 +17,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.problem import ROUNDING_MARGIN
-from sigmodel.problems.outcome import Stop
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop
 
 MOST_SETS = 50_000_000  # that one search may test
 
