@@ -14,6 +14,7 @@ from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.notes import Note
 from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
+from sigmodel._pickles import first_release
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
 from sigmodel.problems.columns import default_name
@@ -241,6 +242,11 @@ class Items(Displayed):
         notes, labels = arguments.get("notes", ()), arguments.get("row_labels")
         return derive(cls(curve, **arguments["columns"]), notes=notes, row_labels=labels)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_table" not in state:  # release 0.1.0 wrote it, perhaps for a user's subclass
+            state |= vars(Items._from_arguments(first_release.arguments("Items", state)))
+        vars(self).update(state)
+
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         shown = min(max_rows, len(self))
         columns = table_columns(self, shown)
@@ -253,7 +259,7 @@ class Items(Displayed):
 
 def item_table(items: Items) -> ItemTable:
     """Return the items' validated columns."""
-    return items._table
+    return items._table  # noqa: SLF001
 
 
 def derive(items: _Items, rows: Ints | None = None, **changes: Any) -> _Items:
