@@ -147,4 +147,4 @@ class Displayed(Pickled):
 
 def summary_of(result: Displayed, max_rows: int = PREVIEW_ROWS) -> Summary:
     """Return a result's summary, with at most ``max_rows`` rows in each table."""
-    return result._summary(max_rows)
+    return result._summary(max_rows)  # noqa: SLF001

@@ -20,7 +20,7 @@ _NOTE_FIELDS = ("notes", "conflict")
 
 def restore(name: str, arguments: dict[str, Any]) -> Any:
     """Return the `Pickled` object that has this stable name and these arguments."""
-    return class_named(name)._from_arguments(arguments)
+    return class_named(name)._from_arguments(arguments)  # noqa: SLF001
 
 
 def construct(name: str, *arguments: Any) -> Any:

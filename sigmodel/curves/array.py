@@ -133,7 +133,7 @@ class CurveArray:
             return function(self.kernels[0][0], self.columns, *arrays)
         result: Floats | None = None
         for part in blocks(max(count, 1), block):
-            for kernel, parameters, positions in self.take(part)._by_kind():
+            for kernel, parameters, positions in self.take(part)._by_kind():  # noqa: SLF001
                 try:
                     piece = function(
                         kernel, parameters, *(a[..., part][..., positions] for a in arrays)

@@ -60,7 +60,7 @@ class Curve(Pickled):
 
     def __init__(self, formula: Any, *, variable: Any = "t", name: str | None = None) -> None:
         if isinstance(formula, Curve):
-            formula, variable = formula._source, formula.variable
+            formula, variable = formula._source, formula.variable  # noqa: SLF001
         variable = str(variable)
         if not is_name(variable):
             raise InputError(f"{variable!r:.60} cannot name the variable. Use a name such as 'x'.")
@@ -283,7 +283,7 @@ class Curve(Pickled):
 
 def kernel_of(curve: Curve) -> Compiled:
     """Return a curve as the algorithms see it: array functions that check nothing."""
-    return curve._kernel
+    return curve._kernel  # noqa: SLF001
 
 
 def query_of(curve: Curve, parameters: Mapping[str, ArrayLike], **argument: ArrayLike) -> Query:

@@ -97,7 +97,7 @@ class BinPacking(Displayed):
 
 def standard_form(problem: BinPacking) -> PackingForm:
     """Return a packing problem as its methods see it."""
-    return problem._standard_form
+    return problem._standard_form  # noqa: SLF001
 
 
 def _refuse_columns(items: Items) -> None:

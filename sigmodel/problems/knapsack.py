@@ -89,7 +89,7 @@ class Knapsack(Displayed):
 
 def standard_form(problem: Knapsack) -> StandardForm:
     """Return a knapsack as its methods see it."""
-    return problem._standard_form
+    return problem._standard_form  # noqa: SLF001
 
 
 def _standardised(problem: Knapsack) -> StandardForm:

@@ -49,7 +49,7 @@ class PriceTable:
     def extended(self, search: Incumbent, prices: Floats) -> PriceTable:
         """Add rows."""
         more = self.build(search, self.selected, self.free, prices)
-        merged = [np.concatenate(pair) for pair in zip(self._rows(), more._rows(), strict=True)]
+        merged = [np.concatenate(pair) for pair in zip(self._rows(), more._rows(), strict=True)]  # noqa: SLF001
         order = merged[0].argsort()
         return PriceTable(self.selected, self.free, *(values[order] for values in merged))
 
