@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sigmodel.problems.outcome import Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.solvers.highs import NO_HEURISTICS, HighsResult, HighsSession
 
 # The kinds of a bin's items, sorted, with repeats.

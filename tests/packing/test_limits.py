@@ -11,8 +11,8 @@ import sigmodel as sm
 from sigmodel.packing import exact, oracle, pricing
 from sigmodel.packing.bounding_tests import BoundingTests
 from sigmodel.packing.master import Partitioning
-from sigmodel.problems.outcome import Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt, Incumbent
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel.solvers.budget.incumbent import Incumbent
 from sigmodel.solvers.highs import NO_HEURISTICS, HighsSession
 from sigmodel.studies.instances import generate
 

@@ -11,11 +11,11 @@ import itertools
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.problems.outcome import Stop
+from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.solvers.budget.branching import branch
 from sigmodel.solvers.budget.enumeration import enumerate_sets
 from sigmodel.solvers.budget.envelope import MULTIPLIER_GRID
-from sigmodel.solvers.budget.incumbent import Halt, Incumbent
+from sigmodel.solvers.budget.incumbent import Incumbent
 from sigmodel.solvers.budget.leaves import solve_sets
 from sigmodel.solvers.budget.node import InteriorItems, Node, NodeDual
 from sigmodel.solvers.budget.table import PriceTable
