@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
+from sigmodel._common.arrays import Bools, Floats, all_equal, distinct, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
 from sigmodel.model.model import Budget, Model, Terms, Variables, model_of
@@ -53,6 +53,16 @@ def is_feasible(model: Model, x: Floats, tolerance: float = FEASIBILITY_TOLERANC
     return violation(model, x, tolerance) is None
 
 
+def within_bounds(
+    low: Floats, high: Floats, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE
+) -> Bools:
+    """Mark the values that are finite and keep their bounds, to a relative tolerance."""
+    low, high = distinct(low), distinct(high)
+    if tolerance:
+        low, high = low - tolerance * np.abs(low), high + tolerance * np.abs(high)
+    return (x >= low) & (x <= high) & np.isfinite(x)
+
+
 def _domain_violation(
     variables: Variables, x: Floats, tolerance: float, terse: bool
 ) -> Note | None:
@@ -61,10 +71,7 @@ def _domain_violation(
         text = f"gives {name if terse else repr(name)} {cell_text(x[i])}, {fault}"
         return Note(text, Kind.LIMIT, name)
 
-    low, high = distinct(variables.low), distinct(variables.high)
-    kept = (x >= low - tolerance * np.abs(low)) if tolerance else x >= low
-    kept &= (x <= high + tolerance * np.abs(high)) if tolerance else x <= high
-    kept &= np.isfinite(x)
+    kept = within_bounds(variables.low, variables.high, x, tolerance)
     if not kept.all():
         return gives(int(np.argmin(kept)), "outside its limits")
     step, least = variables.step, variables.min_active

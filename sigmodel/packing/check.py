@@ -10,7 +10,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.summary import cell_text
-from sigmodel.model.check import FEASIBILITY_TOLERANCE
+from sigmodel.model.check import FEASIBILITY_TOLERANCE, within_bounds
 from sigmodel.problems.items import Items, item_name
 
 _GIVEN_SHARES = (1.0, 0.01)  # of a spend: all finds an item to drop, a little finds unequal slopes
@@ -22,7 +22,7 @@ def packing_violation(
     items: Items, budget: float, least: Floats, bins: list[list[int]], amounts: Floats
 ) -> str | None:
     """Say what is wrong with a packing, if anything. An item is served from ``least`` on."""
-    slack, count = FEASIBILITY_TOLERANCE, len(items)
+    count = len(items)
     if not bins or not all(bins):
         return "gave no bin, or an empty one"
     order = np.concatenate(bins)
@@ -30,14 +30,13 @@ def packing_violation(
         return "did not put each item in exactly one bin"
     if amounts.shape != (count,) or not np.isfinite(amounts).all():
         return "did not give each item one finite amount"
-    served = (amounts > 0) & (amounts >= np.maximum(least, items.min) * (1 - slack))
-    within = served & (amounts <= items.max * (1 + slack))
+    within = (amounts > 0) & within_bounds(np.maximum(least, items.min), items.max, amounts)
     if not within.all():
         i = int(np.argmin(within))
         return f"gave {item_name(items, i)!r} {cell_text(amounts[i])}: unserved, or past its max"
     lengths = np.array(list(map(len, bins)))
     spent = np.add.reduceat((items.cost * amounts)[order], np.cumsum(lengths) - lengths)
-    if spent.max() > budget * (1 + slack):
+    if spent.max() > budget * (1 + FEASIBILITY_TOLERANCE):
         return f"spent {cell_text(spent.max())} of a budget of {cell_text(budget)}"
     improved = _improvable(items, amounts, order, lengths, np.maximum(budget - spent, 0.0))
     if improved.size:

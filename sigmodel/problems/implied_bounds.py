@@ -1,4 +1,4 @@
-"""How far linear rows let each variable go."""
+"""Bound propagation: a row a·x ≤ u implies aⱼxⱼ ≤ u − Σ_{k≠j} min aₖxₖ."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from scipy import sparse
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.rows import Rows
 
-_PASSES = 20
+_PASSES = 20  # each carries a bound one row further; the result is valid after any
+_SETTLED = 1e-3  # a pass that moves no bound by more than this share is the last
 ROUNDING = 4e-16  # of a row's terms, given back so that no feasible point is cut off
 _DISTINCT = 1e3  # a term this many times its row's rounding is not lost in the sum
 # A limit this near a whole number is that number: a share of its size, and at most a distance.
@@ -79,7 +80,7 @@ def propagate(
             new_low, new_high = whole_limits(new_low, new_high, whole)
         new_high = np.maximum(new_high, low)
         new_low = np.minimum(new_low, new_high)
-        settled = np.allclose([new_low, new_high], [low, high], rtol=1e-3, atol=0)
+        settled = np.allclose([new_low, new_high], [low, high], rtol=_SETTLED, atol=0)
         low, high = new_low, new_high
         if settled:
             break
