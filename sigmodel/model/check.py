@@ -186,7 +186,9 @@ def checked(
     Plans are checked against that, and against its budget only if ``budgeted``.
     """
     items = problem.items
-    model = replace(model_of(problem if stated is None else stated), terms=Terms.of(items))
+    model = (
+        model_of(problem) if stated is None else replace(model_of(stated), terms=Terms.of(items))
+    )
     verdict = evaluate(model, outcome, gap, budgeted=budgeted)
     amounts = verdict.values if outcome.amounts is None else outcome.amounts
     notes = [*items.notes, *as_notes(outcome.notes)]
