@@ -30,6 +30,14 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+def broadcast(values: Any, count: int) -> NDArray[Any]:
+    """Do as `np.broadcast_to` for a column of numbers, without its overhead for each call."""
+    array = np.asarray(values)
+    if array.shape in ((), (1,)):
+        return frozen(np.ndarray((count,), array.dtype, array.copy(), strides=(0,)))
+    return frozen(array.view()) if array.shape == (count,) else np.broadcast_to(array, count)
+
+
 def distinct(column: _Array) -> _Array:
     """Return a broadcast scalar's one element, or any other column whole."""
     return column[:1] if column.strides == (0,) else column  # type: ignore[return-value]
@@ -37,4 +45,6 @@ def distinct(column: _Array) -> _Array:
 
 def all_equal(column: Floats, value: float) -> bool:
     """Say whether a column holds nothing but ``value``."""
-    return bool((distinct(column) == value).all())
+    if column.strides == (0,) and column.size:
+        return bool(column[0] == value)
+    return bool((column == value).all())

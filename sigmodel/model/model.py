@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, all_equal, distinct
+from sigmodel._common.arrays import Bools, Floats, all_equal, broadcast, distinct
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.standard_form import StandardForm, total_cost
@@ -167,7 +167,7 @@ def model_of(problem: Knapsack | Items, penalty: float = 0.0) -> Model:
     """State a knapsack, less ``penalty`` for each unit spent. Bare items have only their limits."""
     items = problem if isinstance(problem, Items) else problem.items
     terms, count = Terms.of(items), len(items)
-    zeros, ones = np.broadcast_to(0.0, count), np.broadcast_to(1.0, count)
+    zeros, ones = broadcast(0.0, count), broadcast(1.0, count)
     variables = Variables(items.min, items.max, zeros, items.min_active, terms.name)
     objective = Objective(-penalty * items.cost if penalty else zeros, ones, gross_gap=penalty > 0)
     if isinstance(problem, Items):

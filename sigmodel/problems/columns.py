@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmodel._common.arrays import Bools, Floats, distinct, frozen
+from sigmodel._common.arrays import Bools, Floats, broadcast, distinct, frozen
 from sigmodel._common.errors import InputError, ItemError
 from sigmodel.tables.labels import Labels, pairing, split
 
@@ -141,12 +141,12 @@ class ColumnReader:
             values = [self._number(column, position, cell) for position, cell in enumerate(cells)]
             array = np.array(values).reshape(array.shape)
         copy = frozen(np.array(array, dtype=float))
-        return np.broadcast_to(copy, self.count), np.broadcast_to(empty, self.count)
+        return broadcast(copy, self.count), broadcast(empty, self.count)
 
     def amounts(self, column: str, array: NDArray[Any] | None, default: float) -> Floats:
         """Read a column of numbers that are 0 or more, and finite if the default is."""
         if array is None:
-            return np.broadcast_to(default, self.count)
+            return broadcast(default, self.count)
         values, empty = self.numbers(column, array)
         if distinct(empty).any():
             values = frozen(np.where(empty, default, values))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmodel._common.arrays import Floats, Ints, distinct, frozen
+from sigmodel._common.arrays import Floats, Ints, broadcast, distinct, frozen
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.kernel import CurveError
@@ -94,7 +94,7 @@ def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list
         specs[spec] = len(curves)
         curves.append(curve)
     if len(curves) == 1:
-        return curves, np.broadcast_to(np.intp(0), reader.count)
+        return curves, broadcast(np.intp(0), reader.count)
     return curves, frozen(np.fromiter(map(specs.__getitem__, cells), np.intp, reader.count))
 
 
@@ -122,7 +122,7 @@ def _read_parameters(
             if empty[i % len(empty)]:
                 cause = f"missing; the curve {curves[kind[i]].name!r} needs this parameter."
             raise reader.error(i, key, cause)
-        parameters[key] = np.broadcast_to(values, reader.count)
+        parameters[key] = broadcast(values, reader.count)
     return parameters
 
 

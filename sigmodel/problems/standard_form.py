@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, all_equal, distinct
+from sigmodel._common.arrays import Floats, all_equal, broadcast, distinct
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.terms import Terms
@@ -46,7 +46,7 @@ class Shapes:
             top = np.fmin(top, least + residual_budget / price)
         if top.max() == np.inf:
             raise terms.error(int(np.argmax(top)), "cost", "too small beside the budget.")
-        high = np.broadcast_to(top, len(terms))
+        high = broadcast(top, len(terms))
         segments = terms.segments(low, high)
         return cls(terms, cost, low, high, segments, terms.finite_values(low, high))
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Relaxation:
     over: Response  # demands more than the budget
     under: Response
 
-    @property
+    @cached_property
     def best(self) -> Response:
         """The response with the lower bound."""
         return min(self.under, self.over, key=lambda response: response.bound(self.budget))
