@@ -33,7 +33,7 @@ _MOST_OPEN = 4_000  # boxes; one ridge needs about 1/√gap, and several at once
 _MOST_LEVELS = 80  # of splits and fresh points; a box still open by then is held up by rounding
 _COLUMNS_AT_ONCE = 6_000
 _STEPS = 4.0 ** -np.arange(1, 7)
-_LADDER = np.concatenate([[-1], -_STEPS, [0], _STEPS, [1]])  # shares of the concave part
+_OFFSETS = np.concatenate([[-1], -_STEPS, [0], _STEPS, [1]])  # shares of the concave part
 _PENALTY = 1e3  # for breaking a row by its largest term, in units of the objective's range
 
 
@@ -43,7 +43,7 @@ class Boxes:
 
     low: Floats
     high: Floats
-    may_idle: Bools  # the item may be switched off, apart from its limits
+    may_be_off: Bools  # the item may be switched off, apart from its limits
     centre: Floats  # the amounts around which the curves are sampled
     bound: Floats
     level: Ints
@@ -51,13 +51,13 @@ class Boxes:
     @classmethod
     def around(cls, program: Program, cells: Cells, centre: Floats, bound: float) -> Boxes:
         """Return the one box that holds the cells."""
-        count, served = len(program.returns), cells.take(cells.served)
+        count, on = len(program.returns), cells.take(cells.on)
         low, high = (limit.astype(float) for limit in program.limits)
         low[:count], high[:count] = high[:count], -1.0
-        np.minimum.at(low, served.item, served.left)
-        np.maximum.at(high, served.item, served.right)
-        may_idle = np.bincount(cells.item[~cells.served], minlength=count) > 0
-        rows = low[None], high[None], may_idle[None], centre[None, :count]
+        np.minimum.at(low, on.item, on.left)
+        np.maximum.at(high, on.item, on.right)
+        may_be_off = np.bincount(cells.item[~cells.on], minlength=count) > 0
+        rows = low[None], high[None], may_be_off[None], centre[None, :count]
         return cls(*rows, np.array([bound]), np.zeros(1, np.intp))
 
     def __len__(self) -> int:
@@ -81,7 +81,7 @@ def search_boxes(search: Search, cells: Cells, deadline: float) -> None:
     assert search.plan is not None
     program, closed = search.program, search.cutoff
     boxes = Boxes.around(program, cells, search.plan, search.bound)
-    columns = len(_LADDER) * len(program.returns) + len(program.cost) + 2 * len(program.rows)
+    columns = len(_OFFSETS) * len(program.returns) + len(program.cost) + 2 * len(program.rows)
     at_once = max(_COLUMNS_AT_ONCE // columns, 1)
     while 0 < len(boxes) <= _MOST_OPEN and time.perf_counter() < deadline:
         order = np.argsort(-boxes.bound)
@@ -111,14 +111,12 @@ class _Batch:
         self.upper = np.append(rows.upper, np.inf if most is None else most)
 
         low, high = boxes.low[:, None, :count], boxes.high[:, None, :count]
-        self.may_serve = low <= high
+        self.may_be_on = low <= high
         self.low, self.high = low, np.maximum(low, high)
-        self.inflection_spend = np.clip(returns.inflection, self.low, self.high)
-        centre = np.clip(boxes.centre[:, None], self.inflection_spend, self.high)
-        ladder = centre + _LADDER[:, None] * (self.high - self.inflection_spend)
-        self.points, self.exists = self._with_ends(
-            np.clip(ladder, self.inflection_spend, self.high)
-        )
+        self.inflection = np.clip(returns.inflection, self.low, self.high)
+        centre = np.clip(boxes.centre[:, None], self.inflection, self.high)
+        samples = centre + _OFFSETS[:, None] * (self.high - self.inflection)
+        self.points, self.exists = self._with_ends(np.clip(samples, self.inflection, self.high))
 
     def solve(self, deadline: float) -> bool:
         """Find each box's prices and mixed plan, and say whether HiGHS did."""
@@ -207,13 +205,13 @@ class _Batch:
         column, discrete = column[split], discrete[split]
         box, item = np.arange(len(column)), np.minimum(column, count - 1)
         low, high, x = below.low[box, column], below.high[box, column], self.x[split][box, column]
-        knee = self.inflection_spend[split][box, 0, item]
-        at = np.clip(x, low + 0.3 * (knee - low), knee - 0.3 * (knee - low))
-        at = np.where((low < knee) & (knee < high), knee, at)
+        inflection = self.inflection[split][box, 0, item]
+        at = np.clip(x, low + 0.3 * (inflection - low), inflection - 0.3 * (inflection - low))
+        at = np.where((low < inflection) & (inflection < high), inflection, at)
         whole, switch = column >= count, discrete & (column < count)
         below.high[box, column] = np.select([whole, switch], [np.floor(x), -1.0], at)
         above.low[box, column] = np.select([whole, switch], [np.floor(x) + 1, low], at)
-        above.may_idle[box[~whole], item[~whole]] = False
+        above.may_be_off[box[~whole], item[~whole]] = False
         possible = np.flatnonzero((below.low <= below.high)[:, count:].all(axis=1))
         allowed = np.flatnonzero((above.low <= above.high)[:, count:].all(axis=1))
         return boxes.take(~split).joined(below.take(possible), above.take(allowed))
@@ -221,8 +219,8 @@ class _Batch:
     def _with_ends(self, amounts: Floats) -> tuple[Floats, Bools]:
         """Add 0 and both limits to some amounts, and say which the items may take."""
         points = np.concatenate([0 * self.low, self.low, self.high, amounts], axis=1)
-        exists = np.repeat(self.may_serve, points.shape[1], axis=1)
-        exists[:, 0] = self.boxes.may_idle
+        exists = np.repeat(self.may_be_on, points.shape[1], axis=1)
+        exists[:, 0] = self.boxes.may_be_off
         return points, exists
 
     def _fractions(self) -> Floats:
@@ -238,21 +236,23 @@ class _Batch:
         program, boxes, count, prices = self.program, self.boxes, self.count, self.prices
         returns, cost = program.returns, np.append(program.cost, 0.0)
         margins = cost - prices @ self.matrix
-        on_items, serving = margins[:, None, :count], margins[:, None, -1:]
+        on_items, count_price = margins[:, None, :count], margins[:, None, -1:]
 
         def best(points: Floats, exists: Bools) -> Floats:
             surplus = returns.value(points) + on_items * points
-            surplus[:, 1:] += serving
+            surplus[:, 1:] += count_price
             return np.asarray(surplus.max(axis=1, where=exists, initial=-np.inf).sum(axis=1))
 
         response = returns.gains.amounts(returns.gains.respond(np.maximum(-on_items[:, 0], 0.0))[0])
-        exact = best(*self._with_ends(np.clip(response[:, None], self.inflection_spend, self.high)))
+        exact = best(*self._with_ends(np.clip(response[:, None], self.inflection, self.high)))
         sampled = best(self.points, self.exists)
         rest = margins[:, count:-1]
         ends = np.where(rest > 0, boxes.high[:, count:], boxes.low[:, count:])
         terms = (np.abs(cost) + np.abs(prices) @ abs(self.matrix))[:, count:-1]
         ends[(np.abs(rest) <= NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
-        takings = prices * np.where(prices > 0, self.upper, np.where(prices < 0, self.lower, 0.0))
-        constant = program.constant + takings.sum(axis=1) + (rest * ends).sum(axis=1)
-        rounding = 1e-14 * (np.abs(takings).sum(axis=1) + np.abs(exact))
+        row_maxima = prices * np.where(
+            prices > 0, self.upper, np.where(prices < 0, self.lower, 0.0)
+        )
+        constant = program.constant + row_maxima.sum(axis=1) + (rest * ends).sum(axis=1)
+        rounding = 1e-14 * (np.abs(row_maxima).sum(axis=1) + np.abs(exact))
         return constant + np.maximum(exact, sampled) + rounding, np.maximum(exact - sampled, 0.0)

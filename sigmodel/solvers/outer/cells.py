@@ -23,7 +23,7 @@ MOST_CUTS = 1_000_000  # in one refinement, over all items
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Intervals of amounts, in order by item and amount, none across its item's knee.
+    """Intervals of amounts, in order by item and amount, none across its item's inflection.
 
     Above a convex cell lies its chord. Above a concave one lie the tangents at its two ends, which
     meet at its apex. An item that can be switched off has the cell [0, 0], which is not ``served``.
@@ -33,16 +33,21 @@ class Cells:
     item: Ints
     left: Floats
     right: Floats
-    served: Bools
+    on: Bools
 
     @classmethod
     def whole(cls, program: Program) -> Cells:
         """Return all that each item may take: nothing, its convex part and its concave part."""
         returns, least = program.returns, program.least_served
         high = returns.high
-        knee = np.minimum(np.maximum(returns.inflection, least), high)
-        left, right = np.array([0 * least, least, knee]), np.array([0 * least, knee, high])
-        exists = np.array([program.switches, least < knee, (knee < high) | (least == high)])
+        inflection = np.minimum(np.maximum(returns.inflection, least), high)
+        left, right = (
+            np.array([0 * least, least, inflection]),
+            np.array([0 * least, inflection, high]),
+        )
+        exists = np.array(
+            [program.switches, least < inflection, (inflection < high) | (least == high)]
+        )
         exists[2] &= ~(program.switches & (high == 0))
         item, part = np.nonzero(exists.T)
         return cls(returns, item, left[part, item], right[part, item], part > 0)
@@ -52,7 +57,7 @@ class Cells:
 
     def take(self, index: Ints | Bools) -> Cells:
         """Select cells by position or by a mask."""
-        columns = self.item[index], self.left[index], self.right[index], self.served[index]
+        columns = self.item[index], self.left[index], self.right[index], self.on[index]
         return Cells(self.returns, *columns)
 
     @property
@@ -62,20 +67,20 @@ class Cells:
 
     @cached_property
     def concave(self) -> Bools:
-        """Which cells lie past the knee."""
-        return (self.left >= self.returns.inflection[self.item]) & self.served
+        """Which cells lie past the inflection."""
+        return (self.left >= self.returns.inflection[self.item]) & self.on
 
     @cached_property
     def continues(self) -> Bools:
         """Which cells go on from the one before, with no gap and no change of shape."""
         same = self.item[1:] == self.item[:-1]
         same &= (self.left[1:] == self.right[:-1]) & (self.concave[1:] == self.concave[:-1])
-        return np.append(False, same & self.served[:-1])
+        return np.append(False, same & self.on[:-1])
 
     def merged(self) -> Cells:
         """Join the cells that continue each other."""
         first, last = ~self.continues, np.append(~self.continues[1:], True)
-        columns = self.item[first], self.left[first], self.right[last], self.served[first]
+        columns = self.item[first], self.left[first], self.right[last], self.on[first]
         return Cells(self.returns, *columns)
 
     def split(self, item: Ints, at: Floats) -> tuple[Cells, Ints]:
@@ -93,7 +98,7 @@ class Cells:
         parent, lefts = parent[kept], lefts[kept]
         last = np.append(parent[1:] != parent[:-1], True)
         rights = np.where(last, self.right[parent], np.roll(lefts, -1))
-        return Cells(self.returns, items[kept], lefts, rights, self.served[parent]), parent
+        return Cells(self.returns, items[kept], lefts, rights, self.on[parent]), parent
 
     def refined(
         self, concave_error: Floats, convex_error: Floats, deadline: float = math.inf
@@ -106,7 +111,7 @@ class Cells:
         rounding = np.maximum(_ROUNDING * (np.abs(self.returns.gains.base) + rise), 1e-300)
         concave_error, convex_error = np.maximum([concave_error, convex_error], rounding)
         quota = _MOST_OVER_NEED * np.sqrt(rise / np.minimum(concave_error, convex_error))
-        pending, items, cuts, room = self, [], [], MOST_CUTS
+        pending, items, cuts, cuts_left = self, [], [], MOST_CUTS
         for _ in range(_MAX_HALVINGS):
             item, left, right = pending.item, pending.left, pending.right
             share, error = pending._bulge
@@ -114,13 +119,13 @@ class Cells:
             at = left + np.where((share > 1e-30) & (share < 1), share, 0.125) * (right - left)
             wanted = (error > allowed) & (left < at) & (at < right) & (quota[item] > 0)
             cut = np.flatnonzero(wanted)
-            if len(cut) > room:
-                cut = cut[np.argsort(-error[cut])[:room]]
-            room -= len(cut)
+            if len(cut) > cuts_left:
+                cut = cut[np.argsort(-error[cut])[:cuts_left]]
+            cuts_left -= len(cut)
             quota -= np.bincount(item[cut], minlength=len(quota))
             items.append(item[cut])
             cuts.append(at[cut])
-            if not (len(cut) and room) or time.perf_counter() >= deadline:
+            if not (len(cut) and cuts_left) or time.perf_counter() >= deadline:
                 break
             ends = np.append(left[cut], at[cut]), np.append(at[cut], right[cut])
             pending = Cells(self.returns, np.tile(item[cut], 2), *ends, np.ones(len(ends[0]), bool))

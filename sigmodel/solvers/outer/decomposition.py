@@ -1,9 +1,9 @@
 """A tighter bound where rows are short: each row charges each of its items along a curve.
 
-A linear price cannot say that a link has room for two flows but not for two and a half. A curve
+A linear price cannot say that a link has capacity for two flows but not for two and a half. A curve
 can. For any curves, the objective is at most what each item can keep after paying them, plus the
 most that each row can collect from a plan that fits in it. The curves are linear between the points
-of a grid that divides the row's room evenly, so that most is reached on the grid, and dynamic
+of a grid that divides the row's capacity evenly, so that most is reached on the grid, and dynamic
 programming finds it exactly. The curves are improved a row at a time, by the star update of
 max-product linear programming (MPLP).
 """
@@ -22,7 +22,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.outer.cells import Cells
-from sigmodel.solvers.outer.prices import Dual, Prices, item_maxima
+from sigmodel.solvers.outer.prices import LagrangianBound, Prices, item_maxima
 from sigmodel.solvers.outer.short_rows import IMPOSSIBLE, STEPS, ShortRows
 
 _SWEEPS = 10  # between two evaluations of the bound
@@ -30,7 +30,7 @@ _MOMENTUM = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class PriceCurves:
+class Decomposition:
     """What each short row charges each of its items, at the points of the row's grid."""
 
     rows: ShortRows
@@ -50,12 +50,12 @@ class PriceCurves:
         )
 
     @cached_property
-    def takings(self) -> Floats:
+    def row_maxima(self) -> Floats:
         """The most that each row collects, with an allowance for rounding."""
-        takings = np.full(self.rows.count, -np.inf)
-        np.maximum.at(takings, self.rows.row, self.collected.max(axis=1))
-        takings += 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
-        return takings
+        row_maxima = np.full(self.rows.count, -np.inf)
+        np.maximum.at(row_maxima, self.rows.row, self.collected.max(axis=1))
+        row_maxima += 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
+        return row_maxima
 
     def charges(self, item: Ints, amount: Floats) -> Matrix:
         """Return what each row charges for these amounts of these items, a column for each."""
@@ -65,14 +65,16 @@ class PriceCurves:
         return sparse.csr_array((charges, places), (self.rows.count, len(item)))
 
 
-def improving_duals(rows: ShortRows, prices: Prices, cells: Cells) -> Iterator[Dual | None]:
+def improving_bounds(
+    rows: ShortRows, prices: Prices, cells: Cells
+) -> Iterator[LagrangianBound | None]:
     """Start from linear prices and improve for ever. Yield after each sweep, a bound after some."""
     start = np.maximum(prices.rows[rows.positions], 0.0)
-    table = (start * rows.room)[rows.row, None] * np.linspace(0, 1, STEPS + 1)
+    table = (start * rows.capacity)[rows.row, None] * np.linspace(0, 1, STEPS + 1)
     linear = prices.rows.copy()
     linear[rows.positions] -= start
     prices = replace(prices, rows=linear)
-    cells, _ = cells.split(*PriceCurves(rows, table).points)
+    cells, _ = cells.split(*Decomposition(rows, table).points)
     bound, sweep = _Bound(rows, prices, cells), _Sweep(rows, prices)
     previous = table.copy()
     while True:
@@ -83,7 +85,7 @@ def improving_duals(rows: ShortRows, prices: Prices, cells: Cells) -> Iterator[D
                 previous = table.copy()
             sweep.run(table)
             yield None
-        yield bound.at(PriceCurves(rows, table.copy()))
+        yield bound.at(Decomposition(rows, table.copy()))
 
 
 class _Sweep:
@@ -94,7 +96,7 @@ class _Sweep:
         self.rows, returns = rows, program.returns
         item, amount = np.repeat(rows.item, STEPS + 1), rows.nearest_allowed.ravel()
         earned = returns.value(amount, item) - returns.gains.base[item]
-        earned += prices.margins[item] * (amount - returns.low[item]) - prices.serving * (
+        earned += prices.margins[item] * (amount - returns.low[item]) - prices.count_price * (
             amount > 0
         )
         self.unit = float(np.abs(earned).max()) or 1.0
@@ -128,11 +130,13 @@ class _Bound:
             cells.item, (cells.left + cells.right) / 2
         )
 
-    def at(self, curves: PriceCurves) -> Dual:
+    def at(self, curves: Decomposition) -> LagrangianBound:
         kept = self.surplus - (self.paid @ curves.table.ravel()).reshape(3, -1)
         best, loss = item_maxima(self.cells.item, kept.max(axis=0))
         collected, entry = curves.collected, self.entry
         within = np.maximum(collected[entry, self.step], collected[entry, self.step + 1])
         missed = collected.max(axis=1)[entry] - within
         loss += np.bincount(self.cell, missed, len(loss))
-        return Dual(self.constant + best + float(curves.takings.sum()), self.cells, loss, curves)
+        return LagrangianBound(
+            self.constant + best + float(curves.row_maxima.sum()), self.cells, loss, curves
+        )

@@ -16,7 +16,7 @@ from sigmodel.solvers.linear import LinearModel
 from sigmodel.solvers.outer.cells import Cells
 
 if TYPE_CHECKING:
-    from sigmodel.solvers.outer.decomposition import PriceCurves
+    from sigmodel.solvers.outer.decomposition import Decomposition
 
 # A row is measured against at least this share of its terms, whose rounding blurs its limits.
 _LEAST_SHARE = 1e-3
@@ -35,25 +35,29 @@ class Pieces:
     item: Ints
     amount: Floats
     height: Floats
-    served: Bools
+    on: Bools
     opens: Bools  # the corner is the first of its piece
-    curves: PriceCurves | None = None
-    gated: bool = True  # with the rows that tie an item's being served to a user's whole number
+    decomposition: Decomposition | None = None
+    variable_bounds: bool = (
+        True  # with the rows that tie an item's being served to a user's whole number
+    )
 
     @classmethod
-    def over(cls, program: Program, cells: Cells, curves: PriceCurves | None = None) -> Pieces:
-        """Cover the cells. With price curves, each of their rows gives a cut."""
+    def over(
+        cls, program: Program, cells: Cells, decomposition: Decomposition | None = None
+    ) -> Pieces:
+        """Cover the cells. With price decomposition, each of their rows gives a cut."""
         opens = ~(cells.continues & cells.concave)
-        if curves is not None:  # a cut is linear only between the curves' own points
-            cells, parent = cells.split(*curves.points)
+        if decomposition is not None:  # a cut is linear only between the curves' own points
+            cells, parent = cells.split(*decomposition.points)
             opens = opens[parent] & (np.diff(parent, prepend=-1) > 0)
         wide = cells.left < cells.right
         closes = np.append(opens[1:], True)
-        used = np.array([opens | (curves is not None), cells.concave & wide, closes & wide])
+        used = np.array([opens | (decomposition is not None), cells.concave & wide, closes & wide])
         cell, corner = np.nonzero(used.T)
         amount, height = (rows[corner, cell] for rows in cells.corners)
         opens = opens[cell] & (corner == 0)
-        return cls(program, cells.item[cell], amount, height, cells.served[cell], opens, curves)
+        return cls(program, cells.item[cell], amount, height, cells.on[cell], opens, decomposition)
 
     @cached_property
     def model(self) -> LinearModel:
@@ -66,18 +70,18 @@ class Pieces:
         taken = on_items @ start
         blocks = [(on_items @ moves, program.rows.upper - taken)]
         if stated.max_served is not None:
-            always, switched = self._linear(self.served.astype(float))
+            always, switched = self._linear(self.on.astype(float))
             total = sparse.csr_array(switched.sum(axis=0)[None])
             blocks.append((total, np.array([stated.max_served - always.sum()])))
-        if self.curves is not None:
-            blocks.append(self._cuts(self.curves))
-        on_items_side, gate_limits, on_gates = self._gate_rows()
-        blocks += [self._piece_rows(), self._symmetry_rows(), (on_items_side, gate_limits)]
+        if self.decomposition is not None:
+            blocks.append(self._cuts(self.decomposition))
+        on_items_side, bound_limits, on_indicators = self._variable_bound_rows()
+        blocks += [self._piece_rows(), self._symmetry_rows(), (on_items_side, bound_limits)]
         upper = np.concatenate([limit for _, limit in blocks])
         added = len(upper) - len(taken)
         rest = program.rows.matrix[:, others] @ sparse.diags_array(units)
-        between = sparse.csr_array((added - len(gate_limits), len(units)))
-        rest = sparse.vstack([rest, between, on_gates])
+        between = sparse.csr_array((added - len(bound_limits), len(units)))
+        rest = sparse.vstack([rest, between, on_indicators])
         base, rises = self._linear(self.height + program.cost[self.item] * self.amount)
         return LinearModel(
             cost=np.append(rises.sum(axis=0), program.cost[others] * units),
@@ -182,24 +186,26 @@ class Pieces:
         entries = np.tile([1.0, -1.0], len(pairs))
         return sparse.csr_array((entries, places), (len(pairs), len(columns))), np.zeros(len(pairs))
 
-    def _gate_rows(self) -> tuple[Matrix, Floats, Matrix]:
+    def _variable_bound_rows(self) -> tuple[Matrix, Floats, Matrix]:
         """Return the corners' side, the limits and the other columns' side of served ≤ y.
 
         Under t ≤ M·y alone, a y within HiGHS's tolerance of 0 buys real returns on a steep start.
         """
-        items, gates = (part if self.gated else part[:0] for part in self.program.gates)
-        always, switched = self._linear(self.served.astype(float))
+        items, indicators = (
+            part if self.variable_bounds else part[:0] for part in self.program.gates
+        )
+        always, switched = self._linear(self.on.astype(float))
         others = self.program.others
-        places = np.arange(len(gates)), gates - others.start
-        shape = len(gates), others.stop - others.start
+        places = np.arange(len(indicators)), indicators - others.start
+        shape = len(indicators), others.stop - others.start
         return (
             switched[items],
             -always[items],
-            sparse.csr_array((-np.ones(len(gates)), places), shape),
+            sparse.csr_array((-np.ones(len(indicators)), places), shape),
         )
 
-    def _cuts(self, curves: PriceCurves) -> tuple[Matrix, Floats]:
+    def _cuts(self, decomposition: Decomposition) -> tuple[Matrix, Floats]:
         """No plan that keeps a row pays more along its curves than the row can collect."""
-        charges = curves.charges(self.item, self.amount)
+        charges = decomposition.charges(self.item, self.amount)
         matrix = sparse.csr_array(charges[:, self._columns] - charges[:, self._origins])
-        return matrix, curves.takings - charges @ self._first.astype(float)
+        return matrix, decomposition.row_maxima - charges @ self._first.astype(float)

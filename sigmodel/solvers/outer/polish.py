@@ -14,7 +14,7 @@ from sigmodel.problems.implied_bounds import propagate
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.linear import LinearModel, LinearResult
 
-_LADDER = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]
+_OFFSETS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]
 _MAX_STEPS = 40
 _EXACT = 1e-13  # a plan that keeps its rows this well owes nothing to the checker's tolerance
 _OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
@@ -114,8 +114,8 @@ def _step(
     returns, rows, others = program.returns, program.rows, program.others
     (low, high), count = limits, len(returns)
     t = x[:count]
-    reach = radius * np.maximum(returns.scale, t - returns.low)
-    offsets = np.vstack([_LADDER * reach, *([np.full(count, np.inf)] if far else [])])
+    radii = radius * np.maximum(returns.scale, t - returns.low)
+    offsets = np.vstack([_OFFSETS * radii, *([np.full(count, np.inf)] if far else [])])
     points = np.clip(t + np.array([offsets, -offsets]), low[:count], high[:count])
     widths = np.diff(points, axis=1)
     slope = returns.slope(t)
@@ -149,4 +149,4 @@ def _step(
     blur = 1e-12 * (np.abs(x) + abs(steps) @ np.abs(result.x))
     moved = np.where(np.abs(x + move) <= blur, 0.0, x + move)
     moved = np.where(moved <= low + blur, low, np.where(moved >= high - blur, high, moved))
-    return result, moved, float((np.abs(move[:count]) / np.where(reach > 0, reach, 1.0)).max())
+    return result, moved, float((np.abs(move[:count]) / np.where(radii > 0, radii, 1.0)).max())

@@ -16,20 +16,20 @@ from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 
 if TYPE_CHECKING:
-    from sigmodel.solvers.outer.decomposition import PriceCurves
+    from sigmodel.solvers.outer.decomposition import Decomposition
 
 # A reduced cost below this share of its terms is the LP's rounding of 0.
 NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Dual:
+class LagrangianBound:
     """A bound on the objective, and how much lower it is for plans that use each cell."""
 
     bound: float
     cells: Cells
     loss: Floats
-    curves: PriceCurves | None = None
+    decomposition: Decomposition | None = None
 
     def cells_above(self, value: float) -> Cells:
         """Return the cells that a plan worth at least ``value`` can use."""
@@ -45,11 +45,11 @@ class Dual:
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """A price for each of a program's rows, and one for serving an item. Any give a valid bound."""
+    """A price for each of a program's rows, and one for count_price an item. Any give a valid bound."""
 
     program: Program
     rows: Floats
-    serving: float = 0.0
+    count_price: float = 0.0
 
     @classmethod
     def from_duals(cls, program: Program, duals: Floats) -> Prices:
@@ -75,15 +75,15 @@ class Prices:
         ends = np.where(margins > 0, stated.high[others], stated.low[others])
         terms = (np.abs(program.cost) + np.abs(self.rows) @ abs(rows.matrix))[others]
         ends[(np.abs(margins) <= NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
-        serving = self.serving * (stated.max_served or 0)
-        return float(program.constant + self.rows @ limits + serving + margins @ ends)
+        count_price = self.count_price * (stated.max_served or 0)
+        return float(program.constant + self.rows @ limits + count_price + margins @ ends)
 
     def surplus(self, cells: Cells) -> Floats:
         """Return what an item keeps at each corner of the cells, after paying these prices."""
         amounts, heights = cells.corners
-        return heights + self.margins[cells.item] * amounts - self.serving * cells.served
+        return heights + self.margins[cells.item] * amounts - self.count_price * cells.on
 
-    def dual(self, cells: Cells) -> Dual:
+    def dual(self, cells: Cells) -> LagrangianBound:
         """Bound the objective over the cells."""
         returns = self.program.returns
         gains, rates = returns.gains, np.maximum(-self.margins[: len(returns)], 0.0)
@@ -91,7 +91,7 @@ class Prices:
         cells, _ = cells.split(np.arange(len(returns)), gains.amounts(gains.respond(rates)[0]))
         best, loss = item_maxima(cells.item, self.surplus(cells).max(axis=0))
         bound = self.constant + best
-        return Dual(bound, cells, loss if np.isfinite(bound) else np.zeros(len(cells)))
+        return LagrangianBound(bound, cells, loss if np.isfinite(bound) else np.zeros(len(cells)))
 
 
 def item_maxima(item: Ints, surplus: Floats) -> tuple[float, Floats]:
@@ -103,7 +103,7 @@ def item_maxima(item: Ints, surplus: Floats) -> tuple[float, Floats]:
 def solve_envelope(program: Program, cells: Cells, deadline: float) -> tuple[LinearResult, Pieces]:
     """Solve the LP in which each item's returns are their concave envelope over the cells."""
     pieces = Pieces.over(program, cells)
-    pieces = replace(pieces, opens=np.diff(pieces.item, prepend=-1) > 0, gated=False)
+    pieces = replace(pieces, opens=np.diff(pieces.item, prepend=-1) > 0, variable_bounds=False)
     if time.perf_counter() >= deadline:
         return LinearResult(Stop.TIME_LIMIT, None, np.inf), pieces
     model = replace(pieces.model, integer=np.zeros(len(pieces.model.cost), bool))

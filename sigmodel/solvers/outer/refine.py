@@ -15,7 +15,7 @@ from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.boxes import MOST_SIZE, search_boxes
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
-from sigmodel.solvers.outer.prices import Dual
+from sigmodel.solvers.outer.prices import LagrangianBound
 from sigmodel.solvers.outer.search import Search, price_rows
 
 # The largest errors allowed in the lines above an item, as shares of its rise.
@@ -43,7 +43,7 @@ _OPTIONS = {
 def close_gap(search: Search) -> tuple[Stop, Refinement]:
     """Run every stage. Return why they stopped, and the state of the rounds."""
     whole = Cells.whole(search.program)
-    rounds = Refinement(search, Dual(math.inf, whole, np.zeros(len(whole))))
+    rounds = Refinement(search, LagrangianBound(math.inf, whole, np.zeros(len(whole))))
     try:
         rounds.dual = price_rows(search)
         rounds.run()
@@ -60,7 +60,7 @@ def close_gap(search: Search) -> tuple[Stop, Refinement]:
 class Refinement:
     """MILPs over the cells that the dual leaves open, with lines that learn from each plan."""
 
-    def __init__(self, search: Search, dual: Dual) -> None:
+    def __init__(self, search: Search, dual: LagrangianBound) -> None:
         self.search, self.dual, self.program = search, dual, search.program
         self._points: list[tuple[Ints, Floats]] = []
         self._fineness = 1.0
@@ -120,7 +120,9 @@ class Refinement:
 
     def _pieces(self, cells: Cells, margin: float) -> Pieces:
         """Cover the cells by lines whose errors are small beside the ``margin`` to be closed."""
-        return Pieces.over(self.program, self._refined(cells.merged(), margin), self.dual.curves)
+        return Pieces.over(
+            self.program, self._refined(cells.merged(), margin), self.dual.decomposition
+        )
 
     def _refined(self, cells: Cells, margin: float) -> Cells:
         returns, plan = self.program.returns, self.search.plan

@@ -68,10 +68,10 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
         plain = bool((cost == 1).all() and not some.low.any())
         limits_and_shape = some.low, some.high, some.inflection, some.base
         gains = Gains(some.curves, some.weight, cost, *limits_and_shape, plain)
-        room = float(rows.upper[row] - cost @ some.low)
+        capacity = float(rows.upper[row] - cost @ some.low)
         # Past the share of time, each row still gets its first plan and bound.
         deadline = max(deadline, min(time.perf_counter(), limits.deadline))
-        optimum = maximise(gains, room, StoppingCriteria(0.9 * limits.gap, deadline))
+        optimum = maximise(gains, capacity, StoppingCriteria(0.9 * limits.gap, deadline))
         plan[members], rises[members] = gains.amounts(optimum.spends), 0.0
         gained += optimum.bound
         if optimum.stop is Stop.INTERRUPTED:

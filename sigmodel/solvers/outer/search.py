@@ -15,9 +15,9 @@ from sigmodel.model.program import Program
 from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget.incumbent import Halt
 from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
-from sigmodel.solvers.outer.decomposition import improving_duals
+from sigmodel.solvers.outer.decomposition import improving_bounds
 from sigmodel.solvers.outer.polish import ascend
-from sigmodel.solvers.outer.prices import Dual, Prices, solve_envelope
+from sigmodel.solvers.outer.prices import LagrangianBound, Prices, solve_envelope
 from sigmodel.solvers.outer.short_rows import ShortRows
 
 # The errors allowed in the lines above an item, as shares of its rise.
@@ -92,13 +92,13 @@ class Search:
             self.limits.progress(self.value, max(self.bound, self.value))
 
 
-def price_rows(search: Search) -> Dual:
+def price_rows(search: Search) -> LagrangianBound:
     """Bound the program by prices on its rows, and round the relaxations to plans."""
     program, returns = search.program, search.program.returns
     whole, unlimited = Cells.whole(program), np.full(len(returns), np.inf)
     if not whole.cover_all_items:
         search.tighten(-math.inf)
-        return Dual(-math.inf, whole, np.zeros(len(whole)))
+        return LagrangianBound(-math.inf, whole, np.zeros(len(whole)))
     prices = Prices(program, np.zeros(len(program.rows)))
     search.tighten(prices.dual(whole).bound)
     search.check_clock()
@@ -126,11 +126,11 @@ def price_rows(search: Search) -> Dual:
     search.tighten(dual.bound)
     search.check_clock()
     short_rows = ShortRows.of(program)
-    return dual if short_rows is None else _bend_prices(search, short_rows, prices, dual)
+    return dual if short_rows is None else _decompose(search, short_rows, prices, dual)
 
 
 def _rounded_down(program: Program, x: Floats) -> Floats:
-    """Drop the items that a relaxation leaves short of their knee or their min_active."""
+    """Drop the items that a relaxation leaves short of their inflection or their min_active."""
     returns, x = program.returns, x.copy()
     amounts = x[: len(returns)]
     short = amounts < np.maximum(returns.inflection, program.least_served) * (1 - 1e-9)
@@ -138,11 +138,13 @@ def _rounded_down(program: Program, x: Floats) -> Floats:
     return x
 
 
-def _bend_prices(search: Search, rows: ShortRows, prices: Prices, linear: Dual) -> Dual:
+def _decompose(
+    search: Search, rows: ShortRows, prices: Prices, linear: LagrangianBound
+) -> LagrangianBound:
     """Improve price curves while that pays, for at most half of the time that is left."""
     deadline = search.limits.share(0.5)
     best, recent, turns = linear, deque([math.inf], maxlen=3), itertools.count(1)
-    for dual in improving_duals(rows, prices, linear.cells):
+    for dual in improving_bounds(rows, prices, linear.cells):
         if search.is_closed or time.perf_counter() > deadline:
             break
         if dual is None:

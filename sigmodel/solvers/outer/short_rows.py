@@ -65,14 +65,14 @@ def _convolve(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
 
 @dataclass(frozen=True, eq=False)
 class ShortRows:
-    """Rows Σ a·(amount − low) ≤ room with every a > 0. An entry is one item in one row."""
+    """Rows Σ a·(amount − low) ≤ capacity with every a > 0. An entry is one item in one row."""
 
     program: Program
     positions: Ints  # of these rows in the program
-    room: Floats
+    capacity: Floats
     row: Ints  # of each entry, among these rows
     item: Ints
-    pitch: Floats  # the amount that takes one step of the row's room
+    pitch: Floats  # the amount that takes one step of the row's capacity
     batches: list[Batch]
 
     @classmethod
@@ -81,25 +81,25 @@ class ShortRows:
         returns, rows = program.returns, program.rows
         span = returns.high - returns.low
         on_items = rows.matrix[:, : len(returns)]
-        room = rows.upper - on_items @ returns.low
+        capacity = rows.upper - on_items @ returns.low
         matrix: Matrix = sparse.csr_array(on_items @ sparse.diags_array((span > 0).astype(float)))
         matrix.eliminate_zeros()
         lengths = np.diff(matrix.indptr)
-        short = (lengths >= 2) & (lengths <= _LONGEST_ROW) & (matrix @ span > room)
-        short &= room > 1e-3 * (abs(on_items) @ returns.low)
+        short = (lengths >= 2) & (lengths <= _LONGEST_ROW) & (matrix @ span > capacity)
+        short &= capacity > 1e-3 * (abs(on_items) @ returns.low)
         short &= (matrix < 0).sum(axis=1) + (rows.matrix[:, program.others] != 0).sum(axis=1) == 0
-        short &= _MOST_THAT_FIT * (matrix @ returns.scale) >= np.maximum(lengths, 1) * room
+        short &= _MOST_THAT_FIT * (matrix @ returns.scale) >= np.maximum(lengths, 1) * capacity
         positions = np.flatnonzero(short)
         positions = positions[np.argsort(-lengths[positions], kind="stable")]
-        matrix, room = matrix[positions], room[positions] * (1 + 1e-12)
+        matrix, capacity = matrix[positions], capacity[positions] * (1 + 1e-12)
         degrees = np.bincount(matrix.indices, minlength=1)
         if len(positions) < _FEWEST_ROWS or (degrees**2).sum() > _MOST_PAIRS:
             return None
         order, batches = _batched(matrix)
         row = np.repeat(np.arange(len(positions)), lengths[positions])[order]
-        pitch = room[row] / STEPS / matrix.data[order]
+        pitch = capacity[row] / STEPS / matrix.data[order]
         return cls(
-            program, positions, room, row, matrix.indices[order].astype(np.intp), pitch, batches
+            program, positions, capacity, row, matrix.indices[order].astype(np.intp), pitch, batches
         )
 
     @property
@@ -118,8 +118,8 @@ class ShortRows:
         """The grid, moved into the amounts that each item accepts."""
         program, item = self.program, self.item[:, None]
         least, high = program.least_served[item], program.returns.high[item]
-        served = (self.grid > 0) & (least <= high)
-        return np.where(served, np.clip(self.grid, least, high), program.returns.low[item])
+        on = (self.grid > 0) & (least <= high)
+        return np.where(on, np.clip(self.grid, least, high), program.returns.low[item])
 
     @cached_property
     def possible(self) -> Bools:

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from tests.milp.test_outer import build, enumerated, random_constrained
+from tests.solvers.outer.test_outer import build, enumerated, random_constrained
 
 import sigmodel as sm
 from sigmodel.problems.outcome import stopping_criteria

@@ -115,7 +115,7 @@ def test_agrees_with_scip(name):
 def test_price_curves_never_cut_off_the_optimum(seed, monkeypatch):
     problem = constrained.network(13, seed)
     dual = price_rows(Search(Program.of(problem), stopping_criteria(0, None)))
-    assert dual.curves is not None
+    assert dual.decomposition is not None
     monkeypatch.setattr("sigmodel.solvers.outer.short_rows._FEWEST_ROWS", 99)
     plain = sm.solve(problem)
     assert plain.status == "optimal"
