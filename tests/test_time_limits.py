@@ -8,12 +8,13 @@ import pytest
 
 import sigmodel as sm
 from benchmarks import constrained
-from sigmodel.model.program import Program
+from sigmodel.model.model import model_of
 from sigmodel.problems.gains import Gains
 from sigmodel.solve import KNAPSACK_METHODS
 from sigmodel.solvers import highs, local, slsqp
 from sigmodel.solvers.outer import cells, refine
 from sigmodel.solvers.outer.cells import Cells
+from sigmodel.solvers.outer.normal_form import normal_form
 from tests.oracles import case
 
 
@@ -72,8 +73,8 @@ def test_many_separate_budgets_end_with_a_plan_and_a_bound(slow_curves):
 )
 def test_an_item_that_barely_rises_is_not_cut_without_end(curve, k):
     problem = sm.Knapsack(sm.Items(curve, k=[4, 5, k], min_active=[7, 7, 0]), 10)
-    whole = Cells.whole(Program.of(problem))
-    error = 1e-4 * whole.returns.rise
+    whole = Cells.whole(normal_form(model_of(problem)))
+    error = 1e-4 * whole.returns.spread
     assert len(whole.refined(error, error)) < 2000
     best = sm.solve(problem)
     assert (best.status, round(best.value, 5)) == ("optimal", 1.31129)
@@ -81,7 +82,7 @@ def test_an_item_that_barely_rises_is_not_cut_without_end(curve, k):
 
 def test_cutting_stops_at_its_memory_and_its_deadline_with_lines_still_above(monkeypatch):
     monkeypatch.setattr(cells, "MOST_CUTS", 500)
-    whole, none = Cells.whole(Program.of(case("example6"))), np.zeros(10)
+    whole, none = Cells.whole(normal_form(model_of(case("example6")))), np.zeros(10)
     capped, late = whole.refined(none, none), whole.refined(none, none, deadline=-np.inf)
     assert len(whole) < len(late) <= 2 * len(whole) < len(capped) <= len(whole) + 500
     for cut in capped, late:

@@ -23,11 +23,13 @@ class Engine(NamedTuple):
 
 # SciPy's sparse matrices and HiGHS load only for a model that gets as far as these.
 def _outer_accepts(model: Model) -> bool:
-    return model.terms.separable and not model.terms_in_rows
+    from sigmodel.solvers import outer
+
+    return outer.accepts(model)
 
 
 def _outer_solve(model: Model, criteria: StoppingCriteria) -> Outcome:
-    from sigmodel.solvers import stopgap as outer
+    from sigmodel.solvers import outer
 
     return outer.solve(model, criteria)
 

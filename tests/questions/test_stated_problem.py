@@ -150,7 +150,7 @@ def test_a_plan_that_earns_less_than_claimed_does_not_reach_the_target(monkeypat
 
 @pytest.mark.parametrize("plan", BAD_PLANS)
 def test_a_methods_bad_plan_is_refused_in_a_frontier_and_a_target(monkeypatch, plan):
-    monkeypatch.setattr("sigmodel.solvers.stopgap.solve", lambda *_: claim(plan))
+    monkeypatch.setattr("sigmodel.solvers.outer.solve", lambda *_: claim(plan))
     result = sm.frontier(limited(), [10, 20])
     for best in *result.solutions, sm.solve_target(limited(), 0.1):
         assert_refused(best)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sigmodel.model.model import model_of
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.bridge.arrays import linear_sum, to_pyomo
@@ -32,14 +33,14 @@ class FinalMilp:
 
 def final_milp(problem: Knapsack, limits: StoppingCriteria) -> FinalMilp | Outcome:
     """Solve, and return the MILP that proves the optimum; or the outcome if there is no plan."""
-    search = started_search(problem, limits)
+    search = started_search(model_of(problem), limits)
     if solve_separable(search) is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     stop, rounds = close_gap(search)
     if stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if search.plan is None:
-        return explain(search.program.restrictions, stop, limits)
+        return explain(search.program.model, stop, limits)
     pieces, tight = rounds.final_model()
     model = to_pyomo(pieces.model)
     if not pieces.model.cost.any():  # Pyomo's writers print a warning about a constant objective

@@ -1,5 +1,5 @@
-"""The certified optimum under side constraints, by a refined outer approximation."""
+"""The certified optimum of any model, by a refined outer approximation."""
 
-from sigmodel.solvers.outer.driver import outer_approximation
+from sigmodel.solvers.outer.driver import accepts, solve
 
-__all__ = ["outer_approximation"]
+__all__ = ["accepts", "solve"]

@@ -7,7 +7,8 @@ binaries. A box instead has prices p of its own on the rows A·x ≤ b, and no p
 
 Each maximum is at 0, at the lower limit, at the upper, or where the concave part has the slope of
 its price. This holds for any p, so the LP that picks the prices can cost tightness but never
-soundness. It mixes a few points of each curve, and one LP holds many boxes.
+soundness. It mixes a few points of each curve, and one LP holds many boxes. It needs S-shaped
+items with no link.
 """
 
 from __future__ import annotations
@@ -20,26 +21,29 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.model.program import Program
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.linear import LinearModel
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.prices import NEGLIGIBLE
+from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.search import Search
 
-MOST_SIZE = 200  # columns and rows of a program; with more, the boxes are too many and too slow
+_MOST_SIZE = 200  # columns and rows of a program; with more, the boxes are too many and too slow
 _MOST_OPEN = 4_000  # boxes; one ridge needs about 1/√gap, and several at once the product
 _MOST_LEVELS = 80  # of splits and fresh points; a box still open by then is held up by rounding
-_COLUMNS_AT_ONCE = 6_000
+_COLUMNS_AT_ONCE = 6_000  # in one LP; the simplex method slows down on more
 _STEPS = 4.0 ** -np.arange(1, 7)
 _OFFSETS = np.concatenate([[-1], -_STEPS, [0], _STEPS, [1]])  # shares of the concave part
 _PENALTY = 1e3  # for breaking a row by its largest term, in units of the objective's range
+_WORTH_POLISHING = 0.02  # of the allowed gap: the least gain for which a mixed plan is polished
+_LEAST_PART = 0.3  # of a convex range, on each side of a split
+_DECIDED = 1e-8  # a switch or a whole number this near to a whole value has it
 
 
 @dataclass(frozen=True, eq=False)
 class Boxes:
-    """Limits on each column, a row for each box. A served item needs ``low`` ≤ ``high``."""
+    """Limits on each column, a row for each box. An item that is on needs ``low`` ≤ ``high``."""
 
     low: Floats
     high: Floats
@@ -73,6 +77,13 @@ class Boxes:
         return Boxes(*map(np.concatenate, parts))
 
 
+def suits_boxes(program: Program) -> bool:
+    """Say whether a program is small enough, and has the structure that the bound needs."""
+    small = len(program.cost) + len(program.rows) <= _MOST_SIZE
+    plain = program.in_objective.all() and (program.max_on is None or program.counted.all())
+    return bool(small and plain) and program.returns.s_shaped is not None
+
+
 def search_boxes(search: Search, cells: Cells, deadline: float) -> None:
     """Lower the bound as far as the deadline and the memory allow.
 
@@ -89,7 +100,7 @@ def search_boxes(search: Search, cells: Cells, deadline: float) -> None:
         if batch.boxes.level.max() > _MOST_LEVELS or not batch.solve(deadline):
             return
         plan, value = batch.best_plan()
-        if value > search.value + 0.02 * search.allowance:
+        if value > search.value + _WORTH_POLISHING * search.allowance:
             search.polish(plan)
         boxes = boxes.take(order[at_once:]).joined(batch.children())
         beaten = boxes.bound <= search.cutoff
@@ -103,9 +114,11 @@ class _Batch:
 
     def __init__(self, program: Program, boxes: Boxes) -> None:
         self.program, self.boxes = program, boxes
-        returns, rows, most = program.returns, program.rows, program.restrictions.max_served
+        returns, rows, most = program.returns, program.rows, program.max_on
+        assert returns.s_shaped is not None
+        self.gains = returns.s_shaped
         self.count = count = len(returns)
-        # A last column counts the items served, and a last row limits it.
+        # A last column counts the items that are on, and a last row limits it.
         self.matrix = sparse.csr_array(sparse.block_diag([rows.matrix, [[1.0]]]))
         self.lower = np.append(rows.lower, -np.inf)
         self.upper = np.append(rows.upper, np.inf if most is None else most)
@@ -113,7 +126,7 @@ class _Batch:
         low, high = boxes.low[:, None, :count], boxes.high[:, None, :count]
         self.may_be_on = low <= high
         self.low, self.high = low, np.maximum(low, high)
-        self.inflection = np.clip(returns.inflection, self.low, self.high)
+        self.inflection = np.clip(self.gains.inflection, self.low, self.high)
         centre = np.clip(boxes.centre[:, None], self.inflection, self.high)
         samples = centre + _OFFSETS[:, None] * (self.high - self.inflection)
         self.points, self.exists = self._with_ends(np.clip(samples, self.inflection, self.high))
@@ -144,9 +157,9 @@ class _Batch:
         spans = np.append(np.append(program.returns.high, program.units[others]), 1.0)
         terms = (abs(self.matrix) @ sparse.diags_array(spans)).max(axis=1).toarray().ravel()
         slack = sparse.diags_array(np.tile(terms, size))
-        scale = program.returns.rise.sum() + np.abs(program.cost) @ spans[:-1]
+        scale = program.returns.spread.sum() + np.abs(program.cost) @ spans[:-1]
         cost = np.tile(np.append(program.cost, 0.0), size) @ plans
-        cost[: len(box)] += earned - program.returns.gains.base[item]
+        cost[: len(box)] += earned - program.returns.base[item]
         on_rows = sparse.kron(sparse.eye_array(size), self.matrix, format="csr") @ plans
         slacks = 2 * size * height
 
@@ -206,7 +219,9 @@ class _Batch:
         box, item = np.arange(len(column)), np.minimum(column, count - 1)
         low, high, x = below.low[box, column], below.high[box, column], self.x[split][box, column]
         inflection = self.inflection[split][box, 0, item]
-        at = np.clip(x, low + 0.3 * (inflection - low), inflection - 0.3 * (inflection - low))
+        at = np.clip(
+            x, low + _LEAST_PART * (inflection - low), inflection - _LEAST_PART * (inflection - low)
+        )
         at = np.where((low < inflection) & (inflection < high), inflection, at)
         whole, switch = column >= count, discrete & (column < count)
         below.high[box, column] = np.select([whole, switch], [np.floor(x), -1.0], at)
@@ -226,10 +241,10 @@ class _Batch:
     def _fractions(self) -> Floats:
         """Return how far each switch and each whole number is from being decided."""
         program = self.program
-        whole = np.where(program.restrictions.integer, self.x, 0.0)[:, self.count :]
+        whole = np.where(program.integer, self.x, 0.0)[:, self.count :]
         choices = np.hstack([self.on, whole])
         fractions = np.abs(choices - np.round(choices))
-        return np.where(fractions > 1e-8, fractions, 0.0)
+        return np.where(fractions > _DECIDED, fractions, 0.0)
 
     def _bounds(self) -> tuple[Floats, Floats]:
         """Return each box's bound, and the part of it that the LP's points missed."""
@@ -243,7 +258,7 @@ class _Batch:
             surplus[:, 1:] += count_price
             return np.asarray(surplus.max(axis=1, where=exists, initial=-np.inf).sum(axis=1))
 
-        response = returns.gains.amounts(returns.gains.respond(np.maximum(-on_items[:, 0], 0.0))[0])
+        response = self.gains.amounts(self.gains.respond(np.maximum(-on_items[:, 0], 0.0))[0])
         exact = best(*self._with_ends(np.clip(response[:, None], self.inflection, self.high)))
         sampled = best(self.points, self.exists)
         rest = margins[:, count:-1]

@@ -1,4 +1,9 @@
-"""The items' ranges cut into cells, and straight lines that lie above the returns on each."""
+"""The items' ranges cut into cells, and straight lines that lie above the returns on each.
+
+A cell [l, u] lies within one segment, whose allowance is ε. If that is convex, g ≤ chord + ε. If it
+is concave, g(t) ≤ min(g(l) + g'(l)·(t − l), g(u) + g'(u)·(t − u)) + ε. Either way the excess falls
+with the square of the width, down to ε.
+"""
 
 from __future__ import annotations
 
@@ -10,54 +15,57 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.model.program import Program, Returns
+from sigmodel.solvers.outer.program import Program
+from sigmodel.solvers.outer.returns import Returns
 
-_MAX_HALVINGS = 60
+_MAX_HALVINGS = 60  # rounds of cuts; by then a cell is as narrow as a float allows
+# A cell is cut where its end tangents meet, unless that is at an end: then at this share.
+_FALLBACK_SHARE, _AT_END = 0.125, 1e-30
 _NARROWEST = 1e-13  # of an amount: a cut nearer than this to a cell's end is not made
 _ROUNDING = 1e-15  # of a value: an error this small cannot be told from none
-# An error ε takes about √(rise / ε) cells. An item that asks for this many times more has values
-# that are blurred by rounding, which no cut mends.
+# An error ε takes about √(spread / ε) cells. An item that asks for this many times more has
+# values that are blurred by rounding, which no cut mends.
 _MOST_OVER_NEED = 16
 MOST_CUTS = 1_000_000  # in one refinement, over all items
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Intervals of amounts, in order by item and amount, none across its item's inflection.
+    """Intervals of amounts, in order by item and amount, each within one segment.
 
-    Above a convex cell lies its chord. Above a concave one lie the tangents at its two ends, which
-    meet at its apex. An item that can be switched off has the cell [0, 0], which is not ``served``.
+    The tangents at the ends of a concave cell meet at its apex. An item that can be switched off
+    has the cell [0, 0], in no segment.
     """
 
     returns: Returns
     item: Ints
     left: Floats
     right: Floats
-    on: Bools
+    segment: Ints  # −1 where the item is off
 
     @classmethod
     def whole(cls, program: Program) -> Cells:
-        """Return all that each item may take: nothing, its convex part and its concave part."""
-        returns, least = program.returns, program.least_served
-        high = returns.high
-        inflection = np.minimum(np.maximum(returns.inflection, least), high)
-        left, right = (
-            np.array([0 * least, least, inflection]),
-            np.array([0 * least, inflection, high]),
-        )
-        exists = np.array(
-            [program.switches, least < inflection, (inflection < high) | (least == high)]
-        )
-        exists[2] &= ~(program.switches & (high == 0))
-        item, part = np.nonzero(exists.T)
-        return cls(returns, item, left[part, item], right[part, item], part > 0)
+        """Return all that each item may take: 0 if it can be off, and its segments when on."""
+        returns, segments = program.returns, program.returns.segments
+        item, right, least = segments.item, segments.right, program.least_on[segments.item]
+        shared = np.append((item[1:] == item[:-1]) & (segments.left[1:] == right[:-1]), False)
+        exists = (right > least) | ((right == least) & ~shared)
+        left = np.maximum(segments.left, least)
+        exists &= ~(program.switches[item] & (left == 0) & (right == 0))
+        off = np.flatnonzero(program.switches)
+        zeros = np.zeros(len(off))
+        on = cls(returns, item, left, right, np.arange(len(item))).take(exists)
+        on, _ = on.split(off, zeros) if len(on) else (on, None)
+        ends = np.append(zeros, on.left), np.append(zeros, on.right)
+        cells = cls(returns, np.append(off, on.item), *ends, np.append(off * 0 - 1, on.segment))
+        return cells.take(np.lexsort((cells.left, cells.item)))
 
     def __len__(self) -> int:
         return len(self.item)
 
     def take(self, index: Ints | Bools) -> Cells:
         """Select cells by position or by a mask."""
-        columns = self.item[index], self.left[index], self.right[index], self.on[index]
+        columns = self.item[index], self.left[index], self.right[index], self.segment[index]
         return Cells(self.returns, *columns)
 
     @property
@@ -65,22 +73,26 @@ class Cells:
         """Whether every item has a cell."""
         return bool(np.bincount(self.item, minlength=len(self.returns)).all())
 
+    @property
+    def on(self) -> Bools:
+        """The cells in which the item is not switched off."""
+        return self.segment >= 0
+
     @cached_property
     def concave(self) -> Bools:
-        """Which cells lie past the inflection."""
-        return (self.left >= self.returns.inflection[self.item]) & self.on
+        """The cells in a concave segment."""
+        return self.returns.segments.concave[self.segment] & self.on
 
     @cached_property
     def continues(self) -> Bools:
-        """Which cells go on from the one before, with no gap and no change of shape."""
-        same = self.item[1:] == self.item[:-1]
-        same &= (self.left[1:] == self.right[:-1]) & (self.concave[1:] == self.concave[:-1])
-        return np.append(False, same & self.on[:-1])
+        """The cells that go on from the one before, with no gap and in the same segment."""
+        same = (self.segment[1:] == self.segment[:-1]) & (self.left[1:] == self.right[:-1])
+        return np.append(False, same & self.on[1:])
 
     def merged(self) -> Cells:
         """Join the cells that continue each other."""
         first, last = ~self.continues, np.append(~self.continues[1:], True)
-        columns = self.item[first], self.left[first], self.right[last], self.on[first]
+        columns = self.item[first], self.left[first], self.right[last], self.segment[first]
         return Cells(self.returns, *columns)
 
     def split(self, item: Ints, at: Floats) -> tuple[Cells, Ints]:
@@ -91,14 +103,14 @@ class Cells:
         is_cell = order < count
         parent = np.maximum.accumulate(np.where(is_cell, order, 0))
         items, lefts = items[order], lefts[order]
-        margin = _NARROWEST * lefts
+        margin = _NARROWEST * np.abs(lefts)
         inside = (self.item[parent] == items) & (lefts + margin < self.right[parent])
         inside &= (lefts > self.left[parent]) & (np.diff(lefts, prepend=np.inf) > margin)
         kept = is_cell | inside
         parent, lefts = parent[kept], lefts[kept]
         last = np.append(parent[1:] != parent[:-1], True)
         rights = np.where(last, self.right[parent], np.roll(lefts, -1))
-        return Cells(self.returns, items[kept], lefts, rights, self.on[parent]), parent
+        return Cells(self.returns, items[kept], lefts, rights, self.segment[parent]), parent
 
     def refined(
         self, concave_error: Floats, convex_error: Floats, deadline: float = math.inf
@@ -107,16 +119,17 @@ class Cells:
 
         It stops short at the deadline and at `MOST_CUTS`. The lines lie above the returns anyway.
         """
-        rise = self.returns.rise
-        rounding = np.maximum(_ROUNDING * (np.abs(self.returns.gains.base) + rise), 1e-300)
+        spread = self.returns.spread
+        rounding = np.maximum(_ROUNDING * (np.abs(self.returns.base) + spread), 1e-300)
         concave_error, convex_error = np.maximum([concave_error, convex_error], rounding)
-        quota = _MOST_OVER_NEED * np.sqrt(rise / np.minimum(concave_error, convex_error))
+        quota = _MOST_OVER_NEED * np.sqrt(spread / np.minimum(concave_error, convex_error))
         pending, items, cuts, cuts_left = self, [], [], MOST_CUTS
         for _ in range(_MAX_HALVINGS):
             item, left, right = pending.item, pending.left, pending.right
             share, error = pending._bulge
             allowed = np.where(pending.concave, concave_error[item], convex_error[item])
-            at = left + np.where((share > 1e-30) & (share < 1), share, 0.125) * (right - left)
+            share = np.where((share > _AT_END) & (share < 1), share, _FALLBACK_SHARE)
+            at = left + share * (right - left)
             wanted = (error > allowed) & (left < at) & (at < right) & (quota[item] > 0)
             cut = np.flatnonzero(wanted)
             if len(cut) > cuts_left:
@@ -128,7 +141,9 @@ class Cells:
             if not (len(cut) and cuts_left) or time.perf_counter() >= deadline:
                 break
             ends = np.append(left[cut], at[cut]), np.append(at[cut], right[cut])
-            pending = Cells(self.returns, np.tile(item[cut], 2), *ends, np.ones(len(ends[0]), bool))
+            pending = Cells(
+                self.returns, np.tile(item[cut], 2), *ends, np.tile(pending.segment[cut], 2)
+            )
         return self.split(np.concatenate(items), np.concatenate(cuts))[0]
 
     @cached_property
@@ -141,7 +156,8 @@ class Cells:
         first, last = self._values
         apex = self.left + share * (self.right - self.left)
         heights = first, first + share * (last - first) + error, last
-        return np.array([self.left, apex, self.right]), np.array(heights)
+        allowance = self.returns.segments.allowance[self.segment] * self.on
+        return np.array([self.left, apex, self.right]), np.array(heights) + allowance
 
     @cached_property
     def _values(self) -> Floats:
@@ -150,11 +166,11 @@ class Cells:
     @cached_property
     def _bulge(self) -> tuple[Floats, Floats]:
         """Where the end tangents meet, as a share of the width, and how far from the chord."""
-        slopes = self.returns.slope(np.array([self.left, self.right]), self.item)
+        slopes = self.returns.end_slopes(self.left, self.right, self.item)
         rise = self._values[1] - self._values[0]
         first, last = slopes * (self.right - self.left) - rise
         sign = np.where(self.concave, 1.0, -1.0)
         first, last = sign * first, np.maximum(-sign * last, 0.0)
-        # Where rounding or a kink spoils the left tangent, the right one alone lies above.
+        # Where rounding spoils the left tangent, the right one alone lies above.
         total = np.where(first > 0, first + last, 1.0)
         return np.where(first > 0, last / total, 0.0), np.where(first > 0, first / total, 1) * last

@@ -1,68 +1,32 @@
-"""A tighter bound where rows are short: each row charges each of its items along a curve.
+"""Lagrangian decomposition: a tighter bound where rows are short.
 
-A linear price cannot say that a link has capacity for two flows but not for two and a half. A curve
-can. For any curves, the objective is at most what each item can keep after paying them, plus the
-most that each row can collect from a plan that fits in it. The curves are linear between the points
-of a grid that divides the row's capacity evenly, so that most is reached on the grid, and dynamic
-programming finds it exactly. The curves are improved a row at a time, by the star update of
-max-product linear programming (MPLP).
+A linear price cannot say that two flows fit in a link but two and a half do not. So each short row
+r charges each of its items along a function λᵣᵢ. For any such functions no plan beats
+
+    Σᵢ max over t of (gᵢ(t) − Σᵣ λᵣᵢ(t))  +  Σᵣ max over plans within row r of Σᵢ λᵣᵢ(tᵢ),
+
+since the charges cancel at any one plan; the other rows keep their linear prices. Each λ is linear
+between the points of a grid that divides the row's capacity evenly, so the second maximum is on the
+grid, where dynamic programming finds it exactly. The functions are improved a row at a time, by the
+star update of max-product linear programming (MPLP).
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from sigmodel._common.arrays import Floats, Ints
-from sigmodel.problems.rows import Matrix
+from sigmodel._common.arrays import Floats
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.prices import LagrangianBound, Prices, item_maxima
-from sigmodel.solvers.outer.short_rows import IMPOSSIBLE, STEPS, ShortRows
+from sigmodel.solvers.outer.short_rows import IMPOSSIBLE, STEPS, Decomposition, ShortRows
 
 _SWEEPS = 10  # between two evaluations of the bound
-_MOMENTUM = 0.8
-
-
-@dataclass(frozen=True, eq=False)
-class Decomposition:
-    """What each short row charges each of its items, at the points of the row's grid."""
-
-    rows: ShortRows
-    table: Floats  # one line for each entry of the rows
-
-    @property
-    def points(self) -> tuple[Ints, Floats]:
-        """The items and amounts at which some curve bends."""
-        return np.repeat(self.rows.item, STEPS + 1), self.rows.grid.ravel()
-
-    @cached_property
-    def collected(self) -> Floats:
-        """The most that an entry's row collects with that item at each point of the grid."""
-        table = np.where(self.rows.possible, self.table, IMPOSSIBLE)
-        return np.concatenate(
-            [batch.max_marginals(table[batch.part]) for batch in self.rows.batches]
-        )
-
-    @cached_property
-    def row_maxima(self) -> Floats:
-        """The most that each row collects, with an allowance for rounding."""
-        row_maxima = np.full(self.rows.count, -np.inf)
-        np.maximum.at(row_maxima, self.rows.row, self.collected.max(axis=1))
-        row_maxima += 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
-        return row_maxima
-
-    def charges(self, item: Ints, amount: Floats) -> Matrix:
-        """Return what each row charges for these amounts of these items, a column for each."""
-        point, entry, step, share = self.rows.locate(item, amount)
-        charges = self.table[entry, step] * (1 - share) + self.table[entry, step + 1] * share
-        places = self.rows.row[entry], point
-        return sparse.csr_array((charges, places), (self.rows.count, len(item)))
+_MOMENTUM = 0.8  # the share of the last sweep's change that is made again before the next
 
 
 def improving_bounds(
@@ -89,16 +53,15 @@ def improving_bounds(
 
 
 class _Sweep:
-    """Updates every row's curves once, so that its items and the row agree on what is best."""
+    """Sets each row's λᵣᵢ to minimise the bound on the grid, with the other rows' held fixed."""
 
     def __init__(self, rows: ShortRows, prices: Prices) -> None:
         program = prices.program
         self.rows, returns = rows, program.returns
         item, amount = np.repeat(rows.item, STEPS + 1), rows.nearest_allowed.ravel()
-        earned = returns.value(amount, item) - returns.gains.base[item]
-        earned += prices.margins[item] * (amount - returns.low[item]) - prices.count_price * (
-            amount > 0
-        )
+        earned = prices.weights[item] * (returns.value(amount, item) - returns.base[item])
+        earned += prices.margins[item] * (amount - returns.low[item])
+        earned -= prices.count_price * ((amount > 0) & program.counted[item])
         self.unit = float(np.abs(earned).max()) or 1.0
         self.earned = earned.reshape(-1, STEPS + 1)
         paid = rows.interpolation(item, amount)

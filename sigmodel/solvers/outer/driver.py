@@ -1,19 +1,17 @@
-"""Solves a knapsack with side constraints: by the fast engine where it can, and else by MILPs."""
+"""Solves any model: by the one-budget engine on parts of it if that is enough, else by MILPs."""
 
 from __future__ import annotations
 
 import math
 import time
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.model.program import Program
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.model.model import Model
 from sigmodel.problems.outcome import GRACE, Outcome, Stop, StoppingCriteria
-from sigmodel.solvers.conflict import explain, hidden_conflict, no_plan
+from sigmodel.solvers.outer.normal_form import normal_form
 from sigmodel.solvers.outer.polish import row_price
 from sigmodel.solvers.outer.refine import close_gap
 from sigmodel.solvers.outer.relaxations import solve_separable
@@ -25,39 +23,64 @@ FAST_ENGINE = "branch-and-bound"
 _PRICE_SECONDS = 0.2  # that the shadow price may take past the time limit
 
 
-def outer_approximation(
-    problem: Knapsack, limits: StoppingCriteria, penalty: float = 0.0, *, fast: bool = True
-) -> Outcome:
-    """Maximise the items' value less ``penalty`` times the spend; the bound is on the same.
+def accepts(model: Model) -> bool:
+    """Say whether this engine can solve a model, which it can if there is any term."""
+    return len(model.terms) > 0
 
-    With ``fast``, the single-budget engine is tried first on parts of the problem.
+
+def solve(model: Model, criteria: StoppingCriteria, *, fast: bool = True) -> Outcome:
+    """Maximise a model's objective.
+
+    Parameters
+    ----------
+    model
+        Its bounds and linear rows must keep each term's argument in a finite range.
+    criteria
+        When to stop.
+    fast
+        Whether the one-budget engine is tried first on parts of the model.
+
+    Returns
+    -------
+    Outcome
+        The variables, and a bound if one is proved. Without a plan it says only why it stopped.
+
+    Raises
+    ------
+    InputError
+        If nothing bounds an argument, or a curve is unusable on its range.
     """
-    search = started_search(problem, limits, penalty)
-    stop, engine = solve_separable(search) if fast and not penalty else None, FAST_ENGINE
+    search = started_search(model, criteria)
+    stop, engine = solve_separable(search) if fast else None, FAST_ENGINE
     if stop is None:
         (stop, _), engine = close_gap(search), ENGINE
-    if search.plan is None:
-        return replace(explain(search.program.restrictions, stop, limits), engine=engine)
-    if conflict := hidden_conflict(search.program.restrictions, search.plan, limits.deadline):
-        return replace(no_plan(Stop.NO_PLAN, conflict), engine=engine)
-    price = None if stop is Stop.INTERRUPTED else _shadow_price(problem, search, search.plan)
-    bound = max(search.bound, search.value) if search.bound < math.inf else None
-    return Outcome(search.plan, stop, bound, price, engine)
+    program, plan = search.program, search.plan
+    proved = program.returns.proved
+    if not proved and (stop is Stop.GAP_CLOSED or (stop is Stop.NO_PLAN and model.terms_in_rows)):
+        stop = Stop.STALLED
+    if plan is None:
+        return Outcome(None, stop, engine=engine)
+    price = None if stop is Stop.INTERRUPTED else _shadow_price(search, plan)
+    bound = max(search.bound, search.value) if proved and search.bound < math.inf else None
+    return Outcome(program.variables(plan), stop, bound, price, engine)
 
 
-def started_search(problem: Knapsack, limits: StoppingCriteria, penalty: float = 0.0) -> Search:
-    """Return a search that has tried the least plan and today's."""
-    program = Program.of(problem, penalty)
-    search = Search(program, limits)
-    search.offer(np.where(program.switches, 0.0, program.least_served))
-    if problem.items.current is not None:
-        search.offer(np.array(problem.items.current))
+def started_search(model: Model, criteria: StoppingCriteria) -> Search:
+    """Return a search that has tried the least plan and the model's own starts."""
+    program = normal_form(model)
+    search, least = Search(program, criteria), np.clip(0.0, *program.limits)
+    least[: len(program.returns)] = np.where(program.switches, 0.0, program.least_on)
+    search.offer(least)
+    for start in model.starts:
+        search.offer(program.columns(start))
     return search
 
 
-def _shadow_price(problem: Knapsack, search: Search, plan: Floats) -> float | None:
-    if problem.budget is not None and time.perf_counter() < search.limits.deadline + 2 * GRACE:
-        deadline = max(search.limits.deadline, time.perf_counter() + _PRICE_SECONDS)
+def _shadow_price(search: Search, plan: Floats) -> float | None:
+    """Return the price of the budget, which is the last of the model's rows."""
+    model, now = search.program.model, time.perf_counter()
+    if model.budget is not None and now < search.limits.deadline + 2 * GRACE:
+        deadline = max(search.limits.deadline, now + _PRICE_SECONDS)
         with suppress(KeyboardInterrupt):
-            return row_price(search.program, plan, len(search.program.rows) - 1, deadline)
+            return row_price(search.program, plan, len(model.rows) - 1, deadline)
     return None

@@ -1,22 +1,24 @@
-"""The MILP that lies above the returns: corners as columns, and binaries that choose a piece."""
+"""The MILP that lies above the returns: corners as columns, and binaries that choose a piece.
+
+In a piece with corners (tⱼ, hⱼ), an item is (t, h) = Σ λⱼ·(tⱼ, hⱼ) for λ ≥ 0 with Σ λⱼ = 1, and h
+stands for g(t) in the objective and the links. The lines between the corners lie above g, so each
+plan is a solution of at least the same value, and the MILP's dual bound is a bound on the program.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.model.program import Program
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.linear import LinearModel
 from sigmodel.solvers.outer.cells import Cells
-
-if TYPE_CHECKING:
-    from sigmodel.solvers.outer.decomposition import Decomposition
+from sigmodel.solvers.outer.program import Program
+from sigmodel.solvers.outer.short_rows import Decomposition
 
 # A row is measured against at least this share of its terms, whose rounding blurs its limits.
 _LEAST_SHARE = 1e-3
@@ -38,15 +40,13 @@ class Pieces:
     on: Bools
     opens: Bools  # the corner is the first of its piece
     decomposition: Decomposition | None = None
-    variable_bounds: bool = (
-        True  # with the rows that tie an item's being served to a user's whole number
-    )
+    variable_bounds: bool = True  # with the rows on ≤ y of the variable upper bounds
 
     @classmethod
     def over(
         cls, program: Program, cells: Cells, decomposition: Decomposition | None = None
     ) -> Pieces:
-        """Cover the cells. With price decomposition, each of their rows gives a cut."""
+        """Cover the cells. With a decomposition, each of its rows gives a cut."""
         opens = ~(cells.continues & cells.concave)
         if decomposition is not None:  # a cut is linear only between the curves' own points
             cells, parent = cells.split(*decomposition.points)
@@ -61,38 +61,42 @@ class Pieces:
 
     @cached_property
     def model(self) -> LinearModel:
-        """The MILP. The program's rows come first, then the cap on items served, if any."""
-        program, stated = self.program, self.program.restrictions
+        """The MILP. The program's rows come first, then its links, then any cap on items on."""
+        program, links = self.program, self.program.links
         others, count = program.others, len(self._columns)
         units = program.units[others]
         start, moves = self.amounts
         on_items = program.rows.matrix[:, : len(start)]
         taken = on_items @ start
         blocks = [(on_items @ moves, program.rows.upper - taken)]
-        if stated.max_served is not None:
-            always, switched = self._linear(self.on.astype(float))
+        first_height, heights = self._linear(self.height)
+        blocks.append((-heights[links.item], first_height[links.item]))
+        if program.max_on is not None:
+            always, switched = self._linear((self.on & program.counted[self.item]).astype(float))
             total = sparse.csr_array(switched.sum(axis=0)[None])
-            blocks.append((total, np.array([stated.max_served - always.sum()])))
+            blocks.append((total, np.array([program.max_on - always.sum()])))
         if self.decomposition is not None:
             blocks.append(self._cuts(self.decomposition))
         on_items_side, bound_limits, on_indicators = self._variable_bound_rows()
         blocks += [self._piece_rows(), self._symmetry_rows(), (on_items_side, bound_limits)]
         upper = np.concatenate([limit for _, limit in blocks])
         added = len(upper) - len(taken)
-        rest = program.rows.matrix[:, others] @ sparse.diags_array(units)
-        between = sparse.csr_array((added - len(bound_limits), len(units)))
+        rest = sparse.vstack([program.rows.matrix, links.matrix], format="csr")[:, others]
+        rest = rest @ sparse.diags_array(units)
+        between = sparse.csr_array((added - len(links.item) - len(bound_limits), len(units)))
         rest = sparse.vstack([rest, between, on_indicators])
-        base, rises = self._linear(self.height + program.cost[self.item] * self.amount)
+        earned = self.height * program.in_objective[self.item]
+        base, rises = self._linear(earned + program.cost[self.item] * self.amount)
         return LinearModel(
             cost=np.append(rises.sum(axis=0), program.cost[others] * units),
             offset=float(base.sum()) + program.constant,
             matrix=sparse.csr_array(sparse.hstack([sparse.vstack([b for b, _ in blocks]), rest])),
             lower=np.append(program.rows.lower - taken, np.full(added, -np.inf)),
             upper=upper,
-            low=np.append(np.zeros(count), stated.low[others] / units),
-            high=np.append(np.ones(count), stated.high[others] / units),
-            integer=np.append(self.opens[self._columns], stated.integer[others]),
-            least_size=np.append(_LEAST_SHARE * (abs(on_items) @ start), np.zeros(added)),
+            low=np.append(np.zeros(count), program.low[others] / units),
+            high=np.append(np.ones(count), program.high[others] / units),
+            integer=np.append(self.opens[self._columns], program.integer[others]),
+            least_size=np.append(_LEAST_SHARE * (abs(on_items) @ abs(start)), np.zeros(added)),
         )
 
     @cached_property
@@ -121,14 +125,17 @@ class Pieces:
         cleaned = solution.copy()
         cleaned[: len(self._columns)] = np.where(self.opens, 0, weights * within)[self._columns]
         x, count = self.mixed_plan(cleaned), len(chosen)
-        x[:count] += self.amount[chosen] - self.amounts[0]
+        left, right = self.amount[chosen], self.amount[chosen]
+        np.maximum.at(right, self.item[within], self.amount[within])
+        # Rounding must not carry an amount out of its piece, and perhaps across a jump.
+        x[:count] = np.clip(left + self.amounts[1] @ cleaned[: len(self._columns)], left, right)
         heights = self._linear(self.height)[1] @ cleaned[: len(self._columns)]
         return x, heights + self.height[chosen]
 
     def choices(self, x: Floats) -> Floats:
         """Return columns whose integer ones choose the pieces, and whole numbers, of a plan."""
         amounts = x[self.item]
-        reached = (amounts >= self.amount) & (amounts > 0)
+        reached = (amounts >= self.amount) & ~((amounts == 0) & (self.amount == 0) & self.on)
         return np.append(reached[self._columns], x[self.program.others])
 
     @cached_property
@@ -173,7 +180,7 @@ class Pieces:
         before, columns = self.program.predecessor, self._columns
         paired = before >= 0
         paired[before[paired]] = True
-        binaries = np.flatnonzero((self.opens & paired[self.item])[columns])
+        binaries = np.flatnonzero((self.opens & self.on & paired[self.item])[columns])
         corners = columns[binaries]
         keys = zip(self.item[corners].tolist(), self.amount[corners].tolist(), strict=True)
         known = dict(zip(keys, binaries.tolist(), strict=True))
@@ -187,12 +194,13 @@ class Pieces:
         return sparse.csr_array((entries, places), (len(pairs), len(columns))), np.zeros(len(pairs))
 
     def _variable_bound_rows(self) -> tuple[Matrix, Floats, Matrix]:
-        """Return the corners' side, the limits and the other columns' side of served ≤ y.
+        """Return the corners' side, the limits and the other columns' side of on ≤ y.
 
         Under t ≤ M·y alone, a y within HiGHS's tolerance of 0 buys real returns on a steep start.
         """
         items, indicators = (
-            part if self.variable_bounds else part[:0] for part in self.program.gates
+            part if self.variable_bounds else part[:0]
+            for part in self.program.variable_upper_bounds
         )
         always, switched = self._linear(self.on.astype(float))
         others = self.program.others

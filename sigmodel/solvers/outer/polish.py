@@ -1,4 +1,10 @@
-"""Local ascent on the real curves, by linear programs over ever shorter steps."""
+"""Local ascent on the real curves, by successive linear programs in a shrinking trust region.
+
+Each step maximises concave lines that lie under each g near the plan: the tangent where g is
+convex, and secants where it is concave. A value that must equal its term follows one line instead.
+Where a step leaves a row with terms broken, the least move that keeps the linearised rows is taken
+until it holds, which is Newton's method. No bound rests on this, and each plan is checked.
+"""
 
 from __future__ import annotations
 
@@ -9,144 +15,215 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Floats
-from sigmodel.model.program import Program
 from sigmodel.problems.implied_bounds import propagate
 from sigmodel.problems.outcome import Stop
-from sigmodel.solvers.linear import LinearModel, LinearResult
+from sigmodel.solvers.linear import LinearModel
+from sigmodel.solvers.outer.program import Program
 
-_OFFSETS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]
+_OFFSETS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]  # of the secants, in radii
 _MAX_STEPS = 40
+_SHRINK = 32  # the most that the radius falls in a step; the shortest secant is 1/64 of it
+_NO_GAIN = 1e-2  # times finest², a share of the value: a gain this small is no reason to go on
 _EXACT = 1e-13  # a plan that keeps its rows this well owes nothing to the checker's tolerance
-_OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
+_NEAR = 1e-6  # the largest residual of a better plan that is worth repairing
+_MOST_REPAIRS = 2  # after which a plan within the checker's tolerance counts as exact
+_MOVE_PER_RESIDUAL = 1e3  # the radius that a repair is expected to need
+_NEWTON_STEPS = 8
+_LEAST_RADIUS = 1e-8  # of a Newton step: shorter secants are mostly rounding
+# A row is measured against at least this share of its terms, in a step and in a Newton step.
+_LEAST_SHARE, _LEAST_NEWTON_SHARE = 1e-4, 1e-6
+_TOLERANCE = 1e-10  # on the rows of these LPs, the tightest that HiGHS takes
+_BLUR = 1e-12  # of an amount and its moves: this near to a limit is on it
+_PRICE_MOVE = 1e-6  # of each amount, in the LP for a price
+# That LP loosens its row by this share of the smallest move, so that no move reaches its limit,
+# but counts no move as less than this share of the largest, which HiGHS would not see.
+_PRICE_SLACK, _VISIBLE_MOVE = 1e-2, 1e-4
+_INFINITE_PRICE = 1e100  # comes only from an infinite slope
+
+Limits = tuple[Floats, Floats]
 
 
 def ascend(
     program: Program, start: Floats, deadline: float, *, finest: float, radius: float = 0.5
 ) -> Iterator[Floats]:
-    """Yield ever better plans with the same whole numbers and the same items switched on.
+    """Yield ever better plans with the same whole numbers, the same items on, and no jump crossed.
 
     The start need not keep the rows. Radii are shares of each item's scale, from ``radius`` down
     to ``finest``.
     """
-    low, high = _limits_around(program, start, *program.limits)
-    x = np.clip(start, low, high)
-    allow = program.restrictions.allow
-    exact, value, repairs = allow(x, _EXACT), program.value(x), 0
+    limits, allows = _limits_around(program, start, *program.limits), program.allows
+    x = _restored(program, np.clip(start, *limits), limits, deadline)
+    exact, value, repairs = allows(x, _EXACT), program.value(x), 0
     if exact:
         yield x
     for _ in range(_MAX_STEPS):
         if radius < finest or time.perf_counter() >= deadline:
             break
-        far = not exact and not _near(program, x, 1e-3 * radius)
-        result, moved, longest = _step(program, x, (low, high), radius, deadline, far=far)
-        if result.stop is Stop.INTERRUPTED:
-            raise KeyboardInterrupt
-        if result.stop is not Stop.GAP_CLOSED:
+        far = not exact and _residual(program, x) > radius / _MOVE_PER_RESIDUAL
+        moved, longest = _step(program, x, limits, radius, deadline, far=far)
+        if moved is None:
             break
+        moved = _restored(program, moved, limits, deadline)
         gain = program.value(moved) - value
-        if not exact or (gain > 0 and _near(program, moved, 1e-6)):
+        if exact and _residual(program, moved) > _NEAR:
+            gain = 0.0
+        if not exact or gain > 0:
             x, value = moved, value + gain
-            repairs = 0 if allow(x, _EXACT) else repairs + 1
-            exact = repairs == 0 or (repairs > 2 and allow(x))
+            repairs = 0 if allows(x, _EXACT) else repairs + 1
+            exact = repairs == 0 or (repairs > _MOST_REPAIRS and allows(x))
             if exact:
                 yield x
-        if gain <= 1e-2 * finest**2 * abs(value):
-            radius /= 32 if exact else 2
-        elif longest < 0.99:
-            radius *= min(max(2 * longest, 1 / 32), 0.5)
-    if not exact and allow(x):
+        if gain <= _NO_GAIN * finest**2 * abs(value):
+            radius /= _SHRINK if exact else 2
+        elif longest < 0.99:  # the trust region did not bind
+            radius *= min(max(2 * longest, 1 / _SHRINK), 0.5)
+    if not exact and allows(x):
         yield x
 
 
 def row_price(program: Program, x: Floats, row: int, deadline: float) -> float | None:
     """Return what a little more of a row's upper limit earns for each unit, at a polished plan."""
-    stated, rows = program.restrictions, program.rows
-    low, high = _limits_around(program, x, stated.low, stated.high)
-    slopes = program.returns.slope(x) + program.cost
-    units = 1e-6 * np.where(x > 0, x, np.where(program.units > 0, program.units, x.max() or 1.0))
+    rows, returns = program.rows, program.returns
+    if len(program.links.item):
+        return None
+    low, high = _limits_around(program, x, program.low, program.high)
+    slopes = program.cost.copy()
+    slopes[: len(returns)] += returns.slope(x[: len(returns)])
+    typical = np.where(program.units > 0, program.units, np.abs(x).max() or 1.0)
+    units = _PRICE_MOVE * np.where(x != 0, np.abs(x), typical)
     matrix = sparse.csr_array(rows.matrix @ sparse.diags_array(units))
     total, steps = rows.matrix @ x, matrix[[row]].data
     lower, upper = np.minimum(rows.lower - total, 0.0), np.maximum(rows.upper - total, 0.0)
-    upper[row] += 1e-2 * max(steps.min(initial=np.inf), 1e-4 * steps.max(initial=0.0))
+    smallest = max(steps.min(initial=np.inf), _VISIBLE_MOVE * steps.max(initial=0.0))
+    upper[row] += _PRICE_SLACK * smallest
     down, up = np.clip((low - x) / units, -1, 0), np.clip((high - x) / units, 0, 1)
     rises = np.where(up > down, slopes * units, 0.0)
     model = LinearModel(rises, 0.0, matrix, lower, upper, down, up, np.zeros(len(x), bool))
-    duals = model.solve(deadline, **_OPTIONS).duals
-    return None if duals is None or duals[row] > 1e100 else max(float(duals[row]), 0.0) + 0.0
+    duals = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE).duals
+    if duals is None or duals[row] > _INFINITE_PRICE:
+        return None
+    return max(float(duals[row]), 0.0) + 0.0
 
 
-def _near(program: Program, x: Floats, share: float) -> bool:
-    """Say whether moving each term by about this share of itself would keep every row."""
-    return bool((program.rows.residual(x) <= share).all())
+def _residual(program: Program, x: Floats) -> float:
+    """Return about what share of itself each column must move by to keep every row."""
+    return float(program.rows.residual(x).max(initial=0.0))
 
 
-def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Fix the whole numbers, and the choice between 0 and being served, at the nearest to x."""
-    stated, returns, count = program.restrictions, program.returns, len(program.returns)
-    amounts, least = x[:count], program.least_served
-    on = ~program.switches | ((amounts >= least / 2) & (least <= returns.high))
-    if stated.max_served is not None:
-        gains = np.where(amounts > 0, returns.value(amounts) - returns.gains.base, -1.0)
-        ranks = np.argsort(-np.where(program.switches, np.where(on, gains, -2.0), np.inf))
-        on[ranks[stated.max_served :]] = False
+def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> Limits:
+    """Fix the whole numbers, the items that are on and the sides of jumps at the nearest to x."""
+    returns, count = program.returns, len(program.returns)
+    amounts, least = x[:count], program.least_on
+    on = ~program.switches | (least <= 0) | ((amounts >= least / 2) & (least <= returns.high))
+    if program.max_on is not None:
+        gains = np.where(amounts != 0, np.abs(returns.value(amounts) - returns.base), -1.0)
+        priority = np.where(program.switches, np.where(on, gains, -2.0), np.inf)
+        counted = np.flatnonzero(program.counted)
+        on[counted[np.argsort(-priority[counted])[program.max_on :]]] = False
         on |= ~program.switches
     low, high = low.copy(), high.copy()
-    low[:count], high[:count] = np.where(on, least, 0.0), np.where(on, high[:count], 0.0)
-    whole = np.round(x) + 0.0
-    low, high = np.where(stated.integer, whole, low), np.where(stated.integer, whole, high)
-    # A row such as t ≤ M·y with y = 0 has no size to be measured against, and must hold exactly.
-    return propagate(program.rows, low, high) if stated.integer.any() else (low, high)
+    left, right = returns.between_jumps(np.maximum(amounts, least))
+    low[:count] = np.where(on, np.maximum(least, left), 0.0)
+    high[:count] = np.where(on, np.minimum(high[:count], right), 0.0)
+    if program.integer.any():
+        low, high = (np.where(program.integer, np.round(x) + 0.0, end) for end in (low, high))
+        # A row such as t ≤ M·y with y = 0 has no size to be measured against: it must hold exactly.
+        low, high = propagate(program.rows, low, high)
+    low[program.links.column], high[program.links.column] = -np.inf, np.inf
+    return low, high
+
+
+def _restored(program: Program, x: Floats, limits: Limits, deadline: float) -> Floats:
+    """Complete a plan, and take Newton steps toward the rows if terms stand in them."""
+    x, far = program.completed(x), False
+    for _ in range(_NEWTON_STEPS if len(program.links.item) else 0):
+        if program.allows(x, _EXACT) or time.perf_counter() >= deadline:
+            break
+        radius = min(max(_MOVE_PER_RESIDUAL * _residual(program, x), _LEAST_RADIUS), 0.5)
+        moved, _ = _step(program, x, limits, radius, deadline, far=far, least_move=True)
+        if moved is None and far:
+            break
+        x, far = (x, True) if moved is None else (program.completed(moved), False)
+    return x
+
+
+def _lines(program: Program, t: Floats, limits: Limits, offsets: Floats) -> tuple[Floats, Floats]:
+    """Return the signed widths and the slopes of lines under g, by direction, offset and item."""
+    returns, (low, high) = program.returns, limits
+    points = np.clip(t + np.array([offsets, -offsets]), low[: len(t)], high[: len(t)])
+    widths, slope = np.diff(points, axis=1), returns.slope(t)
+    rises = np.diff(returns.value(points), axis=1)
+    secants = rises / np.where(widths != 0, widths, 1.0)
+    secants[0] = np.minimum.accumulate(np.minimum(secants[0], slope))
+    secants[1] = np.maximum.accumulate(np.maximum(secants[1], np.minimum(slope, secants[0, 0])))
+    # Lines under both y and −y would leave no move. A central secant is finite, unlike a tangent.
+    links = program.links
+    equal = links.item[np.bincount(links.column)[links.column] > 1]
+    run, rise = (part[0, 0, equal] - part[1, 0, equal] for part in (widths, rises))
+    secants[:, :, equal] = rise / np.where(run != 0, run, 1.0)
+    return widths, secants
 
 
 def _step(
     program: Program,
     x: Floats,
-    limits: tuple[Floats, Floats],
+    limits: Limits,
     radius: float,
     deadline: float,
     *,
     far: bool,
-) -> tuple[LinearResult, Floats, float]:
-    """Maximise concave lines that lie under the returns near x, or all the way if ``far``.
+    least_move: bool = False,
+) -> tuple[Floats | None, float]:
+    """Keep the linearised rows within the radius, or anywhere if ``far``, and gain the most.
 
-    Return the LP's result, the plan, and the longest move of an item as a share of its radius.
+    Return the plan if the LP has one, and the longest move of an item as a share of its radius.
     """
-    returns, rows, others = program.returns, program.rows, program.others
+    returns, rows, links, others = program.returns, program.rows, program.links, program.others
     (low, high), count = limits, len(returns)
-    t = x[:count]
-    radii = radius * np.maximum(returns.scale, t - returns.low)
+    radii = radius * np.maximum(returns.scale, x[:count] - returns.low)
     offsets = np.vstack([_OFFSETS * radii, *([np.full(count, np.inf)] if far else [])])
-    points = np.clip(t + np.array([offsets, -offsets]), low[:count], high[:count])
-    widths = np.diff(points, axis=1)
-    slope = returns.slope(t)
-    secants = np.diff(returns.value(points), axis=1) / np.where(widths != 0, widths, 1.0)
-    # Where the curve is convex the tangent lies under it, and where concave the secants.
-    secants[0] = np.minimum.accumulate(np.minimum(secants[0], slope))
-    secants[1] = np.maximum.accumulate(np.maximum(secants[1], np.minimum(slope, secants[0, 0])))
+    widths, secants = _lines(program, x[:count], limits, offsets)
 
     moves = widths != 0
-    free = np.flatnonzero(low[others] < high[others]) + count
+    item, free = np.nonzero(moves)[2], np.flatnonzero(low[others] < high[others]) + count
     units = radius * program.units[free]
-    column, size = np.append(np.nonzero(moves)[2], free), np.append(widths[moves], units)
+    down, up = (low - x)[free] / units, (high - x)[free] / units
+    if least_move:  # a column for each direction, so that each has a cost
+        free, units, up = np.tile(free, 2), np.append(units, -units), np.append(up, -down).clip(0)
+        down = np.zeros(len(free))
+    column, size = np.append(item, free), np.append(widths[moves], units)
     steps = sparse.csr_array((size, (column, np.arange(len(size)))), (len(x), len(size)))
-    total, segments = rows.matrix @ x, np.count_nonzero(moves)
-    model = LinearModel(
-        cost=(np.append(secants[moves], np.zeros(len(free))) + program.cost[column]) * size,
+    rises = secants[moves] * widths[moves]
+    cost = program.cost[column] * size
+    cost[: len(item)] += rises * program.in_objective[item]
+    matrix, total = rows.matrix @ steps, rows.matrix @ x
+    lower, upper, sizes = rows.lower - total, rows.upper - total, abs(rows.matrix) @ np.abs(x)
+    if len(links.item):  # one row for each value v, and an equality if it has two links
+        _, one, sides = np.unique(links.column, return_index=True, return_counts=True)
+        g = sparse.csr_array((rises, (item, np.arange(len(item)))), (count, len(size)))
+        linked = links.matrix[one] @ steps - g[links.item[one]]
+        matrix = sparse.vstack([matrix, linked], format="csr")
+        lower = np.append(lower, np.where(sides > 1, 0.0, -np.inf))
+        upper = np.append(upper, np.zeros(len(one)))
+        sizes = np.append(sizes, np.abs(x[links.column[one]]))
+    result = LinearModel(
+        cost=-np.abs(size) / program.units[column] if least_move else cost,
         offset=0.0,
-        matrix=rows.matrix @ steps,
-        lower=rows.lower - total,
-        upper=rows.upper - total,
-        low=np.append(np.zeros(segments), (low - x)[free] / units),
-        high=np.append(np.ones(segments), (high - x)[free] / units),
+        matrix=matrix,
+        lower=lower,
+        upper=upper,
+        low=np.append(np.zeros(len(item)), down),
+        high=np.append(np.ones(len(item)), up),
         integer=np.zeros(len(size), bool),
-        least_size=1e-4 * (abs(rows.matrix) @ np.abs(x)),
-    )
-    result = model.solve(deadline, **_OPTIONS)
-    if result.x is None:
-        return result, x, 0.0
+        least_size=(_LEAST_NEWTON_SHARE if least_move else _LEAST_SHARE) * sizes,
+    ).solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+    if result.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    if result.stop is not Stop.GAP_CLOSED or result.x is None:
+        return None, 0.0
     move = steps @ result.x
     # A move that ends on a limit must end exactly there: a row may have no other term.
-    blur = 1e-12 * (np.abs(x) + abs(steps) @ np.abs(result.x))
+    blur = _BLUR * (np.abs(x) + abs(steps) @ np.abs(result.x))
     moved = np.where(np.abs(x + move) <= blur, 0.0, x + move)
     moved = np.where(moved <= low + blur, low, np.where(moved >= high - blur, high, moved))
-    return result, moved, float((np.abs(move[:count]) / np.where(radii > 0, radii, 1.0)).max())
+    return moved, float((np.abs(move[:count]) / np.where(radii > 0, radii, 1.0)).max())

@@ -1,4 +1,9 @@
-"""The rounds of the outer approximation: solve a MILP, polish its plan, and tighten the lines."""
+"""The rounds of the outer approximation: solve a MILP, polish its plan, and tighten the lines.
+
+A round keeps the cells that the Lagrangian bound allows a plan worth some floor to use. Any other
+plan is worth less, so max(floor, the MILP's bound) is a bound. Each round adds corners where its
+plan claimed more than the curves give, so the same claim is never made twice.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +13,39 @@ import time
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.problems.outcome import Stop
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE
 from sigmodel.solvers.linear import LinearResult
-from sigmodel.solvers.outer.boxes import MOST_SIZE, search_boxes
+from sigmodel.solvers.outer.boxes import search_boxes, suits_boxes
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.prices import LagrangianBound
 from sigmodel.solvers.outer.search import Search, price_rows
 
-# The largest errors allowed in the lines above an item, as shares of its rise.
+# The largest errors allowed in the lines above an item, as shares of its spread.
 _CONCAVE_ERROR = 2e-3
 _CONVEX_ERROR = 2e-2
-_BESIDE = np.array([-0.03, -0.002, 0.0, 0.002, 0.03])[:, None]  # shares of an item's scale
-_FEW_ITEMS = 16
-_CORE_NODES = 200
+# Nor may they pass these shares of the gap that is still open. Chords cost binaries, so get more.
+_CONCAVE_MARGIN, _CONVEX_MARGIN = 1 / 40, 1 / 4
+_LEAST_FINENESS = 1 / 256  # the errors halve after each round that leaves the gap open, to this
+# Errors under these add many columns and little accuracy: a share of gap·spread for each item, and
+# a share of the allowed gap for all together.
+_FINEST_OF_SPREAD, _FINEST_OF_GAP = 0.1, 0.01
+_BESIDE = np.array([-0.03, -0.002, 0.0, 0.002, 0.03])[:, None]  # corners by the plan, in scales
+# With more than _FEW_ITEMS, core MILPs come first: over the cells within a margin of the bound,
+# which starts at a share of the mean spread and grows. Each has few nodes and a share of the time.
+_FEW_ITEMS, _FIRST_MARGIN, _MARGIN_GROWTH = 16, 0.01, 3
+_CORE_NODES, _CORE_SHARE = 200, 0.25
+# A MILP is solved to this share of the open gap, but no closer than this share of the allowed one.
+_OPEN_GAP_SHARE, _ALLOWED_GAP_SHARE = 0.1, 0.3
+# It leaves time for this many polishes, but at most this share; one may run these seconds late.
+_POLISHES, _POLISH_SHARE, _POLISH_GRACE = 1.5, 0.1, 0.05
+_TOLERANCE_SHARE, _LOOSEST_TOLERANCE = 0.01, 1e-7  # HiGHS's on rows: a share of the gap, at most
+# Claims within this share of the allowed gap, over all items, get no corner. A linked item's worth
+# is only a guess, so its share is smaller.
+_HARMLESS, _HARMLESS_IF_LINKED = 0.02, 2e-5
+_NO_PROGRESS = 0.9  # of the gap, left by a round with no new corner: be careful, and then give up
+_BOXES_SHARE = 0.5  # of the time left
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
@@ -64,17 +86,19 @@ class Refinement:
         self.search, self.dual, self.program = search, dual, search.program
         self._points: list[tuple[Ints, Floats]] = []
         self._fineness = 1.0
-        self._tolerance = min(max(search.limits.gap / 100, TOLERANCE), 1e-7)
+        self._tolerance = min(
+            max(_TOLERANCE_SHARE * search.limits.gap, TOLERANCE), _LOOSEST_TOLERANCE
+        )
         self._careful = False
 
     def run(self) -> None:
         """Close the gap, or raise `Halt`."""
-        search, rise = self.search, self.program.returns.rise
+        search, spread = self.search, self.program.returns.spread * self.program.worth
         # Among many items, small MILPs over the most promising cells find the good plans first.
-        margin = 0.01 * float(rise.mean()) if len(rise) > _FEW_ITEMS else math.inf
+        margin = _FIRST_MARGIN * float(spread.mean()) if len(spread) > _FEW_ITEMS else math.inf
         while not search.is_closed and 0 < 2 * margin < self.dual.bound - search.cutoff < math.inf:
             self._round(self.dual.bound - margin, core=True)
-            margin *= 3
+            margin *= _MARGIN_GROWTH
         slow_rounds = 0
         while not search.is_closed:
             cutoff, gap = search.cutoff, search.bound - search.value
@@ -100,12 +124,12 @@ class Refinement:
                 return pieces, False
 
     def _cross_ridge(self) -> None:
-        """Give the boxes half of the time that is left, if the program is small enough."""
+        """Give the boxes a share of the time that is left, if the program suits them."""
         search, program = self.search, self.program
         cells = self.dual.cells_above(search.cutoff)
-        small = len(program.cost) + len(program.rows) <= MOST_SIZE
-        if small and search.plan is not None and cells.cover_all_items and not search.is_closed:
-            search_boxes(search, cells, search.limits.share(0.5))
+        is_open = search.plan is not None and cells.cover_all_items and not search.is_closed
+        if is_open and suits_boxes(program):
+            search_boxes(search, cells, search.limits.share(_BOXES_SHARE))
 
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
@@ -129,28 +153,29 @@ class Refinement:
         points = list(self._points)
         if plan is not None:
             amounts = plan[: len(returns)]
-            inside = np.flatnonzero(
-                (amounts > self.program.least_served) & (amounts < returns.high)
-            )
+            inside = np.flatnonzero((amounts > self.program.least_on) & (amounts < returns.high))
             beside = amounts[inside] + _BESIDE * returns.scale[inside]
             points.append(self._shared(np.tile(inside, len(_BESIDE)), beside.ravel()))
         if points:
             cells, _ = cells.split(*map(np.concatenate, zip(*points, strict=True)))
-        # Finer lines than this add many columns and little accuracy.
-        finest = 0.1 * self.search.limits.gap * returns.rise
-        finest = np.maximum(finest, 0.01 * self.search.allowance / len(returns))
-        concave = np.minimum(_CONCAVE_ERROR * returns.rise, margin / 40) * self._fineness
-        convex = np.minimum(_CONVEX_ERROR * returns.rise, margin / 4) * self._fineness**0.5
+        spread, worth, fineness = returns.spread, self.program.worth, self._fineness
+        finest = _FINEST_OF_GAP * self.search.allowance / len(returns) / worth
+        finest = np.maximum(finest, _FINEST_OF_SPREAD * self.search.limits.gap * spread)
+        concave = np.minimum(_CONCAVE_ERROR * spread, _CONCAVE_MARGIN * margin / worth) * fineness
+        convex = np.minimum(_CONVEX_ERROR * spread, _CONVEX_MARGIN * margin / worth) * fineness**0.5
         return self.search.refined(cells, np.maximum(concave, finest), np.maximum(convex, finest))
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
         """Solve one MILP, learn from its plan, and return its bound."""
         search, limits = self.search, self.search.limits
-        closest = 0.3 * search.allowance
+        closest = _ALLOWED_GAP_SHARE * search.allowance
         known = search.bound - search.value
-        gap = max(closest, 0.1 * known if known < math.inf and not self._careful else 0.0)
+        gap = max(
+            closest, _OPEN_GAP_SHARE * known if known < math.inf and not self._careful else 0.0
+        )
         left = limits.seconds_left
-        seconds = left / 4 if core else left - min(1.5 * search.polish_seconds, 0.1 * left)
+        reserve = min(_POLISHES * search.polish_seconds, _POLISH_SHARE * left)
+        seconds = _CORE_SHARE * left if core else left - reserve
         options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
         options["mip_max_nodes"] = _CORE_NODES if core else MOST_NODES
         if self._careful:
@@ -165,8 +190,8 @@ class Refinement:
         if result.stop is Stop.FINISHED and not core:  # at MOST_NODES
             raise Halt(Stop.MEMORY_LIMIT)
         if not core and result.bound > search.cutoff:
-            self._fineness = max(self._fineness / 2, 1 / 256)
-            if not learnt and search.bound - search.value >= 0.9 * known:
+            self._fineness = max(self._fineness / 2, _LEAST_FINENESS)
+            if not learnt and search.bound - search.value >= _NO_PROGRESS * known:
                 if self._careful:
                     raise Halt(Stop.STALLED)
                 self._careful, self._tolerance = True, TOLERANCE
@@ -190,15 +215,14 @@ class Refinement:
         if result.stop is Stop.INTERRUPTED:
             search.offer(x)
             return False
-        polished = search.polish(x, grace=0.05)
+        polished = search.polish(x, grace=_POLISH_GRACE)
         amounts = x[: len(returns)]
         earned = returns.value(amounts)
-        errors = claimed - earned
-        size = self.program.size(x)
+        errors = claimed - earned - 2 * returns.allowance  # no corner removes an allowance
+        share = np.where(self.program.in_objective, _HARMLESS, _HARMLESS_IF_LINKED)
+        harmless = share * search.limits.gap * self.program.size(x) / len(errors)
         noise = 1e-14 * np.abs(earned)
-        wrong = np.flatnonzero(
-            errors > np.maximum(0.02 * search.limits.gap * size / len(errors), noise)
-        )
+        wrong = np.flatnonzero(errors > np.maximum(harmless / self.program.worth, noise))
         self._points.append(self._shared(wrong, amounts[wrong]))
         if polished is not None:
             self._points.append(self._shared(np.arange(len(returns)), polished[: len(returns)]))
@@ -208,7 +232,7 @@ class Refinement:
 
     def _shared(self, item: Ints, at: Floats) -> tuple[Ints, Floats]:
         """Give each point to every item with the same returns, which would only take its place."""
-        alike = self.program.alike
+        alike = self.program.returns.alike
         order = np.argsort(alike, kind="stable")
         kinds, points = np.unique(np.array([alike[item], at]), axis=1)
         starts, ends = (np.searchsorted(alike[order], kinds, side) for side in ("left", "right"))
@@ -223,9 +247,8 @@ def _next_corners(pieces: Pieces, item: Ints, at: Floats) -> Floats:
     """Return amounts a little way from ``at`` toward each item's next corner."""
     position = np.full(len(pieces.program.returns), np.inf)
     position[item] = at
-    ahead = np.where(
-        pieces.amount > position[pieces.item] * (1 + 1e-12) + 1e-100, pieces.amount, np.inf
-    )
+    beyond = position + 1e-12 * np.abs(position) + 1e-100
+    ahead = np.where(pieces.amount > beyond[pieces.item], pieces.amount, np.inf)
     nearest = np.full(len(position), np.inf)
     np.minimum.at(nearest, pieces.item, ahead)
     return np.asarray(at + (nearest[item] - at) / 8)

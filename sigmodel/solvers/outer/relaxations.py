@@ -1,4 +1,9 @@
-"""Relaxations to budgets that share no item, which the single-budget engine solves exactly."""
+"""Relaxations to budgets that share no item, which the one-budget engine solves exactly.
+
+Dropping rows, min_active and the cap on items on can only raise the optimum. What is left splits
+into one problem for each budget, and their bounds add up. This needs S-shaped items that are the
+whole objective and the only columns; any other program is left to the later stages.
+"""
 
 from __future__ import annotations
 
@@ -7,21 +12,26 @@ import time
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.model.program import Program
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.budget import maximise
+from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.search import Search
 
-_TIME_SHARE = 0.25
+_TIME_SHARE = 0.25  # of the time left, for one relaxation
+_GAP_SHARE = 0.9  # for each budget, so that the sum is within the search's cutoff
 _LONGEST = 5.0  # seconds for one relaxation, which may turn out to be of no use
 
 
 def solve_separable(search: Search) -> Stop | None:
     """Try each relaxation. Return why the search is over, or None if it must go on."""
+    program = search.program
+    gains = program.returns.s_shaped
+    if gains is None or len(program.cost) > len(gains) or program.cost.any():
+        return None
     try:
-        for rows in _families(search.program):
-            plan, bound = _solve(search, rows)
+        for rows in _families(program):
+            plan, bound = _solve(search, gains, rows)
             search.tighten(bound)
             search.offer(plan)
             if search.is_closed:
@@ -52,15 +62,15 @@ def _families(program: Program) -> list[Ints]:
     return last + ([budgets[:-1]] if last and disjoint(budgets[:-1]) else [])
 
 
-def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
+def _solve(search: Search, whole: Gains, family: Ints) -> tuple[Floats, float]:
     """Return the best plan under these rows alone, and a bound on its value."""
     program, limits = search.program, search.limits
-    rows, returns, whole = program.rows, program.returns, program.returns.gains
+    rows, returns = program.rows, program.returns
     deadline = time.perf_counter() + min(_TIME_SHARE * limits.seconds_left, _LONGEST)
     plan = whole.high.copy()
     limited = rows.matrix[family].indices
     plan[limited] = whole.low[limited]  # where they stay if the time runs out before their row
-    rises, gained = returns.rise.copy(), 0.0
+    rises, gained = returns.spread.copy(), program.constant
     for row in family.tolist():
         part = slice(rows.matrix.indptr[row], rows.matrix.indptr[row + 1])
         members, cost = rows.matrix.indices[part].astype(np.intp), rows.matrix.data[part]
@@ -71,7 +81,7 @@ def _solve(search: Search, family: Ints) -> tuple[Floats, float]:
         capacity = float(rows.upper[row] - cost @ some.low)
         # Past the share of time, each row still gets its first plan and bound.
         deadline = max(deadline, min(time.perf_counter(), limits.deadline))
-        optimum = maximise(gains, capacity, StoppingCriteria(0.9 * limits.gap, deadline))
+        optimum = maximise(gains, capacity, StoppingCriteria(_GAP_SHARE * limits.gap, deadline))
         plan[members], rises[members] = gains.amounts(optimum.spends), 0.0
         gained += optimum.bound
         if optimum.stop is Stop.INTERRUPTED:

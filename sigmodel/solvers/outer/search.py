@@ -11,21 +11,29 @@ from contextlib import suppress
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.model.program import Program
-from sigmodel.problems.outcome import Stop, StoppingCriteria
-from sigmodel.solvers.budget.incumbent import Halt
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
 from sigmodel.solvers.outer.decomposition import improving_bounds
 from sigmodel.solvers.outer.polish import ascend
 from sigmodel.solvers.outer.prices import LagrangianBound, Prices, solve_envelope
+from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.short_rows import ShortRows
 
-# The errors allowed in the lines above an item, as shares of its rise.
+# The errors allowed in the lines above an item, as shares of its spread.
 _ENVELOPE_ERROR = 3e-3
 _DUAL_ERROR = 1e-4
 # Of the time left, for cutting cells. Writing a model over them cannot be stopped, and takes
 # several times as long.
 _CUTTING_SHARE = 0.05
+_CONVEX_SLACK = 10  # times the error: a chord is exact at its ends, where the maxima are
+_GAP_SHARE = 0.95  # that the search closes to, so that rounding cannot take a result past the gap
+# The polish stops at a radius of √gap, since the loss is about its square; but within these.
+_FINEST_RADIUS, _COARSEST_RADIUS = 1e-6, 1e-2
+_SHORT = 1e-9  # of an amount: a relaxation this near to the end of a segment is at it
+# The decomposition has this share of the time left. It stops once its last two bounds have closed
+# under _SETTLED of the gap, which counts as at most _WIDEST_GAP of the spreads.
+_DECOMPOSITION_SHARE, _SETTLED, _WIDEST_GAP = 0.5, 0.03, 0.1
+_BOUNDS_PER_POLISH = 3
 
 
 class Search:
@@ -41,7 +49,7 @@ class Search:
     @property
     def cutoff(self) -> float:
         """A plan worth no more than this is of no interest."""
-        return self.value + 0.95 * self.allowance
+        return self.value + _GAP_SHARE * self.allowance
 
     @property
     def is_closed(self) -> bool:
@@ -50,7 +58,8 @@ class Search:
 
     def offer(self, x: Floats) -> None:
         """Keep a plan if it is feasible and the best so far."""
-        if self.program.restrictions.allow(x) and (value := self.program.value(x)) > self.value:
+        x = self.program.completed(x)
+        if self.program.allows(x) and (value := self.program.value(x)) > self.value:
             self.plan, self.value = x, value
             self.allowance = self.limits.gap * self.program.size(x)
             self._report()
@@ -64,7 +73,7 @@ class Search:
     def polish(self, start: Floats, *, grace: float = 0.0) -> Floats | None:
         """Climb from a start that need not be feasible. Offer the plans, and return the last."""
         started, last = time.perf_counter(), None
-        finest = min(max(math.sqrt(self.limits.gap), 1e-6), 1e-2)
+        finest = min(max(math.sqrt(self.limits.gap), _FINEST_RADIUS), _COARSEST_RADIUS)
         for last in ascend(self.program, start, self.limits.deadline + grace, finest=finest):
             self.offer(last)
         self.polish_seconds = max(self.polish_seconds, time.perf_counter() - started)
@@ -73,7 +82,13 @@ class Search:
     def finish(self) -> None:
         """Polish the plan until its slopes agree, so that the amounts and prices are accurate."""
         if self.plan is not None and not self.limits.expired:
-            plans = ascend(self.program, self.plan, self.limits.deadline, finest=1e-6, radius=1e-2)
+            plans = ascend(
+                self.program,
+                self.plan,
+                self.limits.deadline,
+                finest=_FINEST_RADIUS,
+                radius=_COARSEST_RADIUS,
+            )
             with suppress(KeyboardInterrupt):
                 for plan in plans:
                     self.offer(plan)
@@ -88,7 +103,8 @@ class Search:
             raise Halt(Stop.TIME_LIMIT)
 
     def _report(self) -> None:
-        if self.limits.progress and self.plan is not None and self.bound < math.inf:
+        bounded = self.bound < math.inf and self.program.returns.proved
+        if self.limits.progress and self.plan is not None and bounded:
             self.limits.progress(self.value, max(self.bound, self.value))
 
 
@@ -99,11 +115,11 @@ def price_rows(search: Search) -> LagrangianBound:
     if not whole.cover_all_items:
         search.tighten(-math.inf)
         return LagrangianBound(-math.inf, whole, np.zeros(len(whole)))
-    prices = Prices(program, np.zeros(len(program.rows)))
+    prices = Prices(program, np.zeros(len(program.rows)), np.zeros(len(program.links.item)))
     search.tighten(prices.dual(whole).bound)
     search.check_clock()
 
-    coarse = search.refined(whole, _ENVELOPE_ERROR * returns.rise, unlimited)
+    coarse = search.refined(whole, _ENVELOPE_ERROR * returns.spread, unlimited)
     search.check_clock()
     result, pieces = solve_envelope(program, coarse, search.limits.deadline)
     if result.stop is Stop.INTERRUPTED:
@@ -121,8 +137,8 @@ def price_rows(search: Search) -> LagrangianBound:
         return prices.dual(whole)
     search.check_clock()
 
-    error = max(_DUAL_ERROR, (len(returns) / MOST_CUTS) ** 2) * returns.rise
-    dual = prices.dual(search.refined(whole, error, 10 * error))
+    error = max(_DUAL_ERROR, (len(returns) / MOST_CUTS) ** 2) * returns.spread
+    dual = prices.dual(search.refined(whole, error, _CONVEX_SLACK * error))
     search.tighten(dual.bound)
     search.check_clock()
     short_rows = ShortRows.of(program)
@@ -130,10 +146,13 @@ def price_rows(search: Search) -> LagrangianBound:
 
 
 def _rounded_down(program: Program, x: Floats) -> Floats:
-    """Drop the items that a relaxation leaves short of their inflection or their min_active."""
-    returns, x = program.returns, x.copy()
-    amounts = x[: len(returns)]
-    short = amounts < np.maximum(returns.inflection, program.least_served) * (1 - 1e-9)
+    """Move the items inside a convex segment to its start, and drop those under min_active."""
+    returns, segments, x = program.returns, program.returns.segments, x.copy()
+    amounts, t = x[: len(returns)], x[segments.item]
+    inside = (t >= segments.left) & (t < segments.right - _SHORT * np.abs(segments.right))
+    convex = segments.take(inside & ~segments.concave)
+    amounts[convex.item] = convex.left
+    short = amounts < program.least_on * (1 - _SHORT)
     amounts[short] = returns.low[short]
     return x
 
@@ -141,8 +160,8 @@ def _rounded_down(program: Program, x: Floats) -> Floats:
 def _decompose(
     search: Search, rows: ShortRows, prices: Prices, linear: LagrangianBound
 ) -> LagrangianBound:
-    """Improve price curves while that pays, for at most half of the time that is left."""
-    deadline = search.limits.share(0.5)
+    """Improve the Lagrangian decomposition while that pays."""
+    deadline = search.limits.share(_DECOMPOSITION_SHARE)
     best, recent, turns = linear, deque([math.inf], maxlen=3), itertools.count(1)
     for dual in improving_bounds(rows, prices, linear.cells):
         if search.is_closed or time.perf_counter() > deadline:
@@ -152,9 +171,9 @@ def _decompose(
         best = min(best, dual, key=lambda candidate: candidate.bound)
         search.tighten(dual.bound)
         recent.append(min(recent[-1], dual.bound))
-        left = min(dual.bound - search.value, 0.1 * search.program.returns.rise.sum())
-        settled = recent[0] - recent[-1] <= 0.03 * left
-        if settled or next(turns) % 3 == 0:
+        left = min(dual.bound - search.value, _WIDEST_GAP * search.program.returns.spread.sum())
+        settled = recent[0] - recent[-1] <= _SETTLED * left
+        if settled or next(turns) % _BOUNDS_PER_POLISH == 0:
             others = search.program.others
             rest = np.zeros(others.stop) if search.plan is None else search.plan
             search.polish(np.append(dual.best_amounts(), rest[others]))

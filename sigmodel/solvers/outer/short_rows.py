@@ -1,4 +1,8 @@
-"""Rows in which only a few items fit, each on a grid, and dynamic programming over them."""
+"""Rows in which only a few items fit, each on a grid, and dynamic programming over them.
+
+With tᵢ = lowᵢ + kᵢ·pitchᵢ a row reads Σ kᵢ ≤ STEPS. Functions that are linear between whole kᵢ have
+their largest sum at whole kᵢ, and max-plus convolutions of their tables give it.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +17,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.model.program import Program
 from sigmodel.problems.rows import Matrix
+from sigmodel.solvers.outer.program import Program
 
-STEPS = 60
-IMPOSSIBLE = -1e30
+STEPS = 60  # of a row's capacity; it divides evenly among 2, 3, 4, 5 or 6 items
+IMPOSSIBLE = -1e30  # −∞ that can be subtracted from itself, in single precision too
 
-_LONGEST_ROW = 40
+_LONGEST_ROW = 40  # entries; each costs three convolutions in a sweep
+_LEAST_CAPACITY = 1e-3  # of what the lower limits take; less has lost digits to cancellation
 _MOST_THAT_FIT = 5  # items of typical size; with more, a linear price is nearly exact
 _FEWEST_ROWS = 4  # with fewer, the MILP is quick without help
 _MOST_PAIRS = 40_000  # of entries that share an item; each takes several grids of memory
@@ -65,7 +70,10 @@ def _convolve(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
 
 @dataclass(frozen=True, eq=False)
 class ShortRows:
-    """Rows Σ a·(amount − low) ≤ capacity with every a > 0. An entry is one item in one row."""
+    """Rows Σ a·(amount − low) ≤ capacity with every a > 0 and every low ≥ 0.
+
+    An entry is one item in one row.
+    """
 
     program: Program
     positions: Ints  # of these rows in the program
@@ -86,7 +94,8 @@ class ShortRows:
         matrix.eliminate_zeros()
         lengths = np.diff(matrix.indptr)
         short = (lengths >= 2) & (lengths <= _LONGEST_ROW) & (matrix @ span > capacity)
-        short &= capacity > 1e-3 * (abs(on_items) @ returns.low)
+        short &= capacity > _LEAST_CAPACITY * (abs(on_items) @ returns.low)
+        short &= abs(on_items) @ (returns.low < 0) == 0
         short &= (matrix < 0).sum(axis=1) + (rows.matrix[:, program.others] != 0).sum(axis=1) == 0
         short &= _MOST_THAT_FIT * (matrix @ returns.scale) >= np.maximum(lengths, 1) * capacity
         positions = np.flatnonzero(short)
@@ -117,7 +126,7 @@ class ShortRows:
     def nearest_allowed(self) -> Floats:
         """The grid, moved into the amounts that each item accepts."""
         program, item = self.program, self.item[:, None]
-        least, high = program.least_served[item], program.returns.high[item]
+        least, high = program.least_on[item], program.returns.high[item]
         on = (self.grid > 0) & (least <= high)
         return np.where(on, np.clip(self.grid, least, high), program.returns.low[item])
 
@@ -148,6 +157,42 @@ class ShortRows:
         column = entry * (STEPS + 1) + step
         places = np.tile(point, 2), np.append(column, column + 1)
         return sparse.csr_array((np.append(1 - share, share), places), (len(item), self.grid.size))
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """What each short row charges each of its items, at the points of the row's grid."""
+
+    rows: ShortRows
+    table: Floats  # one line for each entry of the rows
+
+    @property
+    def points(self) -> tuple[Ints, Floats]:
+        """The items and amounts at which some curve bends."""
+        return np.repeat(self.rows.item, STEPS + 1), self.rows.grid.ravel()
+
+    @cached_property
+    def collected(self) -> Floats:
+        """The most that an entry's row collects with that item at each point of the grid."""
+        table = np.where(self.rows.possible, self.table, IMPOSSIBLE)
+        return np.concatenate(
+            [batch.max_marginals(table[batch.part]) for batch in self.rows.batches]
+        )
+
+    @cached_property
+    def row_maxima(self) -> Floats:
+        """The most that each row collects, with an allowance for rounding."""
+        row_maxima = np.full(self.rows.count, -np.inf)
+        np.maximum.at(row_maxima, self.rows.row, self.collected.max(axis=1))
+        row_maxima += 1e-12 * np.bincount(self.rows.row, np.abs(self.table).max(axis=1))
+        return row_maxima
+
+    def charges(self, item: Ints, amount: Floats) -> Matrix:
+        """Return what each row charges for these amounts of these items, a column for each."""
+        point, entry, step, share = self.rows.locate(item, amount)
+        charges = self.table[entry, step] * (1 - share) + self.table[entry, step + 1] * share
+        places = self.rows.row[entry], point
+        return sparse.csr_array((charges, places), (self.rows.count, len(item)))
 
 
 def _batched(matrix: Matrix) -> tuple[Ints, list[Batch]]:

@@ -3,20 +3,21 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from tests.solvers.outer.test_outer import build, enumerated, random_constrained
 
 import sigmodel as sm
+from sigmodel.model.model import model_of
 from sigmodel.problems.outcome import stopping_criteria
 from sigmodel.solvers.outer import boxes, refine
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.driver import started_search
+from tests.solvers.outer.test_outer import build, enumerated, random_constrained
 
 AT_MOST_SIX = [sm.Constraint(coefficients=[-1, -1], min=-6)]
 
 
 def by_boxes(problem, deadline=math.inf):
     """Search from the least plan, which leaves the boxes every plan to find."""
-    search = started_search(problem, stopping_criteria(1e-6, None))
+    search = started_search(model_of(problem), stopping_criteria(1e-6, None))
     if search.plan is not None:
         boxes.search_boxes(search, Cells.whole(search.program), deadline)
     return search

@@ -9,15 +9,16 @@ from scipy import sparse
 import sigmodel as sm
 from benchmarks import constrained
 from sigmodel.model.check import checked
-from sigmodel.model.program import Program
+from sigmodel.model.model import model_of
 from sigmodel.problems.outcome import stopping_criteria
-from sigmodel.solvers.outer import outer_approximation
+from sigmodel.solvers.outer import solve
+from sigmodel.solvers.outer.normal_form import normal_form
 from sigmodel.solvers.outer.search import Search, price_rows
 from tests.oracles import KNOWN_OPTIMA, case, earned, items_of, plan_value, random_instance
 
 
 def by_milps(problem):
-    outcome = outer_approximation(problem, stopping_criteria(1e-6, 30), fast=False)
+    outcome = solve(model_of(problem), stopping_criteria(1e-6, 30), fast=False)
     return checked(problem, outcome, method="exact", gap=1e-6, started=time.perf_counter())
 
 
@@ -114,7 +115,7 @@ def test_agrees_with_scip(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_price_curves_never_cut_off_the_optimum(seed, monkeypatch):
     problem = constrained.network(13, seed)
-    dual = price_rows(Search(Program.of(problem), stopping_criteria(0, None)))
+    dual = price_rows(Search(normal_form(model_of(problem)), stopping_criteria(0, None)))
     assert dual.decomposition is not None
     monkeypatch.setattr("sigmodel.solvers.outer.short_rows._FEWEST_ROWS", 99)
     plain = sm.solve(problem)

@@ -1,0 +1,169 @@
+"""The engine's normal form, in which no function needs lines anywhere but above it.
+
+    maximise    Σ gᵢ(tᵢ) over the items with no link  +  cost·x  +  constant
+    subject to  lower ≤ A·x ≤ upper           the rows
+                ±v ≤ gᵢ(tᵢ)                   the links
+
+The columns x are first the items' amounts t, which are continuous, and then the others, among them
+the whole numbers and the values v. Raising any g enlarges the feasible set and the objective, so
+lines above each g give a relaxation. `normal_form` writes any model in this way.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.model.check import FEASIBILITY_TOLERANCE, is_feasible
+from sigmodel.model.model import Model
+from sigmodel.model.scaling import column_units
+from sigmodel.problems.implied_bounds import one_sided, propagate
+from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.solvers.outer.returns import Returns
+
+_ROUNDING = 1e-12  # of an upper limit: a min_active this little above it is at it
+
+
+class Links(NamedTuple):
+    """The rows matrix @ x ≤ g(t) of some items, each with one entry: ±1, in ``column``."""
+
+    item: Ints
+    column: Ints
+    matrix: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A model in normal form. Its plans have a value for each column."""
+
+    model: Model
+    returns: Returns
+    rows: Rows  # the model's come first
+    links: Links
+    cost: Floats
+    low: Floats  # as the model states them; `limits` are tighter
+    high: Floats
+    integer: Bools
+    min_active: Floats  # for each item
+    counted: Bools  # the items that count toward `max_on`
+    to_variables: Matrix  # the model's variables are to_variables @ x
+    from_variables: tuple[Matrix, Floats]  # and x is matrix @ variables + offset, but for v
+
+    def variables(self, x: Floats) -> Floats:
+        """Return the model's variables at a plan."""
+        return np.asarray(self.to_variables @ x)
+
+    def columns(self, variables: Floats) -> Floats:
+        """Return the plan that has these variables, with each value v on its real curve."""
+        (matrix, offset), links = self.from_variables, self.links
+        x: Floats = matrix @ variables + offset
+        x[self.integer] = np.round(x[self.integer])
+        if len(links.item):
+            x[links.column] = links.matrix.data * self.returns.value(x[links.item], links.item)
+        return x
+
+    def completed(self, x: Floats) -> Floats:
+        """Recompute the columns that follow from the model's variables."""
+        return self.columns(self.variables(x))
+
+    def allows(self, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
+        """Say whether the checker accepts a plan's variables."""
+        return is_feasible(self.model, self.variables(x), tolerance)
+
+    def value(self, x: Floats) -> float:
+        """Return the objective of a completed plan, on the real curves."""
+        earned = self.returns.value(x[: len(self.returns)])[self.in_objective].sum()
+        return float(earned + self.cost @ x + self.constant)
+
+    def size(self, x: Floats) -> float:
+        """Return what the gap at a plan is a share of."""
+        objective = self.model.objective
+        charged = float(objective.linear @ self.variables(x)) if objective.gross_gap else 0.0
+        return abs(self.value(x) - charged)
+
+    @property
+    def constant(self) -> float:
+        """The objective's constant."""
+        return self.model.objective.constant
+
+    @property
+    def max_on(self) -> int | None:
+        """How many counted items may be on, which an item is unless it is held at 0."""
+        return self.model.variables.max_nonzero
+
+    @cached_property
+    def others(self) -> slice:
+        """The columns that are not items."""
+        return slice(len(self.returns), len(self.cost))
+
+    @cached_property
+    def in_objective(self) -> Bools:
+        """The items with no link, whose g is a part of the objective."""
+        return np.asarray(np.bincount(self.links.item, minlength=len(self.returns)) == 0)
+
+    @cached_property
+    def worth(self) -> Floats:
+        """What a unit of each g adds to the objective: 1, or a rough guess if it has a link."""
+        spread, direct = self.returns.spread, self.in_objective
+        if not spread[~direct].any():
+            return np.ones(len(spread))
+        total = spread[direct].sum() + np.abs(self.cost) @ self.units
+        return np.where(direct, 1.0, total / spread[~direct].sum() or 1.0)
+
+    @cached_property
+    def least_on(self) -> Floats:
+        """Each item's least amount when it is on; above its upper limit if it cannot be."""
+        low, high = self.returns.low, self.returns.high
+        least = np.where(self.min_active > 0, np.maximum(self.min_active, low), low)
+        return np.where(least <= high + _ROUNDING * np.abs(high), np.minimum(least, high), least)
+
+    @cached_property
+    def switches(self) -> Bools:
+        """The items for which 0 is a choice apart from being on."""
+        apart = (self.least_on > 0) | self.counted
+        apart[self.variable_upper_bounds[0]] = True
+        return np.asarray((self.returns.low <= 0) & (self.returns.high >= 0) & apart)
+
+    @cached_property
+    def variable_upper_bounds(self) -> tuple[Ints, Ints]:
+        """Each item t and whole number y of a row such as t + u ≤ M·y, with no column under 0."""
+        matrix, limit = one_sided(self.rows)
+        row, column, rising = matrix.row, matrix.col, matrix.data > 0
+        is_indicator = ~rising & self.integer[column]
+        spoils = (self.limits[0][column] < 0) | ~(rising | is_indicator)
+        fits = (limit == 0) & (np.bincount(row, is_indicator + 2.0 * spoils, len(limit)) == 1)
+        indicator = np.zeros(len(limit), np.intp)
+        indicator[row[is_indicator]] = column[is_indicator]
+        found = fits[row] & (column < len(self.returns))
+        return column[found].astype(np.intp), indicator[row[found]]
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Each column's limits: an item's are those of its returns."""
+        low = np.append(self.returns.low, self.low[self.others])
+        return low, np.append(self.returns.high, self.high[self.others])
+
+    @cached_property
+    def units(self) -> Floats:
+        """A typical size for each column."""
+        units = column_units(self.rows, *propagate(self.rows, *self.limits), self.integer)
+        units[self.links.column] = self.returns.spread[self.links.item]
+        units[self.links.column] += np.abs(self.returns.base[self.links.item])
+        return np.append(self.returns.scale, np.where(units > 0, units, 1.0)[self.others])
+
+    @cached_property
+    def predecessor(self) -> Ints:
+        """For each item, the last earlier one that it can swap amounts with, or −1."""
+        before, alike = np.full(len(self.returns), -1), self.returns.alike
+        columns = self.rows.matrix.tocsc()
+        seen: dict[tuple[object, ...], int] = {}
+        for i in np.flatnonzero((np.bincount(alike)[alike] > 1) & self.in_objective).tolist():
+            part = slice(columns.indptr[i], columns.indptr[i + 1])
+            column = columns.indices[part].tobytes(), columns.data[part].tobytes()
+            key = alike[i], self.cost[i], self.least_on[i], self.counted[i], *column
+            before[i], seen[key] = seen.get(key, -1), i
+        return before

@@ -1,0 +1,169 @@
+"""The functions g(t) = weight·f(t) that the engine approximates from above, and their segments.
+
+A negative weight turns a concave segment of f into a convex one of g, so no other module needs to
+know a weight's sign.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.curves.segments import Segments
+from sigmodel.problems.gains import Gains
+from sigmodel.problems.terms import Terms
+
+_STEEPEST = 1e150  # stands for an infinite slope; the product of two is still finite
+_INWARD = 2e-15  # of an amount: this far inside a range, a kink at its end has a one-sided slope
+# A stationary point is sought at 2^z of its segment's width, for −_OCTAVES ≤ z ≤ 0. These many
+# halvings bracket it to 4e-8, and the error of the tangents at the bracket is the square of that.
+_OCTAVES, _BISECTIONS = 256.0, 32
+_FLAT = 1e-12  # of an item's spread: a fall this small is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Returns:
+    """One function g for each item, on the finite range [low, high]."""
+
+    terms: Terms
+    low: Floats
+    high: Floats
+    domain: tuple[Floats, Floats]  # where f is read: the range, or one point for a weight of 0
+    base: Floats  # g(low)
+    segments: Segments  # of g, with finite allowances
+    proved: bool  # False if an allowance was infinite, so that lines need not lie above g
+
+    @classmethod
+    def of(cls, terms: Terms, low: Floats, high: Floats, anchor: Floats) -> Returns:
+        """Find the segments. A curve of weight 0 may have any shape: it is read at ``anchor``."""
+        flat = terms.weight == 0
+        domain = np.where(flat, anchor, low), np.where(flat, anchor, high)
+        found, base = terms.segments(*domain), terms.finite_values(*domain)
+        item, weight = found.item, terms.weight[found.item]
+        known = np.isfinite(found.allowance)
+        segments = Segments(
+            item,
+            np.where(flat[item], low[item], found.left),
+            np.where(flat[item], high[item], found.right),
+            flat[item] | (found.concave == (weight > 0)),
+            np.abs(weight) * np.where(known, found.allowance, 0.0),
+        )
+        return cls(terms, low, high, domain, base, segments, bool((known | flat[item]).all()))
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def value(self, t: Floats, item: Ints | None = None) -> Floats:
+        """Return g(t) for all items, or for those at the given positions."""
+        terms, t = self._at(t, item)
+        return terms.weight * terms.curves.value(t)
+
+    def slope(self, t: Floats, item: Ints | None = None) -> Floats:
+        """Return g'(t), which is finite but may be huge."""
+        terms, t = self._at(t, item)
+        return terms.weight * np.clip(terms.curves.slope(t), -_STEEPEST, _STEEPEST)
+
+    def end_slopes(self, left: Floats, right: Floats, item: Ints) -> Floats:
+        """Return the slopes at both ends of some ranges, each taken from inside, as two rows."""
+        ends = np.array([left, right])
+        inward = np.maximum(_INWARD * np.abs(ends), np.finfo(float).tiny)
+        inward[0, (left == 0) & (self.low[item] == 0)] = 0.0  # a curve gives this limit itself
+        return self.slope(np.clip(ends + inward * [[1], [-1]], left, right), item)
+
+    def stationary(self, rate: Floats) -> tuple[Ints, Floats]:
+        """Return items and amounts that bracket each point inside a segment where g' = rate."""
+        first, last = np.sign(self._segment_slopes - rate[self.segments.item])
+        crossing = first * last < 0
+        found, sign = self.segments.take(crossing), first[crossing]
+        terms, _ = self._at(found.left, found.item)
+        rate, width = rate[found.item] / terms.weight, found.right - found.left
+        sign, z, step = sign * np.sign(terms.weight), np.full(len(found), -_OCTAVES), _OCTAVES
+        for _ in range(_BISECTIONS if len(found) else 0):
+            step /= 2
+            slope = terms.curves.slope(found.left + width * np.exp2(z + step))
+            z += step * (np.sign(slope - rate) == sign)
+        return np.tile(found.item, 2), (found.left + width * np.exp2([z, z + step])).ravel()
+
+    def between_jumps(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return how far each item can move down and up from t without crossing a jump."""
+        item, before, after = self.segments.item, self.segments.right[:-1], self.segments.left[1:]
+        jump = (item[1:] == item[:-1]) & (before < after)
+        item, before, after = item[1:][jump], before[jump], after[jump]
+        low, high, passed = np.full(len(t), -np.inf), np.full(len(t), np.inf), after <= t[item]
+        np.maximum.at(low, item[passed], after[passed])
+        np.minimum.at(high, item[~passed], before[~passed])
+        return low, high
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Each item's least and greatest value, to within its allowance."""
+        segments, (inner, at) = self.segments, self.stationary(np.zeros(len(self)))
+        item = np.concatenate([segments.item, segments.item, inner])
+        values = self.value(np.concatenate([segments.left, segments.right, at]), item)
+        least, greatest = self.base.copy(), self.base.copy()
+        np.minimum.at(least, item, values)
+        np.maximum.at(greatest, item, values)
+        return least, greatest
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Each item's greatest value less its least."""
+        return self.extremes[1] - self.extremes[0]
+
+    @cached_property
+    def allowance(self) -> Floats:
+        """The largest allowance among each item's segments."""
+        largest = np.zeros(len(self))
+        np.maximum.at(largest, self.segments.item, self.segments.allowance)
+        return largest
+
+    @cached_property
+    def scale(self) -> Floats:
+        """A typical move: about how far from ``low`` an item has changed by half its spread."""
+        span, halvings = self.high - self.low, np.zeros(len(self))
+        for step in (32, 16, 8, 4, 2, 1):
+            change = self.value(self.low + span * 0.5 ** (halvings + step)) - self.base
+            halvings += step * (np.abs(change) > self.spread / 2)
+        return np.asarray(span * 0.5**halvings)
+
+    @cached_property
+    def alike(self) -> Ints:
+        """For each item, the first item with the same function and range."""
+        curves = self.terms.curves
+        keys = np.array([curves.kind, *curves.columns, self.terms.weight, self.low, self.high])
+        order = np.lexsort(keys)
+        is_first = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+        first = np.empty(len(self), np.intp)
+        first[order] = order[is_first][np.cumsum(is_first) - 1]
+        return first
+
+    @cached_property
+    def s_shaped(self) -> Gains | None:
+        """The items as the one-budget engine takes them, or None unless all are S-shaped."""
+        segments, weight, (least, greatest) = self.segments, self.terms.weight, self.extremes
+        bends = ~segments.concave[:-1] & segments.concave[1:]
+        bends &= segments.right[:-1] == segments.left[1:]
+        falls = np.maximum(self.base - least, greatest - self.value(self.high))
+        unfit = (weight < 0) | (self.low < 0) | (self.allowance > 0) | (falls > _FLAT * self.spread)
+        if unfit.any() or not self.proved or not bends[np.diff(segments.item) == 0].all():
+            return None
+        if (self.domain[0] != self.low).any():
+            return None
+        inflection = self.high.copy()
+        inflection[segments.item[segments.concave]] = segments.left[segments.concave]
+        shape = *self.domain, inflection, self.base, not self.low.any()
+        return Gains(self.terms.curves, weight, np.ones(len(self)), *shape)
+
+    @cached_property
+    def _segment_slopes(self) -> Floats:
+        return self.end_slopes(self.segments.left, self.segments.right, self.segments.item)
+
+    def _at(self, t: Floats, item: Ints | None) -> tuple[Terms, Floats]:
+        terms, (low, high) = self.terms, self.domain
+        if item is None:
+            return terms, np.clip(t, low, high)
+        some = replace(terms, curves=terms.curves.take(item), weight=terms.weight[item])
+        return some, np.clip(t, low[item], high[item])
