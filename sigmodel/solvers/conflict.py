@@ -46,10 +46,6 @@ def explain(model: Model, stop: Stop, criteria: StoppingCriteria) -> Outcome:
     return no_plan(Stop.NO_PLAN if conflict else stop, conflict)
 
 
-def _stated(model: Model) -> Model:
-    return getattr(model, "model", model).as_stated  # type: ignore[no-any-return]
-
-
 def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
     """Say why there is no plan."""
     text = "These cannot all hold:" if conflict else "The constraints and limits cannot all hold."
@@ -60,7 +56,7 @@ def no_plan(stop: Stop, conflict: tuple[Note, ...] = ()) -> Outcome:
 
 def conflict_at_any_budget(model: Model, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict with the budget left out, if any are proved to."""
-    return find_conflict(_stated(model).without_budget(), deadline)
+    return find_conflict(model.as_stated.without_budget(), deadline)
 
 
 def hidden_conflict(model: Model, x: Floats, deadline: float) -> tuple[Note, ...]:
@@ -68,7 +64,7 @@ def hidden_conflict(model: Model, x: Floats, deadline: float) -> tuple[Note, ...
 
     At amounts of 1e18, x − y = 64 is 0 to within rounding, so it passes x − y ≤ 0 and x − y ≥ 1.
     """
-    rows = _stated(model).without_budget().linear_rows
+    rows = model.as_stated.without_budget().linear_rows
     x = x[: rows.matrix.shape[1]]
     total, sizes = rows.matrix @ x, np.abs(np.append(rows.lower, rows.upper))
     over = np.maximum(total - rows.upper, rows.lower - total).max(initial=0.0)
@@ -79,7 +75,7 @@ def hidden_conflict(model: Model, x: Floats, deadline: float) -> tuple[Note, ...
 
 def find_conflict(model: Model, deadline: float) -> tuple[Note, ...]:
     """Describe restrictions that conflict. Time permitting, no row can be left out of them."""
-    model = _stated(model)
+    model = model.as_stated
     oracle = _Oracle(model, deadline)
     rows = model.linear_rows
     parts = [_Part(kind, tuple(np.flatnonzero(has).tolist())) for kind, has in oracle.has.items()]
