@@ -23,6 +23,7 @@ from sigmodel.solvers.outer.program import Program
 _OFFSETS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]  # of the secants, in radii
 _MAX_STEPS = 40
 _SHRINK = 32  # the most that the radius falls in a step; the shortest secant is 1/64 of it
+_SHRINK_IF_LINKED = 4  # a single line sees no curvature, so only the radius limits its step
 _NO_GAIN = 1e-2  # times finest², a share of the value: a gain this small is no reason to go on
 _EXACT = 1e-13  # a plan that keeps its rows this well owes nothing to the checker's tolerance
 _NEAR = 1e-6  # the largest residual of a better plan that is worth repairing
@@ -54,6 +55,7 @@ def ascend(
     limits, allows = _limits_around(program, start, *program.limits), program.allows
     x = _restored(program, np.clip(start, *limits), limits, deadline)
     exact, value, repairs = allows(x, _EXACT), program.value(x), 0
+    shrink = _SHRINK_IF_LINKED if len(program.links.item) else _SHRINK
     if exact:
         yield x
     for _ in range(_MAX_STEPS):
@@ -74,9 +76,9 @@ def ascend(
             if exact:
                 yield x
         if gain <= _NO_GAIN * finest**2 * abs(value):
-            radius /= _SHRINK if exact else 2
+            radius /= shrink if exact else 2
         elif longest < 0.99:  # the trust region did not bind
-            radius *= min(max(2 * longest, 1 / _SHRINK), 0.5)
+            radius *= min(max(2 * longest, 1 / shrink), 0.5)
     if not exact and allows(x):
         yield x
 

@@ -162,7 +162,10 @@ class Refinement:
         finest = _FINEST_OF_GAP * self.search.allowance / len(returns) / worth
         finest = np.maximum(finest, _FINEST_OF_SPREAD * self.search.limits.gap * spread)
         concave = np.minimum(_CONCAVE_ERROR * spread, _CONCAVE_MARGIN * margin / worth) * fineness
-        convex = np.minimum(_CONVEX_ERROR * spread, _CONVEX_MARGIN * margin / worth) * fineness**0.5
+        # A link that does not bind has no price, so none of its cells is ruled out, and fine chords
+        # on them all would be thousands of binaries. It gets its corners from the MILPs' plans.
+        needed = np.where(self.program.in_objective, _CONVEX_MARGIN * margin, np.inf)
+        convex = np.minimum(_CONVEX_ERROR * spread, needed) * fineness**0.5
         return self.search.refined(cells, np.maximum(concave, finest), np.maximum(convex, finest))
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
