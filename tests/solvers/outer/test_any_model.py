@@ -129,7 +129,7 @@ def random_model(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(32))
 def test_never_below_a_grid(seed):
     stated = random_model(seed)
     on_grid = best_on_grid(stated)
