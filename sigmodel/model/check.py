@@ -97,6 +97,8 @@ def _overspend(budget: Budget | None, x: Floats, tolerance: float) -> Note | Non
     spent, rounding = budget.spend(x), (len(x) + PLAN_ROUNDINGS) * np.finfo(float).eps
     if spent <= budget.limit + max(tolerance, rounding) * abs(budget.limit):
         return None
+    if x.min() < 0 and spent <= budget.limit + rounding * budget.spend(np.abs(x)):
+        return None  # spends of both signs cancel, and their rounding does not
     return Note(f"spends {cell_text(spent)} of a budget of {cell_text(budget.limit)}", Kind.BUDGET)
 
 
@@ -195,7 +197,7 @@ def checked(
     if broken := verdict.broken:
         notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
     if verdict.refuted:
-        text = "The plan beats the bound, so some curve is not S-shaped throughout."
+        text = "The plan beats the bound, so the bound is withdrawn."
         notes.append(Note(text, Kind.UNPROVED))
     if verdict.status is not Status.INFEASIBLE:
         notes += _unspent_notes(problem, amounts, verdict.status) if budgeted else []
@@ -240,13 +242,17 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[N
     if problem.budget is None:
         return []
     left = problem.budget - spend(items, amounts)
-    if left <= _NEGLIGIBLE * problem.budget:
+    if left <= _NEGLIGIBLE * max(abs(problem.budget), -spend(items, items.min)):
         return []
-    capped = amounts >= items.max * (1 - FEASIBILITY_TOLERANCE)
+    capped = amounts >= items.max - FEASIBILITY_TOLERANCE * np.abs(amounts)
     if capped.all():
         why = "every item is at its max"
     elif (capped | (items.weight == 0)).all():
-        why = "every item with a weight above 0 is at its max"
+        why = "every item with a weight other than 0 is at its max"
+        if items.weight.min() >= 0:
+            why = "every item with a weight above 0 is at its max"
+    elif (capped | (items.cost * items.step > left)).all():
+        why = "it does not buy another whole step"
     elif status is Status.OPTIMAL:
         why = "spending it earns no more"
         if standard_form(problem).has_side_constraints:

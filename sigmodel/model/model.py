@@ -168,7 +168,7 @@ def model_of(problem: Knapsack | Items, penalty: float = 0.0) -> Model:
     items = problem if isinstance(problem, Items) else problem.items
     terms, count = Terms.of(items), len(items)
     zeros, ones = broadcast(0.0, count), broadcast(1.0, count)
-    variables = Variables(items.min, items.max, zeros, items.min_active, terms.name)
+    variables = Variables(items.min, items.max, items.step, items.min_active, terms.name)
     objective = Objective(-penalty * items.cost if penalty else zeros, ones, gross_gap=penalty > 0)
     if isinstance(problem, Items):
         return Model(variables, terms, objective)

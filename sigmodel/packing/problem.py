@@ -101,6 +101,10 @@ def standard_form(problem: BinPacking) -> PackingForm:
 
 
 def _refuse_columns(items: Items) -> None:
+    if (whole := items.step > 0).any():
+        raise item_error(items, int(np.argmax(whole)), "step", "packing cannot honour whole steps.")
+    if (negative := items.min < 0).any():
+        raise item_error(items, int(np.argmax(negative)), "min", "must be 0 or more in packing.")
     if (binding := items.min_active > items.min).any():
         cause = "packing cannot honour this column. Every item is served, so use 'min' instead."
         raise item_error(items, int(np.argmax(binding)), "min_active", cause)

@@ -143,8 +143,10 @@ class ColumnReader:
         copy = frozen(np.array(array, dtype=float))
         return broadcast(copy, self.count), broadcast(empty, self.count)
 
-    def amounts(self, column: str, array: NDArray[Any] | None, default: float) -> Floats:
-        """Read a column of numbers that are 0 or more, and finite if the default is."""
+    def amounts(
+        self, column: str, array: NDArray[Any] | None, default: float, *, signed: bool = False
+    ) -> Floats:
+        """Read numbers that are 0 or more unless ``signed``, and finite if the default is."""
         if array is None:
             return broadcast(default, self.count)
         values, empty = self.numbers(column, array)
@@ -152,10 +154,12 @@ class ColumnReader:
             values = frozen(np.where(empty, default, values))
         unlimited = default == np.inf
         cells = distinct(values)
-        if not (cells.min() >= 0 and (unlimited or cells.max() < np.inf)):
-            position = int(np.argmin((cells >= 0) & (unlimited | (cells < np.inf))))
+        least = -sys.float_info.max if signed else 0.0
+        if not (cells.min() >= least and (unlimited or cells.max() < np.inf)):
+            position = int(np.argmin((cells >= least) & (unlimited | (cells < np.inf))))
             cell = cells[position]
-            need = "0 or more" if cell < 0 else "a number" if unlimited else "a finite number"
+            need = "a number" if unlimited and np.isnan(cell) else "a finite number"
+            need = "0 or more" if cell < 0 and not signed else need
             raise self.error(position, column, f"must be {need}, not {spelled(cell)}.")
         return values
 

@@ -12,7 +12,13 @@ from sigmodel._common.errors import InputError, listed, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
-from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS, parameter_names
+from sigmodel.problems.item_table import (
+    ADDED_NUMBERS,
+    KNOWN_COLUMNS,
+    TEXT_COLUMNS,
+    is_unclaimed,
+    parameter_names,
+)
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
@@ -60,6 +66,10 @@ def item_arguments(
     column, distinct = _read_curves(table, curves, variable)
     known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameter_names(distinct)]))
     found = match_headers(table.headers, known, table.where)
+    added = [key for key in ADDED_NUMBERS if is_unclaimed(key, distinct, used)]
+    for key, position in match_headers(table.headers, added, table.where).items():
+        if table.holds_numbers(position):  # a column of text with such a name is a label
+            found[key] = position
     further = [key for key in used if folded(key) not in map(folded, found)]
     wanted = match_headers(table.headers, further, table.where)
     others = sorted(set(range(len(table.headers))) - {*found.values(), *wanted.values()})

@@ -14,12 +14,15 @@ from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.kernel import CurveError
 from sigmodel.problems.columns import ColumnReader, is_missing, read_columns, spelled
 from sigmodel.problems.item_table import (
+    ADDED_NUMBERS,
     KNOWN_COLUMNS,
     NUMBER_DEFAULTS,
+    SIGNED_COLUMNS,
     ItemTable,
     combined,
     parameter_names,
 )
+from sigmodel.problems.steps import step_counts
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
@@ -31,7 +34,7 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
     with recording() as notes:
         reader, arrays, extras, row_labels = read_columns(given, dict(extra.items()))
         curves, kind = _read_curves(reader, arrays.get("curve"))
-        known = [*parameter_names(curves), *KNOWN_COLUMNS]
+        known = [*parameter_names(curves), *KNOWN_COLUMNS, *ADDED_NUMBERS]
         for key in columns:
             if key not in known:
                 raise InputError(f"unknown column {key!r}. {suggestion(key, known)}")
@@ -41,16 +44,24 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
         curve_array.check_parameters()
     except CurveError as error:
         raise reader.error(error.position, error.parameter or "curve", error.reason) from None
+    numbers = {
+        key: reader.amounts(
+            key, None if key in parameters else arrays.get(key), value, signed=key in SIGNED_COLUMNS
+        )
+        for key, value in NUMBER_DEFAULTS.items()
+    }
+    for key in ADDED_NUMBERS.keys() & extras.keys():
+        if (distinct(numbers[key]) != ADDED_NUMBERS[key]).any():
+            raise InputError(f"the column {key!r} is in 'extra' too. Rename it there.")
+    today = arrays.get("current")
     table = ItemTable(
         given_names=reader.names,
         curves=curves,
         curve_array=curve_array,
         parameters=parameters,
-        numbers={
-            k: reader.amounts(k, arrays.get(k), value) for k, value in NUMBER_DEFAULTS.items()
-        },
+        numbers=numbers,
         groups=tuple(reader.texts(arrays["group"])) if "group" in arrays else None,
-        current=reader.amounts("current", arrays["current"], 0.0) if "current" in arrays else None,
+        current=None if today is None else reader.amounts("current", today, 0.0, signed=True),
         extra={key: _read_extra(reader, key, array) for key, array in extras.items()},
         notes=tuple(notes),
         row_labels=row_labels,
@@ -64,11 +75,20 @@ def _check_limits(reader: ColumnReader, numbers: Mapping[str, Floats]) -> None:
     for column in ("min", "min_active"):
         crossed = distinct(numbers[column]) > distinct(high)
         if column == "min_active":
-            crossed &= distinct(high) > 0  # max = 0 switches an item off
+            # max = 0 switches an item off
+            crossed &= (distinct(high) != 0) & (distinct(numbers[column]) > 0)
         if crossed.any():
             i = int(np.argmax(crossed))
             cause = f"{spelled(numbers[column][i])} is above max, {spelled(high[i])}."
             raise reader.error(i, column, cause)
+    if distinct(step := numbers["step"]).any():
+        least = numbers["min_active"]
+        low = np.where((least > 0) & (numbers["min"] > 0), least, -np.inf)
+        first, last = step_counts(np.maximum(low, numbers["min"]), high, step)
+        if (crossed := first > last).any():
+            i = int(np.argmax(crossed))
+            cause = f"no whole multiple of {spelled(step[i])} is within the item's limits."
+            raise reader.error(i, "step", cause)
 
 
 def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:

@@ -2,12 +2,15 @@
 
 A new column of numbers is an entry of `NUMBER_DEFAULTS`, and a keyword and a property of `Items`.
 Reading, deriving, pickling and display all follow that entry.
+
+The names of `KNOWN_COLUMNS` are reserved. Any later name is not: it is a column only where
+`is_unclaimed` says so, and otherwise stays the parameter or the coefficient that it was.
 """
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,14 +20,18 @@ from sigmodel._common.arrays import Floats, Ints, distinct, frozen
 from sigmodel._common.notes import Note
 from sigmodel.curves.array import CurveArray
 from sigmodel.problems.columns import default_name
+from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
 
-NUMBER_DEFAULTS = {"weight": 1.0, "cost": 1.0, "min": 0.0, "max": np.inf, "min_active": 0.0}
+_RESERVED_NUMBERS = {"weight": 1.0, "cost": 1.0, "min": 0.0, "max": np.inf, "min_active": 0.0}
+ADDED_NUMBERS = {"step": 0.0}
+NUMBER_DEFAULTS = _RESERVED_NUMBERS | ADDED_NUMBERS
+SIGNED_COLUMNS = ("weight", "min", "max", "current")
 TEXT_COLUMNS = ("name", "curve", "group")
-KNOWN_COLUMNS = ("name", "curve", *NUMBER_DEFAULTS, "group", "current")
+KNOWN_COLUMNS = ("name", "curve", *_RESERVED_NUMBERS, "group", "current")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,6 +100,14 @@ class ItemTable:
 def parameter_names(curves: Sequence[Curve]) -> list[str]:
     """Return each parameter of the curves once."""
     return list(dict.fromkeys(name for curve in curves for name in curve.parameters))
+
+
+def is_unclaimed(column: str, curves: Sequence[Curve], used: Iterable[str | None] = ()) -> bool:
+    """Say whether a name that is not reserved may have its meaning as a column of the table.
+
+    It may not if a curve has it as a parameter, or it is among the columns ``used`` by constraints.
+    """
+    return all(folded(name) != column for name in (*parameter_names(curves), *used) if name)
 
 
 def combined(curves: Sequence[Curve], kind: Ints, parameters: Mapping[str, Floats]) -> CurveArray:

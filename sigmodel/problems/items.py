@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sigmodel._common.arrays import Floats, Ints, distinct
+from sigmodel._common.arrays import Floats, Ints, broadcast, distinct
 from sigmodel._common.errors import InputError, ItemError
-from sigmodel._common.notes import Note
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
 from sigmodel._pickles import first_release
@@ -19,7 +19,7 @@ from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.item_reading import read_items
-from sigmodel.problems.item_table import KNOWN_COLUMNS, NUMBER_DEFAULTS, ItemTable
+from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, NUMBER_DEFAULTS, ItemTable
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 if TYPE_CHECKING:
@@ -45,13 +45,16 @@ class Items(Displayed):
     name
         Distinct names. The default is ``item1``, ``item2``, ...
     weight
-        An item that gets the amount t earns ``weight * f(t)``.
+        An item that gets the amount t earns ``weight * f(t)``. It may be negative.
     cost
         What one unit of the amount takes from the budget.
     min, max
-        Limits on the amount.
+        Limits on the amount. They may be below 0.
     min_active
         The amount is 0 or at least this.
+    step
+        The amount is a whole multiple of this; 0 or an empty cell allows any amount. If a curve
+        has a parameter named ``step``, or a constraint uses the column, it means only that.
     group
         A label that constraints can refer to.
     current
@@ -86,6 +89,7 @@ class Items(Displayed):
         min: Column = None,
         max: Column = None,
         min_active: Column = None,
+        step: Column = None,
         group: Texts = None,
         current: Column = None,
         extra: Mapping[str, Column] | None = None,
@@ -94,7 +98,7 @@ class Items(Displayed):
         if extra is not None and not (isinstance(extra, Mapping) or is_frame(extra)):
             parameters, extra = {**parameters, "extra": extra}, None
         known = (name, curve, weight, cost, min, max, min_active, group, current)
-        columns = {**parameters, **dict(zip(KNOWN_COLUMNS, known, strict=True))}
+        columns = {**parameters, "step": step, **dict(zip(KNOWN_COLUMNS, known, strict=True))}
         self._table = read_items(columns, {} if extra is None else extra)
 
     @classmethod
@@ -179,6 +183,11 @@ class Items(Displayed):
     def min_active(self) -> Floats:
         """The least amount other than 0 that each item accepts."""
         return self._table.numbers["min_active"]
+
+    @property
+    def step(self) -> Floats:
+        """What each amount is a whole multiple of; 0 where any amount is allowed."""
+        return self._table.numbers["step"]
 
     @property
     def groups(self) -> tuple[str | None, ...] | None:
@@ -321,6 +330,21 @@ def table_columns(items: Items, rows: int, *, formulas: bool = False) -> dict[st
 def with_notes(items: Items, notes: Iterable[Note]) -> Items:
     """Return the same items with these notes in place of their own."""
     return derive(items, notes=tuple(notes))
+
+
+def for_constraints(items: _Items, used: Iterable[str | None]) -> _Items:
+    """Return the items with each added column that a constraint uses as its coefficients only."""
+    for key in ADDED_NUMBERS.keys() & set(used):
+        table, default = item_table(items), ADDED_NUMBERS[key]
+        if (distinct(table.numbers[key]) != default).any():
+            text = f"A constraint uses the column {key!r}, so it gives coefficients and no more."
+            changes: dict[str, Any] = {
+                key: broadcast(default, len(items)),
+                "extra": {**table.extra, key: table.numbers[key]},
+                "notes": (*table.notes, Note(text, Kind.READING, key)),
+            }
+            items = derive(items, **changes)
+    return items
 
 
 def item_order(items: Items, labels: Labels | None, what: str, *, warn: bool = True) -> Ints | None:

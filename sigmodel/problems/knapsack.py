@@ -15,7 +15,7 @@ from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.items import Items, item_error, with_notes
+from sigmodel.problems.items import Items, for_constraints, item_error, with_notes
 from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
 from sigmodel.problems.terms import Terms
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class Knapsack(Displayed):
     """Maximise Σ weight·f(t) subject to Σ cost·t ≤ budget, min ≤ t ≤ max and any constraints.
 
-    Each curve's shape is checked here, on the range that its item can reach.
+    The curves may have any shape. Each is examined here, on the range that its item can reach.
 
     Parameters
     ----------
@@ -35,6 +35,7 @@ class Knapsack(Displayed):
         What the budget can be spent on.
     budget
         The most that may be spent. It may be left out if maxes or constraints bound every item.
+        It may be below 0 if some ``min`` is.
     constraints
         Further linear limits: `Constraint` objects, or what `Constraint.from_matrix` returns.
     max_served
@@ -43,7 +44,7 @@ class Knapsack(Displayed):
     Raises
     ------
     InputError
-        If a curve's shape is refused, a constraint cannot be resolved, or nothing bounds an item.
+        If a curve is undefined, a constraint cannot be resolved, or nothing bounds an item.
 
     Examples
     --------
@@ -65,12 +66,14 @@ class Knapsack(Displayed):
         if not isinstance(self.items, Items):
             raise InputError(f"items must be sm.Items, not {type(self.items).__name__}.")
         validated = {
-            "budget": None if self.budget is None else non_negative("budget", self.budget),
+            "budget": _budget_or_none(self.budget, self.items),
             "constraints": tuple(_flattened(self.constraints)),
             "max_served": _count_or_none("max_served", self.max_served),
         }
         for name, value in validated.items():
             object.__setattr__(self, name, value)
+        used = [constraint.column for constraint in self.constraints]
+        object.__setattr__(self, "items", for_constraints(self.items, used))
         with recording() as notes:  # on how labelled coefficients were paired
             object.__setattr__(self, "_standard_form", _standardised(self))
         if new := [note for note in notes if note not in self.items.notes]:
@@ -103,10 +106,11 @@ def _has_side_constraints(problem: Knapsack) -> bool:
     return (
         problem.budget is None
         or bool(problem.constraints)
+        or not all_equal(items.step, 0)
         or (problem.max_served is not None and problem.max_served < len(items))
         or not (
             all_equal(items.min_active, 0)
-            or (distinct(items.min_active) <= distinct(items.min)).all()
+            or ((items.min_active <= items.min) | (items.min_active == 0)).all()
         )
     )
 
@@ -143,6 +147,14 @@ def _flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
         )
 
 
+def _budget_or_none(budget: float | None, items: Items) -> float | None:
+    if budget is None:
+        return None
+    if isinstance(budget, numbers.Real) and -np.inf < budget < 0 and distinct(items.min).min() < 0:
+        return -non_negative("budget", -budget)
+    return non_negative("budget", budget)
+
+
 def _count_or_none(name: str, value: object) -> int | None:
     if value is None:
         return None
@@ -155,6 +167,18 @@ def _count_or_none(name: str, value: object) -> int | None:
 def spend(items: Items, amounts: Floats) -> float:
     """Return Σ cost·amount."""
     return total_cost(items.cost, amounts)
+
+
+def unfit_item(problem: Knapsack) -> InputError | None:
+    """Say which item, if any, is not a rising S-curve of a continuous amount."""
+    items = problem.items
+    if (whole := distinct(items.step) > 0).any():
+        return item_error(items, int(np.argmax(whole)), "step", "the amounts are whole steps.")
+    try:
+        _ = standard_form(problem).gains
+    except InputError as error:
+        return error
+    return None
 
 
 def gains_within(items: Items, budget: float, high: Floats) -> Gains:

@@ -57,6 +57,9 @@ class Shapes:
         As no curve falls, a term that costs nothing is fixed at its upper limit.
         """
         terms, cost, low, high, base = self.terms, self.cost, self.low, self.high, self.base
+        if (negative := distinct(terms.weight) < 0).any():
+            i = int(np.argmax(negative))
+            raise terms.error(i, "weight", f"must be 0 or more, not {terms.weight[i]:.10g}.")
         if (inflection := self.segments.inflections()) is None:
             inflection = terms.inflections(low, high)
         if (free := distinct(cost) == 0).any():
