@@ -15,49 +15,42 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel.problems.outcome import Stop, StoppingCriteria
 from sigmodel.solvers.highs import NO_HEURISTICS, HighsResult, HighsSession
+from sigmodel.solvers.master import UNUSED, RestrictedMaster
 
 # The kinds of a bin's items, sorted, with repeats.
 Pattern = tuple[int, ...]
-
-_UNUSED = 1e-7  # a pattern's share below this is the LP's rounding
 
 
 class Covering:
     """The LP that covers each kind's demand with the fewest patterns, used in fractions.
 
-    It is held as its dual, where a new pattern is a new row: give each kind a prize, so that no
-    pattern is worth more than 1 and the demand is worth most.
+    Its duals give each kind a prize, so that no pattern is worth more than 1.
     """
 
     def __init__(self, demand: Mapping[int, int], patterns: Iterable[Pattern]) -> None:
         self.demand = demand
         self.rows: dict[Pattern, None] = {}  # an ordered set
         self._uses: list[float] = []
-        self._session = HighsSession()
-        self._session.add_columns([-count for count in demand.values()], 0, math.inf)
+        self._master = RestrictedMaster(list(demand.values()), math.inf)
         self.add([*((kind,) for kind in demand), *patterns])
 
     def add(self, patterns: Iterable[Pattern]) -> None:
         """Allow more patterns."""
         if new := {pattern: None for pattern in patterns if pattern not in self.rows}:
-            self._session.add_rows(_counts(list(new), self.demand), -math.inf, 1)
+            self._master.add(np.ones(len(new)), _counts(list(new), self.demand))
             self.rows |= new
 
     def solve(self, limits: StoppingCriteria) -> dict[int, float]:
         """Return each kind's prize."""
-        if limits.expired:
-            raise Halt(Stop.TIME_LIMIT)
-        result = self._session.solve(limits.deadline)
-        if result.stop is not Stop.GAP_CLOSED or result.x is None or result.duals is None:
-            raise Halt(result.stop)
-        self._uses = np.abs(result.duals).tolist()
-        return dict(zip(self.demand, np.maximum(result.x, 0.0).tolist(), strict=True))
+        solution = self._master.solve(limits)
+        self._uses = solution.uses.tolist()
+        return dict(zip(self.demand, np.maximum(solution.prices, 0.0).tolist(), strict=True))
 
     def uses(self) -> dict[Pattern, float]:
         """Return how much the last solve used of each pattern that it used."""
-        return {row: use for row, use in zip(self.rows, self._uses, strict=True) if use > _UNUSED}
+        return {row: use for row, use in zip(self.rows, self._uses, strict=True) if use > UNUSED}
 
 
 class Partitioning:
