@@ -36,16 +36,17 @@ _BLURRED = 1e-4  # a difference under this share of its terms has lost digits th
 
 
 def presolve(model: Model, whole: Bools) -> Model:
-    """Return a model with the same optimum. The terms must be separable, and in no row.
+    """Return a model with the same optimum. Rows that hold a term stay as they are.
 
     ``whole`` marks the integer variables, and the terms' variables that rows tie to one.
     """
-    assert model.terms.separable
-    assert not model.terms_in_rows
-    stated = model.variables
-    has_term = np.arange(len(stated)) < len(model.terms)
+    stated, argument = model.variables, model.terms.argument
+    has_term = np.zeros(len(stated), bool)
+    has_term[slice(len(model.terms)) if argument is None else argument.indices] = True
+    nonlinear = model.rows.take(np.flatnonzero(np.diff(model.rows.matrix[:, len(stated) :].indptr)))
     # Moving a variable toward a bound is safe only where its domain is an interval or the integers.
     fixed = has_term | (stated.min_active > 0) | ~(stated.integer | (stated.step == 0))
+    fixed[nonlinear.matrix[:, : len(stated)].indices] = True
     cost = np.where(fixed | (stated.max_nonzero is not None), np.nan, model.objective.linear)
     rows = _split_ranges(model.linear_rows.without_budget(), stated.integer)
     # An item's limits with no whole number between them stay, for its row to prove the conflict.
@@ -62,9 +63,19 @@ def presolve(model: Model, whole: Bools) -> Model:
         after = np.concatenate([low, high, rows.matrix.data])
         if len(before) == len(after) and np.allclose(before, after, rtol=_SETTLED, atol=0):
             break
+    if len(nonlinear):
+        rows = _stacked(rows, nonlinear)
     least, _ = whole_limits(stated.min_active, stated.min_active, whole)
     variables = replace(stated, low=low, high=high, min_active=least)
     return replace(model, variables=variables, constraints=rows, original=model, standard_form=None)
+
+
+def _stacked(linear: Rows, nonlinear: Rows) -> Rows:
+    """Return the rows over x, and then those over x and y."""
+    padding = sparse.csr_array((len(linear), nonlinear.matrix.shape[1] - linear.matrix.shape[1]))
+    matrix = sparse.vstack([sparse.hstack([linear.matrix, padding]), nonlinear.matrix])
+    limits = np.append(linear.lower, nonlinear.lower), np.append(linear.upper, nonlinear.upper)
+    return Rows(sparse.csr_array(matrix), *limits, linear.labels + nonlinear.labels)
 
 
 def _split_ranges(rows: Rows, integer: Bools) -> Rows:

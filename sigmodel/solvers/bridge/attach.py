@@ -1,4 +1,4 @@
-"""S-shaped returns inside a user's own Pyomo model."""
+"""Nonlinear returns and costs inside a user's own Pyomo model."""
 
 from __future__ import annotations
 
@@ -75,28 +75,31 @@ class ModelSolution(Displayed):
         return Summary(f"{self.status}: {answer}", facts, notes=notes)
 
 
-def attach_returns(model: Any, variables: Any, items: Items) -> Any:
-    """Give variables of a Pyomo model S-shaped returns. Return Σ weight·f(variable), to maximise.
+def attach_returns(
+    model: Any, variables: Any = None, items: Items | None = None, *, expressions: Any = None
+) -> Any:
+    """Put curves on variables or linear expressions of a Pyomo model. Return Σ weight·f(each).
 
-    The expression may be scaled and added to linear terms in the objective, and only `solve_model`
-    understands it. A model may have several.
+    The sum may be maximised as a return or minimised as a cost, and may stand in constraints on
+    either side. Only `solve_model` understands it. A model may have several.
 
     Parameters
     ----------
     model
         A linear or mixed-integer ``ConcreteModel``.
-    variables
-        An indexed ``Var``, a dict or a Series, whose labels are paired with the items' names; or a
-        list, taken in order. Each variable needs a lower bound of 0 or more, and something that
-        limits it above.
+    variables, expressions
+        Two names for one argument. An indexed ``Var`` or ``Expression``, a dict or a Series, whose
+        labels are paired with the items' names; or a list, taken in order. Bounds or linear
+        constraints must limit each.
     items
-        One item for each variable. Its ``min``, ``max`` and ``min_active`` hold for the variable
-        while the expression is in the objective.
+        One item for each. Its ``min`` (0 unless given), ``max``, ``min_active`` and ``step`` hold
+        for its expression while the model uses any of these returns.
 
     Returns
     -------
     pyomo.environ.Expression
-        The sum of what the items earn.
+        The sum of what the items earn. Its attribute ``each`` is a dict of the single returns,
+        under the labels of the expressions, or their positions in a list.
 
     Raises
     ------
@@ -116,15 +119,18 @@ def attach_returns(model: Any, variables: Any, items: Items) -> Any:
     optimal 9.5578 5.86
     """
     _require_concrete(model)
+    if (variables is None) == (expressions is None):
+        raise InputError("attach_returns needs variables or expressions, and not both.")
     if not isinstance(items, Items):
         raise InputError(f"items must be sm.Items, not {type(items).__name__}.")
     if not all_equal(items.cost, 1):
         raise InputError("column 'cost' has no budget to act on: put costs in your constraints.")
-    amounts, notes = paired(variables, items, model)
+    amounts, labels, notes = paired(expressions if variables is None else variables, items, model)
     block = pyo.Block(concrete=True)
     model.add_component(unique_component_name(model, "sigmoid_returns"), block)
     block.earned = pyo.Var(range(len(items)))
     block.total = pyo.Expression(expr=pyo.quicksum(block.earned.values()))
+    block.total.each = dict(zip(labels, block.earned.values(), strict=True))
     block.sigmodel_amounts, block.sigmodel_items, block.sigmodel_notes = amounts, items, notes
     return block.total
 
@@ -136,7 +142,7 @@ def solve_model(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> ModelSolution:
-    """Solve a model with `attach_returns` in its objective, and load its variables.
+    """Solve a model that uses `attach_returns`, and load its variables.
 
     The plan is checked against the model's own rows, bounds and domains before it is loaded.
     With no plan, the variables keep their values. Nothing else in the model changes.
@@ -169,12 +175,14 @@ def solve_model(
         )
     outcome = solve_exactly(read.model, limits)
     if outcome.amounts is not None:
-        outcome = replace(outcome, amounts=read.variable_values(outcome.amounts))
+        plan = read.on_sides_of_jumps(read.variable_values(outcome.amounts))
+        outcome = replace(outcome, amounts=plan)
     verdict = evaluate(read.stated, outcome, limits.gap, terse=True, rounding=_SUMMING)
-    value, bound = math.nan, None
+    value, bound, notes = math.nan, None, [*read.notes]
     if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
         value, bound = verdict.value, verdict.bound
         read.load(outcome.amounts)
+        notes += read.doubts(outcome.amounts)
     return ModelSolution(
         status=verdict.status,
         stop=Stop.GAP_CLOSED if verdict.status is Status.OPTIMAL else verdict.stop,
@@ -182,7 +190,7 @@ def solve_model(
         bound=None if bound is None else sign * bound,
         gap=None if bound is None else relative_gap(value, bound),
         seconds=time.perf_counter() - started,
-        notes=(*read.notes, *(outcome.notes if outcome.amounts is None else _objections(verdict))),
+        notes=(*notes, *(outcome.notes if outcome.amounts is None else _objections(verdict))),
         conflict=outcome.conflict,
     )
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
@@ -20,6 +20,7 @@ _UNDERSTOOD = {
     *(pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
     *(pyo.BooleanVar, pyo.ExternalFunction, Port, ContinuousSet),  # these restrict nothing
 }
+_LONGEST_NAME = 60  # characters of an expression that stand for it in a message
 _TRANSFORMATIONS = {
     **dict.fromkeys(("Disjunct", "Disjunction"), " Apply gdp.bigm or gdp.hull first."),
     "LogicalConstraint": " Apply core.logical_to_linear first.",
@@ -35,21 +36,25 @@ def set_values(variables: list[Any], values: Floats) -> None:
             variable.set_value(value, skip_validation=True)
 
 
-def attached_blocks(model: Any, objective: Any) -> tuple[list[Any], list[Any]]:
-    """Return the blocks of returns that the objective mentions, and the others."""
-    mentioned = {id(variable.parent_block()) for variable in identify_variables(objective.expr)}
+def expression_name(expression: Any) -> str:
+    """Return a component's name, or the start of an expression's text."""
+    if hasattr(expression, "parent_component"):
+        return str(expression.name)
+    text = str(expression)
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
+
+
+def attached_blocks(model: Any, mentioned: Iterable[Any]) -> tuple[list[Any], list[Any]]:
+    """Return the blocks of returns that hold one of these variables, and the others."""
+    holders = {id(variable.parent_block()) for variable in mentioned}
     blocks = [block for block in model.block_data_objects() if hasattr(block, "sigmodel_items")]
-    used = [block for block in blocks if id(block) in mentioned]
+    used = [block for block in blocks if id(block) in holders]
     if not used:
-        raise lacks_returns(objective)
-    return used, [block for block in blocks if id(block) not in mentioned]
-
-
-def lacks_returns(objective: Any) -> InputError:
-    """Return the error for an objective with no returns in it."""
-    return InputError(
-        f"the objective {objective.name} lacks the expression that sm.attach_returns gave."
-    )
+        raise InputError(
+            "the model lacks the expression that sm.attach_returns gave: "
+            "it is neither in the objective nor in a constraint."
+        )
+    return used, [block for block in blocks if id(block) not in holders]
 
 
 def block_notes(used: list[Any], idle: list[Any]) -> tuple[Note, ...]:
@@ -58,8 +63,11 @@ def block_notes(used: list[Any], idle: list[Any]) -> tuple[Note, ...]:
     notes += [note for block in used for note in getattr(block, "sigmodel_notes", ())]
     for block in idle:
         items = block.sigmodel_items
-        if items.min.any() or items.min_active.any() or (items.max < np.inf).any():
-            text = f"{block.name} is not in the objective, so its items' limits do not apply."
+        if np.any([items.min, items.min_active, items.step, items.max < np.inf]):
+            text = (
+                f"{block.name} is not in the objective or in a constraint, "
+                "so its items' limits do not apply."
+            )
             notes.append(Note(text, Kind.OMITTED, block.name))
     return tuple(notes)
 
@@ -74,7 +82,7 @@ def refuse_unknown_components(model: Any) -> None:
                 + _TRANSFORMATIONS.get(kind.__name__, "")
             )
     if not any(hasattr(block, "sigmodel_items") for block in model.block_data_objects()):
-        raise InputError("the model has no S-shaped returns: call sm.attach_returns first.")
+        raise InputError("the model has no returns: call sm.attach_returns first.")
 
 
 def active_objective(model: Any) -> Any:

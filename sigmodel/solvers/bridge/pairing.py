@@ -1,71 +1,94 @@
-"""Pairs a user's Pyomo variables with items: by label where both have labels, else by position."""
+"""Pairs Pyomo expressions with items: by label where both have labels, else by position."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from numbers import Real
+from typing import Any, NamedTuple, cast
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import NumericValue
 
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Note
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.items import Items, item_order, item_table
+from sigmodel.solvers.bridge.components import expression_name
 from sigmodel.tables.labels import Labels, matching
 
 
-def paired(variables: Any, items: Items, model: Any) -> tuple[list[Any], tuple[Note, ...]]:
-    """Return the variables in the order of the items, and a note if that order was assumed."""
+class Pairing(NamedTuple):
+    """Expressions and their labels in the order of the items, and a note if that was assumed."""
+
+    expressions: list[Any]
+    labels: list[Any]
+    notes: tuple[Note, ...]
+
+
+def paired(variables: Any, items: Items, model: Any) -> Pairing:
+    """Give each item its variable or expression. Those in a list are labelled by position."""
     keys, listed = _listed(variables, model)
+    order, notes = _places(variables, keys, listed, items)
+    labels = range(len(listed)) if keys is None else keys
+    return Pairing([listed[i] for i in order], [labels[i] for i in order], notes)
+
+
+def _places(
+    variables: Any, keys: list[Any] | None, listed: list[Any], items: Items
+) -> tuple[Sequence[int], tuple[Note, ...]]:
     names = items.names
     if keys is not None and (order := _order(keys, names)) is not None:
-        return [listed[i] for i in order], ()
+        return order, ()
     rows = item_table(items).row_labels
     named = names != tuple(map(default_name, range(len(names)))) or bool(rows and rows.binding)
     labelled = keys is not None and not _is_counting(keys)
     if keys is not None and labelled:
         places = item_order(items, _labels(keys, names), "the variables", warn=False)
         if places is not None:
-            return [listed[i] for i in places], ()
+            return places.tolist(), ()
     if len(listed) != len(names):
         raise InputError(f"there are {len(listed):,} variables for {len(names):,} items.")
-    if isinstance(variables, pyo.Var) and _has_no_order(variables):
+    if isinstance(variables, pyo.Var | pyo.Expression) and _has_no_order(variables):
         raise InputError(
             f"the index of {variables.name} has no order, and is not the items' names. "
             "Name the items after it, or pass a list of variables."
         )
+    positions = list(range(len(names)))
+    indices = [part.index() if hasattr(part, "parent_component") else None for part in listed]
     if labelled and named:
         why = "No label of the variables is an item's name"
-    elif _order([v.index() for v in listed], names) not in (None, list(range(len(names)))):
+    elif None not in indices and _order(indices, names) not in (None, positions):
         why = "The variables came without labels, though their indices are the items' names"
     else:
-        return listed, ()
-    text = f"{why}, so they are paired by position: {listed[0].name} with {names[0]!r}, and so on."
+        return positions, ()
+    first = expression_name(listed[0])
+    text = f"{why}, so they are paired by position: {first} with {names[0]!r}, and so on."
+    subject = first if indices[0] is None else listed[0].parent_component().name
     with recording() as notes:
-        note_reading(text, listed[0].parent_component().name, warn=labelled and named)
-    return listed, tuple(notes)
+        note_reading(text, subject, warn=labelled and named)
+    return positions, tuple(notes)
 
 
 def _listed(variables: Any, model: Any) -> tuple[list[Any] | None, list[Any]]:
-    """Return the keys of a ``Var``, a mapping or a Series (a list has none), and the variables."""
+    """Return the keys of a component, a mapping or a Series (a list has none), and the values."""
     keys: list[Any] | None = None
-    if isinstance(variables, VarData) or not isinstance(variables, Iterable):
+    if isinstance(variables, NumericValue) or not isinstance(variables, Iterable):
         listed = [variables]
     elif callable(getattr(type(variables), "items", None)):
         pairs = list(cast("Any", variables).items())
         keys, listed = [key for key, _ in pairs], [variable for _, variable in pairs]
     else:
         listed = list(variables)
-    for place, variable in enumerate(listed, 1):
-        if not isinstance(variable, VarData):
-            raise InputError(
-                f"variable {place} is not a Pyomo variable but {type(variable).__name__}. "
-                "For an expression, add a variable and a constraint that equates them."
-            )
-        if variable.model() is not model.model():
-            raise InputError(f"the variable {variable.name} belongs to another model.")
+    for place, part in enumerate(listed, 1):
+        if not isinstance(part, NumericValue | Real):
+            kind = type(part).__name__
+            raise InputError(f"entry {place} is not a Pyomo variable or expression but {kind}.")
+        for variable in [part] if isinstance(part, VarData) else identify_variables(part):
+            if variable.model() is not model.model():
+                raise InputError(f"the variable {variable.name} belongs to another model.")
     return keys, listed
 
 

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import replace_expressions
 from scipy import sparse
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
+from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
@@ -22,7 +26,7 @@ from sigmodel.solvers.bridge.components import (
     active_objective,
     attached_blocks,
     block_notes,
-    lacks_returns,
+    expression_name,
     linear_terms,
     refuse_unknown_components,
     set_values,
@@ -33,6 +37,8 @@ from sigmodel.solvers.bridge.components import (
 # A limit is a big M if it is this many times a coefficient of its row, and this many times what is
 # left of it once some whole numbers are at their upper limits.
 _BIG = 1e3
+_NUDGES = 2.0 ** np.arange(-53, -43)  # shares of an expression's terms: a few roundings
+_AGREES = 1e-12  # of a term: its values on two sides of a rounding differ by more only at a jump
 
 
 class _Row(NamedTuple):
@@ -41,13 +47,14 @@ class _Row(NamedTuple):
     lower: float
     upper: float
     constraint: Any = None
+    returns: tuple[tuple[int, float], ...] = ()  # each item in the row, and its coefficient
 
 
 class UserModel:
     """A model's variables as columns: one for each attached item, then the others.
 
-    An item's column is continuous and its own. A whole-number variable, or one with several
-    returns, gets a further column, which a row ties to the item's. So does 1 − b in a row such as
+    An item's column is its variable, if that is continuous and no earlier item's. Otherwise a row
+    ties the column to the variable or expression. 1 − b gets a column too, in a row such as
     t ≤ 3.3 + M·(1 − b), where M + 3.3 would lose the digits of 3.3.
 
     ``stated`` is the model before presolve, and ``model`` after.
@@ -57,21 +64,32 @@ class UserModel:
         refuse_unknown_components(model)
         self._pyomo = model
         objective = active_objective(model)
-        blocks, self._idle = attached_blocks(model, objective)
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        forms = [linear_terms(objective.expr, f"the objective {objective.name}")]
+        forms += [linear_terms(row.body, f"constraint {row.name}") for row in constraints]
+        blocks, self._idle = attached_blocks(model, (v for pairs, _ in forms for v, _ in pairs))
         self.notes = block_notes(blocks, self._idle)
         self._tables: list[Items] = [block.sigmodel_items for block in blocks]
         self._earned = [variable for block in blocks for variable in block.earned.values()]
         self._returns = {id(variable): i for i, variable in enumerate(self._earned)}
-        self._returns |= {id(v): -1 for block in self._idle for v in block.earned.values()}
-        self._variables = [variable for block in blocks for variable in block.sigmodel_amounts]
+        self._amounts = [amount for block in blocks for amount in block.sigmodel_amounts]
+        self._variables = [
+            amount if isinstance(amount, VarData) else _own_variable("amount")
+            for amount in self._amounts
+        ]
         self._columns: dict[int, int] = {}
         self._complements: dict[int, tuple[int, float]] = {}  # by column: the new one, and the sum
         for i, variable in enumerate(self._variables):
             if variable.is_continuous():
                 self._columns.setdefault(id(variable), i)
         self.sign = 1.0 if objective.sense == pyo.maximize else -1.0
-        self._linear, self._factors, self._constant = self._read_objective(objective)
-        rows = self._rows(model)
+        self._objective = self._row("the objective", *forms[0])
+        rows = [
+            self._row(f"constraint {row.name}", *form, row)
+            for row, form in zip(constraints, forms[1:], strict=True)
+        ]
+        self._ties = self._tying_rows()
+        rows += self._ties.values()
         self._terms = self._attached_terms()
         stated = self._model_of(rows)
         self._written = stated.variables
@@ -86,14 +104,16 @@ class UserModel:
             stated, np.array([v.is_integer() and not v.fixed for v in self._variables])
         )
         low, high = reduced.variables.low, reduced.variables.high
-        if (unbounded := high[: len(self._terms)] == np.inf).any():
-            name = self._variables[int(np.argmax(unbounded))].name
+        if (unbounded := (high - low)[: len(self._terms)] == np.inf).any():
             raise InputError(
-                f"nothing bounds the variable {name}: give it a bound or a constraint."
+                f"nothing bounds {self._described(int(np.argmax(unbounded)))}: "
+                "give it a bound or a linear constraint."
             )
         present: Floats = np.array([variable.value or 0.0 for variable in self._variables], float)
-        start = self.variable_values(np.clip(np.nan_to_num(present), low, high))
-        self.model = replace(reduced, starts=(start,))
+        present = np.clip(np.nan_to_num(present), low, high)
+        for i in self._ties:
+            present[i] = self._expression_value(i, present)
+        self.model = replace(reduced, starts=(self.variable_values(present),))
 
     def variable_values(self, plan: Floats) -> Floats:
         """Return the columns as they follow from the values that the user's variables would get."""
@@ -102,13 +122,55 @@ class UserModel:
             x[other] = top - x[column]
         return x
 
+    def on_sides_of_jumps(self, plan: Floats) -> Floats:
+        """Move variables by a rounding where an expression, added up, falls across a jump."""
+        x, count = plan.copy(), len(self._terms)
+        summed = x.copy()
+        summed[list(self._ties)] = [self._expression_value(i, x) for i in self._ties]
+        with np.errstate(all="ignore"):
+            meant, got = self._terms.values(x), self._terms.values(summed)
+        domain = self.stated.variables
+        differs = ~np.isclose(got, meant, rtol=_AGREES, atol=0)
+        for i in (i for i in self._ties if differs[i]):
+            terms, side = self._ties[i].terms, np.sign(x[i] - summed[i])
+            size = sum(abs(a * x[j]) for j, a in terms.items())
+            movable = [j for j in terms if j >= count and x[j] and not domain.step[j]]
+            for share, j in itertools.product(_NUDGES, movable):
+                moved = x.copy()
+                moved[j] -= side * share * size / terms[j]
+                reached = side * (self._expression_value(i, moved) - x[i]) >= 0
+                if reached and domain.low[j] <= moved[j] <= domain.high[j]:
+                    x = moved if is_feasible(self.stated, moved) else x
+                    break
+        return x
+
+    def doubts(self, plan: Floats) -> list[Note]:
+        """Point out what in a plan suggests a slip in the model."""
+        count, stated, notes = len(self._terms), self.stated, []
+        amounts, low, high = plan[:count], stated.variables.low, stated.variables.high
+        for i in np.flatnonzero((amounts == 0) & (self._joined("min") == 0)).tolist():
+            least = variable_limits(self._variables[i])[0]
+            if i in self._ties:
+                others = [(j, -a) for j, a in self._ties[i].terms.items() if j != i]
+                ends = (a * (low[j] if a > 0 else high[j]) for j, a in others)
+                least = self._ties[i].lower + sum(ends)
+            if -np.inf < least < 0:
+                name = self._name(i)
+                text = f"{name} is held at its item's min of 0. A lower min lets it go below."
+                notes.append(Note(text, Kind.LIMIT, name))
+                break
+        if self.sign < 0 and (stated.objective.terms < 0).all() and not plan.any():
+            text = "The returns are minimised, and nothing is spent. Is sense=pyo.maximize missing?"
+            notes.append(Note(text, Kind.UNSPENT))
+        return notes
+
     def load(self, plan: Floats) -> None:
         """Set the variables, the Booleans that they stand for, and what each item earns."""
         x = self.variable_values(plan)
         set_values(self._variables + self._earned, np.append(x, self._terms.values(x)))
         for block in self._idle:
-            amounts: Floats = np.array([v.value for v in block.sigmodel_amounts], float)
-            if (amounts >= 0).all():
+            amounts: Floats = np.array([_present(part) for part in block.sigmodel_amounts], float)
+            if (amounts >= np.minimum(block.sigmodel_items.min, 0)).all():
                 set_values(list(block.earned.values()), block.sigmodel_items.values(amounts))
         for boolean in self._pyomo.component_data_objects(pyo.BooleanVar):
             binary = boolean.get_associated_binary()
@@ -121,45 +183,52 @@ class UserModel:
             self._variables.append(variable)
         return self._columns[id(variable)]
 
-    def _read_objective(self, objective: Any) -> tuple[dict[int, float], Floats, float]:
-        """Return the coefficients by column, those on the returns, and the constant."""
-        pairs, constant = linear_terms(objective.expr, f"the objective {objective.name}")
-        terms, factors = {}, np.zeros(len(self._earned))
-        for variable, coefficient in pairs:
-            if id(variable) in self._returns:
-                factors[self._returns[id(variable)]] = self.sign * coefficient
-            else:
-                terms[self._column(variable)] = self.sign * coefficient
-        if (factors < 0).any():
-            raise InputError(
-                f"the objective {objective.name} minimises the S-shaped returns, and they can only "
-                "be maximised. Is sense=pyo.maximize missing?"
-            )
-        if not factors.any():
-            raise lacks_returns(objective)
-        return terms, factors, self.sign * constant
+    def _row(
+        self, label: str, pairs: list[tuple[Any, float]], constant: float, constraint: Any = None
+    ) -> _Row:
+        """Return a constraint as a row, or without one the row that sets an expression to 0."""
+        lower, upper = (0.0, 0.0) if constraint is None else stated_limits(constraint, label)
+        terms = {self._column(v): a for v, a in pairs if id(v) not in self._returns}
+        returns = tuple((self._returns[id(v)], a) for v, a in pairs if id(v) in self._returns)
+        return _Row(label, terms, lower - constant, upper - constant, constraint, returns)
 
-    def _rows(self, model: Any) -> list[_Row]:
-        rows = []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            label = f"constraint {constraint.name}"
-            pairs, constant = linear_terms(constraint.body, label)
-            if any(id(variable) in self._returns for variable, _ in pairs):
-                raise InputError(f"{label} uses the S-shaped returns; only the objective may.")
-            lower, upper = stated_limits(constraint, label)
-            terms = {self._column(variable): coefficient for variable, coefficient in pairs}
-            rows.append(_Row(label, terms, lower - constant, upper - constant, constraint))
-        for i, variable in enumerate(self._variables[: len(self._earned)]):
-            if (column := self._column(variable)) != i:
-                label = f"the returns on {variable.name}"
-                rows.append(_Row(label, {i: 1.0, column: -1.0}, 0.0, 0.0))
-        return rows
+    def _tying_rows(self) -> dict[int, _Row]:
+        """Return column − expression = 0, for each item whose column is not the user's own."""
+        ties = {}
+        for i, amount in enumerate(self._amounts):
+            label = f"the returns on {self._name(i)}"
+            if not isinstance(amount, VarData):
+                pairs, constant = linear_terms(amount, self._described(i))
+                row = self._row(label, [(v, -a) for v, a in pairs], -constant)
+                if any(hasattr(v.parent_block(), "sigmodel_items") for v, _ in pairs):
+                    raise InputError(
+                        f"{self._described(i)} holds returns itself. "
+                        "Equate them to a bounded variable, and attach to that."
+                    )
+                ties[i] = row._replace(terms={i: 1.0, **row.terms})
+            elif (column := self._column(amount)) != i:
+                ties[i] = _Row(label, {i: 1.0, column: -1.0}, 0.0, 0.0)
+        return ties
+
+    def _expression_value(self, item: int, x: Floats) -> float:
+        tie = self._ties[item]
+        return float(tie.lower - sum(a * x[j] for j, a in tie.terms.items() if j != item))
+
+    def _name(self, column: int) -> str:
+        is_item = column < len(self._amounts)
+        return expression_name((self._amounts if is_item else self._variables)[column])
+
+    def _described(self, column: int) -> str:
+        is_expression = column < len(self._amounts) and (
+            self._amounts[column] is not self._variables[column]
+        )
+        return f"the {'expression' if is_expression else 'variable'} {self._name(column)}"
 
     def _without_big_limit(self, row: _Row) -> _Row:
         """Write t + M·b ≤ M + 3.3 as t − M·(1 − b) ≤ 3.3, with 3.3 from the user's expression."""
         limit = row.upper if row.upper < np.inf else row.lower
         smallest = min(map(abs, row.terms.values()), default=np.inf)
-        if not _BIG * smallest < abs(limit) < np.inf:
+        if row.constraint is None or not _BIG * smallest < abs(limit) < np.inf:
             return row
         left, tops = limit, {}
         for column in sorted(row.terms, key=lambda j: -abs(row.terms[j])):
@@ -175,15 +244,14 @@ class UserModel:
         lower, upper = stated_limits(row.constraint, row.label)
         terms = {column: a for column, a in row.terms.items() if column not in tops}
         terms |= {self._complement(j, top): -row.terms[j] for j, top in tops.items()}
-        return _Row(row.label, terms, lower - constant, upper - constant)
+        return _Row(row.label, terms, lower - constant, upper - constant, None, row.returns)
 
     def _complement(self, column: int, top: float) -> int:
         """Return the column of a whole number's distance from its upper limit."""
         if column not in self._complements:
             name = f"{top:g} - {self._variables[column].name}"
             span = top - float(self._written.low[column])
-            distance = pyo.Var(name=name, domain=pyo.Integers, bounds=(0, span))
-            distance.construct()
+            distance = _own_variable(name, domain=pyo.Integers, bounds=(0, span))
             self._complements[column] = self._column(distance), top
         return self._complements[column][0]
 
@@ -191,36 +259,31 @@ class UserModel:
         variables, count = self._variables, len(self._earned)
         limits: Floats = np.array([variable_limits(variable) for variable in variables])
         low, high = limits[:, 0], limits[:, 1]
-        if (negative := low[:count] < 0).any():
-            name = variables[int(np.argmax(negative))].name
-            raise InputError(
-                f"the variable {name} has returns, so it needs a lower bound of 0 or more."
-            )
         low[:count] = np.maximum(low[:count], self._joined("min"))
         high[:count] = np.minimum(high[:count], self._joined("max"))
         integer = np.array([variable.is_integer() and not variable.fixed for variable in variables])
         integer[:count] = False
         low, high = whole_limits(low, high, integer)
         if (crossed := low > high + 4 * ROUNDING * np.abs(high)).any():
-            name = variables[int(np.argmax(crossed))].name
-            raise InputError(f"the limits on the variable {name} leave it no value.")
-        least, cost = np.zeros(len(variables)), np.zeros(len(variables))
-        least[:count] = self._joined("min_active")
-        cost[list(self._linear)] = list(self._linear.values())
+            described = self._described(int(np.argmax(crossed)))
+            raise InputError(f"the limits on {described} leave it no value.")
+        least, step, cost = np.zeros(len(variables)), integer * 1.0, np.zeros(len(variables))
+        least[:count], step[:count] = self._joined("min_active"), self._joined("step")
+        objective, factors = self._objective, np.zeros(count)
+        cost[list(objective.terms)] = list(objective.terms.values())
+        factors[[i for i, _ in objective.returns]] = [a for _, a in objective.returns]
         return Model(
-            Variables(
-                low, np.maximum(low, high), integer * 1.0, least, lambda i: variables[i].name
-            ),
+            Variables(low, np.maximum(low, high), step, least, self._name),
             self._terms,
-            Objective(cost, self._factors, self._constant),
-            _as_matrix(rows, len(variables)),
+            Objective(self.sign * cost, self.sign * factors, -self.sign * objective.lower),
+            _as_matrix(rows, len(variables), count),
         )
 
     def _attached_terms(self) -> Terms:
         """Return all blocks' weighted curves, named after their variables."""
         seen: Counter[str] = Counter()
         names = []
-        for name in (variable.name for variable in self._variables[: len(self._earned)]):
+        for name in map(self._name, range(len(self._earned))):
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
         tables = self._tables
@@ -230,18 +293,36 @@ class UserModel:
         }
         curves = [curve for table in tables for curve in table.curves]
         weight = self._joined("weight")
-        items = Items(curves, name=names, weight=weight, **parameters)  # type: ignore[arg-type]
-        return Terms.of(items)
+        items = Items(
+            curves, name=names, min=self._joined("min"), max=self._joined("max"), **parameters
+        )  # type: ignore[arg-type]
+        return replace(Terms.of(items), weight=weight)
 
     def _joined(self, column: str) -> Floats:
         return np.concatenate([getattr(table, column) for table in self._tables])
 
 
-def _as_matrix(rows: list[_Row], count: int) -> Rows:
-    starts = np.cumsum([0, *(len(row.terms) for row in rows)])
-    columns = np.array([column for row in rows for column in row.terms], np.intp)
-    values = np.array([value for row in rows for value in row.terms.values()], float)
-    matrix = sparse.csr_array((values, columns, starts), (len(rows), count))
+def _own_variable(name: str, **domain: Any) -> Any:
+    """Return a variable that is no part of the user's model."""
+    variable = pyo.Var(name=name, **domain)
+    variable.construct()
+    return variable
+
+
+def _present(expression: Any) -> float | None:
+    """Return an expression's value, or None if one of its variables has none."""
+    value: float | None = pyo.value(expression, exception=False)
+    return value
+
+
+def _as_matrix(rows: list[_Row], count: int, items: int) -> Rows:
+    """Return the rows over the columns, and then over the items' returns if any row holds one."""
+    entries = [row.terms | {count + i: a for i, a in row.returns} for row in rows]
+    starts = np.cumsum([0, *map(len, entries)])
+    columns = np.array([column for row in entries for column in row], np.intp)
+    values = np.array([value for row in entries for value in row.values()], float)
+    width = count + items * any(row.returns for row in rows)
+    matrix = sparse.csr_array((values, columns, starts), (len(rows), width))
     matrix.eliminate_zeros()
     lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T
     return Rows(matrix, lower, upper, tuple(row.label for row in rows))

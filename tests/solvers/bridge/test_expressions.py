@@ -1,0 +1,79 @@
+"""Returns on linear expressions, as costs, and in constraints, each against a grid."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import sigmodel as sm
+
+COLUMNS = {"a": [1, 2], "b": [4, 5], "weight": [3, 2]}
+ITEMS = sm.Items(**COLUMNS)
+X, Y = np.meshgrid(np.linspace(0, 6, 601), np.linspace(0, 6, 601))
+FIRST, SECOND = 3 / (1 + np.exp(4 - X - Y)), 2 / (1 + np.exp(5 - 2 * (0.5 * Y + 1)))
+
+
+def plane(items=ITEMS):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 6)), pyo.Var(bounds=(0, 6))
+    amounts = {"item2": 0.5 * model.y + 1, "item1": model.x + model.y}
+    return model, sm.attach_returns(model, expressions=amounts, items=items)
+
+
+def assert_least(model, objective, on_grid):
+    model.objective = pyo.Objective(expr=objective)
+    best = sm.solve_model(model)
+    assert best.status == "optimal"
+    assert on_grid.min() - 0.02 <= best.bound <= best.value <= on_grid.min() + 1e-5
+    assert pyo.value(model.objective) == pytest.approx(best.value, abs=1e-12)
+    return best
+
+
+def test_a_cost_on_expressions_is_minimised():
+    model, cost = plane()
+    model.demand = pyo.Constraint(expr=model.x + 2 * model.y >= 7)
+    assert_least(model, cost, (FIRST + SECOND)[X + 2 * Y >= 7])
+    amounts = [model.x.value + model.y.value, 0.5 * model.y.value + 1]
+    assert [cost.each[name].value for name in ITEMS.names] == pytest.approx(ITEMS.values(amounts))
+
+
+def test_returns_stand_in_constraints_on_either_side_and_not_in_the_objective():
+    model, earned = plane()
+    model.reach = pyo.Constraint(expr=earned >= 3)
+    model.cap = pyo.Constraint(expr=earned.each["item2"] <= 0.1 * model.x)
+    kept = (FIRST + SECOND >= 3) & (SECOND <= 0.1 * X)
+    assert_least(model, 2 * model.x + model.y, (2 * X + Y)[kept])
+
+
+def test_the_items_limits_hold_for_the_expressions():
+    model, earned = plane(sm.Items(**COLUMNS, step=[2.5, 0], min=[0, 1.5], max=[9, 2]))
+    kept = np.isin(np.round(X + Y, 9), [0, 2.5, 5, 7.5]) & (Y >= 1) & (Y <= 2)
+    assert_least(model, 0.4 * model.x - earned, (0.4 * X - FIRST - SECOND)[kept])
+    assert model.x.value + model.y.value == pytest.approx(5)
+
+
+@pytest.mark.parametrize("least", [-5, 0])
+def test_variables_go_below_zero_if_their_items_do(least):
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(range(9), bounds=(-5, 5))
+    model.budget = pyo.Constraint(expr=sum(model.t.values()) <= (1 if least else 0))
+    earned = sm.attach_returns(model, variables=model.t, items=sm.Items(a=1, b=[0] * 9, min=least))
+    model.objective = pyo.Objective(expr=earned, sense=pyo.maximize)
+    best = sm.solve_model(model)
+    assert (best.status, best.value) == ("optimal", pytest.approx(5.809296 if least else 4.5))
+    assert any("min of 0" in note for note in best.notes) == (least == 0)
+
+
+def test_a_forgotten_sense_gets_a_note():
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(range(2), bounds=(0, 5))
+    model.objective = pyo.Objective(expr=sm.attach_returns(model, model.t, ITEMS))
+    assert "sense=pyo.maximize missing" in sm.solve_model(model).notes[0]
+
+
+def test_a_clone_has_its_own_expressions_and_single_returns():
+    model, cost = plane()
+    model.objective = pyo.Objective(expr=-cost)
+    clone = model.clone()
+    sm.solve_model(clone)
+    assert (model.x.value, clone.x.value) == (None, 6)
+    assert clone.find_component(cost).each["item1"].value == pytest.approx(FIRST.max())
