@@ -22,6 +22,7 @@ from sigmodel.problems.items import (
     Items,
     curve_array,
     distinct_curves,
+    long_columns,
     table_columns,
 )
 from sigmodel.tables import limits
@@ -67,6 +68,7 @@ def _is_built_in(curve: Curve) -> bool:
 def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
     columns = table_columns(items, len(items))
     columns["curve"] = [labels[kind] for kind in curve_array(items).kind.tolist()]
+    columns = long_columns(items, columns)
     return [
         {
             key: cell

@@ -17,7 +17,7 @@ from sigmodel.files.items_table import file_table, inline_table, table_path
 from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments
-from sigmodel.problems.items import Items, distinct_curves, with_notes
+from sigmodel.problems.items import Items, distinct_curves, items_of_table, with_notes
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.text import as_path
 
@@ -62,7 +62,8 @@ def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
     arguments = item_arguments(table, curves, variable=variable, used=used, sparse=beside is None)
     places = RawTable((), (), table.rows, table.source, table.row_label)
     with _located(places):
-        items = Items(**arguments)
+        items, first_rows = items_of_table(arguments)
+    places = replace(places, rows=places.rows[first_rows])
     _report_unused_curves(curves, items, file)
     files = tuple(dict.fromkeys((path, beside or path)))
     return ProblemParts(str(path), content, items, constraints, places, files)

@@ -59,7 +59,13 @@ def type_name(problem: object) -> str | None:
 def _knapsack(parts: ProblemParts) -> Knapsack:
     budget, most = parts.keys.budget, parts.keys.max_served
     try:
-        return Knapsack(parts.items, budget, constraints=parts.constraints, max_served=most)
+        return Knapsack(
+            parts.items,
+            budget,
+            constraints=parts.constraints,
+            max_served=most,
+            risk=parts.keys.risk,
+        )
     except ItemError:
         raise
     except InputError as error:  # it is about no one row, so it gains the file's name alone
@@ -77,6 +83,8 @@ def _packing(parts: ProblemParts) -> BinPacking:
     if parts.constraints or keys.max_served is not None:
         key = "constraints" if parts.constraints else "max_served"
         raise InputError(f"{parts.source}: packing cannot honour {key!r}. Remove it to pack.")
+    if keys.risk is not None:
+        raise InputError(f"{parts.source}: packing cannot honour 'risk'. Remove it to pack.")
     assert keys.budget is not None
     served = "inflection" if keys.served is None else keys.served
     # Only constraints could use the extra columns, which were reported as unused.
@@ -88,7 +96,13 @@ PROBLEM_TYPES = {
         Knapsack,
         "a knapsack",
         _knapsack,
-        lambda p: {"budget": p.budget, "max_served": p.max_served, "constraints": p.constraints},
+        lambda p: {
+            "budget": p.budget,
+            "max_served": p.max_served,
+            "risk": p.risk,
+            "constraints": p.constraints,
+        },
+        own_keys=("risk",),
         needs_budget=_is_unbounded,
     ),
     "binpacking": ProblemType(

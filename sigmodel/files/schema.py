@@ -65,6 +65,7 @@ class ModelFile(_Strict):
     problem: Literal["knapsack", "binpacking"] = "knapsack"
     budget: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     max_served: Annotated[int, Field(ge=0)] | None = None
+    risk: Annotated[float, Field(allow_inf_nan=False)] | None = None
     served: Literal["inflection", "nonzero"] | None = None
     variable: str | None = None
     items: Any  # a path, or a list of tables whose keys are columns

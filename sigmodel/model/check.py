@@ -114,7 +114,7 @@ def _count_violation(variables: Variables, x: Floats) -> Note | None:
 def _row_violation(model: Model, x: Floats, tolerance: float, terse: bool) -> Note | None:
     if (rows := model.constraints) is None:
         return None
-    columns = np.append(x, model.terms.values(x)) if model.terms_in_rows else x
+    columns = np.append(x, model.term_values(x)) if model.terms_in_rows else x
     kept = rows.excess(columns) <= tolerance
     if kept.all():
         return None
@@ -156,7 +156,7 @@ def evaluate(
     stop = Stop.STALLED if outcome.stop is Stop.GAP_CLOSED else outcome.stop
     if x is None:
         return Verdict(Status.INFEASIBLE, stop, np.full(len(model.terms), np.nan), np.nan, bound)
-    values = model.terms.values(x)
+    values = model.term_values(x)
     summands = objective.summands(x, values)
     value = float(summands.sum())
     broken = violation(model, x, budgeted=budgeted, terse=terse)

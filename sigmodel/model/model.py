@@ -6,6 +6,9 @@
                 cost·x ≤ limit                 the budget, if there is one
                 low ≤ x ≤ high,  xⱼ ∈ stepⱼ·ℤ,  xⱼ = 0 or xⱼ ≥ min_activeⱼ,  ‖x‖₀ ≤ max_nonzero
 
+A term with draws is their mean. With a risk β, it is instead their mean over the share β of draws
+in which d·y is least.
+
 Any column may be one broadcast scalar, and nothing is copied, so a model of one budget costs the
 same to build for any number of items.
 """
@@ -20,8 +23,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, all_equal, broadcast, distinct
+from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack, binding_risk, standard_form
 from sigmodel.problems.standard_form import StandardForm, total_cost
 from sigmodel.problems.terms import Terms
 
@@ -81,6 +85,7 @@ class Objective:
     terms: Floats
     constant: float = 0.0
     gross_gap: bool = False  # the gap is a share of the value without linear·x, as under a penalty
+    risk: float | None = None  # the share of the draws that counts, if not all
 
     def summands(self, x: Floats, y: Floats) -> Floats:
         """Return numbers whose sum is the objective."""
@@ -103,6 +108,14 @@ class Model:
     original: Model | None = None
     # Bounds and shapes that validation has proved. Drop it if a bound, row or term is changed.
     standard_form: StandardForm | None = None
+
+    def term_values(self, x: Floats) -> Floats:
+        """Return y, on the real curves."""
+        if self.objective.risk is None:
+            return self.terms.values(x)
+        each = self.terms.values_by_draw(x)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return each @ worst_weights(self.objective.terms @ each, self.objective.risk)
 
     @property
     def terms_in_rows(self) -> bool:
@@ -148,6 +161,7 @@ class Model:
             or not (variables.is_box and terms.separable and len(terms) == len(variables))
             or not (all_equal(objective.linear, 0) and all_equal(objective.terms, 1))
             or objective.constant
+            or objective.risk is not None
         ):
             return None
         limits = variables.low, variables.high
@@ -169,7 +183,12 @@ def model_of(problem: Knapsack | Items, penalty: float = 0.0) -> Model:
     terms, count = Terms.of(items), len(items)
     zeros, ones = broadcast(0.0, count), broadcast(1.0, count)
     variables = Variables(items.min, items.max, items.step, items.min_active, terms.name)
-    objective = Objective(-penalty * items.cost if penalty else zeros, ones, gross_gap=penalty > 0)
+    objective = Objective(
+        -penalty * items.cost if penalty else zeros,
+        ones,
+        gross_gap=penalty > 0,
+        risk=binding_risk(problem),
+    )
     if isinstance(problem, Items):
         return Model(variables, terms, objective)
     if problem.max_served is not None and problem.max_served < count:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from sigmodel._common.errors import InputError, listed, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.problems.draw_reading import LONG_TABLE, LongTable
 from sigmodel.problems.item_table import (
     ADDED_NUMBERS,
     KNOWN_COLUMNS,
@@ -22,6 +24,7 @@ from sigmodel.problems.item_table import (
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
+from sigmodel.tables.labels import is_frame
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
 if TYPE_CHECKING:
@@ -29,13 +32,16 @@ if TYPE_CHECKING:
 
 # An empty cell here may be an oversight. An empty limit or group plainly means that there is none.
 _NOTED_DEFAULTS = {"curve": "'logistic'", "weight": "1", "cost": "1", "current": "0"}
+_DRAW_COLUMNS = ("chain", "draw")
 
 
 def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> tuple[dict[str, Any], Ints]:
     """Return the keyword arguments of `Items` for a data frame, and the positions of its items."""
     if not isinstance(curves, Mapping):
         raise InputError(f"curves must map names to formulas, not be a {type(curves).__name__}.")
-    table = without_totals_row(table_of_frame(frame, KNOWN_COLUMNS))
+    long = is_frame(frame) and "draw" in (folded(label(n)) for n in frame.index.names)
+    known = (*KNOWN_COLUMNS, *(_DRAW_COLUMNS if long else ()))
+    table = without_totals_row(table_of_frame(frame, known, names_repeat=long))
     return item_arguments(table, curves), table.rows - 1
 
 
@@ -73,6 +79,9 @@ def item_arguments(
     further = [key for key in used if folded(key) not in map(folded, found)]
     wanted = match_headers(table.headers, further, table.where)
     others = sorted(set(range(len(table.headers))) - {*found.values(), *wanted.values()})
+    unclaimed = [key for key in _DRAW_COLUMNS if is_unclaimed(key, distinct, used)]
+    draws, labelling = _read_draws(table, unclaimed, found.get("name"))
+    others = [position for position in others if position not in labelling]
     refuse_near_misses(table, others, known, found)
     _refuse_missing(table, distinct, found, others)
 
@@ -99,7 +108,45 @@ def item_arguments(
     if "current" in arguments and arguments["current"].mask.all():
         del arguments["current"]  # no plan at all, rather than a plan of zeros
     arguments.update(texts.items())
+    if draws:
+        arguments[LONG_TABLE] = LongTable(draws, spare.keys() - wanted.keys())
     return {"curve": column, **({"extra": extra} if extra else {}), **arguments}
+
+
+def _read_draws(
+    table: RawTable, unclaimed: Sequence[str], names: int | None
+) -> tuple[list[Any], list[int]]:
+    """Return each row's draw, and the columns that say no more than that.
+
+    A table in which no name repeats is one of items, to which ``draw`` may mean anything. If that
+    column holds one label throughout, it is also a table of one draw.
+    """
+    headers = [folded(header) for header in table.headers]
+    if "draw" not in unclaimed or "draw" not in headers:
+        return [], []
+    if names is None:
+        message = "has a 'draw' column but no 'name', so each row is read as an item of its own."
+        note_reading(f"{table.where} {message}", "draw")
+        return [], []
+    named = list(filter(None, table.texts(names)))
+    if len(set(named)) == len(named):
+        cells = table.texts(headers.index("draw"))
+        one = len(set(cells)) == 1 and cells[0] and len(named) == len(table)
+        return ([_draw_label(cells[0])] * len(table) if one else []), []
+    columns = list(match_headers(table.headers, unclaimed, table.where).values())
+    parts = []
+    for column in sorted(columns, key=headers.__getitem__):
+        if "" in (cells := table.texts(column)):
+            place = table.place(cells.index(""), column)
+            raise InputError(f"{place}: empty; in a table of draws each row needs one.")
+        read = {cell: _draw_label(cell) for cell in set(cells)}
+        parts.append([read[cell] for cell in cells])
+    return parts[0] if len(parts) == 1 else list(zip(*parts, strict=True)), columns
+
+
+def _draw_label(text: str) -> int | str:
+    whole = re.fullmatch(r"(\d{1,18})([.,]0{1,2})?", text, re.ASCII)
+    return int(whole[1]) if whole else text
 
 
 def refuse_near_misses(

@@ -33,7 +33,7 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
     given = {key: cells for key, cells in columns.items() if cells is not None}
     with recording() as notes:
         reader, arrays, extras, row_labels = read_columns(given, dict(extra.items()))
-        curves, kind = _read_curves(reader, arrays.get("curve"))
+        curves, kind = read_curves(reader, arrays.get("curve"))
         known = [*parameter_names(curves), *KNOWN_COLUMNS, *ADDED_NUMBERS]
         for key in columns:
             if key not in known:
@@ -91,7 +91,7 @@ def _check_limits(reader: ColumnReader, numbers: Mapping[str, Floats]) -> None:
             raise reader.error(i, "step", cause)
 
 
-def _read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
+def read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
     """Return the distinct curves, and each item's place among them."""
     from sigmodel.curves.curve import as_curve
 

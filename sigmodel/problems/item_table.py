@@ -20,6 +20,7 @@ from sigmodel._common.arrays import Floats, Ints, distinct, frozen
 from sigmodel._common.notes import Note
 from sigmodel.curves.array import CurveArray
 from sigmodel.problems.columns import default_name
+from sigmodel.problems.draws import Draws, row_means
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels
 
@@ -48,6 +49,7 @@ class ItemTable:
     extra: Mapping[str, Floats]
     notes: tuple[Note, ...] = ()
     row_labels: Labels | None = None  # the index of the frame that the columns came from
+    draws: Draws | None = None  # then the weights, parameters and curve array are their means
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -73,7 +75,7 @@ class ItemTable:
         used, kind = np.unique(self.curve_array.kind[rows], return_inverse=True)
         curves, labels = [self.curves[place] for place in used], self.row_labels
         parameters = {key: frozen(self.parameters[key][rows]) for key in parameter_names(curves)}
-        return ItemTable(
+        table = ItemTable(
             given_names=picked(self.names),
             curves=curves,
             curve_array=combined(curves, frozen(kind), parameters),
@@ -85,6 +87,27 @@ class ItemTable:
             notes=self.notes,
             row_labels=labels and Labels(picked(labels.keys), labels.binding),
         )
+        if self.draws is None:
+            return table
+        taken = table.with_draws(self.draws.take(rows, list(parameters)))
+        return taken.replace(weight=table.numbers["weight"])
+
+    def with_draws(self, draws: Draws) -> ItemTable:
+        """Return the table in which each item earns the mean of its draws."""
+        means = {key: row_means(cells) for key, cells in draws.parameters.items()}
+        kind = self.curve_array.kind
+        array = (
+            draws.mean_curves(self.curves, kind)
+            if len(draws) > 1
+            else combined(self.curves, kind, means)
+        )
+        return self.replace(draws=draws, weight=draws.scale, parameters=means, curve_array=array)
+
+    def by_draw(self) -> dict[str, Floats]:
+        """Return the weight and the parameters as items × draws; nothing if there are no draws."""
+        if self.draws is None:
+            return {}
+        return {"weight": self.draws.weights(self.numbers["weight"]), **self.draws.parameters}
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments of `Items`, but for the curve, that give these columns."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sigmodel._common.arrays import Floats, Ints, broadcast, distinct
+from sigmodel._common.arrays import Floats, Ints, broadcast, distinct, frozen
 from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.reading import recording
@@ -17,9 +17,13 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
 from sigmodel._pickles import first_release
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
+from sigmodel.curves.mean import values_by_draw
 from sigmodel.problems.columns import default_name
+from sigmodel.problems.draw_reading import LONG_TABLE, read_draws, read_long_table
+from sigmodel.problems.draws import Draws
 from sigmodel.problems.item_reading import read_items
 from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, NUMBER_DEFAULTS, ItemTable
+from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 if TYPE_CHECKING:
@@ -108,7 +112,8 @@ class Items(Displayed):
         Parameters
         ----------
         frame
-            One row for each item. The levels of its index are read as columns.
+            One row for each item or, with a ``draw`` column, for each item and draw. The levels
+            of its index are read as columns.
         curves
             Formulas or curves by the names that the ``curve`` column uses for them.
 
@@ -126,8 +131,71 @@ class Items(Displayed):
 
         with recording() as notes:
             arguments, kept = read_frame(frame, curves or {})
-            items = cls(**arguments)
-        return derive(items, notes=tuple(notes), row_labels=labels_of_index(frame.index[kept]))
+            items, rows = items_of_table(arguments, cls)
+        labels = labels_of_index(frame.index[kept]) if len(rows) == len(kept) else None
+        return derive(items, notes=tuple(notes), row_labels=labels)
+
+    @classmethod
+    def from_draws(
+        cls,
+        /,
+        curve: Any = "logistic",
+        *,
+        name: Texts = None,
+        extra: Mapping[str, Column] | None = None,
+        **columns: Any,
+    ) -> Items:
+        """Build items whose curves are uncertain. Each earns the mean of its draws.
+
+        Parameters
+        ----------
+        curve
+            As for `Items`; or a long table, which `from_frame` reads.
+        name, extra
+            As for `Items`. Without ``name``, the arrays' labels name the items.
+        **columns
+            The other columns of `Items`. The weight and the parameters may each be an array of
+            draws × items or chains × draws × items, a frame with a column for each item, or an
+            xarray array over ``chain``, ``draw`` and the items in any order. Labels are paired.
+
+        Returns
+        -------
+        Items
+            Their ``weight`` and ``parameters`` are means, for display.
+
+        Raises
+        ------
+        InputError
+            If shapes or labels do not match, or a draw cannot be used.
+
+        Examples
+        --------
+        >>> items = Items.from_draws("hill", slope=2, half=[[1, 2], [3, 2]], weight=10)
+        >>> items
+        <Items: 2 items, 2 draws>
+        >>> items.values([1, 2])
+        array([3., 5.])
+        >>> items.values_by_draw([1, 2])
+        array([[5., 5.],
+               [1., 5.]])
+        """
+        if not is_frame(curve):
+            return _wrapped(
+                cls,
+                read_draws(
+                    {"curve": curve, "name": name, **columns}, {} if extra is None else extra
+                ),
+            )
+        curves = columns.pop("curves", None)
+        if columns or name is not None or extra is not None:
+            raise InputError("a long table holds all the columns: give no others beside it.")
+        items = cls.from_frame(curve, curves=curves)
+        if item_table(items).draws is None:
+            raise InputError(
+                "the table holds no draws: it needs the columns 'name' and 'draw', and a row for "
+                "each pair."
+            )
+        return items
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default.
@@ -135,11 +203,11 @@ class Items(Displayed):
         Returns
         -------
         pandas.DataFrame
-            One row for each item, as `from_frame` reads it.
+            One row for each item, or each item and draw, as `from_frame` reads it.
         """
         import pandas as pd
 
-        return pd.DataFrame(table_columns(self, len(self), formulas=True))
+        return pd.DataFrame(long_columns(self, table_columns(self, len(self), formulas=True)))
 
     def __len__(self) -> int:
         return len(self._table.curve_array)
@@ -205,6 +273,11 @@ class Items(Displayed):
         return MappingProxyType(self._table.extra)
 
     @property
+    def draws(self) -> tuple[Any, ...] | None:
+        """Each draw's label, if the items have draws."""
+        return None if self._table.draws is None else self._table.draws.labels
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         """What was guessed, ignored or defaulted while the table was read. Results repeat it."""
         return self._table.notes
@@ -224,15 +297,35 @@ class Items(Displayed):
         InputError
             If the amounts are not one for each item, or their labels match only in part.
         """
+        values = self._table.curve_array.value(self._amounts(amounts))
+        values *= self.weight
+        return values
+
+    def values_by_draw(self, amounts: ArrayLike | Mapping[Any, float]) -> Floats:
+        """Return what each item earns from one plan in each draw. `values` is the mean of these.
+
+        Returns
+        -------
+        numpy.ndarray
+            Draws × items; one row for items without draws.
+
+        Raises
+        ------
+        InputError
+            If the amounts are not one for each item, or their labels match only in part.
+        """
+        if (t := self._amounts(amounts)).ndim > 1:
+            raise InputError(f"give one plan, not amounts of shape {t.shape}.")
+        return values_by_draw(self._table.curve_array, t).T * self.weight
+
+    def _amounts(self, amounts: Any) -> Floats:
         cells, labels = _split_amounts(amounts, self)
         t = np.asarray(cells, dtype=float)
         if (order := item_order(self, labels, "the amounts")) is not None:
             t = t[..., order]
         if t.shape[-1:] not in ((), (1,), (len(self),)):
             raise InputError(f"there are {t.shape[-1]} amounts for {len(self)} items.")
-        values = self._table.curve_array.value(np.broadcast_to(t, (*t.shape[:-1], len(self))))
-        values *= self.weight
-        return values
+        return np.broadcast_to(t, (*t.shape[:-1], len(self)))
 
     def _arguments(self) -> dict[str, Any]:
         table = self._table
@@ -242,14 +335,20 @@ class Items(Displayed):
             "columns": table.keywords(),
             "notes": table.notes,
             "row_labels": table.row_labels,
-        }
+        } | ({} if table.draws is None else {"draws": (table.draws.labels, table.by_draw())})
 
     @classmethod
     def _from_arguments(cls, arguments: dict[str, Any]) -> Self:
         curves = arguments["curves"]
         curve = curves[0] if len(curves) == 1 else np.array(curves)[arguments["kind"]]
         notes, labels = arguments.get("notes", ()), arguments.get("row_labels")
-        return derive(cls(curve, **arguments["columns"]), notes=notes, row_labels=labels)
+        items = cls(curve, **arguments["columns"])
+        if "draws" in arguments:
+            draws, columns = arguments["draws"]
+            columns = {key: frozen(cells) for key, cells in columns.items()}
+            table = item_table(items).with_draws(Draws(draws, columns.pop("weight"), columns))
+            items = _wrapped(cls, table)
+        return derive(items, notes=notes, row_labels=labels)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_table" not in state:  # release 0.1.0 wrote it, perhaps for a user's subclass
@@ -260,10 +359,26 @@ class Items(Displayed):
         shown = min(max_rows, len(self))
         columns = table_columns(self, shown)
         rows = list(zip(*columns.values(), strict=True))
-        table = Table(list(columns), rows, omitted=len(self) - shown)
-        return Summary(
-            f"{len(self):,} item{'s' * (len(self) != 1)}", tables=[table], notes=self.notes
-        )
+        headline, draws = f"{len(self):,} item{'s' * (len(self) != 1)}", len(self.draws or ())
+        headline += f", {draws:,} draw{'s' * (draws != 1)}" * bool(draws)
+        title = "Means over the draws" * (draws > 1)
+        table = Table(list(columns), rows, title, omitted=len(self) - shown)
+        return Summary(headline, tables=[table], notes=self.notes)
+
+
+def _wrapped(cls: type[_Items], table: ItemTable) -> _Items:
+    items = object.__new__(cls)
+    vars(items).update(_table=table)
+    return items
+
+
+def items_of_table(arguments: Mapping[str, Any], cls: type[Items] = Items) -> tuple[Items, Ints]:
+    """Return the items for what `item_arguments` read, and the position of each one's first row."""
+    if LONG_TABLE not in arguments:
+        items = cls(**arguments)
+        return items, np.arange(len(items))
+    table, rows = read_long_table(arguments)
+    return _wrapped(cls, table), rows
 
 
 def item_table(items: Items) -> ItemTable:
@@ -325,6 +440,22 @@ def table_columns(items: Items, rows: int, *, formulas: bool = False) -> dict[st
         if cells is not None:
             columns[key] = list(cells[:rows]) if key == "group" else cells[:rows]
     return columns
+
+
+def long_columns(items: Items, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a table of all the items with a row for each draw, if they have draws."""
+    table = item_table(items)
+    if table.draws is None:
+        return dict(columns)
+    labels, count = table.draws.labels, len(table.draws)
+    if count > 1 and any(folded(key) == "draw" for key in columns):
+        raise InputError("a table of draws needs the column 'draw', which these items use already.")
+    if not all(isinstance(label, int | str) for label in labels):
+        labels = tuple(range(count))
+    long: dict[str, Any] = {"name": None, "draw": list(labels) * len(items)}
+    for key, cells in columns.items():
+        long[key] = [cell for cell in cells for _ in labels]
+    return long | {key: cells.ravel() for key, cells in table.by_draw().items()}
 
 
 def with_notes(items: Items, notes: Iterable[Note]) -> Items:

@@ -40,6 +40,9 @@ class Knapsack(Displayed):
         Further linear limits: `Constraint` objects, or what `Constraint.from_matrix` returns.
     max_served
         The most items that may get more than 0.
+    risk
+        For items with draws, a share in (0, 1]: the value of a plan is then its mean over that
+        share of the draws in which it does worst. Without it, the value is the mean over all.
 
     Raises
     ------
@@ -60,6 +63,7 @@ class Knapsack(Displayed):
     _: KW_ONLY
     constraints: Sequence[Constraint] = ()
     max_served: int | None = None
+    risk: float | None = None
     _standard_form: StandardForm = field(init=False)
 
     def __post_init__(self) -> None:
@@ -69,6 +73,7 @@ class Knapsack(Displayed):
             "budget": _budget_or_none(self.budget, self.items),
             "constraints": tuple(_flattened(self.constraints)),
             "max_served": _count_or_none("max_served", self.max_served),
+            "risk": _share_or_none(self.risk, self.items),
         }
         for name, value in validated.items():
             object.__setattr__(self, name, value)
@@ -86,6 +91,7 @@ class Knapsack(Displayed):
             "no budget" if self.budget is None else f"budget {self.budget:,.10g}",
             f"{count:,} constraint{'s' * (count != 1)}" if count else "",
             "" if self.max_served is None else f"at most {self.max_served:,} served",
+            "" if self.risk is None else f"the worst {100 * self.risk:.6g}%",
         ]
         return Summary(", ".join(filter(None, parts)), tables=items.tables)
 
@@ -153,6 +159,27 @@ def _budget_or_none(budget: float | None, items: Items) -> float | None:
     if isinstance(budget, numbers.Real) and -np.inf < budget < 0 and distinct(items.min).min() < 0:
         return -non_negative("budget", -budget)
     return non_negative("budget", budget)
+
+
+def _share_or_none(risk: object, items: Items) -> float | None:
+    if risk is None:
+        return None
+    if isinstance(risk, bool) or not isinstance(risk, numbers.Real) or not 0 < float(risk) <= 1:
+        raise InputError(
+            f"risk must be a share above 0 and at most 1, such as 0.1, not {risk!r:.60}."
+        )
+    if items.draws is None:
+        raise InputError(
+            "risk needs items with draws: use Items.from_draws, or a table with a 'draw' column."
+        )
+    return float(risk)
+
+
+def binding_risk(problem: Knapsack | Items) -> float | None:
+    """Return the share of draws that counts, or None where the value is just their mean."""
+    if isinstance(problem, Items) or problem.risk == 1 or len(problem.items.draws or ()) < 2:
+        return None
+    return problem.risk
 
 
 def _count_or_none(name: str, value: object) -> int | None:

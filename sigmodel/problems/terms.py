@@ -13,6 +13,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import ItemError
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
+from sigmodel.curves.mean import values_by_draw
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.items import Items, curve_array, item_name
 
@@ -53,6 +54,10 @@ class Terms:
         values = self.curves.value(self.arguments(x))
         values *= self.weight
         return values
+
+    def values_by_draw(self, x: Floats) -> Floats:
+        """Return what y is the mean of: a row for each term and a column for each draw."""
+        return values_by_draw(self.curves, self.arguments(x)) * self.weight[:, None]
 
     def segments(self, low: Floats, high: Floats) -> Segments:
         """Prove where each f is convex or concave, between finite limits on its argument."""

@@ -1,0 +1,125 @@
+"""The mean over draws of an item's curves, as one curve.
+
+    f(t) = (1/D)·Σ share[d]·g(t; θ[d])
+
+Sums and derivatives commute, so f' and f'' are the like means, and the mean of the draws'
+enclosures encloses f. An item's one parameter is the row that holds its draws.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks, broadcast
+from sigmodel.curves.array import CurveArray
+from sigmodel.curves.kernel import CurveError, Kernel, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Mean:
+    """A `Kernel`. Each array has a row for each item and a column for each draw."""
+
+    kernel: Kernel
+    parameters: Parameters
+    shares: Floats
+    inverse_slope = None
+
+    @property
+    def count(self) -> int:
+        """The number of draws."""
+        return int(self.shares.shape[1])
+
+    def value(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return f(t)."""
+        return self._mean(self.kernel.value, (), t, parameters)
+
+    def slope(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return f'(t)."""
+        return self._mean(self.kernel.slope, (), t, parameters)
+
+    def slope_and_curvature(self, t: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        """Return f'(t) and f''(t)."""
+        slope, curvature = self._mean(self.kernel.slope_and_curvature, (2,), t, parameters)
+        return slope, curvature
+
+    def check_parameters(self, parameters: Parameters) -> None:
+        """Accept any row: each draw's parameters were checked when they were read."""
+
+    def inflection(self, low: Floats, high: Floats, parameters: Parameters, samples: int) -> Floats:
+        """Return the inflection of a mean whose draws all rise and turn at one amount."""
+        rows = parameters[0].astype(np.intp)
+        turns = np.empty((len(rows), self.count))
+        for part, flat, _ in self._blocks(rows):
+            limits = np.repeat(low[part], self.count), np.repeat(high[part], self.count)
+            try:
+                turns[part] = self.kernel.inflection(*limits, flat, samples).reshape(-1, self.count)
+            except CurveError as error:
+                raise CurveError(part.start + error.position // self.count, error.reason) from None
+        if (unproved := ((turns != turns[:, :1]) | (self.shares[rows] < 0)).any(axis=1)).any():
+            raise CurveError(int(np.argmax(unproved)), "the mean is not proved to be S-shaped.")
+        return turns[:, 0]
+
+    def values_by_draw(self, t: Floats, rows: Ints) -> Floats:
+        """Return share·g(t) for flat amounts and their rows, with a column for each draw."""
+        values = np.empty((len(t), self.count))
+        for part, parameters, shares in self._blocks(rows):
+            each = self.kernel.value(np.repeat(t[part], self.count), parameters)
+            values[part] = _weighted(each, shares)
+        return values
+
+    def _blocks(self, rows: Ints) -> Iterator[tuple[slice, Parameters, Floats]]:
+        """Yield a cache's worth of rows at a time, with their parameters as one flat table."""
+        for part in blocks(len(rows), max(BLOCK // self.count, 1)):
+            some = rows[part]
+            yield part, tuple(_flat(c, some) for c in self.parameters), self.shares[some]
+
+    def _mean(
+        self, function: Callable[..., object], outputs: tuple[int, ...], t: Floats, row: Parameters
+    ) -> Floats:
+        rows, flat = np.broadcast_to(row[0], t.shape).astype(np.intp).ravel(), t.ravel()
+        means = np.empty((*outputs, t.size))
+        for part, parameters, shares in self._blocks(rows):
+            each = np.asarray(function(np.repeat(flat[part], self.count), parameters))
+            with np.errstate(all="ignore"):
+                means[..., part] = _weighted(each, shares).mean(axis=-1)
+        return means.reshape((*outputs, *t.shape))
+
+
+def _flat(column: Floats, rows: Ints) -> Floats:
+    if column.strides == (0, 0):
+        return broadcast(column[0, 0], len(rows) * column.shape[1])
+    return column[rows].ravel()
+
+
+@np.errstate(all="ignore")
+def _weighted(flat: Floats, shares: Floats) -> Floats:
+    """Multiply by the shares, in their shape. A draw of weight 0 adds 0, whatever its slope."""
+    each = flat.reshape((*flat.shape[:-1], *shares.shape)) * shares
+    return each if shares.all() else np.where(shares == 0, 0.0, each)
+
+
+def by_kernel(curves: CurveArray) -> Iterator[tuple[Mean, Ints, Ints]]:
+    """Yield each kernel of an array of means, with its items' positions and their rows."""
+    for kind, (kernel, _) in enumerate(curves.kernels):
+        assert isinstance(kernel, Mean)
+        positions = np.flatnonzero(curves.kind == kind)
+        yield kernel, positions, curves.columns[0][positions].astype(np.intp)
+
+
+def draw_count(curves: CurveArray) -> int:
+    """Return how many draws each curve is the mean of."""
+    kernel = curves.kernels[0][0]
+    return kernel.count if isinstance(kernel, Mean) else 1
+
+
+def values_by_draw(curves: CurveArray, t: Floats) -> Floats:
+    """Return what the mean f(t) is taken of: a row for each item and a column for each draw."""
+    if draw_count(curves) == 1:
+        return curves.value(t)[:, None]
+    values = np.empty((len(curves), draw_count(curves)))
+    for kernel, positions, rows in by_kernel(curves):
+        values[positions] = kernel.values_by_draw(t[positions], rows)
+    return values
