@@ -11,11 +11,13 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
+from sigmodel.files.response_table import bare_points, states_curves
 from sigmodel.files.schema import ModelFile, TomlText, misplaced
 from sigmodel.problems.frames import without_totals_row
 from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS
+from sigmodel.problems.points import PointTable
 from sigmodel.tables.cells import RawTable, label
-from sigmodel.tables.layout import Expected, check_size
+from sigmodel.tables.layout import Expected, NoHeaderError, check_size
 from sigmodel.tables.table import decimal_mark, read_table
 from sigmodel.tables.text import as_path
 
@@ -26,19 +28,34 @@ def table_path(content: ModelFile, folder: Path) -> Path | None:
     return content.items if isinstance(content.items, Path) else None
 
 
+def points_path(content: ModelFile, file: TomlText, folder: Path) -> Path | None:
+    if content.points is None:
+        return None
+    path = _beside(folder, content.points)
+    if not os.path.isfile(path):  # noqa: PTH113  (never raises)
+        raise InputError(f"{file.place('points')}: there is no file {str(path)!r:.200}.")
+    return path
+
+
 def file_table(
     path: Path, content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
-) -> RawTable:
+) -> RawTable | PointTable:
+    """Read the table of items or, if it states no curves, the points that it holds instead."""
     parameters = [name for entry in BUILT_IN.values() for name in entry.domains]
     parameters += [name for curve in curves.values() for name in curve.parameters]
     expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
     options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
     try:
-        return without_totals_row(read_table(path, expected, **options))
+        table = read_table(path, expected, **options)
     except InputError as error:
+        if isinstance(error, NoHeaderError) and (points := bare_points(path, content)):
+            return points
         if path is content.items or os.path.isfile(path):  # noqa: PTH113  (never raises)
             raise
         raise InputError(f"{file.place('items')}: {error}") from None
+    if not states_curves(table) and (points := bare_points(path, content)):
+        return points
+    return without_totals_row(table)
 
 
 def _beside(folder: Path, written: str) -> Path:
@@ -54,12 +71,14 @@ def inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError(f"{file.place('items')}: must be a table's path, or [[items]] tables.")
     for key in ("sheet", "encoding"):
-        if getattr(content, key) is not None:
+        if getattr(content, key) is not None and content.points is None:
             raise InputError(f"{file.source}: {key!r} is for a table file, and there is none.")
     keys = list(dict.fromkeys(key for row in rows for key in row))
     check_size(file.source, len(rows), len(keys))
     claimed = {name for curve in curves.values() for name in curve.parameters}
     claimed |= {entry.column for entry in content.constraints if entry.column}
+    if not any(isinstance(row.get("points"), str) for row in rows):
+        claimed.add("points")  # a column of numbers, and no path
     for key in keys:
         nested = (i for i, row in enumerate(rows) if isinstance(row.get(key), list | dict))
         if key in ModelFile.model_fields and key not in claimed:

@@ -14,6 +14,7 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.curves.tabulated import Tabulated, is_table_text
 from sigmodel.files.problem_types import PROBLEM_TYPES, Problem, type_name
 from sigmodel.files.schema import FORMAT, ModelFile
 from sigmodel.problems.constraints import Constraint, SparseRow
@@ -50,7 +51,7 @@ def _curve_labels(items: Items) -> tuple[list[str], dict[str, Any]]:
     labels: list[str] = []
     custom: dict[str, Any] = {}
     for curve in distinct_curves(items):
-        if _is_built_in(curve):
+        if _is_built_in(curve) or isinstance(curve, Tabulated):
             labels.append(curve.name)
             continue
         taken = {name.lower() for name in (*BUILT_IN, *ModelFile.model_fields, *custom)}
@@ -66,8 +67,9 @@ def _is_built_in(curve: Curve) -> bool:
 
 
 def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
-    columns = table_columns(items, len(items))
-    columns["curve"] = [labels[kind] for kind in curve_array(items).kind.tolist()]
+    columns = table_columns(items, len(items), formulas=True)
+    written = zip(columns["curve"], curve_array(items).kind.tolist(), strict=True)
+    columns["curve"] = [cell if is_table_text(cell) else labels[kind] for cell, kind in written]
     columns = long_columns(items, columns)
     return [
         {

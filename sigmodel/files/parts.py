@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
-from sigmodel.files.items_table import file_table, inline_table, table_path
+from sigmodel.files.items_table import file_table, inline_table, points_path, table_path
+from sigmodel.files.response_table import checked_points, joined, places_of, read_response_table
 from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments
 from sigmodel.problems.items import Items, distinct_curves, items_of_table, with_notes
+from sigmodel.problems.points import PointTable
+from sigmodel.problems.tabulating import tabulated_arguments
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.text import as_path
 
@@ -52,20 +56,35 @@ def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
         content, file = ModelFile(items=path), TomlText(str(path), "")
     content = content.overridden(reading)
     curves, constraints = _curves(content, file), _constraints(content, file)
-    beside = table_path(content, path.parent)
-    if beside is None:
+    used = [constraint.column for constraint in constraints if constraint.column]
+    beside, points = table_path(content, path.parent), points_path(content, file, path.parent)
+    read = partial(
+        item_arguments,
+        curves=curves,
+        variable=content.variable or "t",
+        used=used,
+        sparse=beside is None,
+    )
+    table: RawTable | PointTable
+    if points is not None and content.items is None:
+        table = checked_points(read_response_table(points, content))
+    elif beside is None:
         table = inline_table(content, file, curves)
     else:
         table = file_table(beside, content, file, curves)
-    used = [constraint.column for constraint in constraints if constraint.column]
-    variable = content.variable or "t"
-    arguments = item_arguments(table, curves, variable=variable, used=used, sparse=beside is None)
-    places = RawTable((), (), table.rows, table.source, table.row_label)
+    if isinstance(table, PointTable):
+        arguments, places = tabulated_arguments(table), places_of(table)
+    elif points is None:
+        arguments = read(table)
+        places = RawTable((), (), table.rows, table.source, table.row_label)
+    else:
+        responses = read_response_table(points, content, alone=beside is None)
+        arguments, places = joined(table, checked_points(responses), read)
     with _located(places):
         items, first_rows = items_of_table(arguments)
     places = replace(places, rows=places.rows[first_rows])
     _report_unused_curves(curves, items, file)
-    files = tuple(dict.fromkeys((path, beside or path)))
+    files = tuple(dict.fromkeys((path, beside or path, points or path)))
     return ProblemParts(str(path), content, items, constraints, places, files)
 
 
@@ -88,7 +107,7 @@ def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:
         try:
             if name.lower() in BUILT_IN:
                 raise InputError("a built-in curve has this name. Choose another.")
-            if name in ModelFile.model_fields:
+            if name in ModelFile.model_fields and name != "points":  # once free for curves
                 raise InputError(misplaced(name))
             variable = entry.variable or content.variable or "t"
             curves[label(name)] = Curve(entry.formula, variable=variable, name=name)

@@ -18,7 +18,9 @@ from sigmodel.tables.text import decode, read_bytes
 FORMAT = 1
 
 # In "data\new.csv" TOML would see a line break. Nobody means that in a path.
-_WINDOWS_PATH = re.compile(r"""^([ \t]*items[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)\"""", re.MULTILINE)
+_WINDOWS_PATH = re.compile(
+    r"""^([ \t]*(?:items|points)[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)\"""", re.MULTILINE
+)
 _LONE_BACKSLASH = re.compile(r"(\\\\|\\u[0-9a-fA-F]{4})|\\")
 _NEEDS = {
     "float_type": "a number",
@@ -68,7 +70,8 @@ class ModelFile(_Strict):
     risk: Annotated[float, Field(allow_inf_nan=False)] | None = None
     served: Literal["inflection", "nonzero"] | None = None
     variable: str | None = None
-    items: Any  # a path, or a list of tables whose keys are columns
+    points: str | None = None  # the path of a response table
+    items: Any = None  # a path, or a list of tables whose keys are columns
     sheet: str | None = None
     decimal: Literal["point", "comma", ".", ","] | None = None
     encoding: str | None = None
@@ -127,11 +130,14 @@ def read_model_file(path: Path) -> tuple[ModelFile, TomlText]:
         cause = f"the file has format {version}, and this version reads format {FORMAT}."
         raise InputError(f"{file.place('format')}: {cause}{advice}")
     try:
-        return ModelFile.model_validate(content), file
+        keys = ModelFile.model_validate(content)
     except ValidationError as error:
         # A misspelt key also shows up as a missing one, and the spelling is the better clue.
         first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError(_worded(first, file)) from None
+    if keys.items is None and keys.points is None:
+        raise InputError(f"{file.place('items')}: missing.")
+    return keys, file
 
 
 def _parse(file: TomlText) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from sigmodel._common.errors import InputError, non_negative, suggestion
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
+from sigmodel.curves.tabulated import LARGEST
 from sigmodel.fitting.doubts import doubts
 from sigmodel.fitting.points import Series, as_points
 from sigmodel.fitting.regression import Estimate, NoFitError, Sample, estimate
@@ -104,6 +105,9 @@ def _families(curve: Curve, fixed: Mapping[str, float]) -> list[Family]:
 
 
 def _fit_item(series: Series, candidates: Sequence[Sequence[Family]]) -> ItemFit:
+    if series.amounts[-1] < 1 / LARGEST:
+        cause = "every amount is 0, which shows nothing of the curve."
+        raise InputError(f"{series.place} (item {series.name!r}): {cause}")
     sample = Sample(series)
     estimates = _estimates(series.name, candidates, sample)
     estimates.sort(key=_rank)

@@ -21,6 +21,7 @@ from sigmodel.problems.item_table import (
     is_unclaimed,
     parameter_names,
 )
+from sigmodel.problems.table_cells import with_written_tables
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
@@ -69,6 +70,7 @@ def item_arguments(
     """
     if not len(table):
         raise InputError(f"{table.where} has no items: give at least one row.")
+    table = with_written_tables(table)
     column, distinct = _read_curves(table, curves, variable)
     known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameter_names(distinct)]))
     found = match_headers(table.headers, known, table.where)

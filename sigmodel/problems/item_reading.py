@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from sigmodel._common.arrays import Floats, Ints, broadcast, distinct, frozen
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.reading import note_reading, recording
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
+from sigmodel.curves.polylines import PARAMETER, Polylines
 from sigmodel.problems.columns import ColumnReader, is_missing, read_columns, spelled
 from sigmodel.problems.item_table import (
     ADDED_NUMBERS,
@@ -50,6 +52,10 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
         )
         for key, value in NUMBER_DEFAULTS.items()
     }
+    if PARAMETER in parameters:
+        with recording() as limited:
+            numbers |= _within_points(reader, curve_array, numbers)
+        notes += limited
     for key in ADDED_NUMBERS.keys() & extras.keys():
         if (distinct(numbers[key]) != ADDED_NUMBERS[key]).any():
             raise InputError(f"the column {key!r} is in 'extra' too. Rename it there.")
@@ -68,6 +74,33 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
     )
     _check_limits(reader, table.numbers)
     return table
+
+
+def _within_points(
+    reader: ColumnReader, curves: CurveArray, numbers: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Return min and max, held between a tabulated curve's first point and its last."""
+    first, last = np.full(len(curves), -np.inf), np.full(len(curves), np.inf)
+    for kind, (kernel, _) in enumerate(curves.kernels):
+        if isinstance(kernel, Polylines):
+            rows = np.flatnonzero(curves.kind == kind)
+            first[rows], last[rows] = kernel.ranges((curves.columns[0][rows],))
+    low, high = numbers["min"], numbers["max"]
+    for key, outside, end in (
+        ("min", low < first, first),
+        ("max", (high > last) & (high < np.inf), last),
+    ):
+        if outside.any():
+            i = int(np.argmax(outside))
+            cause = f"{spelled(numbers[key][i])} is outside the points; {spelled(end[i])} is used."
+            more = f" So it is with {outside.sum() - 1:,} more." * (int(outside.sum()) > 1)
+            note_reading(f"{reader.error(i, key, cause)}{more}", key, warn=False)
+    for key in ("min", "min_active"):
+        if (beyond := (numbers[key] > last) & ((key == "min") | (numbers[key] > 0))).any():
+            i = int(np.argmax(beyond))
+            cause = f"{spelled(numbers[key][i])} is past the last point, {spelled(last[i])}."
+            raise reader.error(i, key, cause)
+    return {"min": frozen(np.maximum(low, first)), "max": frozen(np.minimum(high, last))}
 
 
 def _check_limits(reader: ColumnReader, numbers: Mapping[str, Floats]) -> None:

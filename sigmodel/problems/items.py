@@ -18,6 +18,7 @@ from sigmodel._pickles import first_release
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mean import values_by_draw
+from sigmodel.curves.polylines import PARAMETER
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.draw_reading import LONG_TABLE, read_draws, read_long_table
 from sigmodel.problems.draws import Draws
@@ -196,6 +197,48 @@ class Items(Displayed):
                 "each pair."
             )
         return items
+
+    @classmethod
+    def from_points(cls, points: pd.DataFrame | Mapping[str, Any], **columns: Any) -> Items:
+        """Build items from a response table. Each curve is the straight lines between its points.
+
+        ``max`` is an item's last amount, or less. If the first amount is above 0, a line leads to
+        it from (0, 0), with a note. If it is below 0, it is the default ``min``.
+
+        Parameters
+        ----------
+        points
+            A data frame, or a dictionary of arrays, with rows of ``name``, ``amount`` and
+            ``value`` in any order. Wide tables and the usual other headers are read too.
+        **columns
+            Further columns of `Items`, such as ``cost`` or ``max``: by name, or in the order in
+            which the items first appear.
+
+        Returns
+        -------
+        Items
+
+        Raises
+        ------
+        InputError
+            If a column is missing, a cell cannot be used, or an amount has two values.
+
+        Examples
+        --------
+        >>> points = {"name": "tv", "amount": [0, 10, 20], "value": [0, 8, 10]}
+        >>> items = Items.from_points(points, weight=2)
+        >>> items.values([15]), items.max
+        (array([18.]), array([20.]))
+        """
+        from sigmodel.problems.points import points_of_frame
+        from sigmodel.problems.tabulating import ITEM_COLUMNS, tabulated_arguments
+
+        if taken := {"name", "curve"} & set(columns):
+            raise InputError(f"the points give each item's {min(taken)}, so leave it out.")
+        with recording() as notes:
+            arguments = tabulated_arguments(points_of_frame(points, ITEM_COLUMNS, signed=True))
+            items = cls(**arguments | {k: c for k, c in columns.items() if c is not None})
+        return derive(items, notes=tuple(notes))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default.
@@ -439,7 +482,19 @@ def table_columns(items: Items, rows: int, *, formulas: bool = False) -> dict[st
     for key, cells in {**optional, **table.parameters, **table.extra}.items():
         if cells is not None:
             columns[key] = list(cells[:rows]) if key == "group" else cells[:rows]
+    if PARAMETER in table.parameters:
+        _show_tables(table, columns, in_full=formulas)
     return columns
+
+
+def _show_tables(table: ItemTable, columns: dict[str, Any], *, in_full: bool) -> None:
+    """Put each item's points, or their count, in place of its table's number."""
+    from sigmodel.curves.tabulated import Tabulated
+
+    for row, number in enumerate(columns.pop(PARAMETER).tolist()):
+        if isinstance(curve := table.curves[table.curve_array.kind[row]], Tabulated):
+            count = f"{len(curve.tables.points(int(number))[0]):,} points"
+            columns["curve"][row] = curve.text(int(number)) if in_full else count
 
 
 def long_columns(items: Items, columns: Mapping[str, Any]) -> dict[str, Any]:

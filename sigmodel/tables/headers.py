@@ -18,6 +18,11 @@ def folded(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", text)
 
 
+def without_unit(header: str) -> str:
+    """Fold a header, and drop a unit at its end: "Spend (EUR)" becomes "spend"."""
+    return _UNIT.sub("", folded(header))
+
+
 def match_headers(headers: Sequence[str], known: Collection[str], where: str) -> dict[str, int]:
     """Return the position of each known column that is present.
 
@@ -40,8 +45,7 @@ def match_headers(headers: Sequence[str], known: Collection[str], where: str) ->
 
 def near_miss(header: str, known: Iterable[str], present: Collection[str]) -> str | None:
     """Return the known column that an unknown header is a misspelling of, if any."""
-    word = folded(header)
-    bare = _UNIT.sub("", word)
+    word, bare = folded(header), without_unit(header)
     for key in sorted(known, key=lambda key: key in present):
         target = folded(key)
         absent = key not in present

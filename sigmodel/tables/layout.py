@@ -65,9 +65,13 @@ def _has_cells(row: Row) -> bool:
     return row.count("") < len(row) and any(map(label, row))
 
 
-def no_header(source: str, expected: Expected) -> InputError:
+class NoHeaderError(InputError):
+    """No row names a known column."""
+
+
+def no_header(source: str, expected: Expected, hint: str = "") -> NoHeaderError:
     """Build the error for a grid in which no row names a known column."""
-    return InputError(f"{source}: found no header row, such as {expected.example!r}.")
+    return NoHeaderError(f"{source}: found no header row, such as {expected.example!r}.{hint}")
 
 
 def named_width(header: Sequence[str]) -> int:

@@ -198,7 +198,7 @@ def _choose(
     best = max((sheet.score for sheet in sheets), default=0)
     if not best:
         hint = f" A hidden sheet is read only with --sheet: {listed([*map(repr, hidden)], _LISTED)}"
-        raise InputError(f"{layout.no_header(source, expected)}{hint + '.' if hidden else ''}")
+        raise layout.no_header(source, expected, hint + "." if hidden else "")
     tables = [sheet for sheet in sheets if sheet.score >= min(best, 2)]
     if len(tables) > 1:
         names = ", ".join(repr(sheet.name) for sheet in tables)

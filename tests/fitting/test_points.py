@@ -48,14 +48,13 @@ def test_doubtful_points_are_reported(write, text, message):
     ("text", "message"),
     [
         (CLEAN.replace("amount", "amonut"), "Did you mean 'amount'"),
-        (CLEAN.replace("amount", "spend"), "the column 'amount' is missing"),
-        (CLEAN.replace("name", "channel"), "the column 'name' is missing"),
+        (CLEAN.replace("amount", "size"), "the column 'amount' is missing"),
+        (CLEAN.replace("name", "label"), "the column 'name' is missing"),
         (CLEAN.replace("007,1", "007,-1"), "row 3, column 'amount': must be 0 or more"),
         (CLEAN.replace("-3", ""), "row 3, column 'value': missing"),
         (CLEAN.replace("-3", "inf"), "row 3, column 'value': must be a finite number"),
         (CLEAN.replace("-3", "1e200"), "row 3, column 'value': must be at most"),
         (CLEAN.replace("007", ""), "row 3, column 'name': missing"),
-        (CLEAN.replace("007,1", "007,0"), r"row 3 \(item '007'\): every amount is 0"),
         ("name,amount,value\n", "no points"),
     ],
 )

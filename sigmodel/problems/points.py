@@ -1,0 +1,223 @@
+"""A response table, checked and grouped by item. Files, frames, `solve` and `fit` share this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.errors import InputError, listed
+from sigmodel._common.reading import note_reading
+from sigmodel.curves.tabulated import LARGEST
+from sigmodel.problems.columns import common_length, default_name, paired_columns, spelled
+from sigmodel.problems.frames import report_unused, without_totals_row
+from sigmodel.problems.point_layout import (
+    COLUMNS,
+    EXPECTED,
+    MULTIPLIER,
+    Layout,
+    central_estimates,
+    layout_of,
+)
+from sigmodel.tables.cells import Numbers, RawTable, label
+from sigmodel.tables.frame_table import table_of_frame
+from sigmodel.tables.headers import folded, match_headers
+from sigmodel.tables.totals import report_hidden_totals
+
+_JOIN = " / "  # between the keys in an item's name
+
+
+@dataclass(frozen=True, eq=False)
+class PointTable:
+    """Item k has the points ``starts[k]`` to ``starts[k + 1]``, in order of amount."""
+
+    names: Sequence[str]  # in the order in which they first appear
+    starts: Ints
+    amounts: Floats
+    values: Floats
+    rows: Ints  # each point's position in ``places``
+    places: RawTable  # the rows without their cells
+    columns: Mapping[str, Any] = field(default_factory=dict)  # of the items: group, current, ...
+
+    def place(self, point: int) -> str:
+        """Say where a point stands, and whose it is."""
+        name = self.names[int(np.searchsorted(self.starts, point, "right")) - 1]
+        return f"{self.places.place(int(self.rows[point]))} (item {name!r})"
+
+
+def points_of_frame(points: Any, item_columns: Sequence[str] = (), *, signed: bool) -> PointTable:
+    """Read a data frame, or a mapping from column to array, as `points_of_table` does."""
+    import pandas as pd
+
+    if isinstance(points, Mapping):
+        arrays, _ = paired_columns({str(key): cells for key, cells in points.items()}, None, None)
+        count = common_length(arrays)
+        points = pd.DataFrame({key: np.broadcast_to(a, count) for key, a in arrays.items()})
+    if not isinstance(points, pd.DataFrame):
+        raise InputError(
+            "points must be a file's path, a data frame, or a dictionary with arrays for 'name', "
+            f"'amount' and 'value', not {type(points).__name__}."
+        )
+    if signed and (plain := _plain_frame(points)):
+        return plain
+    # The levels of an index that have titles are read as any columns are.
+    titled = [folded(label(title)) for title in points.index.names if title is not None]
+    known = (*COLUMNS, *(key for key in titled if key in EXPECTED.keys or key == "metric"))
+    table = table_of_frame(points, known, names_repeat=True)
+    return points_of_table(table, item_columns, signed=signed)
+
+
+def _plain_frame(frame: Any) -> PointTable | None:
+    """Read a faultless frame of just name, amount and value without a look at each cell."""
+    if len(frame.columns) != 3 or set(frame.columns) != set(COLUMNS) or not len(frame):
+        return None
+    if frame.index.names != [None] or any(frame[k].dtype.kind not in "fiu" for k in COLUMNS[1:]):
+        return None
+    owner, distinct = frame["name"].factorize()
+    names = list(map(label, distinct.tolist()))
+    amounts, values = (frame[k].to_numpy(float, True, np.nan) for k in COLUMNS[1:])
+    sound = all(x.min() >= -LARGEST and x.max() <= LARGEST for x in (amounts, values))
+    if not (sound and owner.min() >= 0 and all(names)):
+        return None
+    lowered = list(map(str.casefold, names))
+    if len(set(lowered)) < len(names) or "total" in "\n".join(lowered):
+        return None
+    rows = np.arange(len(frame))
+    points = _grouped(RawTable((), (), rows + 1), names, owner, amounts, values, rows)
+    return points if np.diff(points.starts).min() > 1 else None  # one row may be a total
+
+
+def points_of_table(
+    table: RawTable, item_columns: Sequence[str] = (), *, signed: bool
+) -> PointTable:
+    """Check a long or wide table, whose amounts may be below 0 if ``signed``.
+
+    Any of ``item_columns`` that a long table has must hold one number for each item.
+    """
+    table = central_estimates(table)
+    layout = layout_of(table)
+    table = without_totals_row(table)
+    if not len(table):
+        raise InputError(f"{table.where} has no points: give at least one row.")
+    wide = len(layout.values) > 1
+    own = {} if wide else match_headers(table.headers, item_columns, table.where)
+    needed = [column for column in (layout.amount, *layout.values) if column is not None]
+    numbers = table.numbers([*needed, *own.values()], optional=layout.unused)
+    names, groups = _names(table, layout)
+    report_hidden_totals(table, names, (numbers[column] for column in needed))
+
+    # Each filled cell of values is a point.
+    cells = np.array([_checked(table, c, numbers[c], gaps=wide) for c in layout.values])
+    column, rows = np.nonzero(~np.isnan(cells))
+    headers = [table.headers[c] for c in layout.values]
+    if layout.amount is None:
+        order = np.argsort(rows, kind="stable")
+        column, rows = column[order], rows[order]
+        amounts = np.array(headers, dtype=float)[column]
+    else:
+        amounts = _checked(table, layout.amount, numbers[layout.amount], signed=signed)[rows]
+    if not len(rows):
+        raise InputError(f"{table.where} has no points: give at least one value.")
+    owners = [names[row] for row in rows.tolist()]
+    if wide and layout.amount is not None:
+        match_headers(headers, headers, table.where)  # refuses a repeated one
+        pairs = zip(column.tolist(), owners, strict=True)
+        owners = [headers[c] + (_JOIN + key) * bool(layout.keys) for c, key in pairs]
+    places = {name: place for place, name in enumerate(dict.fromkeys(owners))}
+    owner = np.fromiter(map(places.__getitem__, owners), np.intp, len(owners))
+    bare = RawTable((), (), table.rows, table.source, table.row_label)
+    points = _grouped(bare, list(places), owner, amounts, cells[column, rows], rows)
+    _note_near_names(points)
+
+    columns: dict[str, Any] = {
+        key: _of_each_item(points, table, c, numbers[c]) for key, c in own.items()
+    }
+    if groups:
+        columns["group"] = [groups[row] for row in points.rows[points.starts[:-1]].tolist()]
+    unused = [c for c in layout.unused if c not in own.values()]
+    for c in unused:
+        is_multiplier = folded(table.headers[c]) == MULTIPLIER and c in numbers
+        if is_multiplier and "current" in item_columns and "current" not in own:
+            today = np.flatnonzero(np.abs(numbers[c].filled(0.0)[points.rows] - 1) < 1e-9)
+            if np.array_equal(np.searchsorted(today, points.starts), np.arange(len(points.starts))):
+                columns["current"] = points.amounts[today]
+                unused = [other for other in unused if other != c]
+                message = f"took the amounts at which {table.headers[c]!r} is 1 for today's plan."
+                note_reading(f"{table.where}: {message}", "current", warn=False)
+    report_unused(table, unused)
+    return replace(points, columns=columns)
+
+
+def _names(table: RawTable, layout: Layout) -> tuple[list[str], list[str] | None]:
+    """Return each row's item and its group. A further key joins the name if it splits an item."""
+    if not layout.keys:
+        return [default_name(0)] * len(table), None
+    first, *further = (table.texts(column) for column in layout.keys)
+    names, joined = first, layout.keys[:1]
+    for column, texts in zip(layout.keys[1:], further, strict=True):
+        if len(set(zip(names, texts, strict=True))) > len(set(names)):
+            names = list(map(_JOIN.join, zip(names, texts, strict=True)))
+            joined.append(column)
+    for column in joined:
+        if not all(texts := table.texts(column)):
+            place = table.place(texts.index(""), column)
+            raise InputError(f"{place}: missing; each point needs the name of its item.")
+    if further:
+        keys = listed([f"{table.headers[column]!r:.60}" for column in joined], 6)
+        group = f"{table.headers[layout.keys[1]]!r:.60}"
+        message = f"{table.where}: an item is named by {keys}, and its group is its {group}."
+        note_reading(message, "group", warn=False)
+    return names, further[0] if further else None
+
+
+def _checked(
+    table: RawTable, column: int, cells: Numbers, *, signed: bool = True, gaps: bool = False
+) -> Floats:
+    values: Floats = cells.filled(np.nan)
+    empty = np.ma.getmaskarray(cells)
+    good = ((np.abs(values) <= LARGEST) & (signed | (values >= 0))) | (empty & gaps)
+    if good.all():
+        return values
+    position = int(np.argmin(good))
+    cell = values[position]
+    need = f"at most {LARGEST:g} in size" if np.isfinite(cell) else "a finite number"
+    cause = f"must be {'0 or more' if cell < 0 and not signed else need}, not {spelled(cell)}."
+    if empty[position]:
+        cause = "missing; fill it in or delete the row."
+    raise InputError(f"{table.place(position, column)}: {cause}")
+
+
+def _grouped(
+    places: RawTable, names: list[str], owner: Ints, amounts: Floats, values: Floats, rows: Ints
+) -> PointTable:
+    in_order = (owner[1:] > owner[:-1]) | ((owner[1:] == owner[:-1]) & (amounts[1:] > amounts[:-1]))
+    if not in_order.all():
+        order = np.lexsort((values, amounts, owner))
+        owner, amounts, values, rows = owner[order], amounts[order], values[order], rows[order]
+    starts = np.searchsorted(owner, np.arange(len(names) + 1))
+    return PointTable(names, starts, amounts, values, rows, places)
+
+
+def _note_near_names(points: PointTable) -> None:
+    spellings: dict[str, str] = {}
+    for k, name in enumerate(points.names):
+        if (first := spellings.setdefault(name.casefold(), name)) != name:
+            row = int(points.rows[points.starts[k] : points.starts[k + 1]].min())
+            message = f"{name!r} and {first!r} differ only in case, and are read as two items."
+            note_reading(f"{points.places.place(row)}: {message}", name)
+
+
+def _of_each_item(points: PointTable, table: RawTable, column: int, cells: Numbers) -> Numbers:
+    """Return the one number that each item's rows give in a column; some may leave it empty."""
+    given = cells.filled(np.nan)[points.rows]
+    least, most = (end.reduceat(given, points.starts[:-1]) for end in (np.fmin, np.fmax))
+    if (differs := least < most).any():
+        k = int(np.argmax(differs))
+        raise InputError(
+            f"{table.where}, column {table.headers[column]!r}: item {points.names[k]!r} has both "
+            f"{spelled(least[k])} and {spelled(most[k])}. Give one number, or rename the column."
+        )
+    return np.ma.MaskedArray(least, np.isnan(least))

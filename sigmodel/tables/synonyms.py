@@ -1,0 +1,46 @@
+"""The headers that people give to columns, by what the column means."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+from sigmodel._common.errors import InputError, listed
+from sigmodel.tables.headers import without_unit
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+SYNONYMS: Mapping[str, tuple[str, ...]] = {
+    "name": _words("channel channel_name media_channel media medium campaign tactic task item"),
+    # What tells apart the items that share a name.
+    "group": _words(
+        "group geo region market country state city dma area territory store brand product "
+        "segment audience platform"
+    ),
+    "amount": _words("spend spends spending media_spend budget investment"),
+    "value": _words(
+        "response revenue sales conversions profit outcome kpi contribution return returns lift "
+        "mean median incremental_outcome incremental_impact incremental_revenue"
+    ),
+    "period": _words("date day week month quarter year time period"),
+}
+
+
+def columns_meaning(headers: Sequence[str], key: str, among: Collection[int]) -> list[int]:
+    """Return those of some columns whose header, without any unit, is a synonym of ``key``."""
+    return [column for column in among if without_unit(headers[column]) in SYNONYMS[key]]
+
+
+def column_meaning(
+    headers: Sequence[str], key: str, among: Collection[int], where: str
+) -> int | None:
+    """Return the one column that means ``key``, if any. A choice between several is refused."""
+    columns = columns_meaning(headers, key, among)
+    if len(columns) > 1:
+        rivals = listed([f"{headers[column]!r:.60}" for column in columns], 6)
+        raise InputError(
+            f"{where}: each of {rivals} could be the {key}. Rename the one that is to {key!r}."
+        )
+    return columns[0] if columns else None
