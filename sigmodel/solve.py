@@ -22,6 +22,8 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
+from sigmodel.schedule.problem import Schedule
+from sigmodel.schedule.result import ScheduleSolution, checked_schedule
 
 
 class Refusal(NamedTuple):
@@ -83,6 +85,31 @@ def _next_fit(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome
     return hybrid_next_fit(problem, criteria)
 
 
+def _exact_schedule(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.schedule.exact import exact
+
+    return exact(problem, criteria)
+
+
+def _even_schedule(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.schedule.baselines import even
+
+    return even(problem, criteria)
+
+
+def _local_schedule(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.schedule.baselines import local
+
+    return local(problem, criteria)
+
+
+def _local_schedule_refusal(problem: Schedule) -> Refusal | None:
+    from sigmodel.schedule.baselines import why_not_local
+
+    why = why_not_local(problem)
+    return None if why is None else Refusal(f"it {why}", f"{why}. Use 'exact'.")
+
+
 def _one_budget(method: Callable[[Knapsack, StoppingCriteria], Outcome]) -> Method:
     """Return a method that needs one budget and no other row."""
 
@@ -118,11 +145,17 @@ PACKING_METHODS = {
     "first-fit-decreasing": Method(_first_fit_decreasing),
     "next-fit": Method(_next_fit),
 }
+SCHEDULE_METHODS = {
+    "exact": Method(_exact_schedule),
+    "even": Method(_even_schedule),
+    "local": Method(_local_schedule, _local_schedule_refusal),
+}
 PROBLEM_TYPES = (
     ProblemType(Knapsack, KNAPSACK_METHODS, checked),
     ProblemType(
         BinPacking, PACKING_METHODS, lambda *claim, gap, **run: checked_packing(*claim, **run)
     ),
+    ProblemType(Schedule, SCHEDULE_METHODS, checked_schedule),
 )
 
 
@@ -148,25 +181,37 @@ def solve(
 ) -> Packing: ...
 
 
+@overload
 def solve(
-    problem: Knapsack | BinPacking,
+    problem: Schedule,
+    method: str = ...,
+    *,
+    gap: float = ...,
+    time_limit: float | None = ...,
+    progress: Progress | None = ...,
+) -> ScheduleSolution: ...
+
+
+def solve(
+    problem: Knapsack | Schedule | BinPacking,
     method: str = "exact",
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
-) -> Solution | Packing:
-    """Solve a knapsack or a packing problem.
+) -> Solution | ScheduleSolution | Packing:
+    """Solve a knapsack, a schedule or a packing problem.
 
     A time limit or Ctrl-C ends ``exact`` with the best plan so far and a valid bound.
 
     Parameters
     ----------
     problem
-        A `Knapsack` or a `BinPacking`.
+        A `Knapsack`, a `Schedule` or a `BinPacking`.
     method
         For a knapsack: ``exact``, ``alpha-milp``, ``approx``, ``approx-bare``, ``published`` or
         ``local``. For packing: ``exact``, ``first-fit-decreasing`` or ``next-fit``.
+        For a schedule: ``exact``, ``even`` or ``local``.
     gap
         A plan is optimal once (bound − value) / |value| is at most this, or 1e-12 if less.
     time_limit
@@ -176,7 +221,7 @@ def solve(
 
     Returns
     -------
-    Solution or Packing
+    Solution, ScheduleSolution or Packing
         The plan, checked on the real curves, with its status and bound.
 
     Raises
@@ -200,7 +245,7 @@ def solve(
     started = time.perf_counter()
     criteria = stopping_criteria(gap, time_limit, progress)
     outcome = kind.methods[method].run(problem, criteria)
-    result: Solution | Packing = kind.check(
+    result: Solution | ScheduleSolution | Packing = kind.check(
         problem, outcome, method=method, gap=criteria.gap, started=started
     )
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,8 @@ from sigmodel.problems.items import Column, Items, item_order
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 
 _FORMS = ("terms", "group", "column", "coefficients")
+_FLAT = "coefficients must be a flat list of numbers, one for each item."
+EACH = "each"  # as a constraint's periods: it holds in each period separately
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +31,15 @@ class SparseRow(Pickled):
     values: Floats
     length: int
     labels: Labels | None = None
+    shape: tuple[int, int] | None = None  # items × periods, if it is such a table flattened
 
     def paired_with(self, items: Items, orders: dict[int, Ints | None] | None = None) -> SparseRow:
         """Return the row with a column for each item, in the items' order.
 
         The rows of a matrix share their labels, and ``orders`` remembers how those pair.
         """
+        if self.shape is not None:
+            raise InputError(_FLAT)
         orders = {} if orders is None else orders
         if id(self.labels) not in orders:
             orders[id(self.labels)] = item_order(items, self.labels, "the coefficients")
@@ -64,18 +69,22 @@ class Constraint(Pickled):
     Parameters
     ----------
     terms
-        Coefficients by item name. Other items have 0.
+        Coefficients by item name. Other items have 0. In a `Schedule`, an item may have a list,
+        with a coefficient for each period.
     group
         Limits what this group spends, Σ cost·amount over its items.
     column
         The name of a numeric column of the items, which holds the coefficients.
     coefficients
         One number for each item. The labels of a dictionary or a pandas Series are paired with
-        the items.
+        the items. In a `Schedule`, it may be an array of items × periods, or that flattened.
     min, max
         The limits on the sum.
     name
         What messages call this constraint.
+    periods
+        In a `Schedule`, the periods to sum over, numbered from 1; or ``"each"``, for a limit that
+        holds in each period separately. The default is the sum over all periods.
 
     Raises
     ------
@@ -90,13 +99,14 @@ class Constraint(Pickled):
     <Constraint: 10 ≤ group 'online' ≤ 25>
     """
 
-    terms: Mapping[str, float] | None = None
+    terms: Mapping[str, Any] | None = None
     group: str | None = None
     column: str | None = None
     coefficients: ArrayLike | Mapping[Any, float] | None = None
     min: float | None = None
     max: float | None = None
     name: str | None = None
+    periods: Sequence[int] | str | None = None
 
     def __post_init__(self) -> None:
         for key in ("name", "group", "column"):
@@ -107,6 +117,8 @@ class Constraint(Pickled):
             found = f", not {' and '.join(given)}" if given else ""
             raise self._error(f"give one of terms, group, column or coefficients{found}.")
         self._read_limits()
+        if self.periods is not None:
+            object.__setattr__(self, "periods", self._read_periods(self.periods))
         if self.terms is not None:
             object.__setattr__(self, "terms", self._read_terms(self.terms))
         if self.coefficients is not None:
@@ -196,31 +208,61 @@ class Constraint(Pickled):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise self._error(f"min, {spelled(self.min)}, is above max, {spelled(self.max)}.")
 
-    def _read_terms(self, terms: Any) -> dict[str, float]:
+    def _read_periods(self, periods: Any) -> tuple[int, ...] | str:
+        if isinstance(periods, str) and periods == EACH:
+            return EACH
+        listed = list(periods) if np.iterable(periods) else [periods]
+        whole = (isinstance(p, numbers.Integral) and not isinstance(p, bool) for p in listed)
+        if not (listed and all(whole) and min(listed) >= 1):
+            need = f"{EACH!r}, or a list of period numbers, which start at 1"
+            raise self._error(f"periods must be {need}, not {periods!r:.60}.")
+        return tuple(sorted(set(map(int, listed))))
+
+    def _read_terms(self, terms: Any) -> dict[str, Any]:
         if not hasattr(terms, "items") or not len(terms):
             raise self._error("terms must map at least one item's name to its coefficient.")
         if is_frame(terms) and 1 in terms.shape:
             terms, _ = split(terms)
-        read: dict[str, float] = {}
+        read: dict[str, Any] = {}
         for name, value in terms.items():
             if str(name) in read:
                 raise self._error(f"terms names the item {name!r} twice.")
-            read[str(name)] = self._number(f"the coefficient of {name!r}", value)
+            what = f"the coefficient of {name!r}"
+            if np.iterable(value) and not isinstance(value, str | Mapping):
+                read[str(name)] = tuple(self._number(what, entry) for entry in value)
+            else:
+                read[str(name)] = self._number(what, value)
         return read
 
     def _read_row(self, row: Any) -> SparseRow:
         if not isinstance(row, SparseRow):
             cells, labels = split(row)
             dense = _numbers(cells)
-            if dense is None or dense.ndim != 1:
-                raise self._error("coefficients must be a flat list of numbers, one for each item.")
-            positions = np.flatnonzero(dense)
-            row = SparseRow(frozen(positions), frozen(dense[positions]), len(dense), labels)
+            if dense is None or dense.ndim not in (1, 2) or is_frame(cells):
+                raise self._error(_FLAT)
+            positions = frozen(np.flatnonzero(dense))
+            shape = (len(dense), dense.shape[1]) if dense.ndim == 2 else None
+            row = SparseRow(positions, frozen(dense.ravel()[positions]), dense.size, labels, shape)
         for i in np.flatnonzero(~np.isfinite(row.values))[:1]:
             place = row.positions[i]
             which = repr(row.labels.keys[place]) if row.labels and row.labels.binding else place + 1
             self._number(f"coefficient {which}", row.values[i])
         return row  # type: ignore[no-any-return]
+
+
+def flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
+    """Yield the constraints of a list, in which a matrix's rows may stand as one entry."""
+    if isinstance(constraints, Constraint):
+        yield constraints
+    elif depth and isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping):
+        for entry in constraints:
+            yield from flattened(entry, depth - 1)
+    elif constraints is not None or depth < 2:
+        kind = type(constraints).__name__
+        raise InputError(
+            f"constraints must be sm.Constraint objects, not {kind}. "
+            "For a matrix, use sm.Constraint.from_matrix."
+        )
 
 
 def subject_of(constraint: Constraint) -> str:

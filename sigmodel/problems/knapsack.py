@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.errors import InputError, non_negative
 from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
-from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.constraints import Constraint, flattened
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, for_constraints, item_error, with_notes
 from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
@@ -71,7 +71,7 @@ class Knapsack(Displayed):
             raise InputError(f"items must be sm.Items, not {type(self.items).__name__}.")
         validated = {
             "budget": _budget_or_none(self.budget, self.items),
-            "constraints": tuple(_flattened(self.constraints)),
+            "constraints": tuple(flattened(self.constraints)),
             "max_served": _count_or_none("max_served", self.max_served),
             "risk": _share_or_none(self.risk, self.items),
         }
@@ -136,21 +136,6 @@ def _resolved_rows(problem: Knapsack) -> tuple[Rows, Floats]:
             cause = "an item that costs nothing needs a max, or a constraint that limits it."
         raise item_error(items, int(np.argmax(high)), None, f"nothing bounds this item: {cause}")
     return rows, frozen(high)
-
-
-def _flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
-    """Yield the constraints of a list, in which a matrix's rows may stand as one entry."""
-    if isinstance(constraints, Constraint):
-        yield constraints
-    elif depth and isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping):
-        for entry in constraints:
-            yield from _flattened(entry, depth - 1)
-    elif constraints is not None or depth < 2:
-        kind = type(constraints).__name__
-        raise InputError(
-            f"constraints must be sm.Constraint objects, not {kind}. "
-            "For a matrix, use sm.Constraint.from_matrix."
-        )
 
 
 def _budget_or_none(budget: float | None, items: Items) -> float | None:

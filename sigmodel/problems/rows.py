@@ -143,6 +143,9 @@ class _Resolver:
 
     def entries(self, constraint: Constraint, label: str) -> tuple[Ints, Floats]:
         try:
+            by_period = (isinstance(c, tuple) for c in (constraint.terms or {}).values())
+            if constraint.periods is not None or any(by_period):
+                raise InputError("only a schedule has periods, or a coefficient for each.")
             if constraint.terms is not None:
                 positions = [self._position(name) for name in constraint.terms]
                 return np.array(positions), np.array(list(constraint.terms.values()))

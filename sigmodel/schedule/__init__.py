@@ -1,0 +1,1 @@
+"""Plans over periods, with carry-over from each period to the next."""

@@ -1,0 +1,173 @@
+"""Reads a schedule's numbers for each item and period. Labels are paired with the items."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, frozen
+from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
+from sigmodel.problems.columns import ColumnReader, as_array, spelled
+from sigmodel.problems.item_table import is_unclaimed
+from sigmodel.problems.items import Items, distinct_curves, item_error, item_name, item_order
+from sigmodel.tables.headers import folded
+from sigmodel.tables.labels import is_frame, labels_of_index, split
+
+CARRY_OVER_COLUMNS = ("decay", "start")
+_PERIOD_HEADERS = ("period", "week", "month", "quarter", "day", "date")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """Return an argument that counts something."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < least:  # type: ignore[operator]
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r:.60}.")
+    return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def carry_over_column(
+    items: Items, key: str, given: object, used: Collection[str | None]
+) -> Floats | None:
+    """Return ``decay`` or ``start``: as given, or else the table's column, if it is free."""
+    if given is None:
+        column = next((name for name in items.extra if folded(name) == key), None)
+        if not is_unclaimed(key, distinct_curves(items), used):
+            text = (
+                f"a curve or a constraint uses the column {key!r}, so it has no part in the "
+                f"carry-over. To set that, give the schedule its own {key}."
+            )
+            note_reading(text, key, warn=False)
+            return None
+        if column is None:
+            return None
+        given = items.extra[column]
+    cells, labels = split(given)
+    array = as_array(key, cells)
+    if (order := item_order(items, labels, key)) is not None:
+        array = array[order]
+    if array.shape not in ((), (len(items),)):
+        raise InputError(f"{key} has {len(array)} values for {len(items)} items.")
+    reader = ColumnReader(len(items), np.array(items.names, object))
+    values = frozen(np.array(reader.amounts(key, array, 0.0)))
+    if key == "decay" and values.max() > 1:
+        cause = f"is the share of the stock that is kept, from 0 to 1, not {spelled(values.max())}."
+        raise item_error(items, int(np.argmax(values)), key, cause)
+    return values
+
+
+def read_season(items: Items, season: object, periods: int, tail: int) -> Floats:
+    """Return a factor for each item and period, and for the tail if any was given for it."""
+    rows = _rows_by_item(items, "season", 1.0 if season is None else season, "period")
+    lengths = {len(row) for row in rows} - {1}
+    if wrong := lengths - {periods, periods + tail}:
+        either = f", or {periods + tail} with the tail" if tail else ""
+        raise InputError(
+            f"season has {min(wrong)} factors for an item, and there are {periods} periods{either}."
+            " An array has a row for each item and a column for each period."
+        )
+    table = np.ones((len(items), periods + tail))
+    for target, row in zip(table, rows, strict=True):
+        constant = len(row) == 1 and (periods > 1 or isinstance(season, numbers.Real))
+        target[: None if constant else len(row)] = row
+    width = periods if (table[:, periods:] == 1).all() else None
+    return _not_negative(items, "season", np.array(table[:, :width]), "period", first=1)
+
+
+def read_lags(items: Items, lags: object) -> Floats:
+    """Return each item's lag weights, padded with zeros to one length."""
+    rows = _rows_by_item(items, "lags", lags, "lag")
+    table = np.zeros((len(items), max(map(len, rows))))
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    return _not_negative(items, "lags", table, "lag", first=0)
+
+
+def read_period_max(given: Any, periods: int) -> Floats | None:
+    """Return the cap on each period's spend, which is infinite where there is none."""
+    if given is None:
+        return None
+    if isinstance(given, list | tuple):
+        given = [np.inf if cap is None else cap for cap in given]
+    caps = _numbers("period_max", given)
+    if caps.shape not in ((), (periods,)):
+        raise InputError(f"period_max must be one number, or one for each of {periods} periods.")
+    caps = np.array(np.broadcast_to(caps, periods))
+    if not (caps >= 0).all():
+        period = int(np.argmin(caps >= 0))
+        cap = spelled(caps[period])
+        raise InputError(f"period_max must be 0 or more, not {cap} in period {period + 1}.")
+    return frozen(caps) if np.isfinite(caps).any() else None
+
+
+def is_period_header(header: object, items: Items) -> bool:
+    """Say whether a column of a table with a row for each period only labels those rows."""
+    name = folded(str(header))
+    return name in _PERIOD_HEADERS and name not in map(folded, items.names)
+
+
+def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floats]:
+    """Return a row of numbers for each item. One flat row is for them all."""
+    labels = None
+    if is_frame(given):
+        given = given.drop(columns=[c for c in given.columns if is_period_header(c, items)])
+        given = given.T if _items_are_columns(given, items) else given
+        given, labels = given.to_numpy(), labels_of_index(given.index)
+    elif isinstance(given, Mapping) or _names_items(getattr(given, "index", None), items):
+        cells, labels = split(given)
+        given = [np.atleast_1d(_numbers(what, cell)) for cell in cells]
+    nested = isinstance(given, list | tuple) and any(np.iterable(row) for row in given)
+    table = given if nested else np.atleast_2d(_numbers(what, given))
+    rows = [np.atleast_1d(_numbers(what, row)) for row in table]
+    if any(row.ndim != 1 or not row.size for row in rows):
+        raise InputError(f"{what} must have a row for each item, and a number for each {across}.")
+    if len(rows) == 1 and not (labels and labels.binding and _names_items(labels.keys, items)):
+        return rows * len(items)
+    if (order := item_order(items, labels, what)) is not None:
+        return [rows[i] for i in order]
+    if len(rows) != len(items):
+        raise InputError(
+            f"{what} has {len(rows)} rows for {len(items)} items. "
+            f"An array has a row for each item and a column for each {across}."
+        )
+    return rows
+
+
+def _items_are_columns(frame: Any, items: Items) -> bool:
+    """Go by the labels, then by the shape. A square frame without labels is like an array."""
+    if _names_items(frame.columns, items) != _names_items(frame.index, items):
+        return _names_items(frame.columns, items)
+    if len(frame) != len(items):
+        return frame.shape[1] in (1, len(items))
+    labels = labels_of_index(frame.columns)
+    return frame.shape[1] == len(items) and labels is not None and labels.binding
+
+
+def _names_items(keys: Any, items: Items) -> bool:
+    if not np.iterable(keys):
+        return False
+    names = set(map(folded, items.names))
+    return any(isinstance(key, str) and folded(key) in names for key in keys)
+
+
+def _numbers(what: str, values: object) -> Floats:
+    try:
+        array = np.asarray(values)
+        texts = array.dtype == object and any(isinstance(cell, str) for cell in array.flat)
+        if array.dtype.kind in "fiuO" and not texts:
+            return array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{what} must hold numbers only, not {values!r:.60}.")
+
+
+def _not_negative(items: Items, what: str, table: Floats, across: str, first: int) -> Floats:
+    for item, place in np.argwhere(~(np.isfinite(table) & (table >= 0)))[:1].tolist():
+        raise InputError(
+            f"{what}, item {item_name(items, item)!r}, {across} {place + first}: must be a "
+            f"finite number, 0 or more, not {spelled(table[item, place])}."
+        )
+    return frozen(table)

@@ -1,0 +1,280 @@
+"""A checked plan over periods."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, frozen
+from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.notes import Kind, Note, as_notes
+from sigmodel._common.summary import (
+    PREVIEW_ROWS,
+    Cell,
+    Displayed,
+    Summary,
+    Table,
+    bullets,
+    cell_text,
+    duration_text,
+)
+from sigmodel.model.check import evaluate, violation
+from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
+from sigmodel.schedule.problem import Schedule, formulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NEGLIGIBLE = 1e-6  # of the budget: no note says that this much is left
+_BLOCK = 8  # periods side by side in a printed table
+_DIGITS = 4  # of the largest amount in a printed table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScheduleSolution(Displayed):
+    """A plan for a `Schedule`, checked on the real curves, and what is proved about it.
+
+    Attributes
+    ----------
+    problem, method, engine, status, stop, bound, seconds, notes, conflict
+        As for a `Solution`.
+    amounts
+        What each item gets, as items × periods; NaN if there is no plan.
+    stocks, values
+        Each item's stock and what that earns, as items × (periods + tail).
+    value
+        The sum of the values.
+    """
+
+    problem: Schedule
+    method: str
+    engine: str | None
+    status: Status
+    stop: Stop
+    amounts: Floats
+    stocks: Floats
+    values: Floats
+    value: float
+    bound: float | None
+    seconds: float
+    notes: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether there are amounts, feasible or not."""
+        return not math.isnan(self.value)
+
+    @property
+    def gap(self) -> float | None:
+        """(bound − value) / |value|, or None without a bound or a plan."""
+        if self.bound is None or not self.has_plan:
+            return None
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def spends(self) -> Floats:
+        """cost·amount, as items × periods."""
+        return self.problem.items.cost[:, None] * self.amounts
+
+    @property
+    def spent(self) -> float:
+        """The spend over all items and periods."""
+        return float(self.spends.sum())
+
+    @property
+    def served(self) -> int:
+        """How many items get more than 0 in some period."""
+        return int(np.count_nonzero((self.amounts > 0).any(axis=1)))
+
+    @property
+    def stock_left(self) -> Floats:
+        """Each item's stock in the first period that is not counted. It earns nothing."""
+        return formulation(self.problem).carry_over.carried_out(self.amounts)
+
+    @property
+    def current_value(self) -> float | None:
+        """What the items' ``current`` amounts earn if they are spent in every period."""
+        form = formulation(self.problem)
+        today = form.items.current
+        return None if today is None else form.value(np.outer(today, np.ones(self.problem.periods)))
+
+    def to_frame(self, what: str = "amounts") -> pd.DataFrame:
+        """Return a table of items by periods.
+
+        Parameters
+        ----------
+        what
+            ``amounts``, ``spends``, ``stocks`` or ``values``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each item: its name, and a column for each period, numbered from 1.
+
+        Raises
+        ------
+        InputError
+            If there is no such table.
+        """
+        import pandas as pd
+
+        if what not in (known := ("amounts", "spends", "stocks", "values")):
+            raise InputError(f"there is no table {what!r}. {suggestion(str(what), known)}")
+        columns = dict(enumerate(getattr(self, what).T, 1))
+        return pd.DataFrame({"name": self.problem.items.names, **columns})
+
+    def document(self) -> dict[str, Any]:
+        """Return the result as plain data, as ``--json`` prints it.
+
+        Returns
+        -------
+        dict
+            Each of its ``items`` has totals, and lists with an entry for each period.
+        """
+        problem, today = self.problem, self.current_value
+        columns = {
+            **self._totals(),
+            "amounts": self.amounts,
+            "stocks": self.stocks,
+            "values": self.values,
+        }
+        items = [
+            {"name": name} | {key: column[i].tolist() for key, column in columns.items()}
+            for i, name in enumerate(problem.items.names if self.has_plan else ())
+        ]
+        own = "status", "method", "value", "bound", "gap", "spent", "seconds", "served", "stop"
+        return {
+            **{key: getattr(self, key) for key in (*own, "engine")},
+            **{key: getattr(problem, key) for key in ("budget", "periods", "tail")},
+            "period_spends": self.spends.sum(axis=0).tolist() if self.has_plan else [],
+            "current_value": today,
+            "gain": None if today is None else self.value - today,
+            "notes": self.notes,
+            "conflict": self.conflict,
+            "items": items,
+        }
+
+    def _totals(self) -> dict[str, Floats]:
+        tables = {"amount": self.amounts, "spend": self.spends, "value": self.values}
+        totals = {key: table.sum(axis=1) for key, table in tables.items()}
+        return totals | {"stock_left": self.stock_left}
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        notes = [*self.notes, *bullets(self.conflict)]
+        if not self.has_plan:
+            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
+        budget, today = self.problem.budget, self.current_value
+        facts: dict[str, Cell] = {
+            "bound": self.bound,
+            "gap": None if self.gap is None else f"{self.gap:.2g}",
+            "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
+            "served": f"{self.served:,} of {len(self.amounts):,} items",
+            "current plan": None if today is None else f"earns {cell_text(today)}",
+            "method": f"{self.method} ({self.engine})" if self.engine else self.method,
+            "stop": f"{self.stop}, after {duration_text(self.seconds)}",
+        }
+        return Summary(
+            f"{self.status}: value {cell_text(self.value)}",
+            [(label, fact) for label, fact in facts.items() if fact is not None],
+            self._tables(max_rows),
+            notes,
+        )
+
+    def _tables(self, max_rows: int) -> list[Table]:
+        names, periods, totals = self.problem.items.names, self.problem.periods, self._totals()
+        shown = np.sort(np.argsort(-totals["spend"], kind="stable")[:max_rows]).tolist()
+        omitted = len(names) - len(shown)
+        if np.array_equal(totals["spend"], totals["amount"]):
+            del totals["spend"]
+        header = ["name", *(key.replace("_", " ") for key in totals)]
+        rows = [[names[i], *(column[i] for column in totals.values())] for i in shown]
+        tables = [Table(header, rows, "Totals" + " of the largest spends" * bool(omitted), omitted)]
+        largest = np.abs(self.amounts).max(axis=1, keepdims=True)
+        unit = 10 ** np.minimum(np.floor(np.log10(np.where(largest, largest, 1))) + 1 - _DIGITS, 0)
+        amounts = np.round(self.amounts / unit) * unit
+        for first in range(0, periods, _BLOCK):
+            last = min(first + _BLOCK, periods)
+            rows = [[names[i], *amounts[i, first:last]] for i in shown]
+            header = ["name", *map(str, range(first + 1, last + 1))]
+            span = f"periods {first + 1} to {last}" if last > first + 1 else f"period {last}"
+            tables.append(Table(header, rows, f"Amounts in {span}", omitted))
+        return tables
+
+
+def checked_schedule(
+    problem: Schedule, outcome: Outcome, *, method: str, gap: float, started: float
+) -> ScheduleSolution:
+    """Return a method's plan for a schedule as a solution, with the checker's verdict."""
+    form = formulation(problem)
+    model, verdict = form.model, evaluate(form.model, outcome, gap)
+    amounts = np.full(form.low.size, np.nan) if outcome.amounts is None else outcome.amounts
+    amounts = np.array(amounts).reshape(form.low.shape)
+    notes = [*problem.items.notes, *as_notes(outcome.notes)]
+    if broken := verdict.broken:
+        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
+    if verdict.refuted:
+        notes.append(Note("The plan beats the bound, so the bound is withdrawn.", Kind.UNPROVED))
+    if verdict.status is not Status.INFEASIBLE:
+        notes += _unspent_notes(problem, amounts, verdict.status) + _end_notes(problem)
+        for today in model.starts:
+            if broken := violation(model, today):
+                text = f"The current plan {broken}, so the gain over it is not like for like."
+                notes.append(Note(text, Kind.CURRENT_PLAN, broken.subject))
+    return ScheduleSolution(
+        problem=problem,
+        method=method,
+        engine=outcome.engine,
+        status=verdict.status,
+        stop=verdict.stop,
+        amounts=frozen(amounts),
+        stocks=frozen(form.carry_over.stocks(amounts)),
+        values=frozen(verdict.values.reshape(len(amounts), -1)),
+        value=verdict.value,
+        bound=None if verdict.bound is None else float(verdict.bound),
+        seconds=time.perf_counter() - started,
+        notes=tuple(notes),
+        conflict=as_notes(outcome.conflict),
+    )
+
+
+def _unspent_notes(problem: Schedule, amounts: Floats, status: Status) -> list[Note]:
+    if problem.budget is None:
+        return []
+    spends = problem.items.cost @ amounts
+    if (left := problem.budget - float(spends.sum())) <= _NEGLIGIBLE * problem.budget:
+        return []
+    why = "this method found no use for it"
+    if (amounts >= problem.items.max[:, None] - _NEGLIGIBLE * np.abs(amounts)).all():
+        why = "every item is at its max in every period"
+    elif (
+        problem.period_max is not None and (spends >= problem.period_max * (1 - _NEGLIGIBLE)).all()
+    ):
+        why = "every period is at its period_max"
+    elif status is Status.OPTIMAL:
+        why = "no plan within the limits earns more with it"
+    return [Note(f"{cell_text(left)} of the budget is left: {why}.", Kind.UNSPENT)]
+
+
+def _end_notes(problem: Schedule) -> list[Note]:
+    """Say what becomes of the stock at the end, if any is carried over."""
+    carry_over = formulation(problem).carry_over
+    if not carry_over.kernel[:, 1:].any():
+        return []
+    if not problem.tail:
+        text = (
+            f"Stock left after period {problem.periods} earns nothing, so the best plan runs it "
+            "down toward the end. To count what it would earn later, give a tail."
+        )
+    else:
+        span = f"{problem.tail} further period{'s' * (problem.tail != 1)}"
+        neutral = problem.season.shape[1] == problem.periods and (problem.season != 1).any()
+        text = (
+            f"Stock left after period {problem.periods} earns for {span}"
+            f"{', at a seasonal factor of 1' * bool(neutral)}. After that it earns nothing."
+        )
+    return [Note(text, Kind.REMARK, "tail")]
