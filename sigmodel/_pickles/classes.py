@@ -13,6 +13,7 @@ CLASSES = {
     "Check": "sigmodel.paper.inequality.Check",
     "Comparison": "sigmodel.questions.compare.Comparison",
     "Constraint": "sigmodel.problems.constraints.Constraint",
+    "ConstraintUse": "sigmodel.problems.reasons.ConstraintUse",
     "Curve": "sigmodel.curves.curve.Curve",
     "Export": "sigmodel.files.export.Export",
     "Fit": "sigmodel.fitting.result.Fit",
@@ -29,6 +30,7 @@ CLASSES = {
     "Note": "sigmodel._common.notes.Note",
     "Packing": "sigmodel.packing.result.Packing",
     "PenaltySolution": "sigmodel.questions.goal_solutions.PenaltySolution",
+    "RatioSolution": "sigmodel.questions.goal_solutions.RatioSolution",
     "SettingError": "sigmodel.studies.settings.SettingError",
     "Solution": "sigmodel.problems.solution.Solution",
     "SparseRow": "sigmodel.problems.constraints.SparseRow",
@@ -37,6 +39,7 @@ CLASSES = {
     "Study": "sigmodel.studies.summary.Study",
     "Switch": "sigmodel.questions.frontier.Switch",
     "TargetSolution": "sigmodel.questions.goal_solutions.TargetSolution",
+    "Unserved": "sigmodel.problems.reasons.Unserved",
 }
 _NAMES = {path: name for name, path in CLASSES.items()}
 

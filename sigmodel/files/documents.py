@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
@@ -131,6 +132,8 @@ def _solution(solution: Solution) -> dict[str, Any]:
         **goal_fields(solution),
         **_attributes(solution, "notes conflict"),
         "items": _records(columns) if solution.has_plan else [],
+        "constraints": list(map(asdict, solution.constraints.values())),
+        **({} if solution.unserved is None else {"unserved": list(map(asdict, solution.unserved))}),
     }
 
 

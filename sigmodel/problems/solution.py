@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import suggestion
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Cell,
@@ -22,14 +26,27 @@ from sigmodel._common.summary import (
 from sigmodel.problems.items import item_name
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, relative_gap
+from sigmodel.problems.reasons import (
+    ConstraintUse,
+    Unserved,
+    constraint_uses,
+    constraints_table,
+    return_columns,
+    row_prices,
+    unserved_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sigmodel.problems.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Displayed):
     """A plan, checked on the real curves, and what is proved about it.
+
+    ``solution["tv"]`` is that item's row of `to_frame`, so ``solution["tv"].amount`` its amount.
 
     Attributes
     ----------
@@ -53,6 +70,8 @@ class Solution(Displayed):
         What else a user should know, such as why budget is left.
     conflict
         For an infeasible problem, constraints and limits that cannot all hold.
+    unserved
+        What it would take to serve each item that gets nothing. None until `explain` is called.
     """
 
     problem: Knapsack
@@ -68,6 +87,46 @@ class Solution(Displayed):
     seconds: float
     notes: tuple[str, ...] = ()
     conflict: tuple[str, ...] = ()
+    unserved: tuple[Unserved, ...] | None = None
+
+    __iter__ = None  # or Python would iterate through __getitem__
+
+    def __getitem__(self, name: str) -> pd.Series[float]:
+        import pandas as pd
+
+        if name not in self:
+            hint = suggestion(str(name), self._positions)
+            raise KeyError(f"no item is named {name!r}. {hint}".strip())
+        position = self._positions[name]
+        return pd.Series({key: cells[position] for key, cells in self._columns.items()}, name=name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._positions
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.problem.items.names)}
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return number_columns(self)
+
+    @property
+    def constraints(self) -> Mapping[str, ConstraintUse]:
+        """Each side constraint's use and shadow price, by name; empty if there is no plan."""
+        return MappingProxyType(self._constraints)
+
+    @cached_property
+    def _constraints(self) -> dict[str, ConstraintUse]:
+        rows = standard_form(self.problem).rows
+        if rows is None or not (self.problem.constraints and self.has_plan):
+            return {}
+        priced = self.status is not Status.INFEASIBLE
+        prices = self._row_prices(rows) if priced else np.full(len(rows), np.nan)
+        return constraint_uses(rows.without_budget(), self.amounts, prices)
+
+    def _row_prices(self, rows: Rows) -> Floats:
+        return row_prices(self.problem, rows, self.amounts)
 
     @property
     def gap(self) -> float | None:
@@ -103,7 +162,8 @@ class Solution(Displayed):
         Returns
         -------
         pandas.DataFrame
-            One row for each item: its name, amount, spend and value, and today's if known.
+            One row for each item: its name, amount, spend and value; today's and the change from
+            it, if known; and its average and marginal return on a unit spent.
         """
         import pandas as pd
 
@@ -119,7 +179,12 @@ class Solution(Displayed):
         if not self.has_plan:
             return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
         headline = f"{self.status}: value {cell_text(self.value)}"
-        return Summary(headline, self._facts(), [self._plan_table(max_rows)], notes)
+        tables = [self._plan_table(max_rows)]
+        if max_rows and self.constraints:
+            tables.append(constraints_table(list(self.constraints.values()), max_rows))
+        if self.unserved:
+            tables.append(unserved_table(self.unserved, max_rows))
+        return Summary(headline, self._facts(), tables, notes)
 
     def _facts(self) -> list[tuple[str, Cell]]:
         budget = self.problem.budget
@@ -152,6 +217,8 @@ class Solution(Displayed):
             title = "The largest spends"
         if np.array_equal(columns["spend"], columns["amount"]):
             del columns["spend"]
+        for key in "average_return", "marginal_return":  # four digits keep the table narrow
+            columns[key][shown] = [float(f"{cell:.4g}") for cell in columns[key][shown]]
         rows = [
             [item_name(items, i), *(column[i] for column in columns.values())]
             for i in shown.tolist()
@@ -161,9 +228,10 @@ class Solution(Displayed):
 
 
 def number_columns(solution: Solution) -> dict[str, Floats]:
-    """Return each item's amount, spend and value, and today's if known."""
+    """Return the numeric columns of `Solution.to_frame`."""
     items, amounts = solution.problem.items, solution.amounts
     columns = {"amount": amounts, "spend": items.cost * amounts, "value": solution.values}
     if items.current is not None:
         columns |= {"current": items.current, "current_value": items.values(items.current)}
-    return columns
+        columns["change"] = amounts - items.current
+    return columns | return_columns(items, amounts, solution.values)

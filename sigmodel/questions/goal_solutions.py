@@ -1,14 +1,19 @@
-"""The answers to a penalty and to a target."""
+"""The answers to a penalty, a target and a ratio."""
 
 from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from sigmodel._common.arrays import Floats
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Summary, cell_text
 from sigmodel.problems.outcome import DEFAULT_GAP, Stop
+from sigmodel.problems.reasons import row_prices
 from sigmodel.problems.solution import Solution
+
+if TYPE_CHECKING:
+    from sigmodel.problems.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +43,9 @@ class PenaltySolution(Solution):
         if self.bound is None or not self.has_plan:
             return None
         return self.bound - self.rate * self.spent
+
+    def _row_prices(self, rows: Rows) -> Floats:
+        return row_prices(self.problem, rows, self.amounts, self.rate)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
@@ -105,13 +113,57 @@ class TargetSolution(Solution):
         return dataclasses.replace(summary, headline=f"{self.status}: {answer}", facts=facts)
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RatioSolution(Solution):
+    """The `Solution` that earns most among those with value ≥ ratio·spent.
+
+    No plan that keeps the ratio earns more than ``bound``. ``shadow_price`` is what one more unit
+    of budget would earn with the ratio kept.
+
+    Attributes
+    ----------
+    ratio
+        The least value asked for each unit spent.
+    budgeted
+        False if bare items were given. The budget of ``problem`` is then what the plan spends.
+    """
+
+    ratio: float
+    budgeted: bool = True
+
+    @property
+    def achieved_ratio(self) -> float | None:
+        """value / spent, or None if nothing is spent."""
+        return self.value / self.spent if self.spent > 0 else None
+
+    def _row_prices(self, rows: Rows) -> Floats:
+        from sigmodel.questions.floors import rows_with_floor
+
+        rows = rows_with_floor(rows, self.ratio * self.problem.items.cost, 0.0, "the ratio")
+        return row_prices(self.problem, rows, self.amounts)
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        summary = super()._summary(max_rows)
+        if not self.has_plan:
+            return summary
+        facts: list[tuple[str, Cell]] = []
+        for label, fact in summary.facts:
+            facts.append((label, self.spent if label == "spent" and not self.budgeted else fact))
+            if label == "spent" and self.achieved_ratio is not None:
+                facts.append(("value / spent", self.achieved_ratio))
+        headline = f"{summary.headline} at a ratio of at least {cell_text(self.ratio)}"
+        return dataclasses.replace(summary, headline=headline, facts=facts)
+
+
 def goal_fields(solution: Solution) -> dict[str, Any]:
-    """Return what a penalty or a target adds to a solution's document."""
+    """Return what a penalty, a target or a ratio adds to a solution's document."""
     names: tuple[str, ...] = ()
     if isinstance(solution, PenaltySolution):
         names = ("rate", "net_value", "net_bound")
     elif isinstance(solution, TargetSolution):
         names = ("target", "reached", "least_budget", "budget_bound", "budget_gap")
+    elif isinstance(solution, RatioSolution):
+        names = ("ratio", "achieved_ratio")
     return {name: getattr(solution, name) for name in names}
 
 
@@ -122,4 +174,4 @@ def fields_of(solution: Solution, **changes: Any) -> dict[str, Any]:
 
 def relative_excess(spent: float, bound: float) -> float:
     """Return by what share of itself a spend is above a lower bound on it."""
-    return max(spent - bound, 0.0) / (spent or 1.0)
+    return max(spent - bound, 0.0) / (abs(spent) or 1.0)

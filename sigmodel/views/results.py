@@ -16,7 +16,7 @@ from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
-from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution
+from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
 from sigmodel.studies.summary import Study, worst_text
 from sigmodel.views import sections, verdict
 
@@ -56,12 +56,18 @@ def assurance(result: Any) -> str:
 
 
 _PLAN = View(lambda result: result.status is not Status.INFEASIBLE, heading="The plan")
-_SOLUTION = replace(_PLAN, has_plan=lambda result: result.has_plan, limits=sections.knapsack_limits)
+_SOLUTION = replace(
+    _PLAN,
+    has_plan=lambda result: result.has_plan,
+    summary=sections.knapsack_summary,
+    limits=sections.knapsack_limits,
+)
 
 VIEWS: dict[type, View] = {
     object: View(),
     Solution: replace(_SOLUTION, assurance=verdict.assured(verdict.value_claim)),
     PenaltySolution: replace(_SOLUTION, assurance=verdict.assured(verdict.penalty_claim)),
+    RatioSolution: replace(_SOLUTION, assurance=verdict.assured(verdict.ratio_claim)),
     TargetSolution: replace(
         _SOLUTION, assurance=verdict.assured(verdict.target_claim, verdict.target_failure)
     ),

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from sigmodel._common.summary import Summary, Table, cell_text, summary_of
 from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
@@ -14,7 +12,7 @@ from sigmodel.packing.result import Packing
 from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
-from sigmodel.questions.goal_solutions import TargetSolution
+from sigmodel.questions.goal_solutions import RatioSolution, TargetSolution
 
 
 def packing_summary(packing: Packing, rows: int) -> Summary:
@@ -22,12 +20,21 @@ def packing_summary(packing: Packing, rows: int) -> Summary:
     return replace(summary_of(packing, rows), notes=(*packing.notes, *checks_of(packing).notes))
 
 
+def knapsack_summary(solution: Solution, rows: int) -> Summary:
+    """Leave out the table of constraints, which the report shows among the limits."""
+    summary = summary_of(solution, rows)
+    if not solution.constraints:
+        return summary
+    return replace(summary, tables=[summary.tables[0], *summary.tables[2:]])
+
+
 def comparison_summary(comparison: Comparison, rows: int) -> Summary:
     """Set the facts and the plan of the exact method beside the table of methods."""
     if "exact" not in comparison.solutions:
         return summary_of(comparison, rows)
     summary = summary_of(replace(comparison, checks=()), rows)
-    best = summary_of(comparison.solutions["exact"], rows)
+    exact = comparison.solutions["exact"]
+    best = knapsack_summary(exact, rows) if isinstance(exact, Solution) else summary_of(exact, rows)
     methods = [replace(table, title="Methods") for table in summary.tables]
     plans = [
         replace(table, title=". ".join(filter(None, ("The plan of exact", table.title))))
@@ -38,21 +45,24 @@ def comparison_summary(comparison: Comparison, rows: int) -> Summary:
 
 def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
     """Return the checker's word on a plan, and how much it uses of the budget and each row."""
-    problem, rows = solution.problem, standard_form(solution.problem).rows
-    lines: list[list[Any]] = []
-    if rows is not None:
-        rows = rows.without_budget()
-        sides = (np.where(np.isfinite(side), side, np.nan) for side in (rows.lower, rows.upper))
-        used = np.asarray(rows.matrix @ solution.amounts)
-        lines = [list(line) for line in zip(rows.labels, used, *sides, strict=True)]
+    problem = solution.problem
+    labels = () if (rows := standard_form(problem).rows) is None else rows.labels
+    lines: list[list[Any]] = [
+        [label, use.used, use.min, use.max, use.shadow_price]
+        for label, use in zip(labels, solution.constraints.values(), strict=False)
+    ]
+    own = isinstance(solution, TargetSolution)
+    if isinstance(solution, RatioSolution):
+        own = not solution.budgeted
+        lines.append(["value / spent", solution.achieved_ratio, solution.ratio, None, None])
     if problem.budget is not None:
-        # A target's budget is its answer, and no limit that the user set.
-        limit = None if isinstance(solution, TargetSolution) else problem.budget
-        lines.append(["budget", solution.spent, None, limit])
+        # The budget of a target, or of a ratio for bare items, is no limit that the user set.
+        limit = None if own else problem.budget
+        lines.append(["budget", solution.spent, None, limit, solution.shadow_price])
     if problem.max_served is not None:
-        lines.append(["items served", solution.served, None, problem.max_served])
-    header = ["limit", "used", "min", "max"]
-    if not any(cell_text(line[2]) for line in lines):
-        header, *lines = ([*line[:2], line[3]] for line in (header, *lines))
+        lines.append(["items served", solution.served, None, problem.max_served, None])
+    header = ["limit", "used", "min", "max", "shadow price"]
+    shown = [c for c in range(5) if c < 2 or any(cell_text(line[c]) for line in lines)]
+    header, *lines = ([line[c] for c in shown] for line in (header, *lines))
     table = Table(header, lines[:most], omitted=max(len(lines) - most, 0))
     return {"broken": violation(problem, solution.amounts), "table": table}

@@ -9,7 +9,7 @@ from sigmodel._common.summary import cell_text
 from sigmodel.packing.result import Packing
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.questions.frontier import Frontier
-from sigmodel.questions.goal_solutions import PenaltySolution, TargetSolution
+from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
 
 _EARLY_STOPS = {
     Stop.TIME_LIMIT: "The search ran out of time.",
@@ -58,6 +58,13 @@ def penalty_claim(result: PenaltySolution) -> str:
     if result.bound is None:
         return value_claim(result)
     return f"no plan has a net value above {cell_text(result.net_bound)}"
+
+
+def ratio_claim(result: RatioSolution) -> str:
+    """Say what the bound on the value at a ratio proves."""
+    if result.bound is None:
+        return value_claim(result)
+    return f"of the plans that earn {cell_text(result.ratio)} a unit spent, {value_claim(result)}"
 
 
 def target_claim(result: TargetSolution) -> str:

@@ -130,7 +130,7 @@ def test_each_constraint_is_listed_with_its_use(tmp_path, monkeypatch):
     monkeypatch.setattr("sigmodel.views.report.panels", lambda result: [])
     link = sm.Constraint(coefficients=[1, 2], min=1, max=6, name="<link>")
     best = sm.solve(sm.Knapsack(sm.Items(a=1, b=[3, 9]), 20, constraints=[link]))
-    assert re.search(r"<link>'? 6 1 6 budget 6 20", page_text(best, tmp_path))
+    assert re.search(r"<link>'? 6 1 6 0.04517\d+ budget 6 20 0", page_text(best, tmp_path))
 
 
 @pytest.mark.parametrize(

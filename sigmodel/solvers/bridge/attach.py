@@ -145,7 +145,9 @@ def solve_model(
     """Solve a model that uses `attach_returns`, and load its variables.
 
     The plan is checked against the model's own rows, bounds and domains before it is loaded.
-    With no plan, the variables keep their values. Nothing else in the model changes.
+    With no plan, the variables keep their values. If the model has a suffix ``dual`` that
+    imports, it gets each constraint's shadow price, with the whole numbers held. Nothing else in
+    the model changes.
 
     Parameters
     ----------
@@ -182,6 +184,7 @@ def solve_model(
     if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
         value, bound = verdict.value, verdict.bound
         read.load(outcome.amounts)
+        read.load_duals(outcome.amounts)
         notes += read.doubts(outcome.amounts)
     return ModelSolution(
         status=verdict.status,

@@ -65,6 +65,7 @@ class UserModel:
         self._pyomo = model
         objective = active_objective(model)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self._constraints = constraints
         forms = [linear_terms(objective.expr, f"the objective {objective.name}")]
         forms += [linear_terms(row.body, f"constraint {row.name}") for row in constraints]
         blocks, self._idle = attached_blocks(model, (v for pairs, _ in forms for v, _ in pairs))
@@ -176,6 +177,20 @@ class UserModel:
             binary = boolean.get_associated_binary()
             if id(binary) in self._columns and not boolean.fixed:
                 boolean.set_value(bool(binary.value))
+
+    def load_duals(self, plan: Floats) -> None:
+        """Fill an importing ``dual`` suffix with the objective's rise with each row's limit."""
+        suffix = self._pyomo.component("dual")
+        if not (isinstance(suffix, pyo.Suffix) and suffix.active and suffix.import_enabled()):
+            return
+        from sigmodel.model.prices import row_duals
+
+        written = self.stated.as_stated
+        duals = self.sign * row_duals(written, plan[: len(written.variables)]) + 0.0
+        suffix.clear_all_values()
+        for constraint, dual in zip(self._constraints, duals.tolist(), strict=False):
+            if np.isfinite(dual):
+                suffix[constraint] = dual
 
     def _column(self, variable: Any) -> int:
         if id(variable) not in self._columns:

@@ -1,0 +1,138 @@
+"""Why a plan is as it is: each item's returns, each constraint's use, and the items left out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, all_equal
+from sigmodel._common.summary import Cell, Table, cell_text
+from sigmodel._pickles import Pickled
+from sigmodel.problems.items import Items, curve_array
+from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.terms import Terms
+
+if TYPE_CHECKING:
+    from sigmodel.problems.rows import Rows
+
+
+@dataclass(frozen=True)
+class ConstraintUse(Pickled):
+    """How much of a constraint a plan uses, and what its limit is worth.
+
+    Attributes
+    ----------
+    name
+        The constraint's name or, without one, what messages call it.
+    used, min, max
+        Σ coefficient·amount, and the limits on it; None for an open side.
+    shadow_price
+        What raising the limit that binds would earn for each unit, at the margin and with the
+        same items served. It is 0 if neither binds, and 0 or less for a ``min``. None if no
+        finite rate is found.
+    """
+
+    name: str
+    used: float
+    min: float | None
+    max: float | None
+    shadow_price: float | None
+
+
+@dataclass(frozen=True)
+class Unserved(Pickled):
+    """What it would take to serve an item that gets nothing.
+
+    Attributes
+    ----------
+    name, weight
+        The item's own.
+    amount
+        The least that counts as serving it.
+    loss
+        How much less the best plan earns if the item must get ``amount``. Infinite if no plan can
+        give it that, and None if none was found in time.
+    entry_weight
+        The weight at which the best plan first gives it something. None if none was found.
+    proved
+        Whether every solve behind these figures closed its gap.
+    """
+
+    name: str
+    weight: float
+    amount: float
+    loss: float | None
+    entry_weight: float | None
+    proved: bool
+
+
+def return_columns(items: Items, amounts: Floats, values: Floats) -> dict[str, Floats]:
+    """Return what each item earns for a unit spent: on average, and on the next unit or step."""
+    curves, step = curve_array(items), items.step
+    with np.errstate(all="ignore"):
+        slope = np.where(items.weight == 0, 0.0, items.weight * curves.slope(amounts))
+        if not all_equal(step, 0):
+            onward = np.where(amounts + step <= items.max, step, -step)
+            slope = np.where(step > 0, (items.values(amounts + onward) - values) / onward, slope)
+        spend = items.cost * amounts
+        return {
+            "average_return": np.where(spend != 0, values / spend, np.nan),
+            "marginal_return": np.where(items.cost > 0, slope / items.cost, np.nan),
+        }
+
+
+def row_prices(problem: Knapsack, rows: Rows, amounts: Floats, rate: float = 0.0) -> Floats:
+    """Return the rows' shadow prices on value − rate·spend, with the same items served."""
+    from sigmodel.problems.shadow_prices import Margin, shadow_prices
+
+    items, off = problem.items, amounts == 0
+    full = problem.max_served is not None and np.count_nonzero(amounts) >= problem.max_served
+    held = (items.step > 0) | (off & (full | (items.min_active > 0)))
+    low = np.where(items.min_active > 0, np.maximum(items.min, items.min_active), items.min)
+    objective = Terms.of(items), -rate * items.cost, np.ones(len(items))
+    return shadow_prices(rows, Margin(amounts, low, items.max, held, *objective))
+
+
+def constraint_uses(rows: Rows, amounts: Floats, prices: Floats) -> dict[str, ConstraintUse]:
+    """Return each row's use by its name. Prices beyond the rows are left out."""
+    names = [rows.describe(i, "").subject or str(label) for i, label in enumerate(rows.labels)]
+    limits = (map(_finite, part.tolist()) for part in (rows.lower, rows.upper, prices[: len(rows)]))
+    fields = zip(names, (rows.matrix @ amounts).tolist(), *limits, strict=True)
+    return {row[0]: ConstraintUse(*row) for row in fields}
+
+
+def constraints_table(uses: Sequence[ConstraintUse], most: int) -> Table:
+    """Tabulate constraints. Of too many, those with a price come first."""
+    shown = uses if len(uses) <= most else sorted(uses, key=lambda u: u.shadow_price == 0)[:most]
+    sides = [side for side in ("min", "max") if any(getattr(u, side) is not None for u in shown)]
+    rows = [[u.name, u.used, *(getattr(u, s) for s in sides), u.shadow_price] for u in shown]
+    header = ["constraint", "used", *sides, "shadow price"]
+    return Table(header, rows, omitted=len(uses) - len(shown))
+
+
+def unserved_table(entries: Sequence[Unserved], most: int) -> Table:
+    """Tabulate the items that get nothing. No more digits are shown than the solves support."""
+
+    def rounded(number: float | None) -> Cell:
+        if number is None or number == math.inf:
+            return None if number is None else "no plan"
+        return cell_text(float(f"{number:.4g}"))
+
+    doubted = not all(entry.proved for entry in entries)
+    rows = [
+        [e.name, e.amount, rounded(e.loss), e.weight, rounded(e.entry_weight), e.proved][
+            : 5 + doubted
+        ]
+        for e in entries[:most]
+    ]
+    header = ["name", "to give it", "would lose", "weight", "enters at weight", "proved"]
+    title = "Items that get nothing"
+    return Table(header[: 5 + doubted], rows, title, omitted=len(entries) - len(rows))
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
