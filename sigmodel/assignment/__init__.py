@@ -1,0 +1,1 @@
+"""Tasks to operators, each with a budget and curves of their own."""

@@ -1,0 +1,211 @@
+"""The certified optimum of an assignment, by branch and price.
+
+The stages are cheapest first, and each leaves a plan and a valid bound: a guess at the budgets'
+prices, their best values (`envelope`), a `local_search`, and then column `generation`. A node whose
+LP is fractional is split by whether some task goes to some operator.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.notes import Kind, Note
+from sigmodel.assignment.envelope import Priced, descend, priced
+from sigmodel.assignment.generation import MOST_CELLS, Generator, Node, Relaxed
+from sigmodel.assignment.local_search import LocalSearch
+from sigmodel.assignment.pieces import best_of_each, choices_of
+from sigmodel.assignment.plans import Incumbent, fitted
+from sigmodel.assignment.pricing import Sets, SurplusTable
+from sigmodel.assignment.problem import Assignment
+from sigmodel.assignment.result import unassignable_outcome
+from sigmodel.problems.outcome import Halt, Outcome, Stop, StoppingCriteria
+from sigmodel.solvers.master import UNUSED
+
+_GAP_SHARE = 0.99  # of the requested gap, so that rounding cannot reopen it
+_ROUNDING = 1e-13  # of a typical task, for each task
+_WHOLE = 1e-6  # a bound this near under a whole number may be that number
+_UNPRICED = 1e-3  # of the typical price: the middle of the table of a budget that did not bind
+_ENVELOPE_SHARE = 0.5  # of the time that is left
+_SEARCH_PATIENCE = 1.3  # rounds between local searches grow by this while they find nothing
+
+
+def exact_assignment(problem: Assignment, limits: StoppingCriteria) -> Outcome:
+    """Find the best plan, or the best plan and bound that the limits allow."""
+    if refusal := unassignable_outcome(problem):
+        return refusal
+    search = _Search(problem, limits)
+    try:
+        search.run()
+        stop = Stop.GAP_CLOSED
+    except Halt as halt:
+        stop = halt.stop
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    if (plan := search.best.variables()) is not None:
+        return Outcome(plan, stop, search.bound)
+    if search.upper > search.cutoff():
+        text = "No assignment that keeps every budget was found, though one may exist."
+        return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),))
+    text = "Each task fits some operator alone, but no assignment keeps all the budgets:"
+    conflict = Note("the operators' budgets", Kind.BUDGET), Note("the items' minimums", Kind.LIMIT)
+    return Outcome(None, Stop.NO_PLAN, notes=(Note(text, Kind.NO_PLAN),), conflict=conflict)
+
+
+class _Search:
+    """The best plan, and the parts of the problem that may still hold a better one."""
+
+    def __init__(self, problem: Assignment, limits: StoppingCriteria) -> None:
+        self.limits, self.choices = limits, choices_of(problem)
+        self.best = Incumbent(problem, self.choices, limits)
+        self.current = self.choices.ceiling  # the bound of the part in hand
+        self.closed = -math.inf  # the largest bound of a part that is done
+        self.waiting: list[tuple[float, int, Node]] = []
+        self._order, self._cells = itertools.count(), 0
+        self._estimate = -math.inf  # the best value of a local search, by the tables
+        self._rounds, self._interval = 0, 1.0
+
+    @property
+    def upper(self) -> float:
+        """The largest bound of any part."""
+        return max(self.current, self.closed, -self.waiting[0][0] if self.waiting else -math.inf)
+
+    @property
+    def bound(self) -> float:
+        """No plan earns more."""
+        bound = self.upper + self.choices.margin
+        if self.choices.whole_values and math.isfinite(bound):
+            bound = math.floor(bound + _WHOLE / 2)
+        return max(bound, self.best.value)
+
+    def cutoff(self) -> float:
+        """Return the bound at which a part is of no more interest."""
+        choices, value = self.choices, self.best.value
+        if self.best.plan is None:
+            return choices.floor - choices.unit / 2
+        gap = _GAP_SHARE * self.limits.gap * abs(value) - choices.margin
+        cutoff = value + max(gap, _ROUNDING * choices.unit * len(choices.parked))
+        return max(math.floor(cutoff) + 1 - _WHOLE, value) if choices.whole_values else cutoff
+
+    def run(self) -> None:
+        """Search until no part is left; `Halt` ends it sooner."""
+        choices = self.choices
+        relaxed = self._relax_budgets()
+        prices = np.where(relaxed.prices > 0, relaxed.prices, _UNPRICED * choices.typical_price)
+        tables = []
+        for operator, price in enumerate(prices.tolist()):
+            self._checkpoint()
+            tables.append(SurplusTable.around(choices, operator, price))
+        self.local = LocalSearch(choices, tables)
+        self._improve(relaxed.chosen)
+        self._checkpoint()
+        self.generator = Generator(choices, tables, self.best.knapsacks, self.limits, self.cutoff)
+        node: Node | None = Node((), self.current, relaxed.prizes, Sets.joined([]))
+        while node is not None:
+            node = self._explore(node) or self._next()
+
+    def _relax_budgets(self) -> Priced:
+        choices, limits = self.choices, self.limits
+        best = priced(choices)
+        self.current = min(self.current, best.bound)
+        self.best.offer_filled(np.full(len(choices.parked), -1))
+        self.best.offer_filled(fitted(choices, best.chosen))
+        self._checkpoint()
+        stage = replace(limits, deadline=limits.share(_ENVELOPE_SHARE))
+        try:
+            for best in descend(choices, priced(choices), stage):
+                self.current = min(self.current, best.bound)
+        except Halt as halt:  # the prices so far will do
+            if halt.stop is Stop.INTERRUPTED:
+                raise
+        self.best.offer_filled(fitted(choices, best.chosen))
+        return best
+
+    def _checkpoint(self) -> None:
+        if self.limits.progress is not None and self.best.plan is not None:
+            self.limits.progress(self.best.value, self.bound)
+        if self.upper <= self.cutoff():
+            raise Halt(Stop.GAP_CLOSED)
+        if self.limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
+
+    def _improve(self, chosen: Ints) -> bool:
+        """Run a local search from a choice that need not fit; say whether it beat the others."""
+        chosen, estimate = self.local.improved(fitted(self.choices, chosen), self.limits)
+        if estimate <= max(self._estimate, self.best.value):
+            return False
+        self._estimate = estimate
+        self.best.offer_filled(chosen)
+        if not self.choices.pieces.is_exact[chosen[chosen >= 0]].all():
+            self.best.offer_solved(chosen)
+        return True
+
+    def _report(self, bound: float, used: Sets, uses: Floats) -> None:
+        """Take a round's bound, and now and then search from its LP's optimum."""
+        self.current, self._rounds = bound, self._rounds + 1
+        if self._rounds >= self._interval and bound > self.cutoff():
+            found = self._improve(self._rounded(used, uses))
+            self._rounds, self._interval = 0, 1.0 if found else self._interval * _SEARCH_PATIENCE
+        self._checkpoint()
+
+    def _rounded(self, used: Sets, uses: Floats) -> Ints:
+        """Give each task the piece that the LP uses most, or park it."""
+        pieces, (sets, places) = self.choices.pieces, np.nonzero(used.members >= 0)
+        shares = np.bincount(used.members[sets, places], uses[sets], len(pieces))
+        parked = 1 - np.bincount(pieces.task, shares, len(self.choices.parked))
+        chosen, share = best_of_each(pieces.task, shares.astype(float), len(parked))
+        return np.where(share > parked, chosen, -1)
+
+    def _explore(self, node: Node) -> Node | None:
+        """Bound a node, and return the child to go on with if it has to be split."""
+        relaxed = self.generator.relax(node, self._report)
+        node = relaxed.node
+        if node.bound > self.cutoff() and (relaxed.uses > 1 - UNUSED).all():
+            self.best.offer_solved(fitted(self.choices, self._rounded(relaxed.used, relaxed.uses)))
+        if node.complete:  # plans up to the cutoff were left out
+            self.closed = max(self.closed, min(node.bound, self.cutoff()))
+        if node.bound <= self.cutoff() or (pair := self._branching_pair(relaxed)) is None:
+            self.closed, self.current = max(self.closed, node.bound), -math.inf
+            return None
+        there, elsewhere = (
+            replace(node, decisions=(*node.decisions, (*pair, goes))) for goes in (True, False)
+        )
+        heapq.heappush(self.waiting, (-node.bound, next(self._order), elsewhere))
+        self._cells += node.sets.members.size + len(node.prizes)
+        if self._cells > MOST_CELLS:
+            raise Halt(Stop.MEMORY_LIMIT)
+        return there
+
+    def _next(self) -> Node | None:
+        if not self.waiting:
+            return None
+        self.current = -self.waiting[0][0]
+        node = heapq.heappop(self.waiting)[2]
+        self._cells -= node.sets.members.size + len(node.prizes)
+        self._checkpoint()
+        return node
+
+    def _branching_pair(self, relaxed: Relaxed) -> tuple[int, int] | None:
+        """Return an undecided task and operator: the most fractional, weighted by its spend."""
+        pieces, operators = self.choices.pieces, len(self.choices.budget)
+        sets, places = np.nonzero(relaxed.used.members >= 0)
+        members = relaxed.used.members[sets, places]
+        pairs, first, pair = np.unique(
+            pieces.task[members] * operators + pieces.operator[members], True, True
+        )
+        share = np.minimum(np.bincount(pair, relaxed.uses[sets]), 1.0)
+        decided = [task for task, _, goes in relaxed.node.decisions if goes]
+        open_ = ~np.isin(pairs // operators, decided)
+        if relaxed.settled:
+            open_ &= share < 1 - UNUSED
+        if not open_.any():
+            return None
+        size = np.abs(pieces.least_spend[members[first]])
+        score = (share * (1 - share) + UNUSED) * (size + (size.mean() or 1.0))
+        task, operator = divmod(int(pairs[np.where(open_, score, -1).argmax()]), operators)
+        return task, operator

@@ -1,0 +1,236 @@
+"""A checked assignment, and the way from a method's claim through the checker to it."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats, frozen
+from sigmodel._common.notes import Kind, Note, as_notes
+from sigmodel._common.summary import (
+    PREVIEW_ROWS,
+    Cell,
+    Displayed,
+    Summary,
+    Table,
+    bullets,
+    cell_text,
+    duration_text,
+)
+from sigmodel.assignment.problem import Assignment, on_steps, standard_form
+from sigmodel.model.check import evaluate
+from sigmodel.model.model import Objective
+from sigmodel.problems.items import item_name
+from sigmodel.problems.outcome import SMALLEST_GAP, Outcome, Status, Stop, relative_gap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NAMED_AT_MOST = 20  # tasks that no operator can take; the rest are counted
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AssignmentSolution(Displayed):
+    """Who takes each task and with what amount, checked on the real curves, and what is proved.
+
+    Attributes
+    ----------
+    problem, method
+        The problem that was solved, and the method asked for.
+    status, stop
+        What is known of the plan, and why the method stopped.
+    assigned
+        For each row, whether it is chosen.
+    amounts, values
+        What each row gets and earns: 0 if it is not chosen, and NaN if there is no plan.
+    value
+        The sum of the values.
+    bound
+        No plan earns more. None if none is proved.
+    seconds
+        The time that the solve took.
+    notes
+        What else a user should know.
+    conflict
+        For an infeasible problem, the tasks that no operator can take, or else the budgets.
+    """
+
+    problem: Assignment
+    method: str
+    status: Status
+    stop: Stop
+    assigned: Bools
+    amounts: Floats
+    values: Floats
+    value: float
+    bound: float | None
+    seconds: float
+    notes: tuple[str, ...] = ()
+    conflict: tuple[str, ...] = ()
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether there are amounts."""
+        return not math.isnan(self.value)
+
+    @property
+    def gap(self) -> float | None:
+        """(bound − value) / |value|, or None without a bound or a plan."""
+        if self.bound is None or not self.has_plan:
+            return None
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def spent(self) -> float:
+        """Σ cost·amount, over all operators."""
+        return float((self.problem.items.cost * self.amounts).sum())
+
+    @property
+    def served(self) -> int:
+        """How many tasks get more than 0."""
+        return int(np.count_nonzero(self.amounts > 0))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the plan as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each row of the items: name, task, operator, assigned, amount, spend and value.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def document(self) -> dict[str, Any]:
+        """Return the result as plain data for JSON."""
+        keys = "status method value bound gap spent seconds served stop notes conflict"
+        tables = {"operators": operator_columns(self), "items": self._columns()}
+        return {key: getattr(self, key) for key in keys.split()} | {
+            key: [dict(zip(table, row, strict=True)) for row in _rows(table) if self.has_plan]
+            for key, table in tables.items()
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        problem = self.problem
+        return {
+            "name": problem.items.names,
+            "task": problem.task,
+            "operator": problem.operator,
+            "assigned": self.assigned,
+            "amount": self.amounts,
+            "spend": problem.items.cost * self.amounts,
+            "value": self.values,
+        }
+
+    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
+        notes = [*self.notes, *bullets(self.conflict)]
+        if not self.has_plan:
+            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
+        form = standard_form(self.problem)
+        facts: list[tuple[str, Cell]] = [
+            ("bound", self.bound),
+            ("gap", None if self.gap is None else f"{self.gap:.2g}"),
+            ("served", f"{self.served:,} of {len(form.tasks):,} tasks"),
+            ("method", self.method),
+            ("stop", f"{self.stop}, after {duration_text(self.seconds)}"),
+        ]
+        plan, chosen = self._columns(), np.flatnonzero(self.assigned)
+        del plan["name"], plan["assigned"]
+        if np.array_equal(plan["spend"], plan["amount"]):
+            del plan["spend"]
+        shown = chosen[np.argsort(form.operator[chosen], kind="stable")][:max_rows]
+        rows = [[column[i] for column in plan.values()] for i in shown.tolist()]
+        operators = operator_columns(self)
+        totals = _rows(operators)[:max_rows]
+        tables = [
+            Table(list(plan), rows, omitted=len(chosen) - len(rows)),
+            Table(list(operators), totals, omitted=len(form.budget) - len(totals)),
+        ]
+        known = [fact for fact in facts if fact[1] is not None]
+        return Summary(f"{self.status}: value {cell_text(self.value)}", known, tables, notes)
+
+
+def _rows(columns: dict[str, Any]) -> list[tuple[Any, ...]]:
+    cells = (c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values())
+    return list(zip(*cells, strict=True))
+
+
+def operator_columns(solution: AssignmentSolution) -> dict[str, Any]:
+    """Return each operator's number of tasks, spend, budget and value."""
+    problem, form = solution.problem, standard_form(solution.problem)
+    count = len(form.budget)
+    return {
+        "operator": list(problem.budgets),
+        "tasks": np.bincount(form.operator[solution.assigned], minlength=count),
+        "spent": np.bincount(form.operator, problem.items.cost * solution.amounts, count),
+        "budget": form.budget,
+        "value": np.bincount(form.operator, solution.values, count),
+    }
+
+
+def checked_assignment(
+    problem: Assignment, outcome: Outcome, *, method: str, gap: float, started: float
+) -> AssignmentSolution:
+    """Return a method's claim about `assignment_model` as a solution, with the checker's verdict."""
+    from sigmodel.assignment.model import assignment_model
+
+    count, notes = len(problem.items), [*problem.items.notes, *as_notes(outcome.notes)]
+    amounts, assigned = np.full(count, np.nan), np.zeros(count, bool)
+    model = assignment_model(problem)
+    if outcome.amounts is not None:
+        amounts, assigned = outcome.amounts[:count], outcome.amounts[count:] == 1
+        # At this plan the objective is the sum of the chosen terms, in which nothing cancels.
+        model = replace(model, objective=Objective(np.zeros(2 * count), assigned.astype(float)))
+    verdict = evaluate(model, outcome, gap, rounding=SMALLEST_GAP)
+    if broken := verdict.broken:
+        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
+    if verdict.refuted:
+        notes.append(Note("The plan beats the bound, so the bound is withdrawn.", Kind.UNPROVED))
+    return AssignmentSolution(
+        problem=problem,
+        method=method,
+        status=verdict.status,
+        stop=verdict.stop,
+        assigned=frozen(assigned),
+        amounts=frozen(amounts),
+        values=frozen(np.where(assigned, verdict.values, amounts)),
+        value=verdict.value,
+        bound=None if verdict.bound is None else float(verdict.bound),
+        seconds=time.perf_counter() - started,
+        notes=tuple(notes),
+        conflict=as_notes(outcome.conflict),
+    )
+
+
+def unassignable_outcome(problem: Assignment) -> Outcome | None:
+    """Name the tasks that no operator can take even alone, if there are any."""
+    items, form = problem.items, standard_form(problem)
+    lost = np.flatnonzero(np.bincount(form.task, form.usable) == 0)
+    if not lost.size:
+        return None
+    first = np.maximum(items.min, np.where(items.min_active > 0, items.min_active, -np.inf))
+    least, most = on_steps(first, items.max, items.step)
+    excess = np.where(least <= most, items.cost * least - form.budget[form.operator], np.inf)
+    conflict = []
+    for task in lost[:_NAMED_AT_MOST].tolist():
+        rows = np.flatnonzero(form.task == task)
+        row = int(rows[excess[rows].argmin()])
+        why = f"no amount keeps the limits of {item_name(items, row)!r}"
+        if np.isfinite(excess[row]):
+            need, budget = items.cost[row] * least[row], form.budget[form.operator[row]]
+            why = (
+                f"the nearest is {problem.operator[row]!r}, who would need {cell_text(need)} "
+                f"and has {cell_text(budget)}"
+            )
+        name = form.tasks[task]
+        conflict.append(Note(f"the task {name!r}: {why}", Kind.CONSTRAINT, name))
+    names = ", ".join(repr(note.subject) for note in conflict)
+    more = f" and {len(lost) - len(conflict):,} more" * (len(lost) > len(conflict))
+    text = f"No operator can take the task{'s' * (len(lost) > 1)} {names}{more}."
+    note = Note(text, Kind.NO_PLAN, conflict[0].subject)
+    return Outcome(None, Stop.NO_PLAN, notes=(note,), conflict=tuple(conflict))
