@@ -4,9 +4,9 @@ Every task starts parked, and its *prize* p is what it earns where it is. Each o
 solves a knapsack on the gains max(0, h(t) − p), and takes the tasks that it serves. Prizes only
 rise and end as the plan's values, so with K the optimum of an operator's knapsack,
 
-    optimum ≤ value + Σ K,
+    optimum ≤ value + Σ K.
 
-which is the bound returned. If each knapsack earns at least K/ρ, then Σ K ≤ ρ·(value − base), where
+If each knapsack earns at least K/ρ, then Σ K ≤ ρ·(value − base), where
 base is what the parked tasks earn. So the factor on gains is 1 + ρ: 2 if the knapsacks are exact,
 and 3 with Algorithm 3.
 """
@@ -21,6 +21,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
+from sigmodel.assignment.envelope import priced
 from sigmodel.assignment.pieces import choices_of
 from sigmodel.assignment.plans import Incumbent
 from sigmodel.assignment.pricing import NARROW, WIDENING, WIDEST, Discounts, SurplusTable
@@ -98,7 +99,8 @@ def unfit_row(problem: Assignment, *, exact_knapsacks: bool) -> InputError | Non
         cause = "not 0, so its task could not wait with an operator for nothing."
         return item_error(items, int(np.argmax(items.min != 0)), "min", cause)
     try:
-        exact_knapsacks or rising_gains(problem)
+        if not exact_knapsacks:
+            rising_gains(problem)
     except InputError as error:
         return error
     return None
@@ -113,7 +115,7 @@ def _take_turns(
     form, choices = best.form, best.choices
     rows, prizes = choices.parked_row.copy(), choices.parked.copy()
     amounts, knapsacks = np.zeros(len(rows)), 0.0
-    stop, bound = Stop.FINISHED, None
+    stop, bound = Stop.FINISHED, min(choices.ceiling, priced(choices).bound)
     try:
         for operator in range(len(form.budget)):
             if limits.overdue:
@@ -127,7 +129,7 @@ def _take_turns(
             rows[tasks], amounts[tasks] = taken.rows[better], taken.amounts[better]
             prizes[tasks], knapsacks = values[better], knapsacks + taken.bound
             stop = taken.stop if stop is Stop.FINISHED else stop
-        bound = float(prizes.sum()) + knapsacks + choices.margin
+        bound = min(float(prizes.sum()) + knapsacks, bound)
         # An operator who lost tasks has budget to spare. Spending it again can only help.
         for operator in np.unique(form.operator[rows]).tolist():
             best.offer(rows.copy(), amounts.copy())
@@ -140,7 +142,9 @@ def _take_turns(
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     best.offer(rows, amounts)
-    return Outcome(best.variables(), Stop.TIME_LIMIT if limits.overdue else stop, bound)
+    return Outcome(
+        best.variables(), Stop.TIME_LIMIT if limits.overdue else stop, bound + choices.margin
+    )
 
 
 def _exact_turn(best: Incumbent, operator: int, prizes: Floats, limits: StoppingCriteria) -> _Turn:

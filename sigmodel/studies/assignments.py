@@ -24,7 +24,9 @@ def operators_for(tasks: int) -> int:
 def _curves(rng: Generator, curve: str, middle: Floats, weight: Floats) -> Instance:
     columns: dict[str, Any] = {"curve": curve, "weight": weight}
     if curve == "hill":
-        return Instance(columns | {"slope": rng.uniform(1.5, 4, len(middle)), "half": middle}, middle)
+        return Instance(
+            columns | {"slope": rng.uniform(1.5, 4, len(middle)), "half": middle}, middle
+        )
     a = rng.uniform(1, 6, len(middle))
     return Instance(columns | {"a": a, "b": a * middle}, middle)
 
