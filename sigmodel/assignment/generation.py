@@ -77,7 +77,7 @@ class Generator:
 
     def relax(self, node: Node, report: Callable[[float, Sets, Floats], None]) -> Relaxed:
         """Solve a node's LP, and ``report`` the bound and the LP's optimum after each round."""
-        unit, tasks = self.choices.unit, self.tasks
+        unit = self.choices.unit
         allowed, parked = self._restrictions(node)
         sets = node.sets.take(np.append(allowed, True)[node.sets.members].all(axis=1))
         centre = best_prizes = np.maximum(node.prizes, parked)

@@ -15,7 +15,7 @@ FACTORS = {"local-ratio": 2, "approx": 3}
 
 
 def base_value(problem: Assignment) -> float:
-    """Return what the tasks earn if each gets its least amount from the row that then earns most."""
+    """Return what the tasks earn if each gets its least amount, from its best row there."""
     form = standard_form(problem)
     return float(best_of_each(form.task, form.base, len(form.tasks))[1].sum())
 

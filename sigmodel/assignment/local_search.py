@@ -22,7 +22,7 @@ _LEAST_GAIN = 1e-7  # of a typical task
 
 
 class LocalSearch:
-    """A choice, and what each move would gain. A task's choice is a piece, or −1 if it is parked."""
+    """A choice, and what each move would gain. A task has a piece, or −1 if it is parked."""
 
     def __init__(self, choices: Choices, tables: Sequence[SurplusTable]) -> None:
         self.choices, self.tables = choices, tables

@@ -231,7 +231,7 @@ class SurplusTable:
 
     @cached_property
     def _shapes(self) -> Keys:
-        """A 64-bit digest of each piece's function. A point only shifts the budget, and has none."""
+        """A 64-bit digest of each piece's function. A point only shifts the budget: it has 0."""
         pieces = self.pieces
         digest = pieces.curves.kind.astype(np.uint64)
         columns = pieces.weight, pieces.cost, pieces.step, pieces.left, pieces.right

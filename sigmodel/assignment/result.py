@@ -176,7 +176,7 @@ def operator_columns(solution: AssignmentSolution) -> dict[str, Any]:
 def checked_assignment(
     problem: Assignment, outcome: Outcome, *, method: str, gap: float, started: float
 ) -> AssignmentSolution:
-    """Return a method's claim about `assignment_model` as a solution, with the checker's verdict."""
+    """Return a method's claim about `assignment_model` as a solution, with its verdict."""
     from sigmodel.assignment.model import assignment_model
 
     count, notes = len(problem.items), [*problem.items.notes, *as_notes(outcome.notes)]
