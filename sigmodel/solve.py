@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, overload
 
 from sigmodel._common.errors import InputError, suggestion
+from sigmodel.assignment.problem import Assignment
+from sigmodel.assignment.result import AssignmentSolution, checked_assignment
 from sigmodel.model.check import checked, shortfall_outcome
 from sigmodel.model.model import model_of
 from sigmodel.packing.problem import BinPacking
@@ -110,6 +112,32 @@ def _local_schedule_refusal(problem: Schedule) -> Refusal | None:
     return None if why is None else Refusal(f"it {why}", f"{why}. Use 'exact'.")
 
 
+def _exact_assignment(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.assignment.exact import exact_assignment
+
+    return exact_assignment(problem, criteria)
+
+
+def _local_ratio(*, exact_knapsacks: bool) -> Method:
+    """Return the local-ratio method, on exact knapsacks or on Algorithm 3."""
+
+    def run(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
+        from sigmodel.assignment import local_ratio
+
+        method = local_ratio.local_ratio if exact_knapsacks else local_ratio.approx
+        return method(problem, criteria)
+
+    def refusal(problem: Assignment) -> Refusal | None:
+        from sigmodel.assignment.local_ratio import unfit_row
+
+        if (unfit := unfit_row(problem, exact_knapsacks=exact_knapsacks)) is None:
+            return None
+        need = "needs every min to be 0" + ", and rising S-curves" * (not exact_knapsacks)
+        return Refusal(f"it {need}: {unfit}".rstrip("."), f"{need}: {unfit} Use 'exact'.")
+
+    return Method(run, refusal)
+
+
 def _one_budget(method: Callable[[Knapsack, StoppingCriteria], Outcome]) -> Method:
     """Return a method that needs one budget and no other row."""
 
@@ -150,12 +178,18 @@ SCHEDULE_METHODS = {
     "even": Method(_even_schedule),
     "local": Method(_local_schedule, _local_schedule_refusal),
 }
+ASSIGNMENT_METHODS = {
+    "exact": Method(_exact_assignment),
+    "local-ratio": _local_ratio(exact_knapsacks=True),
+    "approx": _local_ratio(exact_knapsacks=False),
+}
 PROBLEM_TYPES = (
     ProblemType(Knapsack, KNAPSACK_METHODS, checked),
     ProblemType(
         BinPacking, PACKING_METHODS, lambda *claim, gap, **run: checked_packing(*claim, **run)
     ),
     ProblemType(Schedule, SCHEDULE_METHODS, checked_schedule),
+    ProblemType(Assignment, ASSIGNMENT_METHODS, checked_assignment),
 )
 
 
@@ -192,26 +226,38 @@ def solve(
 ) -> ScheduleSolution: ...
 
 
+@overload
 def solve(
-    problem: Knapsack | Schedule | BinPacking,
+    problem: Assignment,
+    method: str = ...,
+    *,
+    gap: float = ...,
+    time_limit: float | None = ...,
+    progress: Progress | None = ...,
+) -> AssignmentSolution: ...
+
+
+def solve(
+    problem: Knapsack | Schedule | Assignment | BinPacking,
     method: str = "exact",
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
-) -> Solution | ScheduleSolution | Packing:
-    """Solve a knapsack, a schedule or a packing problem.
+) -> Solution | ScheduleSolution | AssignmentSolution | Packing:
+    """Solve a knapsack, a schedule, an assignment or a packing problem.
 
     A time limit or Ctrl-C ends ``exact`` with the best plan so far and a valid bound.
 
     Parameters
     ----------
     problem
-        A `Knapsack`, a `Schedule` or a `BinPacking`.
+        A `Knapsack`, a `Schedule`, an `Assignment` or a `BinPacking`.
     method
         For a knapsack: ``exact``, ``alpha-milp``, ``approx``, ``approx-bare``, ``published`` or
         ``local``. For packing: ``exact``, ``first-fit-decreasing`` or ``next-fit``.
-        For a schedule: ``exact``, ``even`` or ``local``.
+        For a schedule: ``exact``, ``even`` or ``local``. For an assignment: ``exact``,
+        ``local-ratio`` or ``approx``.
     gap
         A plan is optimal once (bound − value) / |value| is at most this, or 1e-12 if less.
     time_limit
@@ -221,7 +267,7 @@ def solve(
 
     Returns
     -------
-    Solution, ScheduleSolution or Packing
+    Solution, ScheduleSolution, AssignmentSolution or Packing
         The plan, checked on the real curves, with its status and bound.
 
     Raises
@@ -245,7 +291,7 @@ def solve(
     started = time.perf_counter()
     criteria = stopping_criteria(gap, time_limit, progress)
     outcome = kind.methods[method].run(problem, criteria)
-    result: Solution | ScheduleSolution | Packing = kind.check(
+    result: Solution | ScheduleSolution | AssignmentSolution | Packing = kind.check(
         problem, outcome, method=method, gap=criteria.gap, started=started
     )
     return result

@@ -9,6 +9,8 @@ from typing import Any
 CLASSES = {
     "AlphaKnapsack": "sigmodel.paper.alpha_knapsack.AlphaKnapsack",
     "AlphaProfile": "sigmodel.paper.alpha_profile.AlphaProfile",
+    "Assignment": "sigmodel.assignment.problem.Assignment",
+    "AssignmentSolution": "sigmodel.assignment.result.AssignmentSolution",
     "BinPacking": "sigmodel.packing.problem.BinPacking",
     "Check": "sigmodel.paper.inequality.Check",
     "Comparison": "sigmodel.questions.compare.Comparison",

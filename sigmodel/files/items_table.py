@@ -11,8 +11,9 @@ import numpy as np
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
+from sigmodel.files.pairs import PAIR_COLUMNS
 from sigmodel.files.response_table import bare_points, states_curves
-from sigmodel.files.schema import ModelFile, TomlText, misplaced
+from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced
 from sigmodel.problems.frames import without_totals_row
 from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.points import PointTable
@@ -43,7 +44,10 @@ def file_table(
     """Read the table of items or, if it states no curves, the points that it holds instead."""
     parameters = [name for entry in BUILT_IN.values() for name in entry.domains]
     parameters += [name for curve in curves.values() for name in curve.parameters]
-    expected = Expected((*KNOWN_COLUMNS, *parameters), TEXT_COLUMNS, "name,a,b,weight")
+    pairs = PAIR_COLUMNS if content.problem == "assignment" else ()
+    expected = Expected(
+        (*KNOWN_COLUMNS, *pairs, *parameters), (*TEXT_COLUMNS, *pairs), "name,a,b,weight"
+    )
     options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
     try:
         table = read_table(path, expected, **options)
@@ -81,7 +85,7 @@ def inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
         claimed.add("points")  # a column of numbers, and no path
     for key in keys:
         nested = (i for i, row in enumerate(rows) if isinstance(row.get(key), list | dict))
-        if key in ModelFile.model_fields and key not in claimed:
+        if key in RESERVED_KEYS and key not in claimed:
             position = next(i for i, row in enumerate(rows) if key in row)
             raise InputError(f"{file.place('items', position, key)}: {misplaced(key)}")
         if (position := next(nested, -1)) >= 0:

@@ -35,7 +35,8 @@ def model_text(problem: Problem) -> str:
     head: dict[str, Any] = {"format": FORMAT, "problem": name, **PROBLEM_TYPES[name].keys(problem)}
     constraints = head.pop("constraints", ())
     labels, custom = _curve_labels(items)
-    rows = (f"    {_value(row)},\n" for row in _item_rows(items, labels))
+    own = {key: list(getattr(problem, key)) for key in PROBLEM_TYPES[name].labels}
+    rows = (f"    {_value(row)},\n" for row in _item_rows(items, labels, own))
     parts = [_lines(head), f"items = [\n{''.join(rows)}]\n"]
     if custom:
         parts.append(f"[curves]\n{_lines(custom)}")
@@ -66,8 +67,12 @@ def _is_built_in(curve: Curve) -> bool:
     return curve.name in BUILT_IN and curve.formula == as_curve(curve.name).formula
 
 
-def _item_rows(items: Items, labels: list[str]) -> list[dict[str, Any]]:
+def _item_rows(items: Items, labels: list[str], own: dict[str, Any]) -> list[dict[str, Any]]:
     columns = table_columns(items, len(items), formulas=True)
+    for key in own.keys() & columns.keys():
+        if list(map(_value, columns[key])) != own[key]:
+            raise InputError(f"the items have another column {key!r}. Rename it to save them.")
+    columns = own | columns
     written = zip(columns["curve"], curve_array(items).kind.tolist(), strict=True)
     columns["curve"] = [cell if is_table_text(cell) else labels[kind] for cell, kind in written]
     columns = long_columns(items, columns)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.files.items_table import file_table, inline_table, points_path, table_path
+from sigmodel.files.pairs import labels_of_items, split_pairs
 from sigmodel.files.response_table import checked_points, joined, places_of, read_response_table
-from sigmodel.files.schema import ModelFile, TomlText, misplaced, read_model_file
+from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced, read_model_file
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments
 from sigmodel.problems.items import Items, distinct_curves, items_of_table, with_notes
@@ -36,6 +37,7 @@ class ProblemParts:
     constraints: tuple[Constraint, ...]
     places: RawTable  # the table's rows without their cells
     files: tuple[Path, ...]  # all that was read
+    pairs: Mapping[str, list[str]] = field(default_factory=dict)  # each item's task and operator
 
     def located(self) -> AbstractContextManager[None]:
         """Return a context in which an error about an item gains its file and row."""
@@ -72,6 +74,9 @@ def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
         table = inline_table(content, file, curves)
     else:
         table = file_table(beside, content, file, curves)
+    pairs: dict[str, list[str]] = {}
+    if content.problem == "assignment" and isinstance(table, RawTable):
+        table, pairs = split_pairs(table, curves, content.variable or "t", used)
     if isinstance(table, PointTable):
         arguments, places = tabulated_arguments(table), places_of(table)
     elif points is None:
@@ -83,9 +88,10 @@ def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
     with _located(places):
         items, first_rows = items_of_table(arguments)
     places = replace(places, rows=places.rows[first_rows])
+    pairs = {key: labels_of_items(cells, first_rows) for key, cells in pairs.items()}
     _report_unused_curves(curves, items, file)
     files = tuple(dict.fromkeys((path, beside or path, points or path)))
-    return ProblemParts(str(path), content, items, constraints, places, files)
+    return ProblemParts(str(path), content, items, constraints, places, files, pairs)
 
 
 def is_model_file(path: str | Path) -> bool:
@@ -107,7 +113,7 @@ def _curves(content: ModelFile, file: TomlText) -> dict[str, Curve]:
         try:
             if name.lower() in BUILT_IN:
                 raise InputError("a built-in curve has this name. Choose another.")
-            if name in ModelFile.model_fields and name != "points":  # once free for curves
+            if name in RESERVED_KEYS:
                 raise InputError(misplaced(name))
             variable = entry.variable or content.variable or "t"
             curves[label(name)] = Curve(entry.formula, variable=variable, name=name)

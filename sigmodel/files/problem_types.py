@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import InputError, ItemError, non_negative, suggestion
+from sigmodel.assignment.problem import Assignment
 from sigmodel.files.parts import ProblemParts, is_model_file
 from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.items import derive
 from sigmodel.problems.knapsack import Knapsack
+from sigmodel.tables.cells import label
 
-Problem = Knapsack | BinPacking
+Problem = Knapsack | Assignment | BinPacking
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class ProblemType:
     keys: Callable[[Any], dict[str, Any]]  # a problem's keys in a model file, but for its items
     own_keys: tuple[str, ...] = ()  # those that every other type refuses
     needs_budget: Callable[[ProblemParts], bool] = lambda parts: True
+    labels: tuple[str, ...] = ()  # attributes that are columns of text in its table
 
 
 def build(parts: ProblemParts, **given: Any) -> Problem:
@@ -39,6 +42,8 @@ def build(parts: ProblemParts, **given: Any) -> Problem:
             f"unknown problem {keys.problem!r}. {suggestion(str(keys.problem), names)}"
         )
     chosen = PROBLEM_TYPES[keys.problem]
+    if parts.pairs and chosen.cls is not Assignment:
+        raise InputError(f"{parts.source} is an assignment, and cannot be read as {chosen.noun}.")
     if keys.budget is None and chosen.needs_budget(parts):
         raise InputError(f"{parts.source} gives no budget. Set one with --budget.")
     # A file that is read as another type of problem may keep the keys of its own.
@@ -91,6 +96,28 @@ def _packing(parts: ProblemParts) -> BinPacking:
     return BinPacking(derive(parts.items, extra={}), keys.budget, served=served)
 
 
+def _assignment(parts: ProblemParts) -> Assignment:
+    keys = parts.keys
+    if keys.budgets is None or not parts.pairs:
+        raise InputError(
+            f'{parts.source}: an assignment is a model file with problem = "assignment", a '
+            "[budgets] table, and items with the columns 'task' and 'operator'."
+        )
+    for key in ("budget", "constraints", "max_served"):
+        if getattr(keys, key) not in (None, []):
+            own = ": each operator has their own, in [budgets]" * (key == "budget")
+            raise InputError(f"{parts.source}: an assignment cannot honour {key!r}{own}.")
+    budgets = {label(name): budget for name, budget in keys.budgets.items()}
+    try:
+        if len(budgets) < len(keys.budgets):
+            raise InputError("[budgets] names an operator twice.")
+        return Assignment(derive(parts.items, extra={}), **parts.pairs, budgets=budgets)
+    except ItemError:
+        raise
+    except InputError as error:
+        raise InputError(f"{parts.source}: {error}") from None
+
+
 PROBLEM_TYPES = {
     "knapsack": ProblemType(
         Knapsack,
@@ -111,5 +138,14 @@ PROBLEM_TYPES = {
         _packing,
         lambda p: {"budget": p.budget, "served": str(p.served)},
         own_keys=("served",),
+    ),
+    "assignment": ProblemType(
+        Assignment,
+        "an assignment",
+        _assignment,
+        lambda p: {"budgets": p.budgets},
+        own_keys=("budgets",),
+        needs_budget=lambda parts: False,
+        labels=("task", "operator"),
     ),
 }

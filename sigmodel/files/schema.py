@@ -64,8 +64,9 @@ class ModelFile(_Strict):
     """The keys of format 1."""
 
     format: int = FORMAT
-    problem: Literal["knapsack", "binpacking"] = "knapsack"
+    problem: Literal["knapsack", "binpacking", "assignment"] = "knapsack"
     budget: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    budgets: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]] | None = None
     max_served: Annotated[int, Field(ge=0)] | None = None
     risk: Annotated[float, Field(allow_inf_nan=False)] | None = None
     served: Literal["inflection", "nonzero"] | None = None
@@ -81,6 +82,13 @@ class ModelFile(_Strict):
     def overridden(self, given: Mapping[str, Any]) -> ModelFile:
         """Return these keys with the given values, unchecked, wherever those are not None."""
         return self.model_copy(update={k: v for k, v in given.items() if v is not None})
+
+
+# Files of release 0.1.0 may use any other key's name for a curve or for a column.
+RESERVED_KEYS = (
+    *("format", "problem", "budget", "max_served", "served", "variable", "items"),
+    *("sheet", "decimal", "encoding", "curves", "constraints"),
+)
 
 
 @dataclass(frozen=True)
@@ -170,7 +178,7 @@ def _worded(fault: Any, file: TomlText) -> str:
     if kind == "missing":
         return f"{place}: missing."
     need = fault["ctx"]["expected"] if kind == "literal_error" else _NEEDS.get(kind)
-    if keys[0] == "curves" and len(keys) > 1 and keys[1] in ModelFile.model_fields:
+    if keys[0] in ("curves", "budgets") and len(keys) > 1 and keys[1] in ModelFile.model_fields:
         return f"{file.place(*keys[:2])}: {misplaced(keys[1])}"
     return f"{place}: " + (f"must be {need}, not {fault['input']!r:.60}." if need else fault["msg"])
 

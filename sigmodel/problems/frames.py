@@ -71,7 +71,7 @@ def item_arguments(
     if not len(table):
         raise InputError(f"{table.where} has no items: give at least one row.")
     table = with_written_tables(table)
-    column, distinct = _read_curves(table, curves, variable)
+    column, distinct = read_curves(table, curves, variable)
     known = list(dict.fromkeys([*KNOWN_COLUMNS, *parameter_names(distinct)]))
     found = match_headers(table.headers, known, table.where)
     added = [key for key in ADDED_NUMBERS if is_unclaimed(key, distinct, used)]
@@ -199,7 +199,7 @@ def _note_empty_cells(table: RawTable, column: int, default: str) -> None:
         )
 
 
-def _read_curves(
+def read_curves(
     table: RawTable, named: Mapping[str, Any], variable: str
 ) -> tuple[Curve | list[Curve], list[Curve]]:
     """Return the curve column, as one curve if all rows agree, and the distinct curves."""

@@ -18,6 +18,8 @@ from sigmodel._common.summary import (
     duration_text,
     summary_of,
 )
+from sigmodel.assignment.problem import Assignment
+from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.alpha_items import Form
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check, checks_table
@@ -31,12 +33,13 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.questions.time_limits import TimeLimits
+from sigmodel.schedule.problem import Schedule
 from sigmodel.solve import problem_type, solve
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sigmodel.packing.problem import BinPacking
+Problem = Knapsack | Schedule | Assignment | BinPacking
 
 # Past these many items a method takes more than a few seconds.
 MOST_ITEMS = {"alpha-milp": 100, "local": 300, "published": 20_000}
@@ -49,9 +52,9 @@ class Comparison(Displayed):
     Attributes
     ----------
     problem
-        The knapsack or packing problem.
+        The problem that was given.
     solutions
-        A `Solution` or a `Packing` for each method that ran, by name, ``exact`` first.
+        The result of each method that ran, by name, ``exact`` first.
     checks
         The paper's inequalities on this instance, as published and repaired.
     skipped
@@ -60,7 +63,7 @@ class Comparison(Displayed):
         What else a user should know, such as why checks are missing.
     """
 
-    problem: Knapsack | BinPacking
+    problem: Problem
     solutions: Mapping[str, Any]
     checks: tuple[Check, ...] = ()
     skipped: Mapping[str, str] = field(default_factory=dict)
@@ -86,13 +89,13 @@ class Comparison(Displayed):
         return pd.DataFrame(self._rows())
 
     def _score(self, result: Any) -> float | None:
-        if isinstance(self.problem, Knapsack):
+        if not isinstance(self.problem, BinPacking):
             return float(result.value) if result.has_plan else None
         return None if result.status is Status.INFEASIBLE else float(result.count)
 
     def _rows(self) -> list[dict[str, Any]]:
         before, after = ("count",), ("lower_bound", "seconds")
-        if isinstance(self.problem, Knapsack):
+        if not isinstance(self.problem, BinPacking):
             before, after = ("value",), ("gap", "served", "spent", "seconds")  # type: ignore[assignment]
         ratios = self.ratios
         return [
@@ -125,13 +128,13 @@ class Comparison(Displayed):
         if exact.status is Status.INFEASIBLE:
             return f"{problem}: no plan"
         proved = exact.status is Status.OPTIMAL
-        if isinstance(self.problem, Knapsack):
+        if not isinstance(self.problem, BinPacking):
             return f"{problem}: {'optimum' if proved else 'best found'} {cell_text(exact.value)}"
         return f"{problem}: {'fewest bins' if proved else 'fewest bins found'} {exact.count:,}"
 
 
 def compare(
-    problem: Knapsack | BinPacking,
+    problem: Problem,
     *,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -146,7 +149,7 @@ def compare(
     Parameters
     ----------
     problem
-        A `Knapsack` or a `BinPacking`.
+        A `Knapsack`, a `Schedule`, an `Assignment` or a `BinPacking`.
     gap
         As for `solve`.
     time_limit
@@ -209,7 +212,7 @@ def compare(
 
 
 def _why_not(
-    problem: Knapsack | BinPacking, method: str, done: Mapping[str, Any], clock: TimeLimits
+    problem: Problem, method: str, done: Mapping[str, Any], clock: TimeLimits
 ) -> str | None:
     if refusal := problem_type(problem).methods[method].refusal(problem):
         return refusal.reason
@@ -223,7 +226,7 @@ def _why_not(
 
 
 def _checks(
-    problem: Knapsack | BinPacking,
+    problem: Problem,
     solutions: Mapping[str, Any],
     skipped: Mapping[str, str],
     gap: float,
@@ -233,7 +236,13 @@ def _checks(
         return [], []
     if clock.expired:
         return [], [Note("The time ran out before the guarantees were checked.", Kind.OMITTED)]
-    if not isinstance(problem, Knapsack):
+    if isinstance(problem, Schedule):
+        return [], []
+    if isinstance(problem, Assignment):
+        from sigmodel.assignment.guarantees import assignment_checks
+
+        return assignment_checks(problem, solutions)
+    if isinstance(problem, BinPacking):
         from sigmodel.packing.guarantees import packing_checks
 
         checked = packing_checks(

@@ -18,8 +18,8 @@ ITEM = '[[items]]\nname = "x"\na = 1\nb = 2\n'
 
 @pytest.mark.parametrize("path", MODEL_FILES, ids=lambda path: path.name)
 def test_every_shipped_model_loads_without_a_warning(path):
-    packing = tomllib.loads(path.read_text("utf-8")).get("problem") == "binpacking"
-    assert type(sm.load(path)) is (sm.BinPacking if packing else sm.Knapsack)
+    stated = tomllib.loads(path.read_text("utf-8")).get("problem", "knapsack")
+    assert type(sm.load(path)).__name__.lower() == stated
 
 
 @pytest.mark.parametrize("name", ["example6", "operator", "marketing", "custom-curve"])
@@ -84,7 +84,7 @@ def test_keywords_override_the_file(write):
         ('budget = "5"\n' + ITEM, "key 'budget': must be a number"),
         ("budget = 1,000\n" + ITEM, "line 1, column 11: not valid TOML"),
         ("format = 2\nnew = 1\n", "format 2.*Upgrade"),
-        ('problem = "pack"\n' + ITEM, "must be 'knapsack' or 'binpacking'"),
+        ('problem = "pack"\n' + ITEM, "must be 'knapsack', .*'binpacking'"),
         ("budget = 1\n", "key 'items': missing"),
         ("items = 3\n", "must be a table's path"),
         ('budget = 1\nitems = "none.csv"\n', "line 2, key 'items': cannot read"),
