@@ -19,7 +19,7 @@ from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.result import Packing
 from sigmodel.packing.sizes import HIGHEST_PRICE, Sizes
 from sigmodel.paper.alpha_items import past_the_budget
-from sigmodel.paper.inequality import Check
+from sigmodel.paper.inequality import Check, factor_name
 from sigmodel.problems.outcome import Halt, Status, Stop, StoppingCriteria
 
 _SETS_SOLVED = 8  # for each form of Lemma 7
@@ -93,9 +93,8 @@ def packing_checks(
             name = f"{ratio} 2 max f†(ψ_min) / max min(T, m)"
             factor = 2 * dagger.max() / turning.max()
             checks.append(Check(name, "published", next_fit / best, factor))
-        checks.append(
-            Check(f"{ratio} bound (ii) / bound (i)", "repaired", next_fit / best, upper / lower)
-        )
+        name = factor_name(f"{ratio} bound (ii) / bound (i)", "next-fit")
+        checks.append(Check(name, "repaired", next_fit / best, upper / lower))
     oracle.limits = _limits(deadline)
     lemma = _lemma_7(problem, oracle, dagger, ample)
     missing = {} if lemma else {"of Lemma 7": 2}

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import Table
 from sigmodel._pickles import Pickled
 
@@ -47,6 +48,17 @@ class Check(Pickled):
         return self.left <= self.right or math.isclose(
             self.left, self.right, rel_tol=CHECK_TOLERANCE
         )
+
+
+def factor_name(text: str, method: str) -> Note:
+    """Return the name of a check whose right side is the factor that a method is proved to keep."""
+    return Note(text, Kind.CHECK, method)
+
+
+def factor_of(method: str, checks: Iterable[Check]) -> float | None:
+    """Return the right side of the check that has a `factor_name` for the method, if finite."""
+    own = (check.right for check in checks if as_notes([check.name])[0].subject == method)
+    return next(filter(math.isfinite, own), None)
 
 
 def checks_table(checks: Iterable[Check], title: str = "Guarantees (left ≤ right)") -> Table:

@@ -13,12 +13,17 @@ import numpy as np
 
 from sigmodel._common.errors import InputError
 from sigmodel._pickles import Pickled
+from sigmodel.assignment.problem import Assignment
 from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.knapsack import Knapsack
+from sigmodel.studies import assignments
 from sigmodel.studies.instances import Instance, draw_columns, generate
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
+
+
+Problem = Knapsack | Assignment | BinPacking
 
 
 class Point(NamedTuple):
@@ -58,8 +63,10 @@ class Grid(Pickled):
         """The values that each field of a `Point` takes."""
         return self.families, self.sizes, self.budgets or self.budget_shares, self.seeds
 
-    def build(self, point: Point) -> Knapsack | BinPacking:
+    def build(self, point: Point) -> Problem:
         """Draw the instance at a point. Its items depend on the family, size and seed alone."""
+        if self.problem == "assignment":
+            return self._assignment(point)
         if point.family in self.custom:
             instance = self.custom_instance(point)
         else:
@@ -68,6 +75,18 @@ class Grid(Pickled):
         if self.problem == "knapsack":
             return Knapsack(instance.items(), budget)
         return BinPacking(instance.items(), budget, served=self.served)
+
+    def _assignment(self, point: Point) -> Assignment:
+        """The size counts tasks, and the budget is each operator's."""
+        operators = assignments.operators_for(point.size)
+        if point.family in self.custom:
+            pairs = self.custom_instance(point._replace(size=point.size * operators))
+        else:
+            pairs = assignments.generate_pairs(point.family, point.size, operators, point.seed)
+        budget = point.budget
+        if not self.budgets:
+            budget = assignments.budget_of_each(pairs, operators, point.budget)
+        return assignments.assignment_of(pairs.items(), operators, budget)
 
     def custom_instance(self, point: Point) -> Instance:
         """Draw the columns of one of the user's families."""

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
+from sigmodel.assignment.guarantees import assignment_checks, base_value
+from sigmodel.assignment.problem import Assignment
 from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.guarantees import knapsack_checks
-from sigmodel.paper.inequality import Check
+from sigmodel.paper.inequality import Check, factor_of
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status, Stop, stopping_criteria
 from sigmodel.solve import solve
-from sigmodel.studies.grid import Grid, Point
+from sigmodel.studies.grid import Grid, Point, Problem
 
 FAILED = "failed"
 INSTANCE_COLUMNS = ("family", "size", "budget_share", "budget", "seed")
@@ -30,6 +32,7 @@ class Record(TypedDict):
     instance: dict[str, Any]  # by INSTANCE_COLUMNS
     runs: list[dict[str, Any]]  # by RUN_COLUMNS
     checks: list[dict[str, Any]]  # by CHECK_COLUMNS
+    guarantee: NotRequired[float | None]  # the factor of next fit; release 0.1.0 stored none
 
 
 def run_point(grid: Grid, point: Point) -> Record:
@@ -63,12 +66,14 @@ def run_point(grid: Grid, point: Point) -> Record:
         | {"violated": "; ".join(violated) or None, "error": shared_error}
         for method in grid.methods
     ]
-    rows = [(c.name, c.form, _finite(c.left), _finite(c.right), c.holds) for c in checks]
+    rows = [(str(c.name), c.form, _finite(c.left), _finite(c.right), c.holds) for c in checks]
+    budget = max(problem.budgets.values()) if isinstance(problem, Assignment) else problem.budget
     return {
         "point": list(point),
-        "instance": _instance(grid, point, problem.budget),
+        "instance": _instance(grid, point, budget),
         "runs": runs,
         "checks": [dict(zip(CHECK_COLUMNS, row, strict=True)) for row in rows],
+        "guarantee": factor_of("next-fit", checks),
     }
 
 
@@ -91,7 +96,7 @@ def _failed_run(method: str, error: str) -> dict[str, Any]:
     return dict.fromkeys(RUN_COLUMNS) | {"method": method, "status": FAILED, "error": error}
 
 
-def _run(problem: Knapsack | BinPacking, results: Mapping[str, Any], method: str) -> dict[str, Any]:
+def _run(problem: Problem, results: Mapping[str, Any], method: str) -> dict[str, Any]:
     result, exact = results[method], results.get("exact")
     scores = [_score(r) for r in results.values() if r.status is not Status.INFEASIBLE]
     run = dict.fromkeys(RUN_COLUMNS) | {
@@ -104,21 +109,30 @@ def _run(problem: Knapsack | BinPacking, results: Mapping[str, Any], method: str
     }
     if exact is None or not scores:
         return run
-    optimum = run["optimum"] = max(scores) if isinstance(problem, Knapsack) else min(scores)
+    optimum = run["optimum"] = min(scores) if isinstance(problem, BinPacking) else max(scores)
     if result.status is not Status.INFEASIBLE:
         run["ratio"] = _ratio(_score(result), optimum)
-        if isinstance(problem, Knapsack):
-            base = float(problem.items.values(problem.items.min).sum())
+        if not isinstance(problem, BinPacking):
+            base = base_of(problem)
             # A gain lost in the rounding of the base says nothing of the method.
             visible = optimum - base > 1e-12 * abs(base)
             run["gain_ratio"] = _ratio(result.value - base, optimum - base) if visible else 1.0
     return run
 
 
-def _checks(grid: Grid, problem: Knapsack | BinPacking, results: Mapping[str, Any]) -> list[Check]:
+def base_of(problem: Knapsack | Assignment) -> float:
+    """Return what is earned with the least amounts. The factors are on the gains over it."""
+    if isinstance(problem, Assignment):
+        return base_value(problem)
+    return float(problem.items.values(problem.items.min).sum())
+
+
+def _checks(grid: Grid, problem: Problem, results: Mapping[str, Any]) -> list[Check]:
     exact = results.get("exact")
     if grid.checks == "none" or exact is None or exact.status is Status.INFEASIBLE:
         return []
+    if isinstance(problem, Assignment):
+        return assignment_checks(problem, results)[0]
     limits = stopping_criteria(grid.gap, grid.time_limit)
     if isinstance(problem, Knapsack):
         return knapsack_checks(problem, results, milp=grid.checks == "all", limits=limits)
@@ -128,7 +142,7 @@ def _checks(grid: Grid, problem: Knapsack | BinPacking, results: Mapping[str, An
 
 
 def _score(result: Any) -> float:
-    if isinstance(result.problem, Knapsack):
+    if not isinstance(result.problem, BinPacking):
         return float(result.value)
     return float(result.count or math.nan)
 

@@ -6,7 +6,7 @@ import itertools
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -15,16 +15,23 @@ from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.packing.problem import RULES
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS
+from sigmodel.solve import ASSIGNMENT_METHODS, KNAPSACK_METHODS, PACKING_METHODS
+from sigmodel.studies.assignments import ASSIGNMENT_FAMILIES
 from sigmodel.studies.grid import Grid, Point, cached_curve
 from sigmodel.studies.instances import STUDY_FAMILIES
 
 MOST_INSTANCES = 1_000_000
 MOST_ITEMS = 10_000_000
-_METHODS = {"knapsack": KNAPSACK_METHODS, "binpacking": PACKING_METHODS}
+MOST_TASKS = 2000  # of an assignment, whose rows grow with their square
+_METHODS = {
+    "knapsack": KNAPSACK_METHODS,
+    "binpacking": PACKING_METHODS,
+    "assignment": ASSIGNMENT_METHODS,
+}
 _DEFAULT_METHODS = {
     "knapsack": ("exact", "approx", "approx-bare", "published"),
     "binpacking": tuple(PACKING_METHODS),
+    "assignment": tuple(ASSIGNMENT_METHODS),
 }
 _ITEM_COLUMNS = ("weight", "cost", "min", "max")
 
@@ -60,19 +67,21 @@ def read_grid(settings: Mapping[str, Any]) -> Grid:
         return one(key, lambda given: _distinct(given, read), default)
 
     kind = one("problem", _choice(_METHODS), "knapsack")
-    if "served" in settings and kind == "knapsack":
+    if "served" in settings and kind != "binpacking":
         raise SettingError(("served",), 'only problem = "binpacking" has this key.')
     absolute = "budgets" in settings
     if absolute and "budget_shares" in settings:
         raise SettingError(("budgets",), "give budgets or budget_shares, not both.")
     if kind == "binpacking" and not absolute and "budget_shares" not in settings:
         raise SettingError(("budgets",), "missing; packing needs the budget of a bin.")
-    custom = _read_custom(settings.get("custom", {}))
-    families = many("families", _choice([*STUDY_FAMILIES, *custom]), list(custom))
+    assigns = kind == "assignment"
+    built_in = ASSIGNMENT_FAMILIES if assigns else STUDY_FAMILIES
+    custom = _read_custom(settings.get("custom", {}), built_in)
+    families = many("families", _choice([*built_in, *custom]), list(custom))
     grid = Grid(
         problem=kind,
         families=families,
-        sizes=many("sizes", _whole(1, MOST_ITEMS)),
+        sizes=many("sizes", _whole(1, MOST_TASKS if assigns else MOST_ITEMS)),
         budgets=many("budgets", _positive) if absolute else (),
         budget_shares=() if absolute else many("budget_shares", _positive, [0.4]),
         seeds=one("seeds", _seeds, 10),
@@ -99,19 +108,19 @@ def _try_middle(grid: Grid, name: str) -> None:
     narrowed.custom_instance(Point(name, 1, 1.0, 0)).items()
 
 
-def _read_custom(tables: Any) -> dict[str, dict[str, Any]]:
+def _read_custom(tables: Any, built_in: Container[str]) -> dict[str, dict[str, Any]]:
     if not isinstance(tables, Mapping):
         raise SettingError(("custom",), "must be a table of families by name.")
-    return {name: _read_family(name, table) for name, table in tables.items()}
+    return {name: _read_family(name, table, built_in) for name, table in tables.items()}
 
 
-def _read_family(name: Any, table: Any) -> dict[str, Any]:
+def _read_family(name: Any, table: Any, taken: Container[str]) -> dict[str, Any]:
     place = ("custom", str(name))
     if not isinstance(table, Mapping):
         raise SettingError(place, "must be a table with a curve, and a range for each parameter.")
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w .-]*", name):
         raise SettingError(place, "name a family with letters, digits, spaces, '.', '-' and '_'.")
-    if name in STUDY_FAMILIES:
+    if name in taken:
         raise SettingError(place, "a built-in family has this name.")
     given, variable = table.get("curve", "logistic"), table.get("variable", "t")
     if not isinstance(variable, str):

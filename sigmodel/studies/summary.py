@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary, Table, duration_text
-from sigmodel.packing.problem import BinPacking
-from sigmodel.problems.knapsack import Knapsack
-from sigmodel.studies.grid import Grid, Point
+from sigmodel.studies.grid import Grid, Point, Problem
 from sigmodel.studies.run import (
     CHECK_COLUMNS,
     FAILED,
@@ -27,6 +25,7 @@ if TYPE_CHECKING:
 
 NO_OPTIMUM = "without a reference"  # a feasible run has no ratio if exact gave no positive value
 
+_STORED_NAME = "Theorem 8 (iii)"  # in the records of release 0.1.0
 _FLOATS = ("budget_share", "budget", "value", "optimum", "ratio", "gain_ratio", "seconds")
 _TYPES = dict.fromkeys((*_FLOATS, "left", "right"), "float64") | {"holds": "bool"}
 _TYPES |= {"size": "int64", "seed": "int64", "proved": "bool"}
@@ -42,7 +41,7 @@ class Study(Displayed):
 
     @property
     def kind(self) -> str:
-        """``knapsack`` or ``binpacking``."""
+        """``knapsack``, ``binpacking`` or ``assignment``."""
         return self._grid.problem
 
     @property
@@ -61,11 +60,11 @@ class Study(Displayed):
         return len(self._records)
 
     @property
-    def worst(self) -> Knapsack | BinPacking | None:
+    def worst(self) -> Problem | None:
         """The instance with the worst ratio of any method; None if no row has a ratio."""
         return None if (row := _worst_row(self)) is None else self.instance(row)
 
-    def instance(self, row: int) -> Knapsack | BinPacking:
+    def instance(self, row: int) -> Problem:
         """Return the problem behind a row of `to_frame`, by its index."""
         if row not in range(len(self._runs)):
             raise InputError(f"the table has {len(self._runs):,} rows, and no row {row!r:.60}.")
@@ -96,7 +95,7 @@ class Study(Displayed):
             runs=("status", "size"),
             failed=("failed", "sum"),
             infeasible=("infeasible", "sum"),
-            worst_ratio=("ratio", "min" if self.kind == "knapsack" else "max"),
+            worst_ratio=("ratio", "max" if self.kind == "binpacking" else "min"),
             mean_ratio=("ratio", "mean"),
             mean_seconds=("seconds", "mean"),
             max_seconds=("seconds", "max"),
@@ -163,6 +162,21 @@ class Study(Displayed):
         return Summary(headline, facts, [t for t in tables if t.rows], self._all_notes())
 
 
+def loosest_guarantee(study: Study) -> float | None:
+    """Return the largest factor that next fit is proved to keep on an instance of the study."""
+    factors = [
+        record["guarantee"] if "guarantee" in record else _first_release_guarantee(record)
+        for record in study._records  # noqa: SLF001
+    ]
+    return max((factor for factor in factors if factor is not None), default=None)
+
+
+def _first_release_guarantee(record: Record) -> float | None:
+    """Read it from the checks, whose stored names can no longer change."""
+    repaired = (check for check in record["checks"] if check["form"] == "repaired")
+    return next((c["right"] for c in repaired if c["check"].startswith(_STORED_NAME)), None)
+
+
 def why_no_ratio(runs: pd.DataFrame, column: str = "ratio") -> Counter[str]:
     """Count the runs that have no ratio in a column, by reason."""
     statuses = runs.loc[runs[column].isna(), "status"]
@@ -205,5 +219,5 @@ def _worst_row(study: Study) -> int | None:
     ratios = study.to_frame()["ratio"].dropna()
     if ratios.empty:
         return None
-    worst = ratios.argmin() if study.kind == "knapsack" else ratios.argmax()
+    worst = ratios.argmax() if study.kind == "binpacking" else ratios.argmin()
     return int(ratios.index[int(worst)])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sigmodel._common.summary import Summary, summary_of
+from sigmodel.assignment.result import AssignmentSolution
 from sigmodel.curves.derivation import Derivation
 from sigmodel.files.export import Export
 from sigmodel.packing.guarantees import checks_of
@@ -70,6 +71,9 @@ VIEWS: dict[type, View] = {
     RatioSolution: replace(_SOLUTION, assurance=verdict.assured(verdict.ratio_claim)),
     TargetSolution: replace(
         _SOLUTION, assurance=verdict.assured(verdict.target_claim, verdict.target_failure)
+    ),
+    AssignmentSolution: replace(
+        _PLAN, assurance=verdict.assured(verdict.value_claim), limits=sections.assignment_limits
     ),
     Packing: replace(
         _PLAN,

@@ -5,7 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sigmodel._common.summary import Summary, Table, cell_text, summary_of
+from sigmodel.assignment.model import assignment_model
+from sigmodel.assignment.result import AssignmentSolution, operator_columns
 from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
 from sigmodel.packing.result import Packing
@@ -66,3 +70,13 @@ def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
     header, *lines = ([line[c] for c in shown] for line in (header, *lines))
     table = Table(header, lines[:most], omitted=max(len(lines) - most, 0))
     return {"broken": violation(problem, solution.amounts), "table": table}
+
+
+def assignment_limits(solution: AssignmentSolution, most: int) -> dict[str, Any]:
+    """Return the checker's word on an assignment, and how much it uses of each budget."""
+    columns = operator_columns(solution)
+    uses = zip(columns["operator"], columns["spent"], columns["budget"], strict=True)
+    lines = [[f"budget of {name}", spent, budget] for name, spent, budget in uses]
+    table = Table(["limit", "used", "max"], lines[:most], omitted=max(len(lines) - most, 0))
+    plan = np.append(solution.amounts, solution.assigned)
+    return {"broken": violation(assignment_model(solution.problem), plan), "table": table}
