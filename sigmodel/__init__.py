@@ -18,6 +18,7 @@ from sigmodel.solve import solve
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
+    from sigmodel.files.examples import example
     from sigmodel.files.export import export
     from sigmodel.files.load import load
     from sigmodel.files.save import save
@@ -60,6 +61,7 @@ __all__ = [
     "alpha_profile",
     "attach_returns",
     "compare",
+    "example",
     "export",
     "fit",
     "frontier",
@@ -89,6 +91,7 @@ _LAZY = {
     "alpha_profile": "paper.alpha_profile",
     "attach_returns": "solvers.bridge.attach",
     "compare": "questions.compare",
+    "example": "files.examples",
     "export": "files.export",
     "fit": "fitting.fit",
     "frontier": "questions.frontier",

@@ -9,7 +9,7 @@ import typer
 
 from sigmodel import __version__
 from sigmodel._common.errors import InputError
-from sigmodel.cli import curves, problems, studies
+from sigmodel.cli import curves, examples, problems, studies
 from sigmodel.cli.options import flag, with_groups_expanded
 from sigmodel.cli.streams import complain, say, warnings_once
 
@@ -49,6 +49,7 @@ for _command in (
     problems.export,
     curves.fit,
     studies.study,
+    examples.example,
 ):
     app.command()(with_groups_expanded(_command))
 

@@ -57,9 +57,10 @@ def load(
 
     Examples
     --------
-    >>> load("models/example6.toml")
+    >>> import sigmodel as sm
+    >>> load(sm.example("example6"))
     <Knapsack: 10 items, budget 15>
-    >>> load("models/marketing.csv", budget=5e6).items.names[:2]
+    >>> load(sm.example("marketing.csv"), budget=5e6).items.names[:2]
     ('tv', 'video')
     """
     parts = read_parts(path, variable=variable, sheet=sheet, decimal=decimal, encoding=encoding)

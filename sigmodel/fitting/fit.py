@@ -79,7 +79,7 @@ def fit(
     Examples
     --------
     >>> import sigmodel as sm
-    >>> fitted = fit("models/points.csv", "hill")
+    >>> fitted = fit(sm.example("points"), "hill")
     >>> fitted
     <Fit: fitted 5 curves to 120 points>
     >>> round(fitted.fits["tv"].parameters["slope"])

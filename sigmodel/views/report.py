@@ -47,7 +47,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
     >>> import sigmodel as sm
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "plan.html")
-    ...     report(sm.solve(sm.load("models/example6.toml")), path, title="Example 6")
+    ...     report(sm.solve(sm.load(sm.example("example6"))), path, title="Example 6")
     ...     "Proved optimal" in path.read_text(encoding="utf-8")
     True
     """

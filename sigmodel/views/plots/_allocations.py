@@ -51,7 +51,8 @@ def allocations(
     Examples
     --------
     >>> import sigmodel as sm
-    >>> allocations(sm.solve(sm.load("models/marketing.toml"))).get_yticklabels()[0].get_text()
+    >>> best = sm.solve(sm.load(sm.example("marketing")))
+    >>> allocations(best).get_yticklabels()[0].get_text()
     'tv'
     """
     series, colours = _series(result, methods)

@@ -27,7 +27,7 @@ def alpha_profile(profile: AlphaProfile, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import sigmodel as sm
-    >>> profile = sm.alpha_profile(sm.load("models/example6.toml"), [0.5, 1, 2, 3])
+    >>> profile = sm.alpha_profile(sm.load(sm.example("example6")), [0.5, 1, 2, 3])
     >>> alpha_profile(profile).get_xlabel()
     'multiplier α'
     """

@@ -38,7 +38,7 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import sigmodel as sm
-    >>> problem = sm.BinPacking(sm.load("models/example6.toml").items, budget=20)
+    >>> problem = sm.BinPacking(sm.load(sm.example("example6")).items, budget=20)
     >>> bins(sm.solve(problem, "next-fit")).get_title("left")
     '3 bins by next-fit'
     """

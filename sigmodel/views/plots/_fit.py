@@ -39,7 +39,7 @@ def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes
     Examples
     --------
     >>> import sigmodel as sm
-    >>> fit(sm.fit("models/points.csv", "hill"), "tv").get_title("left")
+    >>> fit(sm.fit(sm.example("points"), "hill"), "tv").get_title("left")
     'tv'
     """
     style.expect("fit", result, Fit, "what sm.fit returns")

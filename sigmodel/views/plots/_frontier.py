@@ -47,7 +47,7 @@ def frontier(
     Examples
     --------
     >>> import sigmodel as sm
-    >>> result = sm.frontier(sm.load("models/example6.toml"), [5, 10, 15])
+    >>> result = sm.frontier(sm.load(sm.example("example6")), [5, 10, 15])
     >>> frontier(result, "price").get_ylabel()
     'shadow price'
     """

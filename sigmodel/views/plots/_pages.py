@@ -56,7 +56,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     >>> import sigmodel as sm
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "plan.pdf")
-    ...     save(sm.solve(sm.load("models/example6.toml")), path)
+    ...     save(sm.solve(sm.load(sm.example("example6"))), path)
     ...     path.read_bytes()[:4]
     b'%PDF'
     """

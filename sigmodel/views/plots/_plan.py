@@ -41,7 +41,7 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import sigmodel as sm
-    >>> plan(sm.solve(sm.load("models/example6.toml"))).get_ylabel()
+    >>> plan(sm.solve(sm.load(sm.example("example6")))).get_ylabel()
     'value, weight · f(t)'
     """
     style.expect("plan", solution, Solution, "a Solution")

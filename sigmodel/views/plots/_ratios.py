@@ -59,7 +59,7 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import sigmodel as sm
-    >>> ratios(sm.compare(sm.load("models/example6.toml"))).get_xlabel()
+    >>> ratios(sm.compare(sm.load(sm.example("example6")))).get_xlabel()
     "gain over the optimum's gain"
     """
     rows, is_knapsack = _rows(result)
