@@ -17,6 +17,7 @@ from sigmodel.problems.solution import Solution
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
+    from sigmodel.assignment.problem import Assignment
     from sigmodel.curves.curve import Curve
     from sigmodel.files.examples import example
     from sigmodel.files.export import export
@@ -45,6 +46,7 @@ __version__ = VERSION
 
 __all__ = [
     "AlphaKnapsack",
+    "Assignment",
     "BinPacking",
     "Check",
     "Comparison",
@@ -82,6 +84,7 @@ __all__ = [
 # Loaded on first use, so that SymPy, Pyomo, pandas and Matplotlib cost nothing until needed.
 _LAZY = {
     "AlphaKnapsack": "paper.alpha_knapsack",
+    "Assignment": "assignment.problem",
     "BinPacking": "packing.problem",
     "Check": "paper.inequality",
     "Comparison": "questions.compare",

@@ -119,7 +119,7 @@ class Folder:
                 try:
                     record = json.loads(line)
                     point = Point(*record["point"])
-                    whole = set(record) == set(Record.__annotations__)
+                    whole = {*record, "guarantee"} == set(Record.__annotations__)
                     if whole and point in wanted and len(record["runs"]) == len(self._grid.methods):
                         records.setdefault(point, record)
                 except (ValueError, TypeError, KeyError):

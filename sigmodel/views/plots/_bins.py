@@ -14,8 +14,8 @@ from sigmodel.problems.items import item_name
 from sigmodel.views.plots import _style as style
 
 _MOST_NAMED, _MOST_DRAWN = 25, 2_000  # bins
-_FILLS = ("#9CCBEA", "#F5CF7E", "#8FD6BF", "#E7BBD4")  # the palette, pale enough to write on
-_CAPTION: dict[str, Any] = {
+FILLS = ("#9CCBEA", "#F5CF7E", "#8FD6BF", "#E7BBD4")  # the palette, pale enough to write on
+CAPTION: dict[str, Any] = {
     "ha": "center",
     "va": "center",
     "size": style.SMALL - 1,
@@ -60,11 +60,11 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
         for rank, (item, end) in enumerate(zip(members, ends, strict=True)):
             start = end - spends[item]
             boxes.append([(start, y - half), (end, y - half), (end, y + half), (start, y + half)])
-            fills.append(_FILLS[rank % len(_FILLS)])
+            fills.append(FILLS[rank % len(FILLS)])
             if named and budget:
                 characters = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
-                text = _caption(item_name(items, item), spends[item], characters, lines)
-                ax.text((start + end) / 2, y, text, **_CAPTION)
+                text = caption(item_name(items, item), spends[item], characters, lines)
+                ax.text((start + end) / 2, y, text, **CAPTION)
     edge = 1.0 if packing.count <= 60 else 0.0
     ax.add_collection(
         PolyCollection(boxes, fc=fills, ec="white", lw=edge, aa=bool(edge), rasterized=not edge)
@@ -87,7 +87,7 @@ def bins_height(packing: Packing) -> float:
     return 1.1 + 0.42 * packing.count if packing.count <= _MOST_NAMED else 5.0
 
 
-def _caption(name: str, spend: float, characters: int, lines: int) -> str:
+def caption(name: str, spend: float, characters: int, lines: int) -> str:
     """Return an item's name and spend, or what of them fits in a box."""
     parts = [style.plain(name, characters)] if characters >= min(len(name), 5) else []
     if parts and lines > 1 and characters >= len(style.short(spend)):

@@ -12,10 +12,15 @@ from matplotlib.lines import Line2D
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
+from sigmodel.assignment.guarantees import FACTORS
+from sigmodel.assignment.problem import Assignment
+from sigmodel.files.problem_types import type_name
+from sigmodel.paper.inequality import factor_of
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status
 from sigmodel.questions.compare import Comparison
-from sigmodel.studies.summary import NO_OPTIMUM, Study, why_no_ratio
+from sigmodel.studies.run import base_of
+from sigmodel.studies.summary import NO_OPTIMUM, Study, loosest_guarantee, why_no_ratio
 from sigmodel.views.plots import _style as style
 
 _MOST_ROWS, _MOST_DOTS = 36, 400
@@ -43,9 +48,10 @@ class _Row:
 def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     """Draw each method's ratio to the optimum, against what the theory guarantees.
 
-    For a knapsack the ratio is of gains over spending nothing, which the factor 2 is about. For
-    packing it is of bins. A study shows its instances, and the worst of each family and method.
-    Runs that have no ratio, such as those that overspend, are counted beside their row.
+    For a knapsack or an assignment the ratio is of gains over spending nothing, which the factors
+    are about. For packing it is of bins. A study shows its instances, and the worst of each family
+    and method. Runs that have no ratio, such as those that overspend, are counted beside their
+    row.
 
     Returns
     -------
@@ -62,7 +68,7 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     >>> ratios(sm.compare(sm.load(sm.example("example6")))).get_xlabel()
     "gain over the optimum's gain"
     """
-    rows, is_knapsack = _rows(result)
+    rows, maximises = _rows(result)
     if not any(row.ratios.size for row in rows):
         raise InputError("there is no ratio to draw: no method has a feasible plan.")
     ax = style.axes(ax, ratios_height(result))
@@ -83,14 +89,14 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
             ax.text(1.01, y, text, transform=place, color=style.RED, weight="bold", **_NOTE)
         if not row.ratios.size:
             continue
-        worst, *others = np.sort(row.ratios)[:: 1 if is_knapsack else -1]
+        worst, *others = np.sort(row.ratios)[:: 1 if maximises else -1]
         if others:
             dots = np.array(others)[style.evenly(len(others), _MOST_DOTS)]
             spread = y + scatter.uniform(-0.3, 0.3, dots.size)
             ax.plot(dots, spread, "o", ms=2.5, mew=0, color=colour, alpha=0.45, rasterized=True)
         ax.plot(worst, y, "o", color=colour, mec=style.INK, mew=0.8, ms=7, zorder=3)
-        side = "right" if is_knapsack else "left"
-        offset = (-7 if is_knapsack else 7, 0)
+        side = "right" if maximises else "left"
+        offset = (-7 if maximises else 7, 0)
         ax.annotate(
             f"{round(worst, 4):g}", (worst, y), offset, textcoords="offset points", ha=side, **_NOTE
         )
@@ -101,19 +107,16 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
         entries += [(Line2D([], [], ls="", marker="o", color=colours[m]), m) for m in methods]
     ax.axvline(1, color=style.GREY, lw=1, zorder=1)
     everything = np.concatenate([row.ratios for row in rows])
-    guarantee = 0.5 if is_knapsack else _packing_guarantee(result)
-    if guarantee is not None:
-        label = "guarantee of approx" if is_knapsack else "guarantee of next-fit"
-        label = f"loosest {label}" if isinstance(result, Study) and not is_knapsack else label
-        entries.append((ax.axvline(guarantee, color=style.RED, ls="--", lw=1.3, zorder=1), label))
+    for (label, guarantee), dashes in zip(_guarantees(result).items(), ("--", ":"), strict=False):
+        entries.append((ax.axvline(guarantee, color=style.RED, ls=dashes, lw=1.3, zorder=1), label))
         everything = np.append(everything, guarantee)
     low, high = min(everything.min(), 1.0), max(everything.max(), 1.0)
     span = max(high - low, 0.2)
-    before, after = (0.2, 0.04) if is_knapsack else (0.04, 0.2)
+    before, after = (0.2, 0.04) if maximises else (0.04, 0.2)
     ax.set_xlim(low - before * span, max(high, low + span) + after * span)
     _name_rows(ax, rows, by_family)
-    unit = "gain over the optimum's gain" if is_knapsack else "bins over the fewest"
-    style.quantity(ax.xaxis, unit)
+    unit = "gain over the optimum's gain" if maximises else "bins over the fewest"
+    style.quantity(ax.xaxis, "value over the optimum" if _kind(result) == "schedule" else unit)
     several = any(row.ratios.size > 1 for row in rows)
     style.title(
         ax, "Ratio to the optimum" + ", with the worst marked" * several, _left_out(result, rows)
@@ -157,18 +160,18 @@ def _name_rows(ax: Axes, rows: list[_Row], by_family: bool) -> None:
 
 
 def _rows(result: Comparison | Study) -> tuple[list[_Row], bool]:
-    """Return the rows, and whether they are of knapsacks."""
+    """Return the rows, and whether more is better in them."""
     if isinstance(result, Comparison):
         rows = [_one_run(result, method) for method in result.solutions]
-        return rows, isinstance(result.problem, Knapsack)
+        return rows, _kind(result) != "binpacking"
     style.expect("ratios", result, Study, "a Comparison or a study")
-    is_knapsack, frame = result.kind == "knapsack", result.to_frame()
+    maximises, frame = result.kind != "binpacking", result.to_frame()
     if (frame["method"] != "exact").any():
         frame = frame[frame["method"] != "exact"]
     families, methods = frame["family"].nunique(), frame["method"].nunique()
     if families == 1 or families * methods > _MOST_ROWS:
         frame = frame.assign(family="")
-    column = "gain_ratio" if is_knapsack else "ratio"
+    column = "gain_ratio" if maximises else "ratio"
     return [
         _Row(
             str(method),
@@ -178,7 +181,7 @@ def _rows(result: Comparison | Study) -> tuple[list[_Row], bool]:
         )
         for family, of_family in frame.groupby("family", sort=False)
         for method, runs in of_family.groupby("method", sort=False)
-    ], is_knapsack
+    ], maximises
 
 
 def _one_run(comparison: Comparison, method: str) -> _Row:
@@ -186,21 +189,25 @@ def _one_run(comparison: Comparison, method: str) -> _Row:
     if ratio is None or result.status is Status.INFEASIBLE:
         why = "infeasible" if result.status is Status.INFEASIBLE else NO_OPTIMUM
         return _Row(method, "", np.empty(0), Counter([why]))
-    if isinstance(comparison.problem, Knapsack):
-        items = comparison.problem.items
-        base = float(items.values(items.min).sum())
+    if isinstance(comparison.problem, Knapsack | Assignment):
+        base = base_of(comparison.problem)
         most = comparison.solutions["exact"].value - base
         ratio = (result.value - base) / most if most > 0 else 1.0
     return _Row(method, "", np.array([ratio]), Counter())
 
 
-def _packing_guarantee(result: Comparison | Study) -> float | None:
-    """Return the repaired factor of Theorem 8 (iii); of a study, the largest."""
-    if isinstance(result, Comparison):
-        claims = [(check.name, check.form, check.right) for check in result.checks]
-    else:
-        claims = list(
-            result.checks()[["check", "form", "right"]].itertuples(index=False, name=None)
-        )
-    factors = [right for name, form, right in claims if "(iii)" in name and form == "repaired"]
-    return max(filter(np.isfinite, factors), default=None)
+def _kind(result: Comparison | Study) -> str | None:
+    return result.kind if isinstance(result, Study) else type_name(result.problem)
+
+
+def _guarantees(result: Comparison | Study) -> dict[str, float]:
+    """Return the ratios that the methods are proved to keep, by their labels."""
+    kind = _kind(result)
+    if kind == "binpacking":  # the repaired factor of Theorem 8 (iii)
+        if isinstance(result, Study):
+            factors = {"loosest guarantee of next-fit": loosest_guarantee(result)}
+        else:
+            factors = {"guarantee of next-fit": factor_of("next-fit", result.checks)}
+        return {label: factor for label, factor in factors.items() if factor is not None}
+    known = {"knapsack": {"approx": 2}, "assignment": FACTORS}.get(str(kind), {})
+    return {f"guarantee of {method}": 1 / factor for method, factor in known.items()}
