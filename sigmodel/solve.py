@@ -14,7 +14,7 @@ from sigmodel.model.model import model_of
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.result import Packing, PackingOutcome, checked_packing
 from sigmodel.paper.approximation import approx, approx_bare, published
-from sigmodel.problems.knapsack import Knapsack, standard_form, unfit_item
+from sigmodel.problems.knapsack import Knapsack, binding_risk, standard_form, unfit_item
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -146,6 +146,9 @@ def _one_budget(method: Callable[[Knapsack, StoppingCriteria], Outcome]) -> Meth
         return shortfall_outcome(problem) if short else method(problem, criteria)
 
     def refusal(problem: Knapsack) -> Refusal | None:
+        if binding_risk(problem) is not None:
+            need = "values each item alone, and cannot honour risk"
+            return Refusal(f"it {need}", f"{need}. Use 'exact'.")
         if unfit := unfit_item(problem):
             need = "needs rising S-curves of continuous amounts"
             return Refusal(f"it {need}: {unfit}".rstrip("."), f"{need}: {unfit} Use 'exact'.")

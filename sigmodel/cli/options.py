@@ -66,6 +66,10 @@ class ReadingFlags(TableFlags):
     """How to read a problem: the keywords of `read_parts`."""
 
     variable: Variable
+    risk: Annotated[
+        float | None,
+        flag("--risk", "SHARE", "With draws, maximise the mean of this worst share, such as 0.1."),
+    ]
 
 
 def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:

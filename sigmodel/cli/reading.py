@@ -42,6 +42,6 @@ def budget_optional(
 ) -> Knapsack | Items:
     """Build a knapsack, or return the bare items if nothing ties them together."""
     ties = (budget, most, parts.keys.budget, parts.keys.max_served, parts.constraints or None)
-    if parts.keys.problem == "knapsack" and all(tie is None for tie in ties):
+    if parts.keys.problem == "knapsack" and all(tie is None for tie in (*ties, parts.keys.risk)):
         return parts.items
     return knapsack(parts, asker, budget, most)

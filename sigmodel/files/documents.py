@@ -70,7 +70,7 @@ def _items_table(items: Items) -> dict[str, list[Any]]:
         for i, curve in enumerate(distinct_curves(items))
         if curve.variable != "t"
     }
-    kinds = curve_array(items).kind.tolist()
+    kinds = curve_array(items).kind.repeat(len(items.draws or [0])).tolist()
     columns["curve"] = [in_t.get(i, cell) for i, cell in zip(kinds, columns["curve"], strict=True)]
     if "max" in columns:
         columns["max"] = [None if cell == math.inf else cell for cell in columns["max"]]
@@ -130,6 +130,7 @@ def _solution(solution: Solution) -> dict[str, Any]:
         "current_value": today,
         "gain": None if today is None else solution.value - today,
         **goal_fields(solution),
+        **({"draws": solution.draws.document()} if solution.draws else {}),
         **_attributes(solution, "notes conflict"),
         "items": _records(columns) if solution.has_plan else [],
         "constraints": list(map(asdict, solution.constraints.values())),

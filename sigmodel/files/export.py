@@ -13,7 +13,7 @@ from sigmodel._common.notes import Kind, Note, as_bullets
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, binding_risk
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Outcome, stopping_criteria
 
 EXPORT_SUFFIXES = (".mps", ".lp")
@@ -109,6 +109,10 @@ def export(
 
     if not isinstance(problem, Knapsack):
         raise InputError(f"export is for a Knapsack, not {type(problem).__name__}.")
+    if binding_risk(problem) is not None:
+        raise InputError(
+            "export cannot honour risk. Without it, the file holds the mean over draws."
+        )
     check_output(path, EXPORT_SUFFIXES)
     limits = stopping_criteria(gap, time_limit)
     notes: tuple[str, ...] = problem.items.notes

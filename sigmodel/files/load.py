@@ -15,6 +15,7 @@ def load(
     problem: str | None = None,
     served: str | None = None,
     max_served: int | None = None,
+    risk: float | None = None,
     variable: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -36,6 +37,8 @@ def load(
         For packing, when an item counts as served: ``inflection`` or ``nonzero``.
     max_served
         For a knapsack, the most items that may get more than 0.
+    risk
+        For a knapsack with draws, the worst share of them whose mean is maximised.
     variable
         What formulas call the amount, if not ``t``.
     sheet
@@ -64,4 +67,6 @@ def load(
     ('tv', 'video')
     """
     parts = read_parts(path, variable=variable, sheet=sheet, decimal=decimal, encoding=encoding)
-    return build(parts, budget=budget, problem=problem, served=served, max_served=max_served)
+    return build(
+        parts, budget=budget, problem=problem, served=served, max_served=max_served, risk=risk
+    )

@@ -19,7 +19,7 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel.curves.kernel import CurveError
 from sigmodel.paper.classical import Greedy, greedy
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack, standard_form, unfit_item
+from sigmodel.problems.knapsack import Knapsack, binding_risk, standard_form, unfit_item
 
 Form: TypeAlias = Literal["repaired", "published"]
 
@@ -127,6 +127,8 @@ def require_one_budget(problem: object, form: object) -> None:
         raise InputError(f"unknown form {form!r}. {hint}")
     if not isinstance(problem, Knapsack):
         raise InputError(f"the problem must be sm.Knapsack, not {type(problem).__name__}.")
+    if binding_risk(problem) is not None:
+        raise InputError("the paper's knapsack values each item alone, and cannot honour risk.")
     if unfit := unfit_item(problem):
         raise InputError(f"the paper's knapsack has rising S-curves of continuous amounts: {unfit}")
     if standard_form(problem).has_side_constraints:

@@ -75,6 +75,8 @@ def _require_identical(items: Items) -> None:
         "curve": kinds[distinct(curve_array(items).kind)],
         **items.parameters,
     }
+    if len(items.draws or ()) > 1:
+        columns["draw"] = curve_array(items).columns[0]
     columns |= {"weight": items.weight, "cost": items.cost, "min": items.min, "max": items.max}
     for column, cells in columns.items():
         differs = distinct(cells) != cells[0]

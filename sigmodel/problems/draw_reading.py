@@ -50,11 +50,14 @@ def read_long_table(arguments: Mapping[str, Any]) -> tuple[ItemTable, Ints]:
     long: LongTable = columns.pop(LONG_TABLE)
     names, labels, rows = _grid(columns.pop("name"), long.labels)
     extras = {key: cells[rows] for key, cells in columns.pop("extra", {}).items()}
-    extras = {k: c for k, c in extras.items() if k not in long.spare or not _differing(c).any()}
+    left_out = tuple(
+        k for k, cells in extras.items() if k in long.spare and _differing(cells).any()
+    )
+    extras = {key: cells for key, cells in extras.items() if key not in left_out}
     arrays = {key: as_array(key, cells) for key, cells in columns.items()}
     arrays = {key: cells[rows] if cells.ndim else cells for key, cells in arrays.items()}
     try:
-        return _table(names, labels, arrays, extras), rows[:, 0]
+        return _table(names, labels, arrays, extras, left_out), rows[:, 0]
     except ItemError as error:
         row = rows[error.position, error.draw if isinstance(error, _DrawError) else 0]
         raise ItemError(int(row), error.name, error.column, error.cause) from None
@@ -118,6 +121,7 @@ def _table(
     labels: tuple[Any, ...],
     arrays: Mapping[str, NDArray[Any]],
     extras: Mapping[str, NDArray[Any]],
+    left_out: tuple[str, ...] = (),
 ) -> ItemTable:
     """Read the draws as one flat table of items, and the other columns as a row for each item."""
     shape = len(names), len(labels)
@@ -152,7 +156,7 @@ def _table(
     except ItemError as error:
         raise _draw_error(names, labels, error.position, error.column, error.cause) from None
     parameters = {key: _grid_of(cells, shape) for key, cells in every.parameters.items()}
-    draws = Draws(labels, _grid_of(every.numbers["weight"], shape), parameters)
+    draws = Draws(labels, _grid_of(every.numbers["weight"], shape), parameters, left_out)
     first = {key: np.ma.masked_invalid(cells[:, 0]) for key, cells in parameters.items()}
     further = {key: shared(key, array) for key, array in extras.items()}
     return read_items({**fixed, **first, "name": names}, further).with_draws(draws)

@@ -31,6 +31,7 @@ class Draws:
     labels: tuple[Any, ...]
     weight: Floats
     parameters: Mapping[str, Floats]  # NaN where an item's curve has no such parameter
+    left_out: tuple[str, ...] = ()  # a long table's further columns that differed between draws
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -38,7 +39,7 @@ class Draws:
     def take(self, rows: Ints, keys: Sequence[str]) -> Draws:
         """Return some items' draws, of the weight and these parameters."""
         parameters = {key: frozen(self.parameters[key][rows]) for key in keys}
-        return Draws(self.labels, frozen(self.weight[rows]), parameters)
+        return Draws(self.labels, frozen(self.weight[rows]), parameters, self.left_out)
 
     @cached_property
     def scale(self) -> Floats:

@@ -23,8 +23,9 @@ from sigmodel._common.summary import (
     cell_text,
     duration_text,
 )
+from sigmodel.problems.draw_values import DrawValues, as_counted
 from sigmodel.problems.items import item_name
-from sigmodel.problems.knapsack import Knapsack, spend, standard_form
+from sigmodel.problems.knapsack import Knapsack, binding_risk, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, relative_gap
 from sigmodel.problems.reasons import (
     ConstraintUse,
@@ -35,6 +36,7 @@ from sigmodel.problems.reasons import (
     row_prices,
     unserved_table,
 )
+from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +59,8 @@ class Solution(Displayed):
     status, stop
         What is known of the plan, and why the method stopped.
     amounts, values
-        What each item gets and earns, in input order; NaN if there is no plan.
+        What each item gets and earns, in input order; NaN if there is no plan. With draws,
+        ``values`` are means: over the plan's worst draws, if the problem has a risk.
     value
         The sum of the values.
     bound
@@ -121,7 +124,8 @@ class Solution(Displayed):
         rows = standard_form(self.problem).rows
         if rows is None or not (self.problem.constraints and self.has_plan):
             return {}
-        priced = self.status is not Status.INFEASIBLE
+        # The mean of the worst draws has a kink at its optimum, so slopes give no prices.
+        priced = self.status is not Status.INFEASIBLE and binding_risk(self.problem) is None
         prices = self._row_prices(rows) if priced else np.full(len(rows), np.nan)
         return constraint_uses(rows.without_budget(), self.amounts, prices)
 
@@ -154,7 +158,19 @@ class Solution(Displayed):
     def current_value(self) -> float | None:
         """What today's plan earns, if the items have a ``current`` column."""
         items = self.problem.items
-        return None if items.current is None else float(items.values(items.current).sum())
+        if (today := items.current) is None:
+            return None
+        return float(as_counted(self.problem, today).values(today).sum())
+
+    @property
+    def draws(self) -> DrawValues | None:
+        """What the plan and today's earn in each draw; None without draws or a plan."""
+        return self._draws
+
+    @cached_property
+    def _draws(self) -> DrawValues | None:
+        items, risk = self.problem.items, self.problem.risk
+        return DrawValues.of(items, Terms.of(items), self.amounts, items.current, risk)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the plan as a table.
@@ -189,6 +205,7 @@ class Solution(Displayed):
     def _facts(self) -> list[tuple[str, Cell]]:
         budget = self.problem.budget
         facts: dict[str, Any] = {
+            **dict(self.draws.facts() if self.draws else ()),
             "bound": self.bound,
             "gap": None if self.gap is None else f"{self.gap:.2g}",
             "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
@@ -232,6 +249,8 @@ def number_columns(solution: Solution) -> dict[str, Floats]:
     items, amounts = solution.problem.items, solution.amounts
     columns = {"amount": amounts, "spend": items.cost * amounts, "value": solution.values}
     if items.current is not None:
-        columns |= {"current": items.current, "current_value": items.values(items.current)}
+        earned = as_counted(solution.problem, items.current).values(items.current)
+        columns |= {"current": items.current, "current_value": earned}
         columns["change"] = amounts - items.current
-    return columns | return_columns(items, amounts, solution.values)
+    counted = as_counted(solution.problem, amounts) if solution.has_plan else items
+    return columns | return_columns(counted, amounts, solution.values)

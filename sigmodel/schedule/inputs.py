@@ -13,7 +13,14 @@ from sigmodel._common.errors import InputError
 from sigmodel._common.reading import note_reading
 from sigmodel.problems.columns import ColumnReader, as_array, spelled
 from sigmodel.problems.item_table import is_unclaimed
-from sigmodel.problems.items import Items, distinct_curves, item_error, item_name, item_order
+from sigmodel.problems.items import (
+    Items,
+    distinct_curves,
+    item_error,
+    item_name,
+    item_order,
+    item_table,
+)
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import is_frame, labels_of_index, split
 
@@ -42,6 +49,11 @@ def carry_over_column(
             )
             note_reading(text, key, warn=False)
             return None
+        if (draws := item_table(items).draws) and key in map(folded, draws.left_out):
+            raise InputError(
+                f"the column {key!r} differs between draws. Only the weight and a curve's "
+                f"parameters may: give the schedule one {key} for each item."
+            )
         if column is None:
             return None
         given = items.extra[column]

@@ -23,6 +23,7 @@ from sigmodel._common.summary import (
     duration_text,
 )
 from sigmodel.model.check import evaluate, violation
+from sigmodel.problems.draw_values import DrawValues
 from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
 from sigmodel.schedule.problem import Schedule, formulation
 
@@ -103,6 +104,14 @@ class ScheduleSolution(Displayed):
         today = form.items.current
         return None if today is None else form.value(np.outer(today, np.ones(self.problem.periods)))
 
+    @property
+    def draws(self) -> DrawValues | None:
+        """What the plan and today's earn in each draw; None without draws or a plan."""
+        form = formulation(self.problem)
+        today = form.items.current
+        today = None if today is None else np.repeat(today, self.problem.periods)
+        return DrawValues.of(form.items, form.model.terms, self.amounts.ravel(), today)
+
     def to_frame(self, what: str = "amounts") -> pd.DataFrame:
         """Return a table of items by periods.
 
@@ -154,6 +163,7 @@ class ScheduleSolution(Displayed):
             "period_spends": self.spends.sum(axis=0).tolist() if self.has_plan else [],
             "current_value": today,
             "gain": None if today is None else self.value - today,
+            **({"draws": draws.document()} if (draws := self.draws) else {}),
             "notes": self.notes,
             "conflict": self.conflict,
             "items": items,
@@ -170,6 +180,7 @@ class ScheduleSolution(Displayed):
             return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
         budget, today = self.problem.budget, self.current_value
         facts: dict[str, Cell] = {
+            **dict(draws.facts() if (draws := self.draws) else ()),
             "bound": self.bound,
             "gap": None if self.gap is None else f"{self.gap:.2g}",
             "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),

@@ -7,6 +7,7 @@ from typing import Any
 
 from sigmodel._common.summary import cell_text
 from sigmodel.packing.result import Packing
+from sigmodel.problems.draw_values import percent
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
@@ -48,6 +49,9 @@ def value_claim(result: Any) -> str:
     if result.bound is None:
         return "this method proves no bound, so a much better plan may exist"
     claim = f"no plan within the limits earns more than {cell_text(result.bound)}"
+    if draws := getattr(result, "draws", None):
+        counted = "the draws" if draws.risk is None else f"its worst {percent(draws.risk)} of draws"
+        claim += f" as the mean of {counted}"
     if result.status is Status.OPTIMAL:
         return claim
     return f"{claim}, which is {cell_text(result.bound - result.value)} more than this one"

@@ -16,11 +16,12 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
+from sigmodel.curves.array import CurveArray
 from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
-from sigmodel.problems.items import Items
+from sigmodel.problems.items import Items, curve_array
 from sigmodel.problems.rows import Rows
 from sigmodel.solvers.bridge.components import (
     active_objective,
@@ -301,20 +302,22 @@ class UserModel:
         for name in map(self._name, range(len(self._earned))):
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-        tables = self._tables
-        parameters = {
-            key: np.concatenate([t.parameters.get(key, np.full(len(t), np.nan)) for t in tables])
-            for key in dict.fromkeys(key for table in tables for key in table.parameters)
-        }
-        curves = [curve for table in tables for curve in table.curves]
-        weight = self._joined("weight")
-        items = Items(
-            curves, name=names, min=self._joined("min"), max=self._joined("max"), **parameters
-        )  # type: ignore[arg-type]
-        return replace(Terms.of(items), weight=weight)
+        curves = _concatenated([curve_array(table) for table in self._tables])
+        return Terms(curves, self._joined("weight"), names.__getitem__)
 
     def _joined(self, column: str) -> Floats:
         return np.concatenate([getattr(table, column) for table in self._tables])
+
+
+def _concatenated(arrays: list[CurveArray]) -> CurveArray:
+    """Join arrays end to end. Items that share a kernel are still evaluated together."""
+    kernels = list(dict.fromkeys(entry for array in arrays for entry in array.kernels))
+    kinds = [np.array([kernels.index(entry) for entry in a.kernels])[a.kind] for a in arrays]
+    columns = tuple(
+        np.concatenate([a.columns[k] if k < len(a.columns) else np.zeros(len(a)) for a in arrays])
+        for k in range(max(count for _, count in kernels))
+    )
+    return CurveArray(kernels, np.concatenate(kinds), columns)
 
 
 def _own_variable(name: str, **domain: Any) -> Any:

@@ -8,6 +8,7 @@ from sigmodel.views.plots._allocations import allocations
 from sigmodel.views.plots._alpha import alpha_profile
 from sigmodel.views.plots._bins import bins
 from sigmodel.views.plots._curves import curve, penalty
+from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
 from sigmodel.views.plots._frontier import frontier
 from sigmodel.views.plots._pages import save
@@ -19,6 +20,7 @@ __all__ = [
     "alpha_profile",
     "bins",
     "curve",
+    "draws",
     "fit",
     "frontier",
     "penalty",

@@ -24,6 +24,7 @@ from sigmodel.views.plots._allocations import allocations, allocations_height
 from sigmodel.views.plots._alpha import alpha_profile
 from sigmodel.views.plots._bins import bins, bins_height
 from sigmodel.views.plots._curves import curve, penalty
+from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
 from sigmodel.views.plots._frontier import frontier
 from sigmodel.views.plots._plan import plan
@@ -59,7 +60,14 @@ def _solution(solution: Solution) -> list[Panel]:
             allocations_height(solution),
         ),
         _plan_panel(solution),
+        *_draws_panels(solution),
     ]
+
+
+def _draws_panels(result: Any) -> list[Panel]:
+    if result.draws is None or len(result.draws.values) == 1:
+        return []
+    return [Panel(partial(draws, result), "What the plan earns in each draw.")]
 
 
 def _plan_panel(solution: Solution) -> Panel:
@@ -87,6 +95,7 @@ def _comparison(comparison: Comparison) -> list[Panel]:
         Panel(partial(allocations, comparison), caption, allocations_height(comparison)),
         against,
         _plan_panel(results["exact"]),
+        *_draws_panels(results["exact"]),
     ]
     if comparison.checks and len(problem.items) <= _MOST_PROFILED:
         chosen += panels(profiling.alpha_profile(problem, time_limit=_PROFILE_SECONDS))
