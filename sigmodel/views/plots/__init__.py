@@ -11,6 +11,7 @@ from sigmodel.views.plots._curves import curve, penalty
 from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
 from sigmodel.views.plots._frontier import frontier
+from sigmodel.views.plots._operators import operators
 from sigmodel.views.plots._pages import save
 from sigmodel.views.plots._plan import plan
 from sigmodel.views.plots._ratios import ratios
@@ -23,6 +24,7 @@ __all__ = [
     "draws",
     "fit",
     "frontier",
+    "operators",
     "penalty",
     "plan",
     "ratios",

@@ -10,6 +10,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from sigmodel._common.errors import InputError
+from sigmodel.assignment.result import AssignmentSolution
 from sigmodel.curves.derivation import Derivation
 from sigmodel.fitting.result import Fit
 from sigmodel.packing.result import Packing
@@ -27,6 +28,7 @@ from sigmodel.views.plots._curves import curve, penalty
 from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
 from sigmodel.views.plots._frontier import frontier
+from sigmodel.views.plots._operators import operators, operators_height
 from sigmodel.views.plots._plan import plan
 from sigmodel.views.plots._ratios import ratios, ratios_height
 from sigmodel.views.results import has_plan
@@ -79,6 +81,12 @@ def _plan_panel(solution: Solution) -> Panel:
 def _packing(packing: Packing) -> list[Panel]:
     caption = "Each bin's optimal plan. The dashed line is its budget."
     return [Panel(partial(bins, packing), caption, bins_height(packing))]
+
+
+@panels.register
+def _assignment(solution: AssignmentSolution) -> list[Panel]:
+    caption = "What each operator spends on each task. The mark is their budget."
+    return [Panel(partial(operators, solution), caption, operators_height(solution))]
 
 
 @panels.register
