@@ -14,6 +14,7 @@ from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.problems.solution import Solution
+from sigmodel.schedule.problem import Schedule
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ __all__ = [
     "Items",
     "Knapsack",
     "Packing",
+    "Schedule",
     "Solution",
     "Status",
     "Stop",

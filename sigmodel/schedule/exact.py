@@ -1,12 +1,89 @@
-"""The certified optimum of a schedule."""
+"""The certified optimum of a schedule: by branch and price if that applies, else in general.
+
+Whatever branch and price leaves open goes to the general engine, with the best plan so far. For
+lag weights, that plan is the optimum under the nearest geometric decay, after a local climb.
+"""
 
 from __future__ import annotations
 
-from sigmodel.problems.outcome import Outcome, StoppingCriteria
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from sigmodel._common.errors import InputError
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.schedule import geometric
+from sigmodel.schedule.baselines import even_amounts
+from sigmodel.schedule.incumbent import Incumbent
+from sigmodel.schedule.nearest_decay import nearest_decay
 from sigmodel.schedule.problem import Schedule, formulation
 from sigmodel.solvers.engines import solve_exactly
+
+ENGINE = "branch-and-price"
+
+# A search that is only to give a start has this share of the time left, gap and number of nodes.
+_START_SHARE, _START_GAP, _START_NODES = 0.25, 1e-4, 10
+_FINAL_GAP = 1e-8  # a proved plan is climbed as for this gap, so that its amounts are accurate
 
 
 def exact(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
     """Return the best plan and a valid bound."""
-    return solve_exactly(formulation(problem).model, criteria)
+    form = formulation(problem)
+    if form.model.terms.separable:  # nothing carries over, so this is a knapsack
+        return solve_exactly(form.model, criteria)
+    best, engine = Incumbent(form, criteria.progress), ENGINE
+    try:
+        for start in (form.low, even_amounts(form), *form.model.starts):
+            best.offer(start.reshape(form.low.shape))
+        stop = _by_prices(best, criteria)
+        if stop in (Stop.FINISHED, Stop.STALLED) or best.amounts is None:
+            outcome = _in_general(best, criteria)
+            if best.amounts is None:
+                return outcome
+            stop, engine = outcome.stop, outcome.engine or engine
+        elif stop is Stop.GAP_CLOSED:
+            best.climb(best.amounts, replace(criteria, gap=_FINAL_GAP), best.value)
+    except KeyboardInterrupt:
+        stop = Stop.INTERRUPTED
+    if best.amounts is None:
+        return Outcome(None, stop, engine=engine)
+    if best.bound <= best.cutoff(criteria.gap):
+        stop = Stop.GAP_CLOSED
+    bound = max(best.bound, best.value) if best.bound < math.inf else None
+    return Outcome(best.amounts.ravel(), stop, bound, engine=engine)
+
+
+def _by_prices(best: Incumbent, criteria: StoppingCriteria) -> Stop:
+    """Run branch and price. FINISHED says that it has done what it can for this problem."""
+    form = best.form
+    if geometric.accepts(form) and not form.items.step.any():
+        return geometric.branch_and_price(best, criteria, math.inf)
+    brief = StoppingCriteria(max(criteria.gap, _START_GAP), criteria.share(_START_SHARE))
+    if geometric.accepts(form):  # with each step relaxed to a min_active, the bound is valid
+        geometric.branch_and_price(best, brief, _START_NODES)
+    elif form.carry_over.lags is not None:
+        with suppress(InputError):  # a curve may be undefined at the stocks of the other schedule
+            near, scale = nearest_decay(form)
+            guide = Incumbent(near)
+            if geometric.accepts(near):
+                geometric.branch_and_price(guide, brief, _START_NODES)
+            if guide.amounts is not None:
+                best.climb(guide.amounts / scale, criteria)
+    best.climb(even_amounts(form), criteria)
+    return Stop.FINISHED
+
+
+def _in_general(best: Incumbent, criteria: StoppingCriteria) -> Outcome:
+    def progress(value: float, bound: float) -> None:
+        if criteria.progress is not None:
+            value = max(value, best.value)
+            criteria.progress(value, max(min(bound, best.bound), value))
+
+    starts = () if best.amounts is None else (best.amounts.ravel(),)
+    model = replace(best.form.model, starts=starts)
+    outcome = solve_exactly(model, replace(criteria, progress=progress))
+    if outcome.amounts is not None:
+        best.offer(outcome.amounts.reshape(best.form.low.shape))
+    if outcome.bound is not None:
+        best.tighten(outcome.bound)
+    return outcome

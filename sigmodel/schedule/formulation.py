@@ -40,7 +40,8 @@ class Formulation:
     def of(cls, items: Items, carry_over: CarryOver, season: Floats, limits: Limits) -> Formulation:
         """State the model. Refuse an amount that nothing bounds, or an undefined curve."""
         model, shape = _model(items, carry_over, season, limits), (len(items), carry_over.periods)
-        low = np.where(items.min > 0, np.maximum(items.min, items.min_active), items.min)
+        low = np.where(items.min_active > 0, np.maximum(items.min, 0.0), items.min)
+        low = np.where(low > 0, np.maximum(low, items.min_active), low)
         first, _ = step_counts(low, items.max, items.step)
         low = np.where(items.step > 0, np.where(items.step > 0, first, 0.0) * items.step, low)
         low = np.repeat(np.minimum(low, items.max), carry_over.periods)
