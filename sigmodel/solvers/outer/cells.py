@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.solvers.outer.jumps import segment_ends
 from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.returns import Returns
 
@@ -47,10 +48,11 @@ class Cells:
     def whole(cls, program: Program) -> Cells:
         """Return all that each item may take: 0 if it can be off, and its segments when on."""
         returns, segments = program.returns, program.returns.segments
-        item, right, least = segments.item, segments.right, program.least_on[segments.item]
-        shared = np.append((item[1:] == item[:-1]) & (segments.left[1:] == right[:-1]), False)
-        exists = (right > least) | ((right == least) & ~shared)
-        left = np.maximum(segments.left, least)
+        item, least = segments.item, program.least_on[segments.item]
+        left, right = segment_ends(returns, program.lattice, program.margin)
+        shared = np.append((item[1:] == item[:-1]) & (left[1:] == right[:-1]), False)
+        exists = (left <= right) & ((right > least) | ((right == least) & ~shared))
+        left = np.maximum(left, least)
         exists &= ~(program.switches[item] & (left == 0) & (right == 0))
         off = np.flatnonzero(program.switches)
         zeros = np.zeros(len(off))

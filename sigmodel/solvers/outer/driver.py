@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sigmodel.solvers.outer.search import Search
 ENGINE = "outer-approximation"
 FAST_ENGINE = "branch-and-bound"
 
+_JUMP_MARGIN = 1e-5  # of the amount at a jump: well above HiGHS's tolerances
 _PRICE_SECONDS = 0.2  # that the shadow price may take past the time limit
 
 
@@ -54,6 +56,8 @@ def solve(model: Model, criteria: StoppingCriteria, *, fast: bool = True) -> Out
     stop, engine = solve_separable(search) if fast else None, FAST_ENGINE
     if stop is None:
         (stop, _), engine = close_gap(search), ENGINE
+    if stop is Stop.STALLED and search.program.returns.open_ends.any():
+        stop = _search_clear_of_jumps(search)
     program, plan = search.program, search.plan
     proved = program.returns.proved
     if not proved and (stop is Stop.GAP_CLOSED or (stop is Stop.NO_PLAN and model.terms_in_rows)):
@@ -74,6 +78,24 @@ def started_search(model: Model, criteria: StoppingCriteria) -> Search:
     for start in model.starts:
         search.offer(program.columns(start))
     return search
+
+
+def _search_clear_of_jumps(search: Search) -> Stop:
+    """Find the best plan where the relaxations insist on one that only rounding lets past a jump.
+
+    This leaves out the amounts just past each jump, so its bound is not kept.
+    """
+    clear = Search(
+        replace(search.program, margin=_JUMP_MARGIN), replace(search.limits, progress=None)
+    )
+    if search.plan is not None:
+        clear.offer(search.plan)
+    stop, _ = close_gap(clear)
+    if clear.plan is not None:
+        search.offer(clear.plan)
+    if search.is_closed:
+        return Stop.GAP_CLOSED
+    return Stop.STALLED if stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else stop
 
 
 def _shadow_price(search: Search, plan: Floats) -> float | None:

@@ -124,7 +124,7 @@ def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> Li
         on[counted[np.argsort(-priority[counted])[program.max_on :]]] = False
         on |= ~program.switches
     low, high = low.copy(), high.copy()
-    left, right = returns.between_jumps(np.maximum(amounts, least))
+    left, right = program.between_jumps(np.maximum(amounts, least))
     low[:count] = np.where(on, np.maximum(least, left), 0.0)
     high[:count] = np.where(on, np.minimum(high[:count], right), 0.0)
     if program.integer.any():
@@ -182,6 +182,7 @@ def _step(
     """
     returns, rows, links, others = program.returns, program.rows, program.links, program.others
     (low, high), count = limits, len(returns)
+    x = np.clip(x, low, high)  # an amount that was completed from its variables may be outside
     radii = radius * np.maximum(returns.scale, x[:count] - returns.low)
     offsets = np.vstack([_OFFSETS * radii, *([np.full(count, np.inf)] if far else [])])
     widths, secants = _lines(program, x[:count], limits, offsets)

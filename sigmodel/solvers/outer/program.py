@@ -23,9 +23,13 @@ from sigmodel.model.model import Model
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.implied_bounds import one_sided, propagate
 from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.solvers.outer.jumps import Lattice, segment_ends
 from sigmodel.solvers.outer.returns import Returns
 
 _ROUNDING = 1e-12  # of an upper limit: a min_active this little above it is at it
+# A plan counts as past a strict inequality from this share of its amount on. Up to the second
+# share it must also keep its rows to the third, since their tolerance could have carried it there.
+_PAST_JUMP, _NEAR_JUMP, _STRICT = 1e-9, 1e-4, 1e-13
 
 
 class Links(NamedTuple):
@@ -52,6 +56,7 @@ class Program:
     counted: Bools  # the items that count toward `max_on`
     to_variables: Matrix  # the model's variables are to_variables @ x
     from_variables: tuple[Matrix, Floats]  # and x is matrix @ variables + offset, but for v
+    margin: float = 0.0  # kept from open ends at jumps; above 0, some plans are left out
 
     def variables(self, x: Floats) -> Floats:
         """Return the model's variables at a plan."""
@@ -62,6 +67,7 @@ class Program:
         (matrix, offset), links = self.from_variables, self.links
         x: Floats = matrix @ variables + offset
         x[self.integer] = np.round(x[self.integer])
+        x[: len(self.returns)] = self.lattice.nearest(x[: len(self.returns)])
         if len(links.item):
             x[links.column] = links.matrix.data * self.returns.value(x[links.item], links.item)
         return x
@@ -72,7 +78,47 @@ class Program:
 
     def allows(self, x: Floats, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
         """Say whether the checker accepts a plan's variables."""
+        if self.returns.open_ends.any():
+            if self._by_open_end(x, self._slivers[0]):
+                return False
+            if self._by_open_end(x, self._slivers[1]):
+                tolerance = min(tolerance, _STRICT)
         return is_feasible(self.model, self.variables(x), tolerance)
+
+    def between_jumps(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return how far each item can move down and up from t without crossing a jump."""
+        segments, (left, right) = self.returns.segments, self._slivers[2]
+        after = np.flatnonzero(self.returns.jumps[0])
+        item = segments.item[after]
+        passed = segments.left[after] <= t[item]
+        low, high = np.full(len(t), -np.inf), np.full(len(t), np.inf)
+        np.maximum.at(low, item[passed], left[after[passed]])
+        np.minimum.at(high, item[~passed], right[after[~passed] - 1])
+        return low, high
+
+    def _by_open_end(self, x: Floats, inner: Floats) -> bool:
+        segments = self.returns.segments
+        t = x[segments.item]
+        within = (t >= segments.left) & (t <= segments.right)
+        return bool((within & ((t < inner[0]) | (t > inner[1]))).any())
+
+    @cached_property
+    def _slivers(self) -> list[Floats]:
+        """The segments' ends with both margins, and a polish's. Whole numbers need none."""
+        segments, free = self.returns.segments, self.lattice._replace(pitch=0 * self.lattice.pitch)
+        stepped, ends = self.lattice.discrete[segments.item], [segments.left, segments.right]
+        return [
+            np.where(stepped, ends, segment_ends(self.returns, free, margin))
+            for margin in (_PAST_JUMP, _NEAR_JUMP, 2 * _PAST_JUMP)
+        ]
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The amounts that whole numbers leave to the items, where a jump makes that matter."""
+        jumping = np.zeros(len(self.returns), bool)
+        jumping[self.returns.segments.item[self.returns.jumps[0]]] = True
+        lattice = Lattice.of(self.rows, self.integer & jumping.any(), len(jumping))
+        return lattice._replace(pitch=lattice.pitch * jumping)
 
     def value(self, x: Floats) -> float:
         """Return the objective of a completed plan, on the real curves."""

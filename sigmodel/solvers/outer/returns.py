@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.terms import Terms
@@ -71,7 +71,8 @@ class Returns:
         ends = np.array([left, right])
         inward = np.maximum(_INWARD * np.abs(ends), np.finfo(float).tiny)
         inward[0, (left == 0) & (self.low[item] == 0)] = 0.0  # a curve gives this limit itself
-        return self.slope(np.clip(ends + inward * [[1], [-1]], left, right), item)
+        inward[1] *= -1
+        return self.slope(np.minimum(np.maximum(ends + inward, left), right), item)
 
     def stationary(self, rate: Floats) -> tuple[Ints, Floats]:
         """Return items and amounts that bracket each point inside a segment where g' = rate."""
@@ -87,15 +88,24 @@ class Returns:
             z += step * (np.sign(slope - rate) == sign)
         return np.tile(found.item, 2), (found.left + width * np.exp2([z, z + step])).ravel()
 
-    def between_jumps(self, t: Floats) -> tuple[Floats, Floats]:
-        """Return how far each item can move down and up from t without crossing a jump."""
-        item, before, after = self.segments.item, self.segments.right[:-1], self.segments.left[1:]
-        jump = (item[1:] == item[:-1]) & (before < after)
-        item, before, after = item[1:][jump], before[jump], after[jump]
-        low, high, passed = np.full(len(t), -np.inf), np.full(len(t), np.inf), after <= t[item]
-        np.maximum.at(low, item[passed], after[passed])
-        np.minimum.at(high, item[~passed], before[~passed])
-        return low, high
+    @cached_property
+    def jumps(self) -> Bools:
+        """The segments' left and right ends that are at a jump, as two rows."""
+        segments = self.segments
+        jump = (segments.item[1:] == segments.item[:-1]) & (segments.right[:-1] < segments.left[1:])
+        return np.array([np.append(False, jump), np.append(jump, False)])
+
+    @cached_property
+    def open_ends(self) -> Bools:
+        """The ends that stand for a strict inequality: they are one float past a round number."""
+        ends = np.array([self.segments.left, self.segments.right])
+        amounts, which = np.unique(ends[self.jumps], return_inverse=True)
+        is_round = np.zeros(ends.shape, bool)
+        is_round[self.jumps] = np.array(
+            [t == 0 or (abs(t) > 1e-300 and float(f"{t:.12g}") == t) for t in amounts.tolist()],
+            bool,
+        )[which]
+        return np.array([np.roll(is_round[1], 1), np.roll(is_round[0], -1)])
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
