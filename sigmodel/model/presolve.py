@@ -59,7 +59,8 @@ def presolve(model: Model, whole: Bools) -> Model:
         before = np.concatenate([low, high, rows.matrix.data])
         low, high = propagate(rows, low, high, whole)
         low, high = _useful_limits(rows, low, high, cost, whole)
-        rows = _tightened(rows, low, high, stated.integer)
+        rows, can_bind = without_big_m(rows, low, high, stated.integer)
+        rows = rows.take(np.flatnonzero(can_bind))
         after = np.concatenate([low, high, rows.matrix.data])
         if len(before) == len(after) and np.allclose(before, after, rtol=_SETTLED, atol=0):
             break
@@ -115,8 +116,8 @@ def _useful_limits(
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _tightened(rows: Rows, low: Floats, high: Floats, integer: Bools) -> Rows:
-    """Cut the whole numbers' coefficients down to E, and drop the slack rows that hold one."""
+def without_big_m(rows: Rows, low: Floats, high: Floats, integer: Bools) -> tuple[Rows, Bools]:
+    """Cut the whole numbers' coefficients down to E, and mark the rows that may still bind."""
     entries, count = rows.matrix.tocoo(), len(rows)
     row, column = entries.row, entries.col
     sign = np.where(rows.upper < np.inf, 1.0, -1.0)
@@ -137,4 +138,4 @@ def _tightened(rows: Rows, low: Floats, high: Floats, integer: Bools) -> Rows:
 
     matrix = sparse.csr_array((sign[row] * smaller, (row, column)), rows.matrix.shape)
     lower, upper = np.where(sign > 0, rows.lower, -limit), np.where(sign > 0, limit, rows.upper)
-    return Rows(matrix, lower, upper, rows.labels).take(np.flatnonzero(over > 0))
+    return Rows(matrix, lower, upper, rows.labels), over > 0

@@ -1,30 +1,37 @@
 """Names a small set of constraints and limits that cannot all hold.
 
-This is an irreducible infeasible subsystem of the model as it was stated. Rows that hold a term are
-left out, which only relaxes the model, so every conflict that is named is proved.
+This is an irreducible infeasible subsystem of the model as it was stated. The linear rows are tried
+first, by MILPs. If they can all hold, each subset of the rows goes to the outer approximation.
+Either way, every conflict that is named is proved.
 """
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import cell_text
-from sigmodel.model.model import Model
+from sigmodel.model.model import Model, Objective
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.implied_bounds import implied_limits
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.solvers import outer
 from sigmodel.solvers.linear import LinearModel
 
 _COLUMN_KINDS = ("min", "max", "min_active")
 _MOST_SINGLED_OUT = 200  # limits of one kind; more are kept or dropped together
 _MOST_NAMED = 5
+# A subset with terms that is not decided in this share of the time left, or these seconds, holds.
+_TRIAL_SHARE, _LONGEST_TRIAL = 0.1, 1.0
 _NOTICEABLE = 1e-4  # of the smallest limit: a row passed by this much may hide a conflict
 
 
@@ -40,6 +47,8 @@ def explain(model: Model, stop: Stop, criteria: StoppingCriteria) -> Outcome:
     conflict: tuple[Note, ...] = ()
     if stop is Stop.NO_PLAN:
         conflict = find_conflict(model, criteria.deadline)
+    if stop is Stop.NO_PLAN and not conflict and model.terms_in_rows:
+        conflict = _conflict_with_terms(model.as_stated, criteria)
     if stop in (Stop.NO_PLAN, Stop.STALLED) and not conflict:
         # A huge budget sets a scale on which the rows' own limits are lost in the tolerances.
         conflict = conflict_at_any_budget(model, criteria.deadline)
@@ -81,8 +90,7 @@ def find_conflict(model: Model, deadline: float) -> tuple[Note, ...]:
     parts = [_Part(kind, tuple(np.flatnonzero(has).tolist())) for kind, has in oracle.has.items()]
     parts = [part for part in parts if part.positions]
     parts += [_Part("max_served")] * (model.variables.max_nonzero is not None)
-    parts += [_Part("lower", (i,)) for i in np.flatnonzero(rows.lower > -np.inf).tolist()]
-    parts += [_Part("upper", (i,)) for i in np.flatnonzero(rows.upper < np.inf).tolist()]
+    parts += _row_sides(rows)
     if not oracle.conflicts(parts):
         return ()
     parts = _irreducible([], parts, oracle.conflicts)
@@ -98,7 +106,55 @@ def find_conflict(model: Model, deadline: float) -> tuple[Note, ...]:
         singles += [_Part(kind, (i,)) for i in positions] if few else [_Part(kind, positions)]
     if singles and oracle.conflicts(kept + singles):
         parts = kept + _irreducible(kept, singles, oracle.conflicts)
-    return _described(model, parts)
+    return _described(model, rows, parts)
+
+
+def _conflict_with_terms(model: Model, criteria: StoppingCriteria) -> tuple[Note, ...]:
+    """Describe rows that conflict within the variables' limits, given that all of them do."""
+    rows, variables = model.rows, model.variables
+    nothing = Objective(np.zeros(len(variables)), np.zeros(len(model.terms)))
+    interrupted = False
+
+    def conflicts(parts: Sequence[_Part]) -> bool:
+        nonlocal interrupted
+        if interrupted or criteria.expired:
+            return False
+        some = _only_rows(rows, parts)
+        relaxed = Model(variables, model.terms, nothing, some)
+        seconds = min(_TRIAL_SHARE * criteria.seconds_left, _LONGEST_TRIAL)
+        try:
+            stop = outer.solve(
+                relaxed, StoppingCriteria(deadline=time.perf_counter() + seconds)
+            ).stop
+        except InputError:  # these rows leave a term's argument unbounded
+            return False
+        except KeyboardInterrupt:
+            stop = Stop.INTERRUPTED
+        interrupted = stop is Stop.INTERRUPTED
+        return stop is Stop.NO_PLAN
+
+    parts = _irreducible([], _row_sides(rows), conflicts)
+    return *_described(model, rows, parts), Note("the variables' limits", Kind.LIMIT)
+
+
+def _row_sides(rows: Rows) -> list[_Part]:
+    lower = [_Part("lower", (i,)) for i in np.flatnonzero(rows.lower > -np.inf).tolist()]
+    return lower + [_Part("upper", (i,)) for i in np.flatnonzero(rows.upper < np.inf).tolist()]
+
+
+def _only(parts: Sequence[_Part], kind: str, values: Floats, otherwise: Floats | float) -> Floats:
+    chosen = np.zeros(len(values), bool)
+    chosen[[i for part in parts if part.kind == kind for i in part.positions]] = True
+    return np.where(chosen, values, otherwise)
+
+
+def _only_rows(rows: Rows, parts: Sequence[_Part]) -> Rows:
+    lower, upper = (
+        _only(parts, "lower", rows.lower, -np.inf),
+        _only(parts, "upper", rows.upper, np.inf),
+    )
+    limited = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    return Rows(rows.matrix, lower, upper, rows.labels).take(limited)
 
 
 def _irreducible(
@@ -147,16 +203,7 @@ class _Oracle:
 
     def _model(self, parts: Sequence[_Part]) -> LinearModel | None:
         """Return a MILP that has a solution if the parts allow a plan; None if limits cross."""
-        stated, rows = self.variables, self.rows
-
-        def only(kind: str, values: Floats, otherwise: Floats | float) -> Floats:
-            chosen = np.zeros(len(values), bool)
-            chosen[[i for part in parts if part.kind == kind for i in part.positions]] = True
-            return np.where(chosen, values, otherwise)
-
-        lower, upper = only("lower", rows.lower, -np.inf), only("upper", rows.upper, np.inf)
-        rows = Rows(rows.matrix, lower, upper, rows.labels)
-        rows = rows.take(np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)))
+        stated, rows, only = self.variables, _only_rows(self.rows, parts), partial(_only, parts)
         low, high = only("min", stated.low, self.floor), only("max", stated.high, np.inf)
         if (low > high).any():
             return None
@@ -204,14 +251,15 @@ def _feasibility(
     )
 
 
-def _described(model: Model, parts: Sequence[_Part]) -> tuple[Note, ...]:
-    rows, lines = model.linear_rows, []
+def _described(model: Model, rows: Rows, parts: Sequence[_Part]) -> tuple[Note, ...]:
+    lines = []
     for kind, positions in parts:
         if kind in ("lower", "upper"):
             side, limit = ("least", rows.lower) if kind == "lower" else ("most", rows.upper)
             row = positions[0]
             text = f"{rows.labels[row]}: at {side} {cell_text(limit[row])}"
-            lines.append(rows.describe(row, text))
+            if (line := rows.describe(row, text)).kind is not Kind.LIMIT:  # else a definition
+                lines.append(line)
         elif kind == "max_served":
             lines.append(Note(f"max_served: {model.variables.max_nonzero:,}", Kind.LIMIT))
     limits = model.variables.low, model.variables.high, model.variables.min_active

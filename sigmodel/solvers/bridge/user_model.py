@@ -212,7 +212,7 @@ class UserModel:
         """Return column − expression = 0, for each item whose column is not the user's own."""
         ties = {}
         for i, amount in enumerate(self._amounts):
-            label = f"the returns on {self._name(i)}"
+            label = Note(f"the returns on {self._name(i)}", Kind.LIMIT, self._name(i))
             if not isinstance(amount, VarData):
                 pairs, constant = linear_terms(amount, self._described(i))
                 row = self._row(label, [(v, -a) for v, a in pairs], -constant)
@@ -243,7 +243,7 @@ class UserModel:
     def _without_big_limit(self, row: _Row) -> _Row:
         """Write t + M·b ≤ M + 3.3 as t − M·(1 − b) ≤ 3.3, with 3.3 from the user's expression."""
         limit = row.upper if row.upper < np.inf else row.lower
-        smallest = min(map(abs, row.terms.values()), default=np.inf)
+        smallest = min(map(abs, [*row.terms.values(), *dict(row.returns).values()]), default=np.inf)
         if row.constraint is None or not _BIG * smallest < abs(limit) < np.inf:
             return row
         left, tops = limit, {}

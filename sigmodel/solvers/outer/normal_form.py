@@ -20,6 +20,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel.model.model import Model
+from sigmodel.model.presolve import without_big_m
 from sigmodel.problems.implied_bounds import implied_limits, propagate, whole_limits
 from sigmodel.problems.rows import Matrix, Rows
 from sigmodel.problems.terms import Terms
@@ -98,6 +99,10 @@ def normal_form(model: Model) -> Program:
         padding = (_PADDING * returns.spread + 2 * returns.allowance)[linked]
         ends = sign * np.array(returns.extremes)[:, linked]
         low[v], high[v] = ends.min(axis=0) - padding, ends.max(axis=0) + padding
+        # Only now that the values have limits can a big M beside them be cut.
+        limits = np.append(left, low[count:]), np.append(right, high[count:])
+        rows, _ = without_big_m(rows, *limits, integer)
+        rows.matrix.eliminate_zeros()
     links = Links(linked, v, _picks(v, width, sign))
     domain = low, high, integer, min_active, is_counted
     program = Program(model, returns, rows, links, cost, *domain, to_variables, (spanned, shift))

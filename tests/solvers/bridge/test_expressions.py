@@ -77,3 +77,24 @@ def test_a_clone_has_its_own_expressions_and_single_returns():
     sm.solve_model(clone)
     assert (model.x.value, clone.x.value) == (None, 6)
     assert clone.find_component(cost).each["item1"].value == pytest.approx(FIRST.max())
+
+
+def test_a_conflict_names_the_rows_that_hold_returns():
+    model, earned = plane()
+    model.reach = pyo.Constraint(expr=earned >= 4)
+    model.innocent = pyo.Constraint(expr=earned.each["item1"] <= 2.99)
+    model.time = pyo.Constraint(expr=model.x + model.y <= 4)
+    model.spare = pyo.Constraint(expr=model.x - model.y <= 5)
+    model.objective = pyo.Objective(expr=model.x)
+    best = sm.solve_model(model)
+    assert (best.status, best.stop) == ("infeasible", "no-plan")
+    assert best.conflict[:-1] == ("constraint reach: at least 4", "constraint time: at most 4")
+
+
+@pytest.mark.parametrize("big", [10, 1e9, 1e16])
+def test_a_big_m_beside_returns(big):
+    model, earned = plane()
+    model.bonus = pyo.Var(domain=pyo.Binary)
+    model.only_if = pyo.Constraint(expr=earned >= 3.3 - big * (1 - model.bonus))
+    on_grid = 2 * X + Y - 9 * (FIRST + SECOND >= 3.3)
+    assert_least(model, 2 * model.x + model.y - 9 * model.bonus, on_grid)
