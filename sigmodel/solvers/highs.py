@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel.problems.outcome import GRACE, Stop
 
@@ -81,6 +82,7 @@ class HighsResult:
     bound: float | None = None  # None if none is proved
     x: Floats | None = None  # the incumbent
     duals: Floats | None = None  # of an optimal LP: the objective's rise with each row's limit
+    reduced_costs: Floats | None = None  # the same for each column's, within `run_many`
 
 
 class HighsSession:
@@ -110,6 +112,7 @@ class HighsSession:
         self._highs: Any = highspy.Highs()
         self._options: Mapping[str, object] | None = None
         self._integer = np.zeros(0, dtype=bool)
+        self._in_own_thread = False
         self._configure({})
         self._highs.changeObjectiveOffset(offset)
 
@@ -151,6 +154,33 @@ class HighsSession:
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the limits of some rows."""
         self._set("changeRowsBounds", "a row's limit", rows, lower, upper)
+
+    def set_entries(self, rows: Ints, columns: Ints, entries: Floats) -> None:
+        """Change single entries of A."""
+        _refuse_entries(entries)
+        for entry in zip(rows.tolist(), columns.tolist(), entries.tolist(), strict=True):
+            self._change("changeCoeff", "an entry", *entry)
+
+    def delete_rows(self, rows: Ints) -> None:
+        """Remove rows, given in rising order. Later ones move up."""
+        self._change("deleteRows", "a row", len(rows), rows.astype(np.int32))
+
+    def run_many(self, work: Callable[[], None]) -> None:
+        """Call ``work``, which solves many small LPs, in one thread instead of one for each.
+
+        Ctrl-C waits for it to end, so it should be brief.
+        """
+
+        def run() -> None:
+            self._in_own_thread = True
+            try:
+                work()
+            finally:
+                self._in_own_thread = False
+                highspy.Highs.resetGlobalScheduler(False)
+
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(run).result()
 
     def solve(
         self, deadline: float = math.inf, *, start: Floats | None = None, **options: object
@@ -202,7 +232,9 @@ class HighsSession:
         if info.valid and info.mip_node_count >= 0 and stop not in (Stop.NO_PLAN, Stop.STALLED):
             bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
         x = None if objective is None else np.array(solution.col_value)
-        return HighsResult(Stop.INTERRUPTED if interrupted else stop, objective, bound, x, duals)
+        reduced = np.array(solution.col_dual) if self._in_own_thread else None
+        stop = Stop.INTERRUPTED if interrupted else stop
+        return HighsResult(stop, objective, bound, x, duals, reduced)
 
     def _set(self, method: str, what: str, places: ArrayLike, *values: ArrayLike) -> None:
         indices = np.atleast_1d(places).astype(np.int32)
@@ -236,6 +268,9 @@ class HighsSession:
         elapsed = 0.0 if is_mip else highs.getRunTime()  # an LP's clock is never reset
         self._configure(options)
         highs.setOptionValue("time_limit", elapsed + seconds)
+        if self._in_own_thread:
+            highs.run()
+            return False
         done, interrupted = threading.Event(), False
 
         def work() -> None:
@@ -272,10 +307,14 @@ def _costs(cost: ArrayLike) -> Floats:
 
 def _packed(matrix: Any) -> tuple[Any, ...]:
     """Return a compressed sparse matrix as the four arguments that HiGHS takes."""
-    sizes = np.abs(matrix.data)
-    usable = (sizes == 0) | ((sizes > SMALLEST_COEFFICIENT) & (sizes < LARGEST_COEFFICIENT))
-    _refuse(matrix.data[~usable])
+    _refuse_entries(matrix.data)
     return matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+
+
+def _refuse_entries(entries: Floats) -> None:
+    sizes = np.abs(entries)
+    usable = (sizes == 0) | ((sizes > SMALLEST_COEFFICIENT) & (sizes < LARGEST_COEFFICIENT))
+    _refuse(entries[~usable])
 
 
 def _refuse(coefficients: Floats) -> None:

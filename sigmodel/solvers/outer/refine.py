@@ -21,6 +21,7 @@ from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.prices import LagrangianBound
 from sigmodel.solvers.outer.search import Search, price_rows
+from sigmodel.solvers.outer.tree import search_tree, suits_tree
 
 # The largest errors allowed in the lines above an item, as shares of its spread.
 _CONCAVE_ERROR = 2e-3
@@ -45,7 +46,7 @@ _TOLERANCE_SHARE, _LOOSEST_TOLERANCE = 0.01, 1e-7  # HiGHS's on rows: a share of
 # is only a guess, so its share is smaller.
 _HARMLESS, _HARMLESS_IF_LINKED = 0.02, 2e-5
 _NO_PROGRESS = 0.9  # of the gap, left by a round with no new corner: be careful, and then give up
-_BOXES_SHARE = 0.5  # of the time left
+_BOXES_SHARE, _TREE_SHARE = 0.5, 0.75  # of the time left
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
@@ -68,6 +69,8 @@ def close_gap(search: Search) -> tuple[Stop, Refinement]:
     rounds = Refinement(search, LagrangianBound(math.inf, whole, np.zeros(len(whole))))
     try:
         rounds.dual = price_rows(search)
+        if not search.is_closed and suits_tree(search.program):
+            search_tree(search, search.limits.share(_TREE_SHARE))
         rounds.run()
     except Halt as halt:
         stop = halt.stop

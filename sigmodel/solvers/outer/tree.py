@@ -1,0 +1,224 @@
+"""Spatial branch and bound on a warm LP, for costs and other curves that are not S-shaped.
+
+A MILP needs a binary for each chord, wherever it might be needed. A tree, after Falk and Soland,
+draws a chord only where its LP goes. Each box of amounts is bounded by `BoxLp`, and then
+
+- the least loss of each item comes off the bound, which makes it the Lagrangian bound;
+- each range shrinks to the points whose loss lets a plan beat the best, which tightens its lines;
+- cuts on sums, or lines nearer to the LP's plan, are added if they would help enough;
+- else the range whose claim promises most, by its pseudo-costs, is split.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats
+from sigmodel.problems.outcome import Halt
+from sigmodel.solvers.highs import CoefficientError
+from sigmodel.solvers.outer.box_lp import BoxLp, Relaxed
+from sigmodel.solvers.outer.envelopes import NARROWEST, Envelopes
+from sigmodel.solvers.outer.program import Program
+from sigmodel.solvers.outer.search import Search
+
+_MOST_POINTS = 20_000  # items × the most segments of one, which every box may read
+_MOST_ENTRIES = 10_000_000  # open boxes × items: 240 MB
+_BURST = 0.05  # seconds between looks at Ctrl-C and reports of progress
+# Each time the LPs double past this number, the gap must fall to this share, or MILPs take over.
+_TRIAL_LPS, _PROGRESS = 500, 0.9
+# Where a sum's curve has concave parts, the cuts close the gap soon or not at all.
+_POOLED_TRIAL_LPS, _POOLED_PROGRESS = 60, 0.4
+_CUT_GAIN = 0.05  # of a box's open gap: a round of cuts that promises less is its last
+_DENT_SHARE = 0.1  # of the claims: where chords explain less, whole ranges are split
+_MOST_REPEATS = 50  # LPs for one box
+_HARMLESS = 1e-3  # of the allowed gap: a smaller claim is no reason to cut or to branch
+_ON_LIMIT = 1e-12  # of an item's largest amount: this near to a limit is on it
+
+
+class _Box(NamedTuple):
+    key: float  # −bound, for the heap
+    serial: int
+    ranges: Floats  # rows of lower limits, upper limits and centres
+    origin: tuple[int, int, float] | None = None  # the side, the item and the claim branched on
+    repeats: int = 0
+
+
+def suits_tree(program: Program) -> bool:
+    """Say whether the curves are all that makes a program hard, and it is small enough."""
+    returns = program.returns
+    plain = not (program.integer.any() or len(program.links.item)) and program.max_on is None
+    small = len(returns) * np.bincount(returns.segments.item).max() <= _MOST_POINTS
+    return bool(plain and small and not program.margin) and returns.s_shaped is None
+
+
+def search_tree(search: Search, deadline: float) -> None:
+    """Lower the bound and find plans, until the deadline or for as long as that pays."""
+    try:
+        _Tree(search, deadline).run()
+    except CoefficientError:  # a slope too steep for HiGHS; the MILPs have no slopes
+        return
+    except Halt:  # the bound from before that LP stands
+        return
+
+
+class _Tree:
+    """Takes the box with the best bound, and dives from it."""
+
+    def __init__(self, search: Search, deadline: float) -> None:
+        self.search, self.program, self.deadline = search, search.program, deadline
+        returns = self.program.returns
+        self.lines = Envelopes(returns)
+        self.lp, self.excess = BoxLp(self.program, self.lines), float(returns.allowance.sum())
+        self.serials, self.solved = itertools.count(1), 0
+        self.open: list[_Box] = []
+        whole = np.array([returns.low, returns.high, returns.low])
+        self.next: _Box | None = _Box(-search.bound, 0, whole)
+        self.closed = -math.inf  # the best bound among the boxes and ranges that were dropped
+        self.found: tuple[float, Floats] | None = None  # a plan that the checker has yet to see
+        self.items = np.arange(len(returns))
+        # For each side and item, what branching took off the bound for each unit of the claim.
+        self.falls, self.trials = np.zeros((2, 2, len(returns)))
+
+    def run(self) -> None:
+        search, review, progress, gap = self.search, _TRIAL_LPS, _PROGRESS, math.inf
+        if self.lines.curved and len(self.lp.pools):
+            review, progress = _POOLED_TRIAL_LPS, _POOLED_PROGRESS
+        while (self.open or self.next) and time.perf_counter() < self.deadline:
+            self.lp.session.run_many(self._burst)
+            if self.found is not None:
+                (value, plan), self.found = self.found, None
+                search.offer(plan)
+                if search.value < value - self._harmless or self.lines.curved:
+                    search.polish(plan)
+            waiting = [-box.key for box in (*self.open[:1], self.next) if box]
+            search.tighten(max([self.closed, *waiting]))
+            if search.is_closed or len(self.open) * len(self.items) > _MOST_ENTRIES:
+                return
+            if self.solved >= review:
+                if search.bound - search.value >= progress * gap:
+                    return
+                review, gap = 2 * review, search.bound - search.value
+
+    @property
+    def _harmless(self) -> float:
+        return _HARMLESS * self.search.allowance
+
+    def _burst(self) -> None:
+        pause = min(time.perf_counter() + _BURST, self.deadline)
+        while (self.open or self.next) and self.found is None and time.perf_counter() < pause:
+            box, self.next = self.next or heapq.heappop(self.open), None
+            if -box.key <= self.search.cutoff:
+                self.closed = max(self.closed, -box.key)
+            else:
+                self._explore(box)
+
+    def _explore(self, box: _Box) -> None:
+        """Bound a box, and drop it, tighten it or split it."""
+        program, cutoff, harmless = self.program, self.search.cutoff, self._harmless
+        self.solved += 1
+        relaxed, bound = self.lp.solve(box.ranges, self.deadline), -math.inf
+        if relaxed is not None:
+            losses = self._losses(relaxed)
+            least = losses.min(axis=0)
+            lagrangian = relaxed.bound + self.excess - float(least.sum())
+            bound = min(lagrangian, -box.key)
+        if box.origin is not None and cutoff > -math.inf:
+            side, item, claim = box.origin
+            self.falls[side, item] += (-box.key - max(bound, cutoff)) / claim
+            self.trials[side, item] += 1
+        if relaxed is None or bound <= cutoff:
+            self.closed = max(self.closed, bound)
+            return
+        t = relaxed.x[: len(self.items)]
+        for limit in box.ranges[1::-1]:
+            t[:] = np.where(np.abs(t - limit) <= _ON_LIMIT * self.lines.unit, limit, t)
+        earned = program.returns.value(t)
+        short = (t > 0) & (t < program.least_on) & (program.min_active > 0)
+        value = float(earned.sum() + program.cost @ relaxed.x) + program.constant
+        if value > self.search.value + harmless and not short.any():
+            self.found = value, relaxed.x
+
+        claims = relaxed.claimed - earned
+        ranges = self._shrunk(losses - least < lagrangian - cutoff)
+        ranges[2] = np.where((claims > harmless) & (self.lines.lines > 1), t, box.ranges[2])
+        self.closed = max(self.closed, cutoff)
+        left, right, dents = self._dents(relaxed, earned)
+        dents = np.minimum(dents, claims) * (right - left > NARROWEST * self.lines.unit)
+        dents[short] = program.returns.spread.max() or 1.0
+        open_gap = max(min(bound - cutoff, claims.sum()), harmless)
+        cut = self.lp.separate(relaxed, harmless) > _CUT_GAIN * open_gap
+        moved = ((t < ranges[0]) | (t > ranges[1])).any()
+        blurred = claims.sum() > 2 * max(dents.sum(), harmless) and (ranges != box.ranges).any()
+        if (cut or moved or blurred) and box.repeats < _MOST_REPEATS:
+            self.next = _Box(-bound, 0, ranges, None, box.repeats + 1)
+            return
+        if dents.sum() < _DENT_SHARE * claims.sum():  # a cut's claim lies under no chord
+            left, right = ranges[:2]
+            dents = claims * (right - left > NARROWEST * self.lines.unit)
+        if (dents > harmless).any():
+            mean = (self.falls.sum(axis=1) + 1) / (self.trials.sum(axis=1) + 1)
+            rates = (self.falls + mean[:, None]) / (self.trials + 1)
+            i = int(np.argmax(np.where(dents > harmless, dents * np.sqrt(rates.prod(axis=0)), -1)))
+            ends = (0.0, program.least_on[i]) if short[i] else self._cut(i, left[i], t[i], right[i])
+            self._branch(bound, ranges, i, ends, dents[i])
+        else:
+            self.closed = max(self.closed, bound)
+
+    def _losses(self, relaxed: Relaxed) -> Floats:
+        """Return the least loss of a plan with an item between two neighbouring points."""
+        lines, t = self.lines, relaxed.x[: len(self.items)]
+        weight, price = relaxed.weight, relaxed.price
+        kept = weight * lines.values - price * lines.points
+        kept = np.maximum(kept[:-1], kept[1:])
+        if lines.curved:
+            kept = np.maximum(kept, weight * lines.heights - price * lines.apexes)
+        return np.asarray(weight * lines.at(t) - price * t - kept)
+
+    def _shrunk(self, useful: Bools) -> Floats:
+        """Return ranges that span the useful intervals between the points."""
+        points, last = self.lines.points, len(useful) - useful[::-1].argmax(axis=0)
+        return np.asarray(points[[useful.argmax(axis=0), last, last], self.items])
+
+    def _dents(self, relaxed: Relaxed, earned: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the ends of a chord across each amount, and how far it is above the curve."""
+        points, values, t = self.lines.points, self.lines.values, relaxed.x[: len(self.items)]
+        if self.lines.lines == 1:
+            return points[0], points[-1], relaxed.claimed - earned
+        kept = relaxed.weight * values - relaxed.price * points
+        a, b = (
+            (np.where(side, kept, -np.inf).argmax(axis=0), self.items)
+            for side in (points <= t, points >= t)
+        )
+        share = (t - points[a]) / np.maximum(points[b] - points[a], 1e-300)
+        return points[a], points[b], values[a] + share * (values[b] - values[a]) - earned
+
+    def _cut(self, item: int, left: float, t: float, right: float) -> tuple[float, float]:
+        """Return the two sides of a split under a chord: at a jump, by a corner, or mid-way."""
+        corners = self.lines.corners[:, item]
+        corners = corners[(corners > left) & (corners <= right)]
+        before = np.nextafter(corners, -np.inf)
+        jumps = np.flatnonzero((before == left) | (before == np.roll(corners, 1)))
+        if len(jumps):
+            jump = jumps[np.abs(corners[jumps] - t).argmin()]
+            return before[jump], corners[jump]
+        at = (t + (left + right) / 2) / 2
+        near = corners[np.abs(corners - at) < (right - left) / 8]
+        at = near[np.abs(near - at).argmin()] if len(near) else at
+        return at, at
+
+    def _branch(
+        self, bound: float, ranges: Floats, item: int, ends: tuple[float, float], claim: float
+    ) -> None:
+        for side, limit in enumerate(ends):
+            part = ranges.copy()
+            part[1 - side, item] = (min, max)[side](limit, ranges[1 - side, item])
+            if part[0, item] <= part[1, item]:
+                if self.next is not None:
+                    heapq.heappush(self.open, self.next)
+                self.next = _Box(-bound, -next(self.serials), part, (side, item, claim))
