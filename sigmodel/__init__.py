@@ -35,8 +35,10 @@ if TYPE_CHECKING:
     from sigmodel.paper.inequality import Check
     from sigmodel.problems.constraints import Constraint
     from sigmodel.questions.compare import Comparison, compare
+    from sigmodel.questions.explain import explain
     from sigmodel.questions.frontier import frontier
     from sigmodel.questions.penalty import solve_penalty
+    from sigmodel.questions.ratio import solve_ratio
     from sigmodel.questions.target import solve_target
     from sigmodel.solvers.bridge.attach import attach_returns, solve_model
     from sigmodel.studies.study import study
@@ -66,6 +68,7 @@ __all__ = [
     "attach_returns",
     "compare",
     "example",
+    "explain",
     "export",
     "fit",
     "frontier",
@@ -79,6 +82,7 @@ __all__ = [
     "solve_identical",
     "solve_model",
     "solve_penalty",
+    "solve_ratio",
     "solve_target",
     "study",
 ]
@@ -97,6 +101,7 @@ _LAZY = {
     "attach_returns": "solvers.bridge.attach",
     "compare": "questions.compare",
     "example": "files.examples",
+    "explain": "questions.explain",
     "export": "files.export",
     "fit": "fitting.fit",
     "frontier": "questions.frontier",
@@ -108,6 +113,7 @@ _LAZY = {
     "solve_identical": "paper.identical",
     "solve_model": "solvers.bridge.attach",
     "solve_penalty": "questions.penalty",
+    "solve_ratio": "questions.ratio",
     "solve_target": "questions.target",
     "study": "studies.study",
 }

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 import sigmodel as sm
 from sigmodel.cli import options as o
 from sigmodel.cli.outputs import Outputs, refuse_overwrite
@@ -27,6 +29,15 @@ def solve(
     target: Annotated[
         float | None, o.flag("--target", "VALUE", "Find the least budget that reaches this value.")
     ] = None,
+    ratio: Annotated[
+        float | None,
+        typer.Option(
+            "--ratio", "--roas", metavar="R", help="Earn at least R for each unit spent, in all."
+        ),
+    ] = None,
+    explain: Annotated[
+        bool, o.flag("--explain", None, "Say what serving each item that gets nothing would take.")
+    ] = False,
     max_served: o.MaxServed = None,
     *,
     output: o.OutputFlags,
@@ -39,23 +50,30 @@ def solve(
     from sigmodel.files.problem_types import build
     from sigmodel.views.progress import solve_progress
 
-    if penalty is not None and target is not None:
-        raise sm.InputError("give --penalty or --target, not both.")
-    if (penalty, target) != (None, None) and method != "exact":
-        raise sm.InputError("--penalty and --target use the method 'exact'. Leave --method out.")
+    questions = {"--penalty": penalty, "--target": target, "--ratio": ratio}
+    asked = [flag for flag, number in questions.items() if number is not None]
+    if len(asked) > 1:
+        raise sm.InputError(f"give {asked[0]} or {asked[1]}, not both.")
+    if method != "exact" and (exact := asked + ["--explain"] * explain):
+        raise sm.InputError(f"{exact[0]} uses the method 'exact'. Leave --method out.")
     outputs = Outputs(**output, source=file)
     with read(file, outputs, reading) as parts, solve_progress() as progress:
         limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress}
-        result: object
+        result: Any
         if penalty is not None:
             subject = budget_optional(parts, "--penalty", budget, max_served)
             result = sm.solve_penalty(subject, penalty, **limits)
+        elif ratio is not None:
+            subject = budget_optional(parts, "--ratio", budget, max_served)
+            result = sm.solve_ratio(subject, ratio, **limits)
         elif target is not None:
             # The search sets its own budgets, and only compares its answer with this one.
             own = (parts.keys.budget or 0.0) if budget is None else budget
             result = sm.solve_target(knapsack(parts, "--target", own, max_served), target, **limits)
         else:
             result = sm.solve(build(parts, budget=budget, max_served=max_served), method, **limits)
+        if explain:
+            result = sm.explain(result, time_limit=time_limit)
     outputs.deliver(result)
 
 

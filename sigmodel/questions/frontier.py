@@ -31,7 +31,8 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.horizons import item_ranges, items_of, with_budget
+from sigmodel.questions.horizons import item_ranges
+from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.time_limits import TimeLimits
 from sigmodel.solve import solve
 
@@ -199,7 +200,8 @@ def frontier(
     Raises
     ------
     InputError
-        If there is no budget, one is negative or not finite, or a curve fails within the largest.
+        If there is no budget, one is not finite, one is negative while no min is, or a curve
+        fails within the largest.
 
     Examples
     --------
@@ -211,7 +213,8 @@ def frontier(
     >>> [(switch.name, switch.on, switch.at) for switch in result.switches]
     [('item2', True, 10.0), ('item1', True, 20.0)]
     """
-    items, grid = items_of(problem), np.unique(number_list("budgets", budgets)).tolist()
+    items = items_of(problem)
+    grid = np.unique(_numbers(budgets, signed=bool(items.min.min() < 0))).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
     tolerance = stopping_criteria(gap, time_limit).gap
@@ -237,6 +240,14 @@ def frontier(
         text = f"{why} after {len(solutions):,} of {len(grid):,} budgets."
         notes.append(Note(text, Kind.OMITTED))
     return Frontier(items=items, solutions=tuple(solutions), notes=(*notes, *_doubts(solutions)))
+
+
+def _numbers(budgets: ArrayLike, *, signed: bool) -> Floats:
+    """Read the budgets, which may be below 0 only if ``signed``."""
+    with contextlib.suppress(ValueError):
+        if signed and (array := np.asarray(budgets)).dtype.kind in "if":
+            return np.copysign(number_list("budgets", np.abs(array)), array) + 0.0
+    return number_list("budgets", budgets)
 
 
 def _no_worse(solution: Solution, earlier: Solution, gap: float) -> Solution:

@@ -1,42 +1,41 @@
 """How far an amount is worth following when no budget limits it.
 
-Curves are probed at amounts that grow fourfold. Past the last probe a curve that has turned
-concave is taken to stay so.
+With g = weight·f, an enclosure of f and f' on [T, ∞) proves one of these:
+
+- g' ≤ r there, or sup g − r·T ≤ g(p) − r·p at an allowed p ≤ T: at the rate r, no amount past T
+  nets more than some amount up to T.
+- sup g − g(p) ≤ ε: a cap at T costs the item at most ε.
+
+T is sought along a ladder of amounts. `_tail` still reads far values in place of that enclosure.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats
-from sigmodel._common.errors import InputError
-from sigmodel.problems.items import Items, curve_array, item_error
+from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel._common.errors import listed
+from sigmodel._common.notes import Kind, Note
+from sigmodel.problems.items import Items, curve_array, item_error, item_name
 from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.outcome import StoppingCriteria
 
-NEAREST, FARTHEST = 1e-9, 1e100  # the range of amounts and budgets that is searched
-_STEPS = np.geomspace(NEAREST, FARTHEST, 182)
-_FAR = 1e80  # a curve that is level from here to FARTHEST has reached its limit
-_LEVEL = 1e-12  # a change below this share of the value is rounding
-_BENT = 1e-9  # a tangent this share of the value below the chord shows concavity
-
-
-def items_of(problem: Knapsack | Items) -> Items:
-    """Return the items of a question's subject, and refuse any other kind of subject."""
-    if isinstance(problem, Items):
-        return problem
-    if not isinstance(problem, Knapsack):
-        kind = type(problem).__name__
-        raise InputError(f"the problem must be sm.Knapsack or sm.Items, not {kind}.")
-    return problem.items
+NEAREST, FARTHEST = 1e-9, 1e100  # the range of caps and budgets that is tried
+# Fourfold up to any amount that is met in practice, and faster from there.
+_LADDER = np.append(np.geomspace(NEAREST, 1e15, 41), np.geomspace(1e17, FARTHEST, 30))
+_BENT = 1e-9  # a chord this share of the value above the tangent shows that a curve has turned
+_BEYOND = 4  # without a proof, an item is followed this many times past its best rung
+_NAMED_AT_MOST = 5
 
 
-def with_budget(problem: Knapsack | Items, budget: float) -> Knapsack:
-    """Return the same items and constraints under another budget."""
-    if isinstance(problem, Items):
-        return Knapsack(problem, budget)
-    return Knapsack(
-        problem.items, budget, constraints=problem.constraints, max_served=problem.max_served
-    )
+class Caps(NamedTuple):
+    """Upper limits that a search sets itself, and the most that each item can lose by its own."""
+
+    amounts: Floats
+    loss: Floats  # infinite where nothing is proved
 
 
 def item_ranges(problem: Knapsack) -> tuple[Floats, Floats]:
@@ -49,60 +48,96 @@ def item_ranges(problem: Knapsack) -> tuple[Floats, Floats]:
     return items.min, high
 
 
-def paying_limits(items: Items, rate: float) -> Floats:
-    """Return each max or, without one, an amount past which a unit returns less than ``rate``."""
-    limits, pending = np.array(items.max), items.max == np.inf
-    charge = rate * items.cost
-    if (free := pending & (charge == 0) & (items.weight > 0)).any():
+@np.errstate(over="ignore", invalid="ignore")
+def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
+    """Return each max or, without one, an amount past which nothing more is netted at ``rate``.
+
+    Where it can be, a cap is put past the curve's first bend, so that it shows the whole S.
+    """
+    floor, charge = _rung(items, slice(None), 0.0), rate * items.cost
+    caps = np.where(items.max == np.inf, floor, items.max)
+    pending = (items.max == np.inf) & (items.weight != 0)
+    base = items.values(floor)
+    best, best_at = base - charge * floor, floor.copy()
+    for past_bend in True, False:
+        for at, t, value in _climb(items, pending, limits):
+            slope = items.weight[at] * curve_array(items).take(at).slope(t)
+            better = value - charge[at] * t > best[at]
+            best[at[better]], best_at[at[better]] = (value - charge[at] * t)[better], t[better]
+            hopeful = ~(slope > charge[at]) & (t >= best_at[at])
+            if past_bend:
+                rise = value - base[at] - slope * (t - floor[at])
+                hopeful &= (rise > _BENT * np.abs(value)) | (slope < 0)
+            at, t = at[hopeful], t[hopeful]
+            top, steepest = _tail(items, at, t)
+            outbid = (charge[at] > 0) & (top - charge[at] * t <= best[at])
+            done = (steepest <= charge[at]) | outbid
+            caps[at[done]], pending[at[done]] = t[done], False
+    if (free := pending & (charge == 0)).any():
         cause = "spending on it is free, so it needs a max, or the problem a budget."
         raise item_error(items, int(np.argmax(free)), None, cause)
-    floor = np.maximum(items.min, items.min_active)
-    limits[pending] = floor[pending]
-    pending &= items.weight > 0
-    base, pays = curve_array(items).value(items.min), np.zeros(len(items), dtype=bool)
-    for step in _STEPS:
-        at = np.flatnonzero(pending)
-        if not at.size:
-            break
-        curves, t = curve_array(items).take(at), floor[at] + step
-        value, (slope, curvature) = curves.value(t), curves.slope_and_curvature(t)
-        with np.errstate(over="ignore", invalid="ignore"):
-            # A convex curve is never flatter than its chord, even where its curvature underflows.
-            bent = value - base[at] - slope * (t - items.min[at]) > _BENT * np.abs(value)
-            pays[at] = ~(items.weight[at] * slope <= charge[at])
-        done = at[(bent | (curvature < 0)) & ~pays[at]]
-        limits[done], pending[done] = floor[done] + step, False
-        # An item that stops paying unseen, by a kink or in rounding, keeps its last paying probe.
-        limits[at[pays[at]]] = 4 * t[pays[at]]
-    if (endless := pending & pays).any():
+    if (endless := pending & (best_at >= _LADDER[-2])).any():
         cause = (
-            f"a unit never stops returning more than {rate:g}, so it needs a max, or the problem "
-            "a budget."
+            f"as far as it was followed, a unit never stops returning more than {rate:g}, so it "
+            "needs a max, or the problem a budget."
         )
         raise item_error(items, int(np.argmax(endless)), None, cause)
-    return limits
+    caps[pending] = _rung(items, np.flatnonzero(pending), _BEYOND * (best_at - floor)[pending])
+    return Caps(caps, np.where(pending, np.inf, 0.0))
 
 
-def saturation(items: Items, wanted: Bools, share: float) -> tuple[Floats, float]:
-    """Return amounts that leave under ``share`` of each wanted item's gain, and the total left.
+@np.errstate(over="ignore", invalid="ignore")
+def saturating_caps(items: Items, wanted: Bools, share: float, limits: StoppingCriteria) -> Caps:
+    """Return caps that cost each wanted item under ``share`` of its value, or else the least."""
+    caps = _rung(items, slice(None), 0.0)
+    pending, best = wanted & (items.weight != 0), items.values(caps)
+    loss, at = np.where(pending, np.inf, 0.0), np.flatnonzero(pending)
+    if not (bounded := _tail(items, at, _rung(items, at, FARTHEST))[0] < np.inf).all():
+        loss[at[bounded]] = 0.0  # their caps are of no use now, and the others are to blame
+        return Caps(caps, loss)
+    for at, t, value in _climb(items, pending, limits):
+        best[at] = np.fmax(best[at], value)
+        left = np.maximum(_tail(items, at, t)[0] - best[at], 0.0)
+        enough = left <= share * np.abs(best[at])
+        closer = enough | (left < loss[at] / 2)  # a small gain is not worth a far cap
+        caps[at[closer]], loss[at[closer]] = t[closer], left[closer]
+        pending[at[enough]] = False
+    return Caps(caps, loss)
 
-    The total is infinite if some curve shows no limit.
-    """
-    amounts = np.maximum(items.min, items.min_active)
-    at = np.flatnonzero(wanted & (items.weight > 0))
-    curves, floor = curve_array(items).take(at), amounts[at]
-    base, earlier, top = (curves.value(floor + step) for step in (0.0, _FAR, FARTHEST))
-    with np.errstate(invalid="ignore"):
-        if not (top - earlier <= _LEVEL * np.abs(top)).all():
-            return amounts, np.inf
-    left, pending = top - base, np.arange(len(at))
-    for step in _STEPS:
-        pending = pending[left[pending] > share * (top - base)[pending]]
-        if not pending.size:
-            break
-        amounts[at[pending]] = floor[pending] + step
-        left[pending] = top[pending] - curves.take(pending).value(amounts[at[pending]])
-    total = float(items.weight[at] @ np.maximum(left, 0.0))
-    return amounts, total if np.isfinite(total) and (
-        left >= -_LEVEL * np.abs(top)
-    ).all() else np.inf
+
+def unproved_tails(items: Items, caps: Caps) -> tuple[Note, ...]:
+    """Ask for a max on each item of which nothing is proved past its cap."""
+    names = [item_name(items, i) for i in np.flatnonzero(caps.loss == np.inf).tolist()]
+    if not names:
+        return ()
+    text = (
+        f"No limit is proved on what {listed([repr(name) for name in names], _NAMED_AT_MOST)} can "
+        f"earn at large amounts, so there is no bound. Give {'each' if names[1:] else 'it'} a max."
+    )
+    return (Note(text, Kind.UNPROVED, None if names[1:] else names[0]),)
+
+
+def _rung(items: Items, at: Ints | slice, above: Floats | float) -> Floats:
+    """Return the least allowed amounts that are this far above the least positive ones."""
+    t, step = np.maximum(items.min[at], items.min_active[at]) + above, items.step[at]
+    return np.where(step > 0, np.ceil(t / np.where(step > 0, step, 1.0)) * step, t)
+
+
+def _climb(
+    items: Items, pending: Bools, limits: StoppingCriteria
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Yield the items still pending, their amounts and their values, rung by rung."""
+    for above in _LADDER:
+        if limits.overdue or not (at := np.flatnonzero(pending)).size:
+            return
+        t = _rung(items, at, above)
+        yield at, t, items.weight[at] * curve_array(items).take(at).value(t)
+
+
+def _tail(items: Items, at: Ints, start: Floats) -> tuple[Floats, Floats]:
+    """Return the most of g and g' over [start, ∞), as read at far amounts. This is no proof."""
+    curves, weight = curve_array(items).take(at), items.weight[at]
+    t = np.array(np.broadcast_arrays(start, 1e80, FARTHEST))
+    value, slope = weight * curves.value(t), weight * curves.slope(t)
+    level = value[2] - value[1] <= 1e-12 * np.abs(value[2])
+    return np.where(level, value.max(axis=0), np.inf), slope.max(axis=0) + 1e-300

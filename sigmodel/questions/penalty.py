@@ -1,7 +1,8 @@
 """What is worth buying at a price: maximise Σ weight·f(t) − rate·Σ cost·t.
 
 Without the budget and the constraints this separates by item. That is a relaxation, so its
-optimum is the answer whenever it is feasible.
+optimum is the answer whenever it is feasible. For rising S-curves it is Lemma 1. Any other problem
+goes to the exact engines with the penalty in its objective.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import dataclasses
 import math
 import time
 
+from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import non_negative
 from sigmodel._common.notes import Kind, Note, without
 from sigmodel._common.summary import cell_text
@@ -33,7 +35,8 @@ from sigmodel.questions.goal_solutions import (
     PenaltySolution,
     fields_of,
 )
-from sigmodel.questions.horizons import items_of, paying_limits
+from sigmodel.questions.horizons import paying_caps, unproved_tails
+from sigmodel.questions.subjects import summed_items
 from sigmodel.solvers.budget.penalty import each_alone, within_budget
 from sigmodel.solvers.engines import solve_exactly
 
@@ -51,8 +54,8 @@ def solve_penalty(
 ) -> PenaltySolution:
     """Spend only where it returns more than ``rate`` a unit: maximise value − rate·spend.
 
-    This is Lemma 1 for each item. Where that plan breaks the budget or a constraint, the exact
-    method finds the best one that keeps them.
+    The curves may have any shape. An item with no max and no budget is capped where it is proved
+    to stop paying. Without that proof the plan is ``feasible``, and a note asks for a max.
 
     Parameters
     ----------
@@ -82,12 +85,17 @@ def solve_penalty(
     optimal 5.2467 [0.   6.44 5.48]
     """
     started = time.perf_counter()
-    items, rate = items_of(problem), non_negative("the penalty rate", rate)
+    items, rate = summed_items(problem, "a penalty"), non_negative("the penalty rate", rate)
     limits = stopping_criteria(gap, time_limit, progress)
-    stated = problem
+    stated, doubts = problem, None
     if isinstance(problem, Items):
-        problem = Knapsack(derive(items, max=paying_limits(items, rate)))
+        caps = paying_caps(items, rate, limits)
+        problem, doubts = Knapsack(derive(items, max=caps.amounts)), unproved_tails(items, caps)
     outcome = _penalised(problem, rate, limits)
+    if doubts and outcome.amounts is not None:
+        ended = Stop.TIME_LIMIT if limits.expired else Stop.FINISHED
+        stop = ended if outcome.stop is Stop.GAP_CLOSED else outcome.stop
+        outcome = dataclasses.replace(outcome, stop=stop, bound=None, notes=doubts)
     solution = checked(
         problem, outcome, method="exact", gap=limits.gap, started=started, stated=stated
     )
@@ -105,27 +113,36 @@ def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outc
     """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
     if standard_form(problem).shortfall:
         return shortfall_outcome(problem)
-    alone = each_alone(problem, rate)
-    assert alone.amounts is not None
-    if violation(problem, alone.amounts) is None and _has_slack(problem, alone):
-        return alone
-    if standard_form(problem).has_side_constraints:
-        return _constrained(problem, rate, limits)
-    from sigmodel.curves.curve import as_curve, kernel_of
+    if _has_rising_s_curves(problem):
+        alone = each_alone(problem, rate)
+        assert alone.amounts is not None
+        if violation(problem, alone.amounts) is None and _has_slack(problem, alone):
+            return alone
+        if not standard_form(problem).has_side_constraints:
+            from sigmodel.curves.curve import as_curve, kernel_of
 
-    return within_budget(problem, rate, kernel_of(as_curve("t")), limits)
+            outcome = within_budget(problem, rate, kernel_of(as_curve("t")), limits)
+            if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, limits.gap):
+                return outcome
+    return _by_engines(problem, rate, limits)
 
 
-def _constrained(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
-    model = model_of(problem, rate)
+def _has_rising_s_curves(problem: Knapsack) -> bool:
+    items, segments = problem.items, standard_form(problem).shapes.segments
+    plain = all_equal(items.step, 0) and min(items.weight.min(), items.min.min()) >= 0
+    return plain and segments.inflections() is not None
+
+
+def _by_engines(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
+    model, items = model_of(problem, rate), problem.items
 
     def attempt(gap: float) -> tuple[Outcome, float, float]:
         """Return the outcome, its value and its net value."""
         outcome = solve_exactly(model, dataclasses.replace(limits, gap=gap))
         if outcome.amounts is None or outcome.bound is None:
             return dataclasses.replace(outcome, bound=None), math.nan, math.nan
-        value = float(problem.items.values(outcome.amounts).sum())
-        charged = rate * spend(problem.items, outcome.amounts)
+        value = float(items.values(outcome.amounts).sum())
+        charged = rate * spend(items, outcome.amounts)
         return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
 
     outcome, value, net = attempt(limits.gap)
@@ -139,6 +156,12 @@ def _constrained(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Ou
         if finer.stop is Stop.GAP_CLOSED or finer_net > net:
             return finer
     return outcome
+
+
+def _is_closed(problem: Knapsack, outcome: Outcome, gap: float) -> bool:
+    assert outcome.amounts is not None
+    assert outcome.bound is not None
+    return relative_gap(float(problem.items.values(outcome.amounts).sum()), outcome.bound) <= gap
 
 
 def _has_slack(problem: Knapsack, outcome: Outcome) -> bool:

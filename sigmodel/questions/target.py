@@ -13,7 +13,7 @@ from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked
 from sigmodel.problems.items import Items
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, spend
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -29,7 +29,7 @@ from sigmodel.questions.goal_solutions import (
     fields_of,
     relative_excess,
 )
-from sigmodel.questions.horizons import items_of, with_budget
+from sigmodel.questions.subjects import summed_items, with_budget
 from sigmodel.questions.target_search import Found, least_budget
 
 
@@ -77,7 +77,7 @@ def solve_target(
     <TargetSolution: infeasible: no budget reaches 20; the most is 14>
     """
     started = time.perf_counter()
-    items_of(problem)
+    summed_items(problem, "a target")
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and abs(value) <= 1e308):
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
@@ -99,7 +99,7 @@ def _checked_as_stated(
     if plan.has_plan:
         notes = tuple(note for note in as_notes(plan.notes) if note.kind is Kind.UNPROVED)
         outcome = Outcome(plan.amounts, found.stop, plan.bound, plan.shadow_price, notes=notes)
-        budget = max(plan.spent, 0.0)
+        budget = max(plan.spent, spend(plan.problem.items, plan.problem.items.min))
     else:
         from sigmodel.solvers.conflict import no_plan
 
@@ -121,14 +121,14 @@ def _miss(plan: Solution, found: Found) -> dict[str, Any]:
     bound = max(found.value_bound, plan.value) if found.value_bound < math.inf else None
     stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
     text = f"This plan spends {cell_text(plan.spent)}. Much less may earn nearly as much."
-    notes = (*plan.notes, Note(text)) if stop is Stop.NO_PLAN else plan.notes
+    notes = (*plan.notes, Note(text)) if stop is Stop.NO_PLAN else (*plan.notes, *found.doubts)
     return {"status": Status.INFEASIBLE, "stop": stop, "bound": bound, "notes": notes}
 
 
 def _verdict(problem: Knapsack | Items, plan: Solution, found: Found, gap: float) -> dict[str, Any]:
     """Return the fields in which a reached target differs from the plan's own solution."""
     notes, own = plan.notes, problem.budget if isinstance(problem, Knapsack) else None
-    if own and plan.spent > own * (1 + gap):
+    if own and plan.spent > own + gap * abs(own):
         extra = cell_text(plan.spent - own)
         notes = (*notes, Note(f"That is {extra} more than the budget of {cell_text(own)}."))
     if plan.status is Status.OPTIMAL and relative_excess(plan.spent, found.lower) <= gap:

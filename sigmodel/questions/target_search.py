@@ -1,30 +1,39 @@
 """The least budget that reaches a value, by a root search on certified solves.
 
 The optimum never falls as the budget grows. So a plan that reaches the target bounds the least
-budget from above, and a budget whose *bound* is under the target bounds it from below.
+budget from above, and a budget whose *bound* is under the target bounds it from below. Neither
+depends on the curves' shapes.
+
+Under side constraints each solve is a MILP. Once a plan gives the scale, one model does the rest:
+minimise the spend, with the target as a row.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from sigmodel._common.notes import Note
-from sigmodel.model.check import violation
-from sigmodel.model.model import model_of
+from sigmodel.model.check import checked, violation
+from sigmodel.model.model import Objective, model_of
 from sigmodel.problems.items import Items, derive
-from sigmodel.problems.knapsack import Knapsack, spend, standard_form
-from sigmodel.problems.outcome import SMALLEST_GAP, Status, Stop, StoppingCriteria
+from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.outcome import SMALLEST_GAP, Halt, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.horizons import FARTHEST, NEAREST, items_of, saturation, with_budget
+from sigmodel.questions.horizons import FARTHEST, NEAREST, saturating_caps, unproved_tails
+from sigmodel.questions.subjects import items_of, needs_milp, with_budget
 from sigmodel.solve import solve
+from sigmodel.solvers.engines import solve_exactly
 
 _MAX_ROUNDS = 400  # of root finding; bisection alone needs far fewer
 _MAX_GROWTH = 1e4  # the most that one step multiplies the budget by
 _WIDE = 16  # a bracket with high/low above this is bisected on a log scale
+_WIDEST = 1e3  # the most high/low at which the one model is well enough scaled
+_FAR = 1e15  # past this budget, a solve that rounding stalls ends the search for a plan
 _MAX_SHRINK = 1e3  # the most that such a step divides the budget by
 _HALVED = 0.51  # a step makes progress if it leaves this share of the bracket,
 _CLOSER = 0.25  # or this share of the distance to the target
@@ -47,11 +56,7 @@ class Found:
     value_bound: float  # no budget earns more
     stop: Stop
     conflict: tuple[Note, ...] = ()  # limits that cannot all hold at any budget
-
-
-class _Halt(Exception):
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
+    doubts: tuple[Note, ...] = ()  # why there is no bound on the value
 
 
 def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCriteria) -> Found:
@@ -59,7 +64,7 @@ def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCrite
     search = _Search(problem, target, limits)
     try:
         stop = search.run()
-    except _Halt as halt:
+    except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
         if search.most_valuable is None:
@@ -68,7 +73,7 @@ def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCrite
     best = search.cheapest or search.most_valuable
     assert best is not None
     lower = min(search.lower, search.upper)
-    return Found(best, lower, search.value_bound, stop, search.conflict)
+    return Found(best, lower, search.value_bound, stop, search.conflict, search.doubts)
 
 
 class _Search:
@@ -76,7 +81,9 @@ class _Search:
         self.problem, self.items = problem, items_of(problem)
         self.target, self.limits = target, limits
         self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved
-        self.value_bound = math.inf
+        self.origin = min(self.lower, 0.0)  # from which budgets are grown and shrunk by factors
+        self.value_bound = self.relaxed_value = math.inf
+        self.doubts: tuple[Note, ...] = ()
         self.cheapest: Solution | None = None
         self.most_valuable: Solution | None = None
         self.conflict: tuple[Note, ...] = ()
@@ -98,37 +105,79 @@ class _Search:
             self._find_value_bound()
         if self.value_bound < self.target:
             self.lower = math.inf
-            self._grow(self.value_bound - self.limits.gap * abs(self.value_bound))
+            self._grow(_less(min(self.value_bound, self.relaxed_value), self.limits.gap))
             return Stop.NO_PLAN
         if not self._grow(self.target):
             return Stop.NO_PLAN if self.lower == math.inf else Stop.STALLED
+        if needs_milp(self.problem):
+            self._minimise_spend()
         self._narrow(last)
         self._prove()
         return Stop.GAP_CLOSED
 
     def _grow(self, enough: float) -> bool:
         """Raise the budget until some plan earns ``enough``. Return whether one does."""
-        budget, factor = max(self.missed, NEAREST), 2.0
+        budget, factor = max(self.missed - self.origin, NEAREST), 2.0
         while self.most_valuable is None or not self.most_valuable.value >= enough:
             if budget >= FARTHEST or self.value_bound == -math.inf:
                 return False
             budget, factor = min(budget * factor, FARTHEST), min(factor * 2, _MAX_GROWTH)
-            self._probe(budget)
-        return True
+            if self._probe(self.origin + budget).stop is Stop.STALLED and budget > _FAR:
+                break
+        return self.most_valuable is not None and self.most_valuable.value >= enough
+
+    def _minimise_spend(self) -> None:
+        """Close the bracket from both sides, by the model with the target as a row."""
+        from sigmodel.questions.floors import with_floor
+
+        while self.upper - self.origin > _WIDEST * max(self.missed - self.origin, NEAREST):
+            self._probe(self._between(self.missed, self.upper))
+        items, gap, started = self.items, self.limits.gap, time.perf_counter()
+        if self.missed >= _less(self.upper, _CLOSED * gap):
+            return
+        assert self.cheapest is not None
+        nothing, problem = np.zeros(len(items)), with_budget(self.problem, self.upper)
+        model = dataclasses.replace(
+            with_floor(model_of(problem), nothing, self.target, "the target"),
+            objective=Objective(-items.cost, nothing),
+            starts=(self.cheapest.amounts,),
+        )
+        outcome = solve_exactly(model, StoppingCriteria(gap / 2, self.limits.share(0.5)))
+        if outcome.amounts is not None and outcome.bound is not None:
+            self.lower = max(self.lower, -outcome.bound)
+            self.missed = max(self.missed, self.lower)
+        if outcome.amounts is not None:
+            claim = dataclasses.replace(outcome, bound=None, price=None)
+            self._keep(checked(problem, claim, method="exact", gap=gap, started=started))
+        if outcome.stop is Stop.INTERRUPTED:
+            raise Halt(Stop.INTERRUPTED)
+        if outcome.amounts is not None and (spent := spend(items, outcome.amounts)) < self.upper:
+            # The plan missed the target by rounding, which a little more budget makes up.
+            self._solve(with_budget(self.problem, _less(spent, -gap / 4)), gap / 4)
+
+    def _between(self, low: float, high: float) -> float:
+        """Bisect a bracket, on a log scale if it is wide."""
+        low, high = low - self.origin, high - self.origin
+        if high <= _WIDE * low:
+            return self.origin + (low + high) / 2
+        return self.origin + max(math.sqrt(low) * math.sqrt(high), high / _MAX_SHRINK)
 
     def _narrow(self, last: Solution) -> None:
         """Newton steps on the shadow price, with bisection wherever they fail to make headway."""
         gap, stalls = self.limits.gap, 0
         for _ in range(_MAX_ROUNDS):
             low, high = self.missed, self.upper
-            if low >= high * (1 - _CLOSED * gap):
+            if low >= _less(high, _CLOSED * gap):
                 return
             budget, miss = self._newton(last), abs(last.value - self.target)
-            if not low < budget <= high * (1 + gap) or stalls > 1:
-                budget, stalls = (low + high) / 2, 0
-                if high > _WIDE * low:
-                    budget = max(math.sqrt(low) * math.sqrt(high), high / _MAX_SHRINK)
-            last = self._probe(min(budget, high * (1 - _LEAST_STEP * gap)))
+            if not low < budget <= _less(high, -gap) or stalls > 1:
+                budget, stalls = self._between(low, high), 0
+            budget = min(budget, _less(high, _LEAST_STEP * gap), math.nextafter(high, -math.inf))
+            if high == 0:  # no share of 0 is a step
+                budget = min(budget, low * SMALLEST_GAP)
+            if budget <= low:
+                return
+            last = self._probe(budget)
             halved = self.upper - self.missed <= _HALVED * (high - low)
             stalls += not (halved or abs(last.value - self.target) < _CLOSER * miss)
 
@@ -137,31 +186,33 @@ class _Search:
         if budget is None or not last.has_plan:
             return math.nan
         step = (self.target - last.value) / price if price else -math.inf
-        guess = (last.spent + step) * (1 + _OVERSHOOT * self.limits.gap)
+        guess = _less(last.spent + step, -_OVERSHOOT * self.limits.gap)
         if last.value < self.target:
             return guess
-        if last.spent < budget * (1 - self.limits.gap):
+        if last.spent < _less(budget, self.limits.gap):
             return last.spent
         # The optimum jumps where the minimum buys of these items come within reach.
-        buys = np.maximum(items.min, items.min_active * (last.amounts > 0))
-        return max(guess, spend(items, buys))
+        buys = np.where(items.min_active * last.amounts > 0, items.min_active, -np.inf)
+        buys = np.maximum(items.min, buys)
+        return float(np.fmax(guess, spend(items, buys)))
 
     def _prove(self) -> None:
         """Step down to a budget that is proved too small, and tighten the plan's own bound."""
         step = _FIRST_STEP * self.limits.gap
-        while (budget := self.upper * (1 - step)) > self.lower and self.lower < self.missed:
+        while self.lower < self.missed and self.lower < (budget := _less(self.upper, step)) != 0:
             self._probe(budget)
             step *= _STEP_GROWTH
         best = self.cheapest
         if best is not None and (best.gap is None or best.gap > self.limits.gap):
-            bound = self._solve(with_budget(self.problem, best.spent), self.limits.gap / 4).bound
-            if self.cheapest is best and bound is not None:  # its plan fell just short
-                self.cheapest = dataclasses.replace(best, bound=max(bound, best.value))
+            again = self._solve(with_budget(self.problem, best.spent), self.limits.gap / 4)
+            if self.cheapest is best and again.bound is not None:  # its plan fell just short
+                bound, price = max(again.bound, best.value), again.shadow_price
+                self.cheapest = dataclasses.replace(best, bound=bound, shadow_price=price)
 
     def _probe(self, budget: float) -> Solution:
         """Solve at one budget, finely enough to tell whether it reaches the target."""
         problem, gap = with_budget(self.problem, budget), self.limits.gap
-        if standard_form(problem).has_side_constraints:
+        if needs_milp(problem):
             gap = max(gap, _ROUGH_GAP)
         while True:
             solution = self._solve(problem, gap)
@@ -181,9 +232,9 @@ class _Search:
         solution = self._timed(problem, gap)
         self._keep(solution)
         if solution.stop is Stop.INTERRUPTED or self.limits.expired:
-            raise _Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
+            raise Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
         if solution.status is Status.INFEASIBLE and solution.has_plan:
-            raise _Halt(Stop.STALLED)  # a plan that the checker refused says nothing of its budget
+            raise Halt(Stop.STALLED)  # a plan that the checker refused says nothing of its budget
         return solution
 
     def _timed(self, problem: Knapsack, gap: float) -> Solution:
@@ -197,7 +248,7 @@ class _Search:
             return
         if self.most_valuable is None or not self.most_valuable.value >= solution.value:
             self.most_valuable = solution
-        if solution.value >= self.target and solution.spent <= self.upper * (1 + _TIE):
+        if solution.value >= self.target and solution.spent <= _less(self.upper, -_TIE):
             self.cheapest = solution
 
     def _find_conflict(self, problem: Knapsack) -> bool:
@@ -220,27 +271,34 @@ class _Search:
             unlimited = implied == np.inf
             holds_one = abs(rows.matrix) @ unlimited.astype(float) > 0
             kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
-            caps = np.maximum(implied, np.where(caps > 0, items.min_active, 0.0))
+            caps = np.maximum(implied, np.where(caps > 0, items.min_active, items.min))
         # The tails take a quarter of the gap, and the relaxation half.
-        amounts, left = saturation(items, caps == np.inf, self.limits.gap / 4)
-        if left == math.inf:
-            return
+        tails = saturating_caps(items, caps == np.inf, self.limits.gap / 4, self.limits)
         if self.limits.expired:
-            raise _Halt(Stop.TIME_LIMIT)
-        caps = np.where(caps == np.inf, amounts, caps)
-        budget = None if standard_form(free).has_side_constraints else spend(items, caps)
-        relaxed = Knapsack(
-            derive(items, max=caps), budget, constraints=kept, max_served=free.max_served
+            raise Halt(Stop.TIME_LIMIT)
+        if (left := float(tails.loss.sum())) == math.inf:
+            self.doubts = unproved_tails(items, tails)
+            return
+        caps = np.where(caps == np.inf, tails.amounts, caps)
+        budget = None if needs_milp(free) else spend(items, caps)
+        relaxed = dataclasses.replace(
+            free, items=derive(items, max=caps), budget=budget, constraints=kept
         )
         most = self._timed(relaxed, self.limits.gap / 2)
         if most.stop is Stop.INTERRUPTED:
-            raise _Halt(Stop.INTERRUPTED)
+            raise Halt(Stop.INTERRUPTED)
         if most.stop is Stop.NO_PLAN:
             self.value_bound, self.most_valuable = -math.inf, most
         elif most.bound is not None:
             self.value_bound = most.bound + left
+            self.relaxed_value = most.value
         if most.status is not Status.INFEASIBLE:
             problem = with_budget(self.problem, most.spent)
             if violation(problem, most.amounts) is None:
                 bound = None if self.value_bound == math.inf else self.value_bound
                 self._keep(dataclasses.replace(most, problem=problem, bound=bound))
+
+
+def _less(number: float, share: float) -> float:
+    """Return a number less this share of its size."""
+    return number * (1 - share if number > 0 else 1 + share)

@@ -56,6 +56,19 @@ def test_penalty_needs_no_budget(run):
     assert run("solve one.csv --penalty 0.09 --budget 7 --json").json["spent"] == pytest.approx(7)
 
 
+@pytest.mark.parametrize("flag", ["--ratio", "--roas"])
+def test_ratio_needs_no_budget(run, flag):
+    Path("one.csv").write_text("name,curve\nx,sqrt(t)\n")
+    assert run(f"solve one.csv {flag} 0.25 --json").json["spent"] == pytest.approx(16, rel=1e-5)
+    assert run(f"solve one.csv {flag} 0.25 --budget 9 --json").json["value"] == pytest.approx(3)
+
+
+def test_explain_lists_the_items_that_get_nothing(run):
+    document = run("solve example6.toml --explain --json").json
+    idle = [item["name"] for item in document["items"] if item["amount"] == 0]
+    assert [entry["name"] for entry in document["unserved"]] == idle != []
+
+
 def test_target_needs_no_budget(run):
     ran = run("solve example6.csv --target 31.92065 --json")
     assert ran.status == 0

@@ -1,0 +1,208 @@
+"""What it would take to serve each item that gets nothing, found by solving again.
+
+Let V be the optimum. A plan that gives the item t, and earns V − L in all, would tie at the weight
+
+    w + L / (f(t) − f(0)).
+
+The least of these over all plans is the entry weight. Dinkelbach's iteration finds it: solve at
+that weight, and if the item then earns more than a tie, take that plan's weight in turn.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
+from sigmodel.problems.items import curve_array, derive, item_name
+from sigmodel.problems.knapsack import standard_form
+from sigmodel.problems.outcome import (
+    DEFAULT_TIME_LIMIT,
+    Halt,
+    Status,
+    Stop,
+    StoppingCriteria,
+    stopping_criteria,
+)
+from sigmodel.problems.reasons import Unserved
+from sigmodel.problems.solution import Solution
+from sigmodel.questions.goal_solutions import PenaltySolution
+from sigmodel.questions.horizons import item_ranges
+from sigmodel.questions.penalty import solve_penalty
+from sigmodel.questions.subjects import summed_items
+from sigmodel.solve import solve
+
+_Solution = TypeVar("_Solution", bound=Solution)
+
+_GAP = 1e-8  # a loss is the difference of two optima, so each needs more digits than it
+_SMALL_SHARE = 0.01  # of its range: what counts as serving an item whose curve starts concave
+_SETTLED = 1e-5  # an entry weight is final once it moves by less than this share
+_MOST_ROUNDS = 30  # an item that enters by an infinitesimal amount only halves its error in each
+_TIME_SHARE = 0.5  # of the time left, for one solve
+
+
+def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> _Solution:
+    """Say for each item that gets nothing what serving it would cost, and when it would enter.
+
+    Serving an item means giving it at least its ``min_active``, or else enough to pass the convex
+    start of its curve, or else one step or 1% of its range. A penalty is explained by its net
+    value, and a target or a ratio by the value within the budget of ``solution.problem``.
+
+    Parameters
+    ----------
+    solution
+        A feasible plan from `solve`, `solve_penalty`, `solve_target` or `solve_ratio`.
+    time_limit
+        In seconds, for all the solves; None for no limit. Items not reached by then, or by Ctrl-C,
+        are left out with a note.
+
+    Returns
+    -------
+    Solution
+        The same result, with an entry in ``unserved`` for each such item.
+
+    Raises
+    ------
+    InputError
+        If the argument is not the solution of a knapsack.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
+    >>> (entry,) = explain(sm.solve(sm.Knapsack(items, budget=10))).unserved
+    >>> entry.name, entry.amount, round(entry.loss, 2), round(entry.entry_weight, 2)
+    ('item1', 5.0, 2.39, 6.09)
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"explain takes the solution of a knapsack, not {type(solution).__name__}."
+        )
+    summed_items(solution.problem, "explain")
+    limits, entries = stopping_criteria(_GAP, time_limit), []
+    if solution.status is Status.INFEASIBLE:
+        return replace(solution, unserved=())
+    idle = np.flatnonzero(solution.amounts == 0).tolist()
+    with suppress(Halt, KeyboardInterrupt):
+        trials = _Trials(solution, limits)
+        for position in idle:
+            entries.append(trials.unserved(position))
+    notes = solution.notes
+    if len(entries) < len(idle):
+        why = "Out of time" if limits.expired else "Interrupted"
+        text = f"{why} after explaining {len(entries):,} of {len(idle):,} items that get nothing."
+        notes = (*notes, Note(text, Kind.OMITTED))
+    elif not idle and solution.unserved is None:
+        notes = (*notes, Note("Every item gets something, so none needs explaining."))
+    return replace(solution, unserved=tuple(entries), notes=notes)
+
+
+class _Trials:
+    """Solves of one problem with a limit or a weight changed."""
+
+    def __init__(self, solution: Solution, limits: StoppingCriteria) -> None:
+        self.solution, self.limits = solution, limits
+        self.problem, self.items = solution.problem, solution.problem.items
+        self.rate = solution.rate if isinstance(solution, PenaltySolution) else None
+        self.reach = item_ranges(self.problem)[1]
+        self.proved = True
+
+    def unserved(self, i: int) -> Unserved:
+        items, self.proved = self.items, True
+        name, weight, amount = item_name(items, i), float(items.weight[i]), self._least_served(i)
+        if not 0 < amount <= items.max[i]:
+            return Unserved(name, weight, amount, math.inf, None, proved=True)
+        served = self._solve(i, min=amount)
+        if served.status is Status.INFEASIBLE:
+            loss = math.inf if served.stop is Stop.NO_PLAN else None
+        else:
+            loss = max(self._net(self.solution) - self._net(served), 0.0)
+        entry = self._entry_weight(i, served)
+        proved = self.proved and self.solution.status is Status.OPTIMAL
+        return Unserved(name, weight, amount, loss, entry, proved)
+
+    def _least_served(self, i: int) -> float:
+        items, segments = self.items, standard_form(self.problem).shapes.segments
+        if items.min_active[i] > 0:
+            amount = float(items.min_active[i])
+        else:
+            reach = self.reach[i] if items.weight[i] else self._affordable(i)
+            own = (segments.item == i) & (segments.right > 0)
+            concave = segments.left[own & segments.concave]
+            turn = concave[0] if concave.size else segments.right[own].max(initial=0.0)
+            amount = float(turn if turn > 0 else 0.0 if items.step[i] else _SMALL_SHARE * reach)
+        if step := float(items.step[i]):
+            most = math.floor(self.reach[i] / step) if not items.min_active[i] else math.inf
+            return max(min(math.ceil(amount / step), most), 1) * step
+        return amount
+
+    def _affordable(self, i: int) -> float:
+        form, cost = standard_form(self.problem), self.items.cost[i]
+        return float(min(form.implied_max[i], form.residual_budget / cost if cost else math.inf))
+
+    def _entry_weight(self, i: int, served: Solution) -> float | None:
+        own, curve = float(self.items.weight[i]), curve_array(self.items).take(np.array([i]))
+        base, optimum = curve.value(np.zeros(1))[0], self._net(self.solution)
+
+        def tie(plan: Solution, weight: float) -> float | None:
+            """Return the weight at which a plan, found at ``weight``, ties with the optimum."""
+            lift = curve.value(plan.amounts[[i]])[0] - base
+            if plan.status is Status.INFEASIBLE or not lift > 0:
+                return None
+            return float(weight + (optimum + (weight - own) * base - self._net(plan)) / lift)
+
+        weight = tie(served, own)
+        if weight is None and served.stop is Stop.NO_PLAN and not self.items.min_active[i]:
+            weight = tie(self._solve(i, min=_SMALL_SHARE * self._least_served(i)), own)
+        if weight is None:
+            return None
+        weight = min(weight, self._marginal_weight(i))
+        for _ in range(_MOST_ROUNDS):
+            lower = tie(self._solve(i, weight=weight), weight)
+            if lower is None or lower >= weight - _SETTLED * abs(weight):
+                break
+            weight = lower
+        return max(weight, own)
+
+    def _marginal_weight(self, i: int) -> float:
+        """Return the weight at which the first unit pays the budget's price, if that decides."""
+        items, price = self.items, self.solution.shadow_price
+        slope = curve_array(items).take(np.array([i])).slope(np.zeros(1))[0]
+        plain = not (standard_form(self.problem).has_side_constraints or items.step.any())
+        if not (plain and type(self.solution) in (Solution, PenaltySolution) and slope > 0):
+            return math.inf
+        # A price holds as the budget falls too only if some item lies strictly within its limits.
+        amounts = self.solution.amounts
+        inside = (amounts > items.min) & (amounts < items.max)
+        with np.errstate(all="ignore"):
+            ahead = items.weight * curve_array(items).slope(amounts * (1 - 1e-6)) / items.cost
+        paid = (price or 0.0) + (self.rate or 0.0)
+        if not np.isclose(ahead[inside], paid, rtol=1e-4, atol=0).any():
+            return math.inf
+        return float(paid * items.cost[i] / slope)
+
+    def _solve(self, i: int, **cells: float) -> Solution:
+        if self.limits.expired:
+            raise Halt(Stop.TIME_LIMIT)
+        columns = {key: np.array(getattr(self.items, key)) for key in cells}
+        for key, cell in cells.items():
+            columns[key][i] = cell
+        problem = replace(self.problem, items=derive(self.items, **columns))
+        seconds = _TIME_SHARE * self.limits.seconds_left
+        if self.rate is None:
+            result = solve(problem, gap=_GAP, time_limit=seconds)
+        else:
+            result = solve_penalty(problem, self.rate, gap=_GAP, time_limit=seconds)
+        if result.stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        gap = result.gap
+        self.proved &= result.stop is Stop.NO_PLAN or (gap is not None and gap <= _SETTLED / 10)
+        return result
+
+    def _net(self, plan: Solution) -> float:
+        return plan.value - (self.rate or 0.0) * plan.spent

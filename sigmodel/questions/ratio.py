@@ -1,0 +1,170 @@
+"""The most value at a floor on the return: maximise Σ weight·f(t), at least ratio·Σ cost·t."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from sigmodel._common.errors import ItemError, non_negative
+from sigmodel._common.notes import Kind, Note, as_notes, without
+from sigmodel._common.summary import cell_text
+from sigmodel.model.check import checked, violation
+from sigmodel.model.model import model_of
+from sigmodel.model.prices import row_duals
+from sigmodel.problems.items import Items
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
+from sigmodel.problems.outcome import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    Outcome,
+    Progress,
+    Status,
+    Stop,
+    StoppingCriteria,
+    stopping_criteria,
+)
+from sigmodel.problems.solution import Solution
+from sigmodel.questions.goal_solutions import RatioSolution, fields_of
+from sigmodel.questions.penalty import solve_penalty
+from sigmodel.questions.ratio_search import most_value, ratio_label, ratio_model
+from sigmodel.questions.subjects import summed_items, with_budget
+
+_RATES = (0.5, 0.9, 0.999)  # shares of the ratio, tried in turn as a penalty that limits the spend
+_MARGIN = 1e-9  # relative, on that limit
+_BINDING = 1e-9  # a budget binds if less than this share of it is left
+
+
+def solve_ratio(
+    problem: Knapsack | Items,
+    ratio: float,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: Progress | None = None,
+) -> RatioSolution:
+    """Find the most value among the plans that earn at least ``ratio`` for each unit spent.
+
+    The floor is on the plan as a whole, as a target for the return on advertising spend is. For a
+    floor on what the last unit returns, use `solve_penalty`.
+
+    Parameters
+    ----------
+    problem
+        A `Knapsack`, whose budget and constraints are kept, or `Items` where there is no budget.
+    ratio
+        The plan keeps value ≥ ratio·spend.
+    gap, time_limit, progress
+        As for `solve`.
+
+    Returns
+    -------
+    RatioSolution
+        The plan, with a bound on the value of every plan that keeps the ratio.
+
+    Raises
+    ------
+    InputError
+        If the ratio is negative or not finite, or neither it nor anything else limits an item.
+
+    Examples
+    --------
+    >>> import sigmodel as sm
+    >>> items = sm.Items("logistic", a=[1, 2, 1], b=[5, 10, 3], weight=[2, 5, 7])
+    >>> best = solve_ratio(items, 0.9)
+    >>> print(best.status, round(best.value, 3), round(best.achieved_ratio, 3))
+    optimal 11.565 0.9
+    """
+    started = time.perf_counter()
+    items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
+    limits = stopping_criteria(gap, time_limit, progress)
+    outcome = _outcome(problem, items, ratio, limits)
+    if isinstance(problem, Knapsack):
+        solved = problem
+    else:
+        spent = spend(items, items.min if outcome.amounts is None else outcome.amounts)
+        solved = with_budget(items, spent)
+    plan = checked(solved, outcome, method="exact", gap=limits.gap, started=started, stated=problem)
+    plan = _held_to_ratio(plan, problem, ratio) if plan.has_plan else plan
+    fields = fields_of(plan, seconds=time.perf_counter() - started)
+    return RatioSolution(**fields, ratio=ratio, budgeted=isinstance(problem, Knapsack))
+
+
+def _outcome(
+    problem: Knapsack | Items, items: Items, ratio: float, limits: StoppingCriteria
+) -> Outcome:
+    doubts: tuple[Note, ...] = ()
+    if isinstance(problem, Knapsack) and problem.budget is not None:
+        return _explained(most_value(problem, ratio, problem.budget, limits), ratio)
+    high = items.max if isinstance(problem, Items) else standard_form(problem).implied_max
+    if high.max() < np.inf:
+        budget = spend(items, high)
+    else:
+        budget, doubts = _most_spend(items, ratio, limits)
+    budget = max(budget, spend(items, items.min))
+    outcome = most_value(problem, ratio, budget + _MARGIN * abs(budget), limits)
+    if doubts:
+        stop = Stop.FINISHED if outcome.stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else outcome.stop
+        return Outcome(outcome.amounts, stop, engine=outcome.engine, notes=doubts)
+    if Kind.BUDGET in (note.kind for note in as_notes(outcome.conflict)):  # the search's own
+        rest = without(outcome.conflict, Kind.BUDGET)
+        conflict = tuple(dict.fromkeys([ratio_label(ratio), *rest]))
+        outcome = replace(outcome, notes=(), conflict=conflict)
+    return _explained(outcome, ratio)
+
+
+def _most_spend(
+    items: Items, ratio: float, limits: StoppingCriteria
+) -> tuple[float, tuple[Note, ...]]:
+    """Return a spend past which no plan keeps the ratio, and why that is not proved, if not.
+
+    From ratio·spend ≤ value ≤ N + ρ·spend, it is N / (ratio − ρ).
+    """
+    guess = None
+    for share in _RATES:
+        try:
+            net = solve_penalty(items, share * ratio, time_limit=limits.seconds_left / 2)
+        except ItemError as error:
+            if share < _RATES[-1] or guess:
+                continue
+            cause = error.cause.replace(f"{share * ratio:g}", f"about {ratio:g}")
+            raise ItemError(error.position, error.name, error.column, cause) from None
+        if not net.has_plan:
+            return 0.0, ()  # some item has no allowed amount, as the search will find
+        if net.net_bound is not None:
+            return net.net_bound / (ratio - net.rate), ()
+        why = tuple(note for note in as_notes(net.notes) if note.kind is Kind.UNPROVED)
+        why = why or (Note("No limit on the spend was proved. Give a budget.", Kind.UNPROVED),)
+        guess = guess or (net.net_value / (ratio - net.rate), why)
+    assert guess is not None
+    return guess
+
+
+def _explained(outcome: Outcome, ratio: float) -> Outcome:
+    if outcome.stop is not Stop.NO_PLAN or outcome.notes:
+        return outcome
+    text = f"No plan earns {cell_text(ratio)} for each unit spent. These cannot all hold:"
+    return replace(outcome, notes=(Note(text, Kind.NO_PLAN),))
+
+
+def _held_to_ratio(plan: Solution, stated: Knapsack | Items, ratio: float) -> Solution:
+    """Check the ratio's own row, price the budget beside it, and say why budget is left."""
+    model, notes = ratio_model(model_of(stated), plan.problem.items, ratio), plan.notes
+    if plan.status is Status.INFEASIBLE:
+        return plan
+    if broken := violation(model, plan.amounts):
+        notes = (*notes, Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
+        return replace(plan, status=Status.INFEASIBLE, stop=Stop.STALLED, bound=None, notes=notes)
+    if model.budget is None:
+        return replace(plan, shadow_price=None)
+    left = model.budget.limit - plan.spent
+    if left <= _BINDING * model.budget.limit:
+        if plan.shadow_price is not None:
+            return plan
+        price = float(row_duals(model, plan.amounts)[-1])
+        return replace(plan, shadow_price=price if np.isfinite(price) else None)
+    if plan.status is Status.OPTIMAL and len(others := without(notes, Kind.UNSPENT)) < len(notes):
+        text = f"{cell_text(left)} of the budget is left: no plan that keeps the ratio earns more."
+        notes = (*others, Note(text, Kind.UNSPENT))
+    return replace(plan, shadow_price=0.0, notes=notes)
