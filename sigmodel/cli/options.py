@@ -66,6 +66,7 @@ class ReadingFlags(TableFlags):
     """How to read a problem: the keywords of `read_parts`."""
 
     variable: Variable
+    model: Annotated[str | None, flag("--model", "ID", "The model in Robyn's pareto_ tables.")]
     risk: Annotated[
         float | None,
         flag("--risk", "SHARE", "With draws, maximise the mean of this worst share, such as 0.1."),

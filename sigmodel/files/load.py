@@ -20,6 +20,7 @@ def load(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    model: str | None = None,
 ) -> Problem:
     """Read a problem from a TOML model file, or from a CSV, TSV or XLSX table of items.
 
@@ -28,7 +29,7 @@ def load(
     Parameters
     ----------
     path
-        A model file, whose name ends in ``.toml``, or a table.
+        A model file, whose name ends in ``.toml``, a table, or one of Robyn's exports.
     budget
         What may be spent; for packing, what one bin holds.
     problem
@@ -47,6 +48,8 @@ def load(
         ``point`` or ``comma``, where the numbers do not show which.
     encoding
         The encoding of a text table that is neither UTF-8 nor UTF-16, such as ``cp1252``.
+    model
+        For Robyn's ``pareto_`` tables, the id of a model.
 
     Returns
     -------
@@ -66,7 +69,15 @@ def load(
     >>> load(sm.example("marketing.csv"), budget=5e6).items.names[:2]
     ('tv', 'video')
     """
-    parts = read_parts(path, variable=variable, sheet=sheet, decimal=decimal, encoding=encoding)
+    parts = read_parts(
+        path,
+        problem,
+        model=model,
+        variable=variable,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
     return build(
         parts, budget=budget, problem=problem, served=served, max_served=max_served, risk=risk
     )

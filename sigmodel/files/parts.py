@@ -10,10 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
+from sigmodel.files.importers.robyn import export_kind, read_robyn
 from sigmodel.files.items_table import file_table, inline_table, points_path, table_path
 from sigmodel.files.pairs import labels_of_items, split_pairs
 from sigmodel.files.response_table import checked_points, joined, places_of, read_response_table
@@ -38,20 +41,26 @@ class ProblemParts:
     places: RawTable  # the table's rows without their cells
     files: tuple[Path, ...]  # all that was read
     pairs: Mapping[str, list[str]] = field(default_factory=dict)  # each item's task and operator
+    usual_budget: float | None = None  # of another tool's export, for a knapsack that has none
 
     def located(self) -> AbstractContextManager[None]:
         """Return a context in which an error about an item gains its file and row."""
         return _located(self.places)
 
 
-def read_parts(path: str | os.PathLike[str], **reading: Any) -> ProblemParts:
-    """Read a model file or a bare table. Keywords override the file's keys of the same names."""
+def read_parts(
+    path: str | os.PathLike[str], wanted: str | None = None, **reading: Any
+) -> ProblemParts:
+    """Read a model file, a bare table or an export, for the ``wanted`` problem or else its own.
+
+    Keywords override the file's keys of the same names.
+    """
     with recording() as notes:
-        parts = _read(as_path(path), reading)
+        parts = _read(as_path(path), wanted, reading)
     return replace(parts, items=with_notes(parts.items, notes))
 
 
-def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
+def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> ProblemParts:
     if is_model_file(path):
         content, file = read_model_file(path)
     else:
@@ -60,6 +69,15 @@ def _read(path: Path, reading: Mapping[str, Any]) -> ProblemParts:
     curves, constraints = _curves(content, file), _constraints(content, file)
     used = [constraint.column for constraint in constraints if constraint.column]
     beside, points = table_path(content, path.parent), points_path(content, file, path.parent)
+    if beside is not None and export_kind(beside):
+        over_periods = (wanted or content.problem) == "schedule"
+        items, budget, files = read_robyn(beside, content.model, over_periods=over_periods)
+        places = RawTable((), (), np.arange(1, len(items) + 1), str(beside), "channel {}".format)
+        return ProblemParts(
+            str(path), content, items, constraints, places, (path, *files), usual_budget=budget
+        )
+    if content.model is not None:
+        raise InputError(f"{path}: 'model' is for Robyn's exports, and this is none.")
     read = partial(
         item_arguments,
         curves=curves,

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import InputError, ItemError, non_negative, suggestion
+from sigmodel._common.notes import Kind, Note
+from sigmodel._common.summary import cell_text
 from sigmodel.assignment.problem import Assignment
 from sigmodel.files.parts import ProblemParts, is_model_file
 from sigmodel.packing.problem import BinPacking
@@ -44,6 +46,11 @@ def build(parts: ProblemParts, **given: Any) -> Problem:
     chosen = PROBLEM_TYPES[keys.problem]
     if parts.pairs and chosen.cls is not Assignment:
         raise InputError(f"{parts.source} is an assignment, and cannot be read as {chosen.noun}.")
+    if keys.budget is None and parts.usual_budget is not None and chosen.cls is Knapsack:
+        keys = keys.overridden({"budget": parts.usual_budget})
+        text = f"No budget was given, so it is the export's own, {cell_text(parts.usual_budget)}."
+        notes = (*parts.items.notes, Note(text, Kind.READING, "budget"))
+        parts = replace(parts, items=derive(parts.items, notes=notes))
     if keys.budget is None and chosen.needs_budget(parts):
         raise InputError(f"{parts.source} gives no budget. Set one with --budget.")
     # A file that is read as another type of problem may keep the keys of its own.

@@ -73,6 +73,7 @@ class ModelFile(_Strict):
     variable: str | None = None
     points: str | None = None  # the path of a response table
     items: Any = None  # a path, or a list of tables whose keys are columns
+    model: str | None = None  # an id in Robyn's tables of many models
     sheet: str | None = None
     decimal: Literal["point", "comma", ".", ","] | None = None
     encoding: str | None = None

@@ -50,6 +50,8 @@ class ItemTable:
     notes: tuple[Note, ...] = ()
     row_labels: Labels | None = None  # the index of the frame that the columns came from
     draws: Draws | None = None  # then the weights, parameters and curve array are their means
+    # Other tools' plans by the tool's name, to be shown beside ours.
+    other_plans: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -84,6 +86,7 @@ class ItemTable:
             groups=self.groups and picked(self.groups),
             current=None if self.current is None else frozen(self.current[rows]),
             extra={key: frozen(column[rows]) for key, column in self.extra.items()},
+            other_plans={key: frozen(plan[rows]) for key, plan in self.other_plans.items()},
             notes=self.notes,
             row_labels=labels and Labels(picked(labels.keys), labels.binding),
         )

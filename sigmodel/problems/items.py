@@ -378,6 +378,7 @@ class Items(Displayed):
             "columns": table.keywords(),
             "notes": table.notes,
             "row_labels": table.row_labels,
+            "other_plans": table.other_plans,
         } | ({} if table.draws is None else {"draws": (table.draws.labels, table.by_draw())})
 
     @classmethod
@@ -391,7 +392,8 @@ class Items(Displayed):
             columns = {key: frozen(cells) for key, cells in columns.items()}
             table = item_table(items).with_draws(Draws(draws, columns.pop("weight"), columns))
             items = _wrapped(cls, table)
-        return derive(items, notes=notes, row_labels=labels)
+        plans = arguments.get("other_plans", {})
+        return derive(items, notes=notes, row_labels=labels, other_plans=plans)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_table" not in state:  # release 0.1.0 wrote it, perhaps for a user's subclass

@@ -24,7 +24,7 @@ from sigmodel._common.summary import (
     duration_text,
 )
 from sigmodel.problems.draw_values import DrawValues, as_counted
-from sigmodel.problems.items import item_name
+from sigmodel.problems.items import item_name, item_table
 from sigmodel.problems.knapsack import Knapsack, binding_risk, spend, standard_form
 from sigmodel.problems.outcome import Status, Stop, relative_gap
 from sigmodel.problems.reasons import (
@@ -204,6 +204,7 @@ class Solution(Displayed):
 
     def _facts(self) -> list[tuple[str, Cell]]:
         budget = self.problem.budget
+        others = other_values(self)
         facts: dict[str, Any] = {
             **dict(self.draws.facts() if self.draws else ()),
             "bound": self.bound,
@@ -211,14 +212,14 @@ class Solution(Displayed):
             "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
             "served": f"{self.served:,} of {len(self.amounts):,} items",
             "shadow price": self.shadow_price,
-            "gain over current": self._gain_text(),
+            "gain over current": self._gain_text(self.current_value),
+            **{f"gain over {key}": self._gain_text(value) for key, value in others.items()},
             "method": f"{self.method} ({self.engine})" if self.engine else self.method,
             "stop": f"{self.stop}, after {duration_text(self.seconds)}",
         }
         return [(label, fact) for label, fact in facts.items() if fact is not None]
 
-    def _gain_text(self) -> str | None:
-        today = self.current_value
+    def _gain_text(self, today: float | None) -> str | None:
         if today is None or not math.isfinite(today):
             return None
         gain = self.value - today
@@ -252,5 +253,14 @@ def number_columns(solution: Solution) -> dict[str, Floats]:
         earned = as_counted(solution.problem, items.current).values(items.current)
         columns |= {"current": items.current, "current_value": earned}
         columns["change"] = amounts - items.current
+    for key, plan in item_table(items).other_plans.items():
+        columns |= {key: plan, f"{key}_value": items.values(plan)}
     counted = as_counted(solution.problem, amounts) if solution.has_plan else items
     return columns | return_columns(counted, amounts, solution.values)
+
+
+def other_values(solution: Solution) -> dict[str, float]:
+    """Return what each other tool's plan earns, by the tool's name."""
+    items = solution.problem.items
+    plans = item_table(items).other_plans
+    return {key: float(items.values(plan).sum()) for key, plan in plans.items()}
