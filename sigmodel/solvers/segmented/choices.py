@@ -1,0 +1,143 @@
+"""A one-budget problem as arrays: what each item may take, with identical items held once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats, Ints, broadcast
+from sigmodel.curves.array import CurveArray
+from sigmodel.curves.segments import Segments
+from sigmodel.problems.steps import step_counts
+from sigmodel.solvers.segmented.pieces import Pieces
+from sigmodel.solvers.segmented.returns import Returns
+
+_ROUNDING = 1e-12  # relative: a range that a budget cut off this near to min_active reaches it
+
+_Ranges = tuple[Ints, Floats, Floats, Bools, Floats]  # the columns of `Segments`
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """The input of `maximise`, which may be solved for any number of budgets."""
+
+    stated: Returns  # of every item
+    distinct: Returns  # of one item of each kind; pieces refer to these
+    kind: Ints  # each stated item's place among the distinct ones
+    pieces: Pieces
+    unproved: int | None  # an item on part of whose range nothing is proved
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls,
+        curves: CurveArray,
+        weight: Floats,
+        cost: Floats,
+        segments: Segments,
+        *,
+        linear: Floats | float = 0.0,
+        step: Floats | float = 0.0,
+        min_active: Floats | float = 0.0,
+    ) -> Choices:
+        """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t ≥ 0."""
+        columns = weight, linear, cost, step, min_active
+        stated = Returns(curves, *(broadcast(np.asarray(c, float), len(curves)) for c in columns))
+        item, scale = segments.item, stated.weight[segments.item]
+        concave = (segments.concave == (scale > 0)) & (scale != 0)
+        allowance = np.where(scale == 0, 0.0, np.abs(scale) * segments.allowance)
+        unknown = ~np.isfinite(allowance)
+        unproved = int(item[np.argmax(unknown)]) if unknown.any() else None
+        ranges = item, segments.left, segments.right, concave, np.where(unknown, 0.0, allowance)
+
+        first = np.append(True, item[1:] != item[:-1])
+        low, high = segments.left[first], segments.right[np.append(first[1:], True)]
+        models, kind = _kinds(stated, low, high)
+        distinct = stated
+        if len(models) < len(stated):
+            distinct, low, high = stated.take(models), low[models], high[models]
+            ranges = _kept((kind[item], *ranges[1:]), models[kind[item]] == item)
+        if distinct.min_active.any():
+            ranges = _active(ranges, distinct.min_active, low, high)
+        if distinct.has_steps:
+            ranges = _whole(ranges, distinct.step)
+        pieces = Pieces.measured(distinct, *ranges)
+        if len(pieces):
+            pieces = pieces.with_options_at_valleys()
+        return cls(stated, distinct, kind, pieces, unproved)
+
+    @cached_property
+    def copies(self) -> Floats:
+        """How many stated items there are of each kind."""
+        return np.bincount(self.kind).astype(float)
+
+    @cached_property
+    def least(self) -> Floats | None:
+        """The least amount of each stated item; None if some item has no amount at all."""
+        if not len(self.pieces) or len(self.pieces.item_starts) < len(self.distinct):
+            return None
+        return self.pieces.left[self.pieces.item_starts][self.kind]
+
+    def sample(self, kinds: Ints) -> Choices:
+        """Return the problem of some kinds of item, in rising order, with all their copies."""
+        place = np.full(len(self.distinct), -1)
+        place[kinds] = np.arange(len(kinds))
+        pieces = self.pieces.take(np.flatnonzero(place[self.pieces.item] >= 0))
+        pieces.item[:] = place[pieces.item]
+        items = np.flatnonzero(place[self.kind] >= 0)
+        kind = place[self.kind[items]]
+        return Choices(self.stated.take(items), self.distinct.take(kinds), kind, pieces, None)
+
+
+def _kinds(returns: Returns, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+    """Return the first item of each set of identical ones, and each item's set."""
+    rows = returns.curves.kind, *returns.curves.columns, *returns.columns, low, high
+    everything = np.arange(len(returns))
+    varied = [row for row in rows if row.strides != (0,)]
+    # Irrational factors keep different items from sharing a sum.
+    fingerprint = np.sort(sum(np.sqrt(k + 2.5) * row for k, row in enumerate(varied)))
+    if np.all(fingerprint[1:] > fingerprint[:-1]):
+        return everything, everything
+    order = np.lexsort(varied)
+    table = np.array(varied)[:, order]
+    is_first = np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0))
+    first = np.empty_like(everything)
+    first[order] = order[is_first][np.cumsum(is_first) - 1]
+    return np.unique(first, return_inverse=True)
+
+
+def _kept(ranges: _Ranges, index: Bools | Ints) -> _Ranges:
+    item, left, right, concave, allowance = ranges
+    return item[index], left[index], right[index], concave[index], allowance[index]
+
+
+def _active(ranges: _Ranges, min_active: Floats, low: Floats, high: Floats) -> _Ranges:
+    """Keep what lies at or above min_active, and the point 0."""
+    item, left, right, concave, allowance = ranges
+    least = np.where(min_active > 0, min_active, -np.inf)[item]
+    reaches = (right == high[item]) & (right >= least * (1 - _ROUNDING))
+    left, right = np.maximum(left, least), np.where(reaches, np.maximum(right, least), right)
+    ranges = _kept((item, left, right, concave, allowance), left <= right)
+    idle = np.flatnonzero((min_active > 0) & (low <= 0) & (high >= 0))
+    zeros = np.zeros(len(idle))
+    points = idle, zeros, zeros, zeros > 0, zeros
+    item, left, right, concave, allowance = map(np.append, points, ranges)
+    return _kept((item, left, right, concave, allowance), np.argsort(item, kind="stable"))
+
+
+def _whole(ranges: _Ranges, steps: Floats) -> _Ranges:
+    """Give each multiple of a step to the one range that holds it as a float."""
+    item, left, right, concave, allowance = ranges
+    if not len(item):
+        return ranges
+    step, whole = steps[item], steps[item] > 0
+    first, last = step_counts(left, right, step)
+    # An item's own limits forgive rounding. A shared end does not, as f may jump there.
+    shared = (item[1:] == item[:-1]) & (left[1:] <= np.nextafter(right[:-1], np.inf))
+    last -= np.append(shared, False) & (last * step > right)
+    first[1:] = np.where(shared, np.maximum(first[1:], last[:-1] + 1), first[1:])
+    left, right = np.where(whole, first * step, left), np.where(whole, last * step, right)
+    # Rounding a peak to a step compares two values, each of which may be off by the allowance.
+    return _kept((item, left, right, concave, allowance * (1 + whole)), left <= right)

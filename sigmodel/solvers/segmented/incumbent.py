@@ -1,0 +1,124 @@
+"""The best plan so far, its last digits, and the bound max(its value, closed and open bounds)."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel.solvers.segmented.plans import Plans
+from sigmodel.solvers.segmented.table import Market
+
+_GAP_SHARE = 0.9  # the rest is for the rounding between the search's sums and the checker's
+_NOISE = 1e-13  # of the summands; a smaller gap is lost in the rounding of the sums
+_PROGRESS_INTERVAL = 0.2  # seconds
+_POLISH_STEPS, _CONVERGED = 6, 1e-5  # a relative step this small leaves an error of its square
+_UNSPENT = 1e5  # roundings of the budget; with more left, it does not bind
+_BEYOND = 1e-12  # relative: the slope of a further unit is read this far past the amount
+
+
+class Incumbent:
+    """What all parts of one search share. It starts from the items' least amounts."""
+
+    def __init__(
+        self, market: Market, criteria: StoppingCriteria, absolute_gap: float, gross_gap: bool
+    ) -> None:
+        self.market, self.criteria = market, criteria
+        self.absolute_gap, self.gross_gap = absolute_gap, gross_gap
+        self.closed_bound, self.open_bound = -np.inf, np.inf
+        self._reported = time.perf_counter()
+        choices = market.choices
+        assert choices.least is not None
+        value = choices.pieces.left_value[choices.pieces.item_starts] * choices.copies
+        self._keep(choices.least, float(value.sum()), np.array([choices.least] * 2))
+
+    @property
+    def cutoff(self) -> float:
+        """A bound at or under this leaves nothing worth finding."""
+        return self.value + self.allowed
+
+    @property
+    def bound(self) -> float:
+        """No plan earns more."""
+        bound = max(self.closed_bound, self.open_bound)
+        return bound if bound > self.value + self.noise else self.value
+
+    def offer(self, plans: Plans) -> None:
+        """Keep the best of some plans, if it is the best so far."""
+        if len(plans.values):
+            best = int(np.nan_to_num(plans.values, nan=-np.inf).argmax())
+            if plans.values[best] > self.value:
+                self._keep(plans.amounts[best], float(plans.values[best]), plans.room[:, best])
+
+    def close(self, bound: float) -> None:
+        """Record that some plans will not be looked at again, and earn at most ``bound``."""
+        self.closed_bound = max(self.closed_bound, float(bound))
+
+    def checkpoint(self) -> None:
+        """Report progress, and raise `Halt` once the time is up."""
+        now = time.perf_counter()
+        if now >= self.criteria.deadline:
+            raise Halt(Stop.TIME_LIMIT)
+        if self.criteria.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
+            self._reported = now
+            proved = self.market.choices.unproved is None
+            self.criteria.progress(self.value, self.bound if proved else np.inf)
+
+    def polish(self) -> float | None:
+        """Move the items that are inside a piece to one slope, and return the shadow price.
+
+        Newton's step on the KKT conditions is (α·cost − h') / h'', with the α that fills the
+        budget. The plan is kept only if it is no worse.
+        """
+        market, (low, high) = self.market, self.room
+        returns = market.choices.stated
+        left = market.budget - float((returns.cost * self.amounts).sum())
+        inside = np.flatnonzero((low < self.amounts) & (self.amounts < high) & (returns.cost > 0))
+        if left > _UNSPENT * market.rounding:
+            return 0.0
+        if not inside.size:
+            return self._steepest()
+        moving, start = returns.take(inside), self.amounts[inside]
+        t, cost = start, moving.cost
+        for number in range(_POLISH_STEPS):
+            slope, curvature = moving.slope_and_curvature(t)
+            # A straight piece is given a trace of curvature, so that it takes up the slack.
+            trace = -1e-12 * np.abs(slope) / (high - low)[inside]
+            give = np.nan_to_num(-cost / np.where(curvature == 0, trace, curvature), posinf=0)
+            missing = left - float((cost * (t - start)).sum())
+            price = float(((give * slope).sum() - missing) / (give * cost).sum())
+            if number == 0:
+                first_price = price
+            step = give * (slope / cost - price)
+            step += give * (missing - (cost * step).sum()) / (give * cost).sum()
+            t = np.clip(t + step, low[inside], high[inside])
+            if not (np.abs(step) > _CONVERGED * np.abs(t)).any():
+                break
+        gain = float((moving.value(t) - moving.value(start)).sum())
+        if gain >= -self.noise and (cost * (t - start)).sum() <= left + market.rounding / 4:
+            amounts = self.amounts.copy()
+            amounts[inside] = t
+            self._keep(amounts, self.value + gain, self.room)
+            return max(price, 0.0)
+        return max(first_price, 0.0) if np.isfinite(first_price) else self._steepest()
+
+    def _steepest(self) -> float | None:
+        """Return the slope of the continuous item that would take one more unit, if any could."""
+        returns, t = self.market.choices.stated, self.amounts
+        free = (returns.step == 0) & (returns.cost > 0) & ((t != 0) | (returns.min_active == 0))
+        if not free.any():
+            return None
+        slopes = returns.slope(t + _BEYOND * np.abs(t)) / returns.cost
+        can_rise = free & (t < self.market.choices.limit) & ~np.isnan(slopes)
+        price = float(slopes.max(where=can_rise, initial=0.0))
+        return price if np.isfinite(price) else None
+
+    def _keep(self, amounts: Floats, value: float, room: Floats) -> None:
+        self.amounts, self.value, self.room = amounts, value, room
+        linear = self.market.choices.stated.linear * amounts
+        gross = value - float(linear.sum())
+        self.noise = _NOISE * (abs(gross) + float(np.abs(linear).sum()))
+        share = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(gross if self.gross_gap else value)
+        self.allowed = max(share, self.absolute_gap, self.noise)

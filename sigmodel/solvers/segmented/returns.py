@@ -1,0 +1,67 @@
+"""What items earn: h(t) = weight·f(t) + linear·t, on whole steps and outside (0, min_active)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats, Ints
+from sigmodel.curves.array import CurveArray
+
+_STEP_ROUNDING = 4e-16  # relative: k·step/step may fall short of k by this
+
+
+@dataclass(frozen=True, eq=False)
+class Returns:
+    """One entry for each item. Amounts have shape ``(..., n)``."""
+
+    curves: CurveArray
+    weight: Floats
+    linear: Floats
+    cost: Floats
+    step: Floats
+    min_active: Floats
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @property
+    def columns(self) -> tuple[Floats, ...]:
+        """Every number of an item but its curve's."""
+        return self.weight, self.linear, self.cost, self.step, self.min_active
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether any item takes whole steps."""
+        return bool(self.step.any())
+
+    def take(self, items: Ints) -> Returns:
+        """Select items by positions, which may repeat."""
+        return Returns(self.curves.take(items), *(column[items] for column in self.columns))
+
+    def value(self, t: Floats) -> Floats:
+        """Return h(t)."""
+        return self.weight * self.curves.value(t) + self.linear * t
+
+    def slope(self, t: Floats) -> Floats:
+        """Return h'(t)."""
+        return self.weight * self.curves.slope(t) + self.linear
+
+    def slope_and_curvature(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return h'(t) and h''(t)."""
+        slope, curvature = self.weight * self.curves.slope_and_curvature(t)
+        return slope + self.linear, curvature
+
+    def rounded_down(self, t: Floats) -> Floats:
+        """Return the greatest allowed amount up to t, given that there is one."""
+        t = whole_below(t, self.step) if self.has_steps else t
+        return np.where((t > 0) & (t < self.min_active), 0.0, t)
+
+
+def whole_below(t: Floats, step: Floats, steps_up: float = 0.0) -> Floats:
+    """Return the multiple of ``step`` at or under t, plus ``steps_up``; t where the step is 0."""
+    count = t / step
+    count = np.floor(count + _STEP_ROUNDING * np.abs(count))
+    return np.where(step > 0, (count + steps_up) * step, t)
