@@ -19,6 +19,11 @@ Generator = np.random.Generator
 # Two S-curves of different tails, multiplied: its slope has no closed-form inverse.
 CUSTOM_FORMULA = "(1 - exp(-t/k)) / (1 + exp(-(a*t - b)))"
 
+TWO_STEPS = "share*expit(a*t - b) + (1 - share)*expit(a*t - c)"
+WEAR_OUT = "expit(a*t - b) * exp(-t/k)"
+WAVY = "1 - exp(-t/k) * (1 + depth*sin(a*t))"
+_TABLE_POINTS = 100
+
 
 @dataclass(frozen=True)
 class Instance:
@@ -38,7 +43,8 @@ class Instance:
 
     def items(self) -> Items:
         """Build the items."""
-        return Items(**self.columns)
+        columns = self.columns
+        return Items.from_points(**columns) if "points" in columns else Items(**columns)
 
     def knapsack(self, share: float = 0.4) -> Knapsack:
         """Build the knapsack problem."""
@@ -99,6 +105,45 @@ def _custom(rng: Generator, count: int) -> Instance:
     return Instance(logistic.columns | changes, logistic.sizes)
 
 
+def _two_steps(rng: Generator, count: int) -> Instance:
+    first = _uncorrelated(rng, count)
+    second = first.sizes + rng.uniform(2, 6, count)
+    changes = {"c": first.columns["a"] * second, "share": rng.uniform(0.3, 0.7, count)}
+    return Instance(first.columns | changes | {"curve": TWO_STEPS}, second)
+
+
+def _wear_out(rng: Generator, count: int) -> Instance:
+    logistic = _uncorrelated(rng, count)
+    changes = {"curve": WEAR_OUT, "k": rng.uniform(2, 6, count) * logistic.sizes}
+    return Instance(logistic.columns | changes, logistic.sizes)
+
+
+def _wavy(rng: Generator, count: int) -> Instance:
+    """Saturation with one and a half to three ripples, up to a max of 12."""
+    k, a, depth, weight = (
+        rng.uniform(*span, count) for span in ((2, 6), (0.8, 1.6), (0.2, 0.5), (2, 13))
+    )
+    columns = {"curve": WAVY, "k": k, "a": a, "depth": depth, "weight": weight, "max": 12.0}
+    return Instance(columns, 2 * k)
+
+
+def _tabulated(rng: Generator, count: int) -> Instance:
+    """Two steps, read at even amounts up to 16."""
+    steps = _two_steps(rng, count)
+    a, b, c, share, weight = (steps.columns[k][:, None] for k in ("a", "b", "c", "share", "weight"))
+    t = np.linspace(0, 16, _TABLE_POINTS)
+    values = weight * (share / (1 + np.exp(b - a * t)) + (1 - share) / (1 + np.exp(c - a * t)))
+    names = np.repeat(np.arange(count), _TABLE_POINTS)
+    points = {"name": names, "amount": np.tile(t, count), "value": values.ravel()}
+    return Instance({"points": points}, steps.sizes)
+
+
+def _whole_steps(rng: Generator, count: int) -> Instance:
+    """Whole units at prices that have no common divisor."""
+    logistic, cost = _uncorrelated(rng, count), rng.uniform(0.5, 2, count)
+    return Instance(logistic.columns | {"cost": cost, "step": 1.0}, cost * logistic.sizes)
+
+
 def _example9(rng: Generator, count: int) -> Instance:
     drawn = _uncorrelated(rng, count)
     return _logistic(drawn.columns["a"], drawn.sizes, np.ones(count))
@@ -128,9 +173,17 @@ FAMILIES: dict[str, Callable[[Generator, int], Instance]] = {
     "ddm": _drift_diffusion,
     "formula": _custom,
 }
+# Those that the paper's methods and packing do not take.
+SHAPE_FAMILIES: dict[str, Callable[[Generator, int], Instance]] = {
+    "two-steps": _two_steps,
+    "wear-out": _wear_out,
+    "wavy": _wavy,
+    "tabulated": _tabulated,
+    "whole-steps": _whole_steps,
+}
 
 
-STUDY_FAMILIES = FAMILIES | {"example9": _example9, "half": _half}
+STUDY_FAMILIES = FAMILIES | SHAPE_FAMILIES | {"example9": _example9, "half": _half}
 
 
 def generate(family: str, count: int, seed: int) -> Instance:

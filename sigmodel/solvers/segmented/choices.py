@@ -28,6 +28,8 @@ class Choices:
     kind: Ints  # each stated item's place among the distinct ones
     pieces: Pieces
     unproved: int | None  # an item on part of whose range nothing is proved
+    limit: Floats  # each stated item's own maximum, which only the shadow price needs
+    constant: float = 0.0  # earned besides; it counts only in the relative gap
 
     @classmethod
     @np.errstate(all="ignore")
@@ -42,7 +44,7 @@ class Choices:
         step: Floats | float = 0.0,
         min_active: Floats | float = 0.0,
     ) -> Choices:
-        """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t ≥ 0."""
+        """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t."""
         columns = weight, linear, cost, step, min_active
         stated = Returns(curves, *(broadcast(np.asarray(c, float), len(curves)) for c in columns))
         item, scale = segments.item, stated.weight[segments.item]
@@ -54,7 +56,7 @@ class Choices:
 
         first = np.append(True, item[1:] != item[:-1])
         low, high = segments.left[first], segments.right[np.append(first[1:], True)]
-        models, kind = _kinds(stated, low, high)
+        limit, (models, kind) = high, _kinds(stated, low, high)
         distinct = stated
         if len(models) < len(stated):
             distinct, low, high = stated.take(models), low[models], high[models]
@@ -66,7 +68,7 @@ class Choices:
         pieces = Pieces.measured(distinct, *ranges)
         if len(pieces):
             pieces = pieces.with_options_at_valleys()
-        return cls(stated, distinct, kind, pieces, unproved)
+        return cls(stated, distinct, kind, pieces, unproved, limit)
 
     @cached_property
     def copies(self) -> Floats:
@@ -88,7 +90,8 @@ class Choices:
         pieces.item[:] = place[pieces.item]
         items = np.flatnonzero(place[self.kind] >= 0)
         kind = place[self.kind[items]]
-        return Choices(self.stated.take(items), self.distinct.take(kinds), kind, pieces, None)
+        stated, distinct = self.stated.take(items), self.distinct.take(kinds)
+        return Choices(stated, distinct, kind, pieces, None, self.limit[items])
 
 
 def _kinds(returns: Returns, low: Floats, high: Floats) -> tuple[Ints, Ints]:

@@ -20,6 +20,7 @@ def accepts(model: Model) -> bool:
     variables, terms = model.variables, model.terms
     return (
         model.constraints is None
+        and model.objective.risk is None
         and variables.max_nonzero is None
         and terms.separable
         and len(terms) == len(variables) > 0

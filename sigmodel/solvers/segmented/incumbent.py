@@ -82,15 +82,15 @@ class Incumbent:
             return self._steepest()
         moving, start = returns.take(inside), self.amounts[inside]
         t, cost = start, moving.cost
-        for number in range(_POLISH_STEPS):
+        for _ in range(_POLISH_STEPS):
             slope, curvature = moving.slope_and_curvature(t)
+            if np.count_nonzero((curvature == 0) & (slope != 0)) > 1:
+                return self._steepest()  # all but one of these are at kinks
             # A straight piece is given a trace of curvature, so that it takes up the slack.
             trace = -1e-12 * np.abs(slope) / (high - low)[inside]
             give = np.nan_to_num(-cost / np.where(curvature == 0, trace, curvature), posinf=0)
             missing = left - float((cost * (t - start)).sum())
             price = float(((give * slope).sum() - missing) / (give * cost).sum())
-            if number == 0:
-                first_price = price
             step = give * (slope / cost - price)
             step += give * (missing - (cost * step).sum()) / (give * cost).sum()
             t = np.clip(t + step, low[inside], high[inside])
@@ -102,7 +102,7 @@ class Incumbent:
             amounts[inside] = t
             self._keep(amounts, self.value + gain, self.room)
             return max(price, 0.0)
-        return max(first_price, 0.0) if np.isfinite(first_price) else self._steepest()
+        return self._steepest()
 
     def _steepest(self) -> float | None:
         """Return the slope of the continuous item that would take one more unit, if any could."""
@@ -120,5 +120,6 @@ class Incumbent:
         linear = self.market.choices.stated.linear * amounts
         gross = value - float(linear.sum())
         self.noise = _NOISE * (abs(gross) + float(np.abs(linear).sum()))
-        share = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(gross if self.gross_gap else value)
+        whole = (gross if self.gross_gap else value) + self.market.choices.constant
+        share = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(whole)
         self.allowed = max(share, self.absolute_gap, self.noise)

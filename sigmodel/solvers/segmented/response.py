@@ -41,13 +41,16 @@ def respond(
     t = np.where(moves, pieces.right, pieces.left)
     value = np.where(moves, pieces.right_value, pieces.left_value)
     cells = np.flatnonzero(moves & (rate > pieces.right_rate))
-    excess = np.empty(len(cells))
+    excess = np.zeros(len(cells))
     for part in blocks(len(cells), BLOCK // 2):
         cell = cells[part]
         piece, rates = cell % len(pieces), rate.ravel()[cell]
         some = returns.take(pieces.item[piece])
-        start = None if guess is None else guess.ravel()[cell]
-        root, excess[part] = _roots(some, pieces, piece, rates, precision, start)
+        root = some.exact_peaks(rates, pieces.left[piece], pieces.right[piece])
+        if (i := np.flatnonzero(np.isnan(root))).size:
+            rest = some if len(i) == len(some) else some.take(i)
+            start = None if guess is None else guess.ravel()[cell[i]]
+            root[i], excess[part][i] = _roots(rest, pieces, piece[i], rates[i], precision, start)
         if returns.has_steps:
             around = np.array([whole_below(root, some.step), whole_below(root, some.step, 1)])
             around = np.clip(around, pieces.left[piece], pieces.right[piece])
@@ -121,6 +124,8 @@ def _roots(
             trial = np.where(inside, trial, middle)
             done |= above <= 2 * nearest
         offset = np.where(done, offset, trial)
+        if done.all():
+            break
         if finished >= _DROP_COUNT:
             roots[pending], excesses[pending] = t, excess
             keep = np.flatnonzero(~done)
@@ -128,8 +133,5 @@ def _roots(
             left, offset, below, above = left[keep], offset[keep], below[keep], above[keep]
             rate, floor, log_peak, depth = rate[keep], floor[keep], log_peak[keep], depth[keep]
             tolerance, nearest = tolerance[keep], nearest[keep]
-        if done.all():
-            t, excess = t[: len(pending)], excess[: len(pending)]
-            break
     roots[pending], excesses[pending] = t, excess
     return np.minimum(roots, high), np.where(np.isnan(excesses), np.inf, excesses)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.curves.array import CurveArray
+from sigmodel.curves.kernel import take
 
 _STEP_ROUNDING = 4e-16  # relative: k·step/step may fall short of k by this
 
@@ -53,6 +54,24 @@ class Returns:
         """Return h'(t) and h''(t)."""
         slope, curvature = self.weight * self.curves.slope_and_curvature(t)
         return slope + self.linear, curvature
+
+    def exact_peaks(self, rate: Floats, left: Floats, right: Floats) -> Floats:
+        """Return the maximiser of h − rate·t on concave ranges; NaN where a curve gives none."""
+        peaks, curves = np.full(len(self), np.nan), self.curves
+        for kind, (kernel, count) in enumerate(curves.kernels):
+            by_table = getattr(kernel, "maximiser", None)
+            if by_table is None and kernel.inverse_slope is None:
+                continue
+            # A closed form is for the one concave range of a curve on t ≥ 0.
+            known = (curves.kind == kind) & (self.weight > 0) & (bool(by_table) | (left >= 0))
+            i = slice(None) if known.all() else np.flatnonzero(known)
+            slope, columns = (rate - self.linear)[i] / self.weight[i], take(curves.columns[:count], i)
+            if by_table is not None:
+                peaks[i] = by_table(slope, left[i], right[i], columns)
+            elif kernel.inverse_slope is not None:
+                peak = kernel.inverse_slope(np.maximum(slope, 0.0), columns)
+                peaks[i] = np.minimum(np.maximum(peak, left[i]), right[i])
+        return peaks
 
     def rounded_down(self, t: Floats) -> Floats:
         """Return the greatest allowed amount up to t, given that there is one."""
