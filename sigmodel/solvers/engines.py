@@ -10,7 +10,7 @@ from sigmodel._common.errors import InputError
 from sigmodel.model.check import shortfall_outcome
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
-from sigmodel.solvers import budget
+from sigmodel.solvers import budget, segmented
 
 
 class Engine(NamedTuple):
@@ -36,6 +36,7 @@ def _outer_solve(model: Model, criteria: StoppingCriteria) -> Outcome:
 
 ENGINES = (
     Engine("branch-and-bound", budget.accepts, budget.branch_and_bound),
+    Engine("segments", segmented.accepts, segmented.solve),
     Engine("outer-approximation", _outer_accepts, _outer_solve),
 )
 

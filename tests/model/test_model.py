@@ -97,7 +97,7 @@ def test_a_conflict_may_rest_on_steps():
         (model_of(sm.Knapsack(ITEMS, 10)), "branch-and-bound"),
         (model_of(sm.Knapsack(ITEMS, 10, max_served=3)), "branch-and-bound"),
         (model_of(sm.Knapsack(ITEMS, 10, max_served=1)), "outer-approximation"),
-        (model_of(sm.Knapsack(ITEMS, 10), penalty=0.5), "outer-approximation"),
+        (model_of(sm.Knapsack(ITEMS, 10), penalty=0.5), "segments"),
     ],
 )
 def test_the_first_engine_that_accepts_is_the_fastest_that_can(model, engine):

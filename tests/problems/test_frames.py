@@ -78,7 +78,7 @@ def test_an_unrelated_column_is_reported(header):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (frame(weight=[1, -2]), r"row 2 .*column 'weight': must be 0 or more"),
+        (frame(cost=[1, -2]), r"row 2 .*column 'cost': must be 0 or more"),
         (frame(a=[1, np.nan]), r"row 2 .*column 'a': missing"),
         (frame(weight=[True, False]), r"row 1, column 'weight': must be a number"),
         (frame(max=pd.to_datetime(["2024-01-01"] * 2)), r"column 'max': must be a number"),

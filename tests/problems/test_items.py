@@ -34,8 +34,8 @@ def test_items_keep_their_own_read_only_copy():
     ("columns", "message"),
     [
         (
-            {"weight": [1, -2]},
-            r"row 2 \(item 'item2'\), column 'weight': must be 0 or more, not -2",
+            {"cost": [1, -2]},
+            r"row 2 \(item 'item2'\), column 'cost': must be 0 or more, not -2",
         ),
         ({"weight": [np.nan, 1]}, "row 1 .*'weight': must be a finite number, not NaN"),
         ({"cost": [1, np.inf]}, "row 2 .*'cost': must be a finite number"),
@@ -79,7 +79,7 @@ def test_items_and_their_errors_pickle():
     items = pickle.loads(pickle.dumps(sm.Items("t/(k + t)", k=[1, 3])))
     assert items.values(1).tolist() == pytest.approx([0.5, 0.25])
     with pytest.raises(sm.InputError) as caught:
-        sm.Items(a=1, b=1, weight=-1)
+        sm.Items(a=1, b=1, cost=-1)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 

@@ -11,11 +11,12 @@ from sigmodel.solvers.segmented.table import Table
 _PARTS = np.linspace(0, 1, 9)[1:-1]  # eight parts divide a chord's error by 64
 _AROUND = np.arange(-2.0, 2.0)  # in steps: cuts here leave an amount and its neighbours alone
 _ALIKE = 0.05  # chords whose slope and width are within this share could replace each other
+_RIVAL = 0.7  # in the log of the slope
 _NARROWEST = 1e-14  # of the amount: such a piece has too few floats to be cut
 
 
-def at_divided_items(table: Table, plans: Plans, which: Bools) -> Table:
-    """Cut the option of some plans' divided items around the amount that the relaxation wants."""
+def at_divided_items(table: Table, plans: Plans, which: Bools, most: int) -> Table:
+    """Cut the options of some plans' divided items, and up to ``most`` chords that rival them."""
     pieces, returns = table.pieces, table.market.choices.distinct
     far, near = plans.ends[:, np.flatnonzero(which), plans.divided[which]]
     index, wanted = np.arange(len(pieces)), np.full(len(pieces), np.nan)
@@ -36,6 +37,12 @@ def at_divided_items(table: Table, plans: Plans, which: Bools) -> Table:
     models = shape[:, chosen[chords], None]
     alike = (np.abs(shape[:, None] - models) <= _ALIKE * np.abs(models)).all(axis=0).any(axis=0)
     chosen[chords[alike]] = True
+    # So would any chord of about that slope which has never been cut.
+    if models.size:
+        distance = np.abs(np.log(shape[0, :, None] / models[0, :, 0])).min(axis=1)
+        distance[pieces.is_part[chords]] = np.inf
+        nearest = distance.argsort()[:most]
+        chosen[chords[nearest[distance[nearest] < _RIVAL]]] = True
     if not (cut := np.flatnonzero(chosen)).size:
         return table
     centre = np.where(np.isnan(wanted[cut]), pieces.left[cut], wanted[cut])[:, None]
@@ -44,25 +51,21 @@ def at_divided_items(table: Table, plans: Plans, which: Bools) -> Table:
     return table.split(cut, np.hstack([even, centre + step[cut, None] * _AROUND]))
 
 
-def at_whole_steps(table: Table, room: float, negligible: float, most: int) -> Table:
-    """Make options of single steps, in the ``most`` pieces where another step loses least.
+def at_whole_steps(table: Table, negligible: float, most: int) -> Table:
+    """Make an option of each item's best step, and of the steps around the best ``most`` others.
 
-    A step that loses more than ``room`` is in no better plan, and one that is worth less than
+    Otherwise a selection could fill its budget with part of a step. One that is worth less than
     ``negligible`` may as well be continuous.
     """
     pieces, returns = table.pieces, table.market.choices.distinct
     row = int(table.lagrangian.argmin())
-    worth = table.prices[row] * returns.cost * returns.step
+    worth = table.prices[max(row, 1) % len(table.prices)] * returns.cost * returns.step
     which = np.flatnonzero((worth[pieces.item] > negligible) & (pieces.left < pieces.right))
     if not which.size:
         return table
-    item, t = pieces.item[which], table.amount[row, which]
-    some = returns.take(item)
-    beside = np.array([t - some.step, t + some.step])
-    inside = np.clip(beside, pieces.left[which], pieces.right[which])
-    net = some.value(inside) - table.prices[row] * some.cost * inside
-    loss = table.surplus[row, item] - np.where(inside == t, -np.inf, net).max(axis=0)
-    close = np.sort(loss.argsort()[: min(np.count_nonzero(loss < room), most)])
-    if not close.size:
-        return table
-    return table.split(which[close], t[close, None] + some.step[close, None] * _AROUND)
+    loss = table.surplus[row, pieces.item[which]] - table.upper[row, which]
+    best = loss <= 0
+    chosen = np.sort(which[loss.argsort()[: np.count_nonzero(best) + most]])
+    around = _AROUND if len(chosen) <= 2 * most else _AROUND[1:3]
+    step = returns.step[pieces.item[chosen], None]
+    return table.split(chosen, table.amount[row, chosen, None] + step * around)

@@ -90,7 +90,9 @@ class Diagram:
     def selections(self, most: int) -> Ints:
         """Return the most promising selections, as an option for each stated item."""
         by_own, by_bound = (np.argsort(-bounds)[:most] for bounds in (self.own_bounds, self.bounds))
-        state = np.array(list(dict.fromkeys(np.array([by_own, by_bound]).T.ravel().tolist()))[:most])
+        state = np.array(
+            list(dict.fromkeys(np.array([by_own, by_bound]).T.ravel().tolist()))[:most]
+        )
         selections = np.tile(self.default, (len(state), 1))
         for layer, arcs in zip(self.layers[::-1], self.arcs[::-1], strict=True):
             arc = arcs.leader[state]

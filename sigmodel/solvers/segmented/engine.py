@@ -74,7 +74,7 @@ def _reach(model: Model) -> Floats:
 
 
 def _segments(model: Model) -> Segments:
-    """Return the segments that validation proved, unless it pinned an item that may have to move."""
+    """Return the segments that validation proved, unless it pinned an item that may move."""
     form = model.standard_form or model.one_budget_form
     rewarded = not all_equal(np.maximum(distinct(model.objective.linear), 0.0), 0)
     if form is not None and (

@@ -27,6 +27,7 @@ class Pieces:
     concave: Bools  # otherwise h is at most its chord
     allowance: Floats  # by how much h may pass its tangents or its chord
     opens: Bools  # the piece is the first of an option
+    is_part: Bools  # it was cut from another
     left_value: Floats
     right_value: Floats
     left_rate: Floats  # under this price for each unit of the amount, more than `left` is best
@@ -52,7 +53,8 @@ class Pieces:
         concave, allowance = concave & has_inside, allowance * has_inside
         if (bent := np.flatnonzero(concave)).size:
             rates[:, bent] = _end_slopes(returns.take(item[bent]), ends[:, bent])
-        return cls(item, left, right, concave, allowance, np.ones(len(item), bool), *values, *rates)
+        opens, is_part = np.ones(len(item), bool), np.zeros(len(item), bool)
+        return cls(item, left, right, concave, allowance, opens, is_part, *values, *rates)
 
     def __len__(self) -> int:
         return len(self.item)
@@ -105,6 +107,7 @@ class Pieces:
         parent = which[np.nonzero(exists)[0]]
         shape = self.concave[parent], self.allowance[parent]
         parts = Pieces.measured(returns, self.item[parent], lefts[exists], rights[exists], *shape)
+        parts.is_part[:] = True
         return parts, parent
 
 

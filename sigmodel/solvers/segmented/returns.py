@@ -65,7 +65,10 @@ class Returns:
             # A closed form is for the one concave range of a curve on t ≥ 0.
             known = (curves.kind == kind) & (self.weight > 0) & (bool(by_table) | (left >= 0))
             i = slice(None) if known.all() else np.flatnonzero(known)
-            slope, columns = (rate - self.linear)[i] / self.weight[i], take(curves.columns[:count], i)
+            slope, columns = (
+                (rate - self.linear)[i] / self.weight[i],
+                take(curves.columns[:count], i),
+            )
             if by_table is not None:
                 peaks[i] = by_table(slope, left[i], right[i], columns)
             elif kernel.inverse_slope is not None:

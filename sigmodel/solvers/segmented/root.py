@@ -63,7 +63,9 @@ def _sampled_prices(market: Market, room: float) -> Floats:
     choices, count = market.choices, len(market.choices.distinct)
     size = max(count // _SAMPLE_EVERY, _LEAST_SAMPLE)
     # Steps of the golden ratio spread evenly, and fall in with no period in the rows.
-    sample = choices.sample(np.unique((np.arange(size) * 0.6180339887498949 % 1 * count).astype(int)))
+    sample = choices.sample(
+        np.unique((np.arange(size) * 0.6180339887498949 % 1 * count).astype(int))
+    )
     assert sample.least is not None
     committed = float((sample.least * sample.stated.cost).sum())
     budget = committed + room * len(sample.stated) / len(choices.stated)

@@ -27,6 +27,7 @@ _PRECISION = 1e-4  # of the gap, for each response
 _ROOT_SHARE, _ROOT_SCALE = 0.2, 0.1  # α* is sought to this share of the gap, or this over N²
 _NEGLIGIBLE = 0.1  # of the allowed gap: a smaller error is not worth a price or a cut
 _FIRST_CORE, _CORE_GROWTH = 32, 3  # how many options beside the best ones a round may try
+_RIVALS = 4  # chords that a round may cut unasked, for each option of the core
 _FIRST_WIDTH, _WIDTH_GROWTH = 64, 4  # states in a layer
 _MOST_CELLS = 12_000_000  # numbers in all layers of a diagram, and in the tables that wait
 _PLAN_CELLS, _MOST_PLANS = 4096, 16  # limits on a round's plans: times the items, and alone
@@ -102,7 +103,9 @@ def _round_relaxation(search: Incumbent, table: Table) -> Table:
     search.offer(plans)
     if search.bound > search.cutoff and len(plans.values):
         far, near = plans.ends[:, 0]
-        roundings = np.tile(np.where(plans.amounts[0] > table.pieces.right[near], far, near), (2, 1))
+        roundings = np.tile(
+            np.where(plans.amounts[0] > table.pieces.right[near], far, near), (2, 1)
+        )
         roundings[:, plans.divided[0]] = plans.ends[:, 0, plans.divided[0]]
         selections = table.pieces.option[roundings]
         brackets = Brackets.of(table, table.best_of_option, selections)
@@ -164,8 +167,7 @@ class _Node:
         if not self._fix(self.table.piece_bounds()):
             return True
         if search.market.choices.distinct.has_steps:
-            room = self.table.lagrangian.min() - search.cutoff
-            table = cuts.at_whole_steps(self.table, room, _NEGLIGIBLE * search.allowed, self.core)
+            table = cuts.at_whole_steps(self.table, _NEGLIGIBLE * search.allowed, self.core)
             listed, self.table = table is not self.table, table
             if listed and not self._fix(table.piece_bounds()):
                 return True
@@ -212,7 +214,7 @@ class _Node:
         slack, negligible = brackets.slack(search.market.budget), _NEGLIGIBLE * search.allowed
         is_open = brackets.mixed_value + slack > search.cutoff - negligible
         if (wrong := is_open & (plans.error > np.maximum(negligible, slack / 4))).any():
-            self.table = cuts.at_divided_items(before, plans, wrong)
+            self.table = cuts.at_divided_items(before, plans, wrong, _RIVALS * self.core)
         if bounds is not None and not self._fix(bounds[_parents(self.table, before)]):
             return True
         if (loose := is_open & (slack > negligible)).any():
