@@ -1,0 +1,97 @@
+"""Rewrite a formula so that intervals enclose it tightly.
+
+An interval overestimates wherever t appears twice, and the chain rule makes it appear many times.
+So the logistic, the softplus and Hill's function become single operations, with rules of their own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy
+
+from sigmodel.curves.formula.expression import Expr
+
+# Inert, so that neither SymPy nor `Listing` rearranges them.
+_Expit, _Softplus, _Hill, _Power, _Tanh = map(
+    sympy.Function, ("expit", "softplus", "hill", "power", "tanh")
+)
+
+
+def plain(expression: Expr) -> Expr:
+    """Keep each power as one operation: a product of equal factors would forget they are equal."""
+    if expression.is_Atom or expression.is_number:
+        return expression
+    parts = [plain(part) for part in expression.args]
+    return {sympy.Pow: _Power, sympy.tanh: _Tanh}.get(expression.func, expression.func)(*parts)
+
+
+class Patterns:
+    """A formula's rewritten form, which equals it wherever all of ``positive`` are above 0."""
+
+    def __init__(self, expression: Expr, moves: Callable[[Expr], bool]) -> None:
+        self._moves = moves
+        self.positive: list[Expr] = []
+        self.expression = self._rewritten(expression)
+
+    def _rewritten(self, expression: Expr) -> Expr:
+        if expression.is_Atom or not self._moves(expression):
+            return expression
+        if expression.is_Mul or expression.is_Pow:
+            expression = self._in_product(expression)
+        elif expression.func == sympy.log and (found := self._exponential(expression.args[0])):
+            expression = sympy.log(found[0]) + _Softplus(found[1])
+        return expression.func(*map(self._rewritten, expression.args))
+
+    def _in_product(self, product: Expr) -> Expr:
+        factors = list(sympy.Mul.make_args(product))
+        for divisor in [f for f in factors if f.is_Pow and not self._moves(f.exp)]:
+            if divisor not in factors or not (split := self._affine(divisor.base)):
+                continue
+            constant, scale, part = split
+            shared = divisor.exp == -1 and part in factors
+            if divisor.exp.could_extract_minus_sign() and (found := self._exponential(divisor.base)):
+                if shared:
+                    replacement = _Expit(found[1]) / scale
+                else:
+                    replacement = _Expit(-found[1]) ** -divisor.exp * constant**divisor.exp
+            elif shared and self._assume(constant / scale):
+                is_power = part.is_Pow and not self._moves(part.exp)
+                replacement = _Hill(*(part.args if is_power else (part, 1)), constant / scale) / scale
+            else:
+                continue
+            factors[factors.index(divisor)] = replacement
+            if shared:
+                factors.remove(part)
+        return sympy.Mul(*factors)
+
+    def _affine(self, total: Expr) -> tuple[Expr, Expr, Expr] | None:
+        """Read a sum as constant + scale·part, where only the part depends on t."""
+        moving = [term for term in sympy.Add.make_args(total) if self._moves(term)]
+        if not total.is_Add or len(moving) != 1:
+            return None
+        factors = sympy.Mul.make_args(moving[0])
+        scale = sympy.Mul(*(factor for factor in factors if not self._moves(factor)))
+        return total - moving[0], scale, sympy.Mul(*filter(self._moves, factors))
+
+    def _exponential(self, total: Expr) -> tuple[Expr, Expr] | None:
+        """Read a sum as c·(1 + exp(x)) with c > 0, and return c and x."""
+        if not (split := self._affine(total)):
+            return None
+        constant, scale, part = split
+        if part.func == sympy.exp:
+            exponent = part.args[0]
+        elif part.is_Pow and not self._moves(part.base) and self._assume(part.base):
+            exponent = part.exp * sympy.log(part.base)
+        else:
+            return None
+        if not (self._assume(constant) and self._assume(scale)):
+            return None
+        return constant, exponent + sympy.log(scale / constant)
+
+    def _assume(self, constant: Expr) -> bool:
+        """Say whether a constant may be positive, and make that a condition if it may not be."""
+        if constant.is_number:
+            return bool(constant > 0)
+        self.positive.append(constant)
+        return True
