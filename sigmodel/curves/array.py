@@ -9,16 +9,9 @@ import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, blocks
 from sigmodel.curves.inverse import describe_ends, invert_slope
-from sigmodel.curves.kernel import (
-    FEWEST_SAMPLES,
-    MOST_SAMPLES,
-    TOTAL_SAMPLES,
-    CurveError,
-    Kernel,
-    Parameters,
-    take,
-)
-from sigmodel.curves.segments import Segments
+from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
+from sigmodel.curves.segments import Outline, Segments
+from sigmodel.curves.shape.outline import outline_of, why_no_s_curve
 
 _MOST_TANGENT_STEPS = 100  # a safeguard: the iteration converges superlinearly
 _LEAST_RISE = 1e-14  # a secant's slope has converged once it rises by less than this share
@@ -70,18 +63,51 @@ class CurveArray:
             return ()
         return tuple(self._apply(describe_ends, low, high))
 
-    def inflection(self, low: Floats, high: Floats) -> Floats:
-        """Check each shape on [low, high] and return its inflection there; see `Kernel`."""
-        samples = min(max(TOTAL_SAMPLES // max(len(self), 1), FEWEST_SAMPLES), MOST_SAMPLES)
-        return self._apply(
-            lambda kernel, parameters, low, high: kernel.inflection(low, high, parameters, samples),
-            low,
-            high,
-        )
+    def enclose(self, left: Floats, right: Floats) -> Floats:
+        """Bound f, f' and f'' on the cells [left, right], whose ends may be infinite.
+
+        The result has shape ``(3, 2, ..., n)``: for each derivative, a lower and an upper bound,
+        infinite where nothing is known. f'' is infinite at a kink, and f' at a jump.
+        """
+        return self._apply(_enclose, *np.broadcast_arrays(left, right))
 
     def segments(self, low: Floats, high: Floats) -> Segments:
-        """Cut each item's finite range into parts on which f is convex or concave."""
-        return Segments.of_s_curves(low, self.inflection(low, high), high)
+        """Cut each item's finite range into parts on which f is convex or concave.
+
+        Raises `CurveError`, with the place, for a curve that is undefined or unbounded there.
+        """
+        if not len(self):
+            return Segments.of_s_curves(low, low, high)
+        parts = []
+        for kernel, parameters, positions in self._by_kind():
+            try:
+                part = kernel.segments(low[positions], high[positions], parameters)
+            except CurveError as error:
+                raise self._relocated(error, positions) from None
+            if part.outline is None:
+                part = part.with_outline(outline_of(part, kernel, parameters))
+            if isinstance(positions, slice):
+                return part
+            parts.append((positions, part))
+        return Segments.outlined(parts, low, high)
+
+    def s_curves(self, low: Floats, high: Floats) -> Outline:
+        """Return the outline of curves that all rise on [low, high], convex and then concave.
+
+        Raises `CurveError`, with the place, for the first that does anything else.
+        """
+        segments = self.segments(low, high)
+        assert segments.outline is not None
+        if segments.inflections() is None:
+            i = int(np.argmax(np.isnan(segments.outline.inflection)))
+            kernel, count = self.kernels[self.kind[i]]
+            own, row = segments.take(segments.item == i), take(self.columns[:count], np.array([i]))
+            raise CurveError(i, why_no_s_curve(own, segments.outline.falls_from[i], kernel, row))
+        return segments.outline
+
+    def inflection(self, low: Floats, high: Floats) -> Floats:
+        """Return the inflections that `s_curves` finds."""
+        return self.s_curves(low, high).inflection
 
     def tangent(self, low: Floats, inflection: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return the steepest secant from (low, f(low)) and the t where it touches: Definition 2.
@@ -149,3 +175,8 @@ class CurveArray:
     def _relocated(self, error: CurveError, index: Index) -> CurveError:
         position = int(np.arange(len(self))[index][error.position])
         return CurveError(position, error.reason, error.parameter)
+
+
+def _enclose(kernel: Kernel, parameters: Parameters, left: Floats, right: Floats) -> Floats:
+    flat = tuple(np.broadcast_to(column, left.shape).ravel() for column in parameters)
+    return kernel.enclose(left.ravel(), right.ravel(), flat, 2, True).reshape(3, 2, *left.shape)

@@ -1,4 +1,4 @@
-"""One formula's derivatives and shape check, as array functions. Each is derived on first use."""
+"""One formula's derivatives, enclosures and segments, as array functions. Each is derived on first use."""
 
 from __future__ import annotations
 
@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sigmodel._common.arrays import BLOCK, Bools, Floats, Ints, blocks, distinct
+from sigmodel._common.arrays import Bools, Floats, blocks, distinct
 from sigmodel.curves.catalogue import Entry
 from sigmodel.curves.formula.algebra import Algebra, size
 from sigmodel.curves.formula.evaluator import Evaluator
-from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser
-from sigmodel.curves.kernel import MOST_SAMPLES, CurveError, Parameters, take
-from sigmodel.curves.shape import peak, sampling
+from sigmodel.curves.formula.expression import Expr
+from sigmodel.curves.intervals.enclosure import FormulaEnclosure
+from sigmodel.curves.kernel import CurveError, Parameters, take
+from sigmodel.curves.segments import Segments
+from sigmodel.curves.shape import peak
+from sigmodel.curves.shape.outline import outline_of
+from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
-
-_NOISE = 1e-12  # the rounding that a shape check forgives, as a share of a formula's terms
-_DOUBTFUL_AT_ONCE = 256  # items searched by slope together, which bounds the samples held
 
 
 class Compiled:
@@ -38,7 +39,7 @@ class Compiled:
         self.inverse_slope = entry.inverse_slope if entry else None
         self._symbols = [sympy.Symbol(name) for name in parameters]
         self._domains = entry.domains if entry else {}
-        self._kinked = expression.has(Lesser, Greater, Absolute)
+        self._expression = expression
         self._rebuild = rebuild
         self._evaluators: dict[tuple[int, ...], Evaluator] = {}
 
@@ -84,22 +85,60 @@ class Compiled:
                 effect = f": {domain.otherwise}" if domain.otherwise else ""
                 raise CurveError(i, f"must be {need}, not {cells[i]:.10g}{effect}.", name)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the formula has neither kinks nor jumps."""
+        return self._enclosure.is_smooth
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the formula has no jumps."""
+        return self._enclosure.is_continuous
+
+    def enclose(
+        self, left: Floats, right: Floats, parameters: Parameters, order: int, thorough: bool
+    ) -> Floats:
+        """Bound f and its derivatives on cells; see `Kernel`."""
+        return self._enclosure(left, right, parameters, order, thorough)
+
+    def guards(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return what changes sign at each kink or jump."""
+        return self._enclosure.guards(t, parameters)
+
     def is_proved(self, parameters: Parameters) -> Bools:
-        """Say for each item, or for all at once, whether its shape is proved for every t > 0."""
+        """Say for each item, or for all at once, whether signs prove it S-shaped for all t > 0."""
         return self._proof.evaluate(parameters)[0]
 
-    def inflection(self, low: Floats, high: Floats, parameters: Parameters, samples: int) -> Floats:
-        """Check each item's shape and return its inflection; see `Kernel`."""
+    def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
+        """Prove each item's shape: by the signs of its derivatives' factors, or by enclosures."""
+        roots = np.empty(len(low))
+        for part in blocks(len(low)):
+            roots[part] = self._inflection(low[part], high[part], take(parameters, part))
+        if not np.isnan(roots.sum()):
+            return Segments.of_s_curves(low, roots, high)
+        known, rest = np.flatnonzero(~np.isnan(roots)), np.flatnonzero(np.isnan(roots))
+        if not known.size:
+            return prove_segments(self, low, high, parameters)
+        chosen = take(parameters, rest)
+        try:
+            found = prove_segments(self, low[rest], high[rest], chosen)
+        except CurveError as error:
+            raise CurveError(int(rest[error.position]), error.reason) from None
+        found = found.with_outline(outline_of(found, self, chosen))
+        s_curves = Segments.of_s_curves(low[known], roots[known], high[known])
+        return Segments.outlined([(known, s_curves), (rest, found)], low, high)
+
+    def _inflection(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+        """Return the inflection of each item that signs prove S-shaped, and NaN for the others."""
         proved, convex, concave = self._proof.evaluate(parameters)
+        if distinct(low).min() < 0:
+            proved = proved & ((low >= 0) | self._proof_for_any_t.evaluate(parameters)[0])
         turning = proved & convex & concave
         if turning.all():
             return self._proved_inflection(low, high, parameters)
-        roots = np.where(convex, high, low)
-        for chosen, find in ((turning, self._proved_inflection), (~proved, None)):
-            items = np.flatnonzero(np.broadcast_to(chosen, len(low)))
-            if items.size:
-                part = low[items], high[items], take(parameters, items)
-                roots[items] = find(*part) if find else self._sampled(*part, samples, items)
+        roots = np.where(proved, np.where(convex, high, low), np.nan)
+        if (i := np.flatnonzero(np.broadcast_to(turning, len(low)))).size:
+            roots[i] = self._proved_inflection(low[i], high[i], take(parameters, i))
         return roots
 
     def _evaluator(self, *orders: int) -> Evaluator:
@@ -115,14 +154,19 @@ class Compiled:
         return Proof(self.algebra, self.lifted, self.derivative(1), self.bend, self._symbols)
 
     @cached_property
+    def _proof_for_any_t(self) -> Proof:
+        parts = self.algebra, self.lifted, self.derivative(1), self.bend, self._symbols
+        return Proof(*parts, t_is_positive=False)
+
+    @cached_property
+    def _enclosure(self) -> FormulaEnclosure:
+        return FormulaEnclosure(self._expression, self.algebra, self._symbols, self.derivative)
+
+    @cached_property
     def _closed_form(self) -> Evaluator | None:
         # Through the logarithm, the root of a negative number is always NaN.
         root = self.bend.root(self.algebra, lambda x, n: sympy.Function("exp")(sympy.log(x) / n))
         return None if root is None else self._compile(root)
-
-    @cached_property
-    def _magnitude(self) -> Evaluator:
-        return self._compile(_sum_of_sizes(self.lifted))
 
     def _proved_inflection(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
         """Find the inflections of items whose shape is proved."""
@@ -131,41 +175,3 @@ class Compiled:
             if not np.isnan(roots).any():
                 return np.minimum(np.maximum(roots, low, out=roots), high, out=roots)
         return peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
-
-    def _sampled(
-        self, low: Floats, high: Floats, parameters: Parameters, samples: int, positions: Ints
-    ) -> Floats:
-        """Find the inflections of items that have no proof, and check their shapes on samples."""
-        evaluate = self._evaluator(0, 1)
-        knots = np.array([low, low, high])
-        noise = _NOISE * self._magnitude(knots[1:], parameters)[0].max(axis=0)
-
-        def failing(items: Ints, count: int) -> Ints:
-            parts = (items[part] for part in blocks(len(items), BLOCK // count))
-            verdicts = [
-                sampling.is_s_shaped(evaluate, knots[:, i], noise[i], count, take(parameters, i))
-                for i in parts
-            ]
-            return items[~np.concatenate(verdicts)] if verdicts else items
-
-        doubtful = np.arange(len(low))
-        if not self._kinked:
-            knots[1] = peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
-            doubtful = failing(doubtful, samples)
-            if samples < MOST_SAMPLES:  # among many items, the unusual ones get a closer look
-                ends = [end(c) for c in (*parameters, knots[1]) for end in (np.argmin, np.argmax)]
-                doubtful = np.union1d(doubtful, failing(np.unique(ends), MOST_SAMPLES))
-        for part in blocks(len(doubtful), _DOUBTFUL_AT_ONCE):
-            i = doubtful[part]
-            knots[1, i] = peak.by_slope(evaluate, low[i], high[i], noise[i], take(parameters, i))
-            if (bad := failing(i, samples if self._kinked else MOST_SAMPLES)[:1]).size:
-                reason = sampling.fault(evaluate, knots[:, bad], noise[bad], take(parameters, bad))
-                raise CurveError(int(positions[bad[0]]), reason)
-        return np.asarray(knots[1])
-
-
-def _sum_of_sizes(expression: Expr) -> Expr:
-    """Return what an expression would be if no terms cancelled: the scale of its rounding."""
-    if expression.is_Add or expression.is_Mul:
-        return expression.func(*map(_sum_of_sizes, expression.args))
-    return abs(expression) if expression.is_number else Absolute(expression)

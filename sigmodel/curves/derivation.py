@@ -26,7 +26,7 @@ class Derivation(Displayed):
     curve: Curve
     parameters: Mapping[str, float]
     numbers: Mapping[str, float]  # empty without parameters
-    shape: str | None  # "proved" or "sampled"
+    shape: str | None  # "proved", once parameters are given
 
     def document(self) -> dict[str, Any]:
         """Return the derivation for JSON. Expressions are text; an infinite number is None."""
@@ -58,8 +58,7 @@ class Derivation(Displayed):
             return Summary(headline, facts, notes=[f"Parameters: {', '.join(curve.parameters)}."])
         given = ", ".join(f"{key} = {cell_text(x)}" for key, x in self.parameters.items())
         rows = [(_LABELS[key], x) for key, x in self.numbers.items()]
-        how = f"proved for every {t} > 0" if self.shape == "proved" else "checked on samples"
-        note = f"It never falls, and is convex up to the inflection and concave past it: {how}."
+        note = "It never falls, and is convex up to the inflection and concave past it: proved."
         return Summary(
             headline, facts, [Table((f"with {given}" if given else "", "value"), rows)], [note]
         )
@@ -81,7 +80,4 @@ def derivation(curve: Curve, parameters: Mapping[str, float]) -> Derivation:
     named = dict(zip(_LABELS, numbers, strict=True))
     if math.isinf(named["inflection_point"]):
         del named["peak_slope"]
-    proved = kernel_of(curve).is_proved(query.curves.columns).all()
-    return Derivation(
-        curve, {**curve.defaults, **parameters}, named, "proved" if proved else "sampled"
-    )
+    return Derivation(curve, {**curve.defaults, **parameters}, named, "proved")

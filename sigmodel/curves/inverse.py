@@ -39,6 +39,8 @@ def invert_slope(
 
     ``low`` and ``high`` are finite, of shape ``(n,)``; ``rate`` has shape ``(..., n)``.
     """
+    if (exact := getattr(kernel, "maximiser", None)) is not None:  # a table's is one of its points
+        return np.asarray(exact(rate, low, high, parameters))
     if kernel.inverse_slope is not None:
         t = kernel.inverse_slope(rate, parameters)
         return np.minimum(np.maximum(t, low, out=t), high, out=t)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from sigmodel._common.arrays import Floats, Index
+from sigmodel.curves.segments import Segments
 
 # One array for each parameter, in the order of ``Curve.parameters``.
 Parameters: TypeAlias = tuple[Floats, ...]
-
-# How many samples check an item's shape where there is no proof: its share of the total.
-FEWEST_SAMPLES, MOST_SAMPLES, TOTAL_SAMPLES = 12, 512, 1_000_000
 
 
 def take(parameters: Parameters, items: Index) -> Parameters:
@@ -21,7 +21,7 @@ def take(parameters: Parameters, items: Index) -> Parameters:
 
 def just_below(t: Floats) -> Floats:
     """Step back from the end of a range, where a kink would give the slope beyond it."""
-    return t * (1 - 2e-15)
+    return t - 2e-15 * np.abs(t)
 
 
 class CurveError(Exception):
@@ -62,9 +62,30 @@ class Kernel(Protocol):
     def check_parameters(self, parameters: Parameters) -> None:
         """Raise `CurveError` for the first item with a parameter outside its domain."""
 
-    def inflection(self, low: Floats, high: Floats, parameters: Parameters, samples: int) -> Floats:
-        """Return m in [low, high] with f convex on [low, m] and concave on [m, high].
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the curve can have neither a kink nor a jump, but at an end of its domain."""
 
-        The limits are finite. Raises `CurveError`, with the t where it happens, for the first item
-        whose curve is undefined, decreases or bends the wrong way in its range.
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the curve can have no jump."""
+
+    def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
+        """Cut each finite range into convex and concave parts; `prove_segments` does for any kernel.
+
+        The outline may be left out. Raises `CurveError`, with the t where it happens, for an item
+        whose curve is undefined or unbounded in its range.
         """
+
+    def enclose(
+        self, left: Floats, right: Floats, parameters: Parameters, order: int, thorough: bool
+    ) -> Floats:
+        """Bound f and its derivatives up to ``order``, at most 3, on the n cells [left, right].
+
+        The result has shape ``(order + 1, 2, n)``: lower and upper bounds, infinite where nothing
+        is known, and never NaN. An end may be infinite. f'' is infinite at a kink, with the sign of
+        the change of slope, and f' at a jump. With ``thorough``, more time buys tighter bounds.
+        """
+
+    def guards(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return rows of numbers, perhaps none, that change sign at kinks and jumps: a hint."""

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from sigmodel._common.arrays import Floats
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.curve import kernel_of
-from sigmodel.curves.kernel import MOST_SAMPLES, CurveError
+from sigmodel.curves.kernel import CurveError
 from sigmodel.fitting.points import Series
 from sigmodel.fitting.starts import Family, starts
 
@@ -117,7 +118,8 @@ def estimate(family: Family, sample: Sample) -> Estimate:
         columns = family.columns(free[:, None])
         try:
             kernel.check_parameters(columns)
-            kernel.inflection(np.zeros(1), sample.amounts[-1:], columns, MOST_SAMPLES)
+            curves = CurveArray([(kernel, len(columns))], np.zeros(1, np.intp), columns)
+            curves.inflection(np.zeros(1), sample.amounts[-1:])
         except CurveError as error:
             refusals.append(
                 f"{error.parameter} {error.reason}" if error.parameter else error.reason

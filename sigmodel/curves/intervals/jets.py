@@ -64,7 +64,9 @@ def multiply(x: Jet, y: Jet) -> Jet:
         return compose(x, (ia.square(x.value), ia.multiply(ia.TWO, x.value), ia.TWO, ZERO))
 
     def derivative(n: int) -> Interval:
-        parts = (ia.product(x.terms[k], y.terms[n - k], _BINOMIAL[comb(n, k)]) for k in range(n + 1))
+        parts = (
+            ia.product(x.terms[k], y.terms[n - k], _BINOMIAL[comb(n, k)]) for k in range(n + 1)
+        )
         return reduce(ia.add, parts)
 
     return Jet(tuple(map(derivative, range(len(x.terms)))))

@@ -50,14 +50,18 @@ class Patterns:
                 continue
             constant, scale, part = split
             shared = divisor.exp == -1 and part in factors
-            if divisor.exp.could_extract_minus_sign() and (found := self._exponential(divisor.base)):
+            if divisor.exp.could_extract_minus_sign() and (
+                found := self._exponential(divisor.base)
+            ):
                 if shared:
                     replacement = _Expit(found[1]) / scale
                 else:
                     replacement = _Expit(-found[1]) ** -divisor.exp * constant**divisor.exp
             elif shared and self._assume(constant / scale):
                 is_power = part.is_Pow and not self._moves(part.exp)
-                replacement = _Hill(*(part.args if is_power else (part, 1)), constant / scale) / scale
+                replacement = (
+                    _Hill(*(part.args if is_power else (part, 1)), constant / scale) / scale
+                )
             else:
                 continue
             factors[factors.index(divisor)] = replacement

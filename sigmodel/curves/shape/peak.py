@@ -15,8 +15,6 @@ _CLOSE = 1e-6  # in widths of the rise; one more secant step follows
 _MAX_STEPS = 120
 _PILOTS = 128
 _SECANT_STEPS = 8
-_ZOOM = np.linspace(0, 1, 33)[:, None]
-_FIRST_LOOK = np.union1d(np.linspace(0, 1, 129), np.geomspace(DEEPEST, 1, 201))[:, None]
 
 
 @np.errstate(all="ignore")
@@ -115,27 +113,3 @@ def _bracketed(evaluate: Evaluator, low: Floats, high: Floats, parameters: Param
             parameters = take(parameters, keep)
     roots[pending] = low + x
     return np.minimum(roots, high)
-
-
-@np.errstate(all="ignore")
-def by_slope(
-    evaluate: Evaluator, low: Floats, high: Floats, noise: Floats, parameters: Parameters
-) -> Floats:
-    """Zoom in on the steepest sample or secant. ``evaluate`` gives f and f'.
-
-    This is slower than `by_curvature`, but neither a kink nor noise in f'' misleads it.
-    """
-    items = np.arange(len(low))
-    left, right, shares, best = low, high, _FIRST_LOOK, low
-    for _ in range(40):
-        t = np.minimum(left + shares * (right - left), right)
-        value, slope = evaluate(t, parameters)
-        secants = (np.diff(value, axis=0) - noise) / np.diff(t, axis=0)
-        slope[1:] = np.fmax(slope[1:], secants)
-        row = np.nan_to_num(slope, nan=-np.inf).argmax(axis=0)
-        best = t[row, items]
-        left, right = t[np.maximum(row - 2, 0), items], t[np.minimum(row + 1, len(t) - 1), items]
-        if (right - left <= 1e-15 * right + DEEPEST * (high - low)).all():
-            break
-        shares = _ZOOM
-    return np.where(best >= high * (1 - 1e-14), high, best)

@@ -18,12 +18,13 @@ import sympy
 from sigmodel._common.arrays import Bools
 from sigmodel.curves.formula.algebra import Algebra, factored, multiplied_out
 from sigmodel.curves.formula.evaluator import Evaluator
-from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser, Phi
+from sigmodel.curves.formula.expression import Expr, Phi
 from sigmodel.curves.kernel import Parameters
 
 _SignOf, _SignOfSum, _IfPositive = map(sympy.Function, ("sign_of", "sign_of_sum", "if_positive"))
 _UNKNOWN = sympy.nan
 _ODD = (sympy.atan, sympy.tanh, sympy.sinh, sympy.asinh, sympy.erf)
+_SMOOTH = (*_ODD, sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.cosh, Phi)
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,22 @@ class Bend:
 
 
 class Proof:
-    """The argument for one formula. Items that it leaves open have to be sampled."""
+    """The argument for one formula. Items that it leaves open are proved by enclosures."""
 
     def __init__(
-        self, algebra: Algebra, value: Expr, slope: Expr, bend: Bend, parameters: Sequence[Expr]
+        self,
+        algebra: Algebra,
+        value: Expr,
+        slope: Expr,
+        bend: Bend,
+        parameters: Sequence[Expr],
+        *,
+        t_is_positive: bool = True,
     ) -> None:
-        signs = _Signs(algebra)
-        rising = signs.of(slope) * signs.smooth(value) * _positive(signs.of(bend.u))
+        signs = _Signs(algebra, t_is_positive)
+        rising = signs.of(slope) * signs.smooth(value)
+        if t_is_positive or not set(bend.powers) <= {0, 1}:  # a line has one root, of either sign
+            rising *= _positive(signs.of(bend.u))
         direction, rest = signs.of(algebra.derivative(bend.u)), signs.of(bend.rest)
         claims = [rising, direction, *(rest * signs.of(c) for c in bend.coefficients)]
         hopeless = any(claim.has(_UNKNOWN) for claim in claims)
@@ -137,15 +147,18 @@ def _of_sum(first: Expr, second: Expr) -> Expr:
 class _Signs:
     """Gives the sign that an expression keeps for all t > 0, as a function of the parameters."""
 
-    def __init__(self, algebra: Algebra) -> None:
+    def __init__(self, algebra: Algebra, t_is_positive: bool) -> None:
         self.algebra = algebra
+        self._of_t = sympy.S.One if t_is_positive else _UNKNOWN
 
     def of(self, expression: Expr) -> Expr:
         algebra = self.algebra
         expression = algebra.atoms.get(expression, expression)
         if expression.is_number:
             return sympy.sign(expression)
-        if expression == algebra.variable or expression.func in (sympy.exp, sympy.cosh, Phi):
+        if expression == algebra.variable:
+            return self._of_t
+        if expression.func in (sympy.exp, sympy.cosh, Phi):
             return sympy.S.One
         if expression.is_Mul:
             return sympy.Mul(*map(self.of, expression.args))
@@ -160,7 +173,8 @@ class _Signs:
     def smooth(self, expression: Expr) -> Expr:
         """Return 1 where the expression has no pole, branch point or kink for t > 0."""
         expression = self.algebra.atoms.get(expression, expression)
-        if expression.func in (Lesser, Greater, Absolute) and self.algebra.moves(expression):
+        is_call = expression.is_Function and expression.func not in _SMOOTH
+        if is_call and self.algebra.moves(expression):
             return _UNKNOWN
         conditions = set(map(self.smooth, expression.args))
         if expression.func == sympy.log or (expression.is_Pow and not expression.exp.is_Integer):

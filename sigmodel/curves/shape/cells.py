@@ -1,0 +1,305 @@
+"""Cut each item's range into cells, until enclosures settle the shape on every one.
+
+On a cell of width w where f'' ∈ [c₁, c₂], the slope can rise by no more than max(c₂, 0)·w, nor by
+more than the width of its own enclosure. That is the *error* of calling the cell concave, and
+likewise convex. A cell is settled in one of four ways:
+
+- The error is 0, or too small to matter over the whole range.
+- f''' keeps its sign, so f'' has at most one root. That is located in floats, at m. With
+  |f''(m)| ≤ η, the sign of f'' is wrong by at most η, over at most η / min|f'''|.
+- It is a *speck*: so narrow that f hardly moves on it, as at a kink or a singular end.
+- It has no float inside. If f moves on it, that is a jump.
+"""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigmodel._common.arrays import Bools, Floats, Ints, blocks
+from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
+from sigmodel.curves.shape.roots import first_float, sign_change
+
+TOLERANCE = 1e-14  # of the curve's size: what one cell's error may add to an allowance
+ULP = 2.0**-52
+_SPECK_MOVE, _SPECK_WIDTH = 1e-12, 1e-9  # of the curve's size, and of its range
+_LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
+_NEAR_ZERO = 1e-280  # cells are not cut closer to 0 than this
+_KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
+_AT_ONCE = 8192  # cells enclosed together, whose temporaries stay in the cache
+_CHEAP, _MOST_PARTS = 1024, 32  # a round costs about the same for up to so many cells
+_QUICK_DEPTH = 14  # halvings after which a cell that is still open is enclosed thoroughly
+
+
+class Kind(IntEnum):
+    """What is known of a cell."""
+
+    CONVEX = 0
+    CONCAVE = 1
+    STRAIGHT = 2  # it may be called either
+    SPECK = 3
+    JUMP = 4
+    OPEN = 5  # the work ran out; it is called concave
+
+
+class Cells(NamedTuple):
+    """Settled cells. ``error`` is in the slope, but for a speck it is how far f can move."""
+
+    item: Ints
+    left: Floats
+    right: Floats
+    kind: Any
+    error: Floats
+
+    def take(self, index: Ints | Bools) -> Cells:
+        """Select cells by position or by a mask."""
+        return Cells(*(column[index] for column in self))  # type: ignore[arg-type]
+
+
+class Subdivision:
+    """Settles the cells of some items. An item gets ``share`` enclosures, and what others leave."""
+
+    def __init__(
+        self, kernel: Kernel, low: Floats, high: Floats, parameters: Parameters, share: int
+    ) -> None:
+        self._kernel, self._low, self._parameters, self._share = kernel, low, parameters, share
+        self._high, self._span = high, high - low
+        everyone = np.arange(len(low))
+        ends = np.abs([self._finite_values(everyone, low), self._finite_values(everyone, high)])
+        self.size = np.maximum(ends.max(axis=0), _LEAST_SIZE)  # grows to about max|f|
+        self._spent = np.zeros(len(low), np.intp)
+        self._settled: list[tuple[Any, ...]] = []
+
+    @np.errstate(all="ignore")
+    def run(self) -> Cells:
+        """Return cells that cover each range, in order by item and amount."""
+        low, high = self._low, self._high
+        fixed = np.flatnonzero(low >= high)
+        self._settle(fixed, low[fixed], high[fixed], Kind.STRAIGHT, 0.0)
+        below, above = (
+            np.flatnonzero((low < 0) & (low < high)),
+            np.flatnonzero((high > 0) & (low < high)),
+        )
+        item = np.concatenate([below, above])
+        left = np.concatenate([low[below], np.maximum(low[above], 0.0)])
+        right = np.concatenate([np.minimum(high[below], 0.0), high[above]])
+        depth, ready = 0.0, (item[:0], left[:0], right[:0])
+        while item.size or ready[0].size:
+            parts = min(max(_CHEAP // max(len(item), 1), 2), _MOST_PARTS)
+            cells = zip(self._split(item, left, right, parts), ready, strict=True)
+            item, left, right = map(np.concatenate, cells)
+            (item, left, right), ready = self._round(item, left, right, depth >= _QUICK_DEPTH)
+            depth += np.log2(parts)
+        found = Cells(*map(np.concatenate, zip(*self._settled, strict=True)))
+        order = np.argsort(found.left + 0.5 * (found.right - found.left))
+        order = order[np.argsort(found.item[order].astype(np.uint16), kind="stable")]
+        found = found.take(order)
+        if ((found.left[1:] != found.right[:-1]) & (found.item[1:] == found.item[:-1])).any():
+            found = found.take(np.lexsort((found.right, found.left, found.item)))
+        return found
+
+    def _round(self, item: Ints, left: Floats, right: Floats, thorough: bool) -> tuple[Any, Any]:
+        """Settle what can be. Return the cells to split, and those that were cut at a kink."""
+        bounds = self._enclose(item, left, right, 3, thorough)
+        self._spent += np.bincount(item, minlength=len(self._low))
+        np.maximum.at(self.size, item, np.maximum(bounds[0, 0], -bounds[0, 1]))
+        convex, concave = bounds[2, 0] >= 0, bounds[2, 1] <= 0
+        done = convex | concave
+        if not self._kernel.is_smooth:  # a kink is located even where it bends the right way
+            done &= np.isfinite(bounds[2, 1] - bounds[2, 0])
+        i = np.flatnonzero(done)
+        kind = concave[i].astype(np.int8) + (convex & concave)[i]
+        self._settle(item[i], left[i], right[i], kind, 0.0)
+
+        i = np.flatnonzero(~done)
+        item, left, right, bounds = item[i], left[i], right[i], bounds.take(i, axis=-1)
+        if thorough:
+            self._centre(item, left, right, bounds)
+        ready = item[:0], left[:0], right[:0]
+        done = self._settle_monotone(item, left, right, bounds[3])
+        if (wild := np.flatnonzero(~np.isfinite(bounds[2, 1] - bounds[2, 0]) & ~done)).size:
+            cells = item[wild], left[wild], right[wild]
+            done[wild], ready = self._settle_singular(*cells, bounds[0][:, wild])
+
+        width, swing = right - left, bounds[1, 1] - bounds[1, 0]
+        if_convex = np.minimum(np.maximum(-bounds[2, 0], 0.0) * width, swing)
+        if_concave = np.minimum(np.maximum(bounds[2, 1], 0.0) * width, swing)
+        allowed = TOLERANCE * self.size[item] / self._span[item]
+        error, worse = np.minimum(if_convex, if_concave), np.maximum(if_convex, if_concave)
+        if (i := np.flatnonzero(~done & (error <= allowed))).size:
+            straight = (worse <= allowed)[i] & (error[i] > 0)
+            kind = np.where(straight, Kind.STRAIGHT, (if_concave <= if_convex)[i])
+            self._settle(item[i], left[i], right[i], kind, np.where(straight, worse[i], error[i]))
+            done[i] = True
+        if (i := np.flatnonzero(~done & _is_narrowest(left, right))).size:
+            self._settle_narrowest(item[i], left[i], right[i], bounds[0][:, i])
+            done[i] = True
+        if self._spent.sum() + 2 * len(item) > self._share * len(self._low):
+            i = np.flatnonzero(~done & (self._spent[item] > self._share))
+            self._settle(item[i], left[i], right[i], Kind.OPEN, if_concave[i])
+            done[i] = True
+        i = np.flatnonzero(~done)
+        return (item[i], left[i], right[i]), ready
+
+    def _settle(self, item: Ints, left: Floats, right: Floats, kind: Any, error: Any) -> None:
+        kinds, errors = np.empty(len(item), np.int8), np.empty(len(item))
+        kinds[:], errors[:] = kind, error
+        self._settled.append((item, left, right, kinds, errors))
+
+    def _enclose(
+        self, item: Ints, left: Floats, right: Floats, order: int, thorough: bool
+    ) -> Floats:
+        parts = [
+            self._kernel.enclose(
+                left[i], right[i], take(self._parameters, item[i]), order, thorough
+            )
+            for i in blocks(len(item), _AT_ONCE)
+        ]
+        return (
+            parts[0]
+            if len(parts) == 1
+            else np.concatenate([np.empty((order + 1, 2, 0)), *parts], axis=-1)
+        )
+
+    def _centre(self, item: Ints, left: Floats, right: Floats, bounds: Floats) -> None:
+        """Tighten each enclosure by the mean value theorem, whose excess is of second order."""
+        middle = 0.5 * left + 0.5 * right
+        reach = np.maximum(middle - left, right - middle) * (1 + 8 * ULP)
+        central = self._enclose(item, middle, middle, 2, True)
+        for n in (2, 1, 0):
+            change = np.maximum(-bounds[n + 1, 0], bounds[n + 1, 1]) * reach
+            change += 2 * ULP * np.abs(central[n]).max(axis=0)
+            np.fmax(bounds[n, 0], central[n, 0] - change, out=bounds[n, 0])
+            np.fmin(bounds[n, 1], central[n, 1] + change, out=bounds[n, 1])
+
+    def _settle_monotone(self, item: Ints, left: Floats, right: Floats, third: Floats) -> Bools:
+        """Cut at the root of f'' the cells on which f'' is monotone, and say which those were."""
+        done = np.zeros(len(item), bool)
+        steepness = np.maximum(third[0], -third[1])
+        i = np.flatnonzero(steepness >= 0)
+        if not i.size:
+            return done
+        item, ends, rises = item[i], np.array([left[i], right[i]]), third[0, i] >= 0
+        parameters = take(self._parameters, item)
+        values = self._kernel.slope_and_curvature(ends, parameters)[1]
+        root = np.where((values[0] >= 0) == rises, ends[0], ends[1])
+        if (j := np.flatnonzero((values[0] >= 0) != (values[1] >= 0))).size:
+            root[j] = sign_change(
+                lambda t, k: self._kernel.slope_and_curvature(t, take(parameters, j[k]))[1],
+                ends[:, j],
+                values[:, j],
+            )
+        lower, upper = self._enclose(item, root, root, 2, False)[2]
+        allowed, errors = TOLERANCE * self.size[item] / self._span[item], []
+        for width, concave in ((root - ends[0], rises), (ends[1] - root, ~rises)):
+            wrong = np.maximum(np.where(concave, upper, -lower), 0.0)
+            errors.append(
+                np.where(width > 0, wrong * np.fmin(width, wrong / (steepness[i] + 0.0)), 0)
+            )
+        good = np.maximum(*errors) <= allowed
+        for start, stop, concave, error in zip(
+            (ends[0], root), (root, ends[1]), (rises, ~rises), errors, strict=True
+        ):
+            j = np.flatnonzero(good & (start < stop))
+            self._settle(item[j], start[j], stop[j], concave[j], error[j])
+        done[i] = good
+        return done
+
+    def _settle_singular(
+        self, item: Ints, left: Floats, right: Floats, values: Floats
+    ) -> tuple[Bools, tuple[Any, ...]]:
+        """Deal with cells where f'' is unbounded. Say which, and return those cut at a kink."""
+        self._finite_values(item, right)
+        move, width = values[1] - values[0], right - left
+        done = (move <= _SPECK_MOVE * self.size[item]) & (width <= _SPECK_WIDTH * self._span[item])
+        ready: tuple[Any, ...] = item[:0], left[:0], right[:0]
+        if not self._kernel.is_smooth:
+            wide = width > 4 * _KINK_MARGIN * np.maximum(-left, right) + _NEAR_ZERO
+            kink = np.full(len(item), np.nan)
+            kink[wide] = self._kinks(item[wide], np.array([left[wide], right[wide]]))
+            i = np.flatnonzero(~np.isnan(kink))
+            margin = _KINK_MARGIN * np.abs(kink[i]) + _NEAR_ZERO / 2
+            cuts = np.clip(
+                [left[i], kink[i] - margin, kink[i] + margin, right[i]], left[i], right[i]
+            )
+            part, k = np.nonzero(cuts[1:] > cuts[:-1])
+            ready = item[i[k]], cuts[part, k], cuts[part + 1, k]
+            done[i] = False
+        self._settle(item[done], left[done], right[done], Kind.SPECK, move[done])
+        if not self._kernel.is_smooth:
+            done[i] = True
+        return done, ready
+
+    def _kinks(self, item: Ints, ends: Floats) -> Floats:
+        """Return a place in each cell where the formula changes branch, or NaN if none is seen."""
+        parameters, kinks = take(self._parameters, item), np.full(len(item), np.nan)
+        first, last = (self._kernel.guards(end, parameters) for end in ends)
+        crosses = (np.sign(first) * np.sign(last) <= 0) & (first != last)
+        if (i := np.flatnonzero(crosses.any(axis=0))).size:
+            guard = crosses[:, i].argmax(axis=0)
+
+            def value(t: Floats, k: Ints) -> Floats:
+                return self._kernel.guards(t, take(parameters, i[k]))[guard[k], np.arange(len(k))]
+
+            kinks[i] = sign_change(
+                value, ends[:, i], np.array([first[guard, i], last[guard, i]]), 0
+            )
+        return kinks
+
+    def _settle_narrowest(self, item: Ints, left: Floats, right: Floats, values: Floats) -> None:
+        """Settle cells that cannot be cut, by their ends."""
+        move = np.abs(self._finite_values(item, right) - self._finite_values(item, left))
+        if (pole := np.isinf(values).any(axis=0) & (left != 0) & (right != 0)).any():
+            i = int(np.argmax(pole))
+            raise CurveError(int(item[i]), f"the curve is unbounded near t = {left[i]:.6g}.")
+        jumps = (move > _SPECK_MOVE * self.size[item] * 1e-2) & (not self._kernel.is_continuous)
+        self._settle(item[~jumps], left[~jumps], right[~jumps], Kind.SPECK, move[~jumps])
+        item, left, right = item[jumps], left[jumps], right[jumps]
+        before = np.where(right == 0, np.nextafter(right, -np.inf), left)
+        after = np.nextafter(before, np.inf)
+        self._settle(item, before, after, Kind.JUMP, 0.0)
+        for ends in ((left, before), (after, right)):
+            first, last = (self._finite_values(item, end) for end in ends)
+            self._settle(item, *ends, Kind.SPECK, np.abs(last - first))
+
+    def _split(self, item: Ints, left: Floats, right: Floats, parts: int) -> tuple[Any, ...]:
+        """Cut cells evenly, or evenly in log|t| if they span magnitudes. None holds 0 inside."""
+        shares = np.linspace(0, 1, parts + 1)[:, None]
+        cuts = left + shares * (right - left)
+        near, far = np.maximum(left, -right), np.maximum(right, -left)
+        if (i := np.flatnonzero(4 * near < far)).size:
+            near, far = near[i], far[i]
+            # From 0, the first cut closes in ever faster, to reach any scale in a few rounds.
+            first = far * np.minimum(2.0 ** -(parts + 1), np.sqrt(far / self._span[item[i]]))
+            first = np.log(np.maximum(first, _NEAR_ZERO / 2))
+            start = np.where(near > 0, np.log(near), first - (np.log(far) - first) / (parts - 1))
+            sizes = np.exp(start + shares * (np.log(far) - start))
+            cuts[:, i] = np.where(right[i] > 0, sizes, -sizes[::-1])
+        cuts[0], cuts[-1] = left, right
+        part, k = np.nonzero(cuts[1:] > cuts[:-1])
+        return item[k], cuts[part, k], cuts[part + 1, k]
+
+    def _finite_values(self, item: Ints, t: Floats) -> Floats:
+        """Return f(t), or refuse the first item for which it is no finite number."""
+        values = self._kernel.value(t, take(self._parameters, item))
+        if (bad := np.flatnonzero(~np.isfinite(values))).size:
+            k = bad[np.lexsort((t[bad], item[bad]))[:1]]
+            parameters, low = take(self._parameters, item[k]), self._low[item[k]]
+
+            def is_undefined(t: Floats) -> Bools:
+                return ~np.isfinite(self._kernel.value(t, parameters))
+
+            place = low if is_undefined(low)[0] else first_float(is_undefined, low, t[k], 120)
+            cause = f"the curve is not a finite number at t = {place[0]:.4g}."
+            raise CurveError(int(item[k[0]]), cause)
+        return values
+
+
+def _is_narrowest(left: Floats, right: Floats) -> Bools:
+    middle = 0.5 * left + 0.5 * right
+    narrowest: Bools = (
+        (middle <= left) | (middle >= right) | (np.maximum(-left, right) <= _NEAR_ZERO)
+    )
+    return narrowest
