@@ -1,4 +1,4 @@
-"""One formula's derivatives, enclosures and segments, as array functions. Each is derived on first use."""
+"""One formula's derivatives, enclosures and segments, each derived on first use."""
 
 from __future__ import annotations
 

@@ -71,7 +71,7 @@ class Kernel(Protocol):
         """Whether the curve can have no jump."""
 
     def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
-        """Cut each finite range into convex and concave parts; `prove_segments` does for any kernel.
+        """Cut each finite range into convex and concave parts; see `prove_segments`.
 
         The outline may be left out. Raises `CurveError`, with the t where it happens, for an item
         whose curve is undefined or unbounded in its range.

@@ -15,7 +15,9 @@ import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks, broadcast
 from sigmodel.curves.array import CurveArray
-from sigmodel.curves.kernel import CurveError, Kernel, Parameters
+from sigmodel.curves.kernel import Kernel, Parameters
+from sigmodel.curves.segments import Segments
+from sigmodel.curves.shape.proof import prove_segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +50,37 @@ class Mean:
     def check_parameters(self, parameters: Parameters) -> None:
         """Accept any row: each draw's parameters were checked when they were read."""
 
-    def inflection(self, low: Floats, high: Floats, parameters: Parameters, samples: int) -> Floats:
-        """Return the inflection of a mean whose draws all rise and turn at one amount."""
-        rows = parameters[0].astype(np.intp)
-        turns = np.empty((len(rows), self.count))
-        for part, flat, _ in self._blocks(rows):
-            limits = np.repeat(low[part], self.count), np.repeat(high[part], self.count)
-            try:
-                turns[part] = self.kernel.inflection(*limits, flat, samples).reshape(-1, self.count)
-            except CurveError as error:
-                raise CurveError(part.start + error.position // self.count, error.reason) from None
-        if (unproved := ((turns != turns[:, :1]) | (self.shares[rows] < 0)).any(axis=1)).any():
-            raise CurveError(int(np.argmax(unproved)), "the mean is not proved to be S-shaped.")
-        return turns[:, 0]
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the draws' curve has neither kinks nor jumps."""
+        return self.kernel.is_smooth
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the draws' curve has no jumps."""
+        return self.kernel.is_continuous
+
+    def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
+        """Prove the mean's segments from its enclosures."""
+        return prove_segments(self, low, high, parameters, max(2_000_000 // self.count, 256))
+
+    @np.errstate(all="ignore")
+    def enclose(
+        self, left: Floats, right: Floats, parameters: Parameters, order: int, thorough: bool
+    ) -> Floats:
+        """Return the mean of the draws' enclosures, widened by the rounding of the sum."""
+        bounds = np.empty((order + 1, 2, len(left)))
+        for part, flat, shares in self._blocks(parameters[0].astype(np.intp)):
+            cells = np.repeat(left[part], self.count), np.repeat(right[part], self.count)
+            each = _weighted(self.kernel.enclose(*cells, flat, order, thorough), shares)
+            each = np.where(shares < 0, each[:, ::-1], each) if (shares < 0).any() else each
+            rounding = (self.count + 2) * 2.0**-52 * np.abs(each).mean(axis=-1)
+            bounds[..., part] = each.mean(axis=-1) + [[-1], [1]] * rounding
+        return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
+
+    def guards(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return no hints."""
+        return np.empty((0, len(t)))
 
     def values_by_draw(self, t: Floats, rows: Ints) -> Floats:
         """Return share·g(t) for flat amounts and their rows, with a column for each draw."""

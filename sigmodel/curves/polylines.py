@@ -25,7 +25,7 @@ _ROUNDING, _FLAT = 1e-15, 1e-12
 class Polylines:
     """A `Kernel`. Table k has the points ``starts[k]`` to ``starts[k + 1]``, by rising amount."""
 
-    inverse_slope = None
+    inverse_slope, is_smooth, is_continuous = None, False, True
 
     def __init__(self, starts: Ints, amounts: Floats, values: Floats) -> None:
         self.starts, self.amounts, self.values = starts, amounts, values
@@ -113,40 +113,30 @@ class Polylines:
         concave[bent] = down[first[bent]]
         return Segments(item, left, right, concave[item] ^ (place % 2 == 1), np.zeros(len(item)))
 
-    def falls_from(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
-        """Return the first t in each range past which f falls, or NaN."""
-        inner, end = self._inside(low, high, parameters)
-        piece = self._falling[np.searchsorted(self._falling, inner - 1)]
-        start = np.maximum(self.amounts[np.minimum(piece, end - 1)], low)
-        return np.where((piece < end) & (low < high), start, np.nan)
-
-    def inflection(self, low: Floats, high: Floats, parameters: Parameters, *_: Any) -> Floats:
-        """Return the start of each steepest piece, or refuse a table that is not S-shaped."""
-        falls = self.falls_from(low, high, parameters)
-        if (falling := ~np.isnan(falls)).any():
-            i = int(np.argmax(falling))
-            raise CurveError(i, f"the curve decreases from t = {falls[i]:.6g}.")
-        parts = self.segments(low, high, parameters)
-        opens = np.diff(parts.item, prepend=-1) > 0
-        if (again := ~parts.concave & ~opens).any():
-            k = int(np.argmax(again))
-            cause = f"the curve is not S-shaped: it turns convex again at t = {parts.left[k]:.6g}."
-            raise CurveError(int(parts.item[k]), cause)
-        return np.where(parts.concave[opens], low, parts.right[opens])
-
-    def enclose(self, low: Floats, high: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
-        """Return the least and the greatest f on each range, whose ends may be infinite."""
-        inner, end = self._inside(low, high, parameters)
-        ends = self.value(low, parameters), self.value(high, parameters)
-        least, most = np.minimum(*ends), np.maximum(*ends)
-        cells = np.nonzero(inner < end)
-        sizes = (end - inner)[cells]
-        if sizes.size:
+    def enclose(
+        self, left: Floats, right: Floats, parameters: Parameters, order: int, thorough: bool
+    ) -> Floats:
+        """Bound f and its derivatives on cells; see `Kernel`. At a point, both slopes count."""
+        inner, end = self._rank(left, parameters, "left"), self._rank(right, parameters, "right")
+        values = self.value(left, parameters), self.value(right, parameters)
+        bounds = np.zeros((4, 2, len(left)))
+        bounds[0], bounds[1] = (np.minimum(*values), np.maximum(*values)), self.slopes[inner - 1]
+        if (cells := np.flatnonzero(inner < end)).size:
+            sizes = (end - inner)[cells]
             offsets = np.cumsum(sizes) - sizes
-            values = self.values[np.arange(sizes.sum()) + np.repeat(inner[cells] - offsets, sizes)]
-            least[cells] = np.minimum(least[cells], np.minimum.reduceat(values, offsets))
-            most[cells] = np.maximum(most[cells], np.maximum.reduceat(values, offsets))
-        return least, most
+            points = np.arange(sizes.sum()) + np.repeat(inner[cells] - offsets, sizes)
+            change = self.slopes[points] - self.slopes[points - 1]
+            kinks = np.where(change == 0, 0.0, np.copysign(np.inf, change))
+            for n, column in enumerate((self.values[points], self.slopes[points], kinks)):
+                for side, extreme in enumerate((np.minimum, np.maximum)):
+                    inside = extreme.reduceat(column, offsets)
+                    bounds[n, side, cells] = extreme(bounds[n, side, cells], inside)
+            bounds[3][:, cells] = [[-np.inf], [np.inf]]
+        return bounds[: order + 1]
+
+    def guards(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return no hints: a table knows its own segments."""
+        return np.empty((0, len(t)))
 
     def _ends(self, parameters: Parameters) -> tuple[Ints, Ints]:
         table = parameters[0].astype(np.intp)
@@ -170,10 +160,6 @@ class Polylines:
         keys.real = np.repeat(np.arange(len(self), dtype=float), np.diff(self.starts))
         keys.imag = self.amounts
         return keys
-
-    @cached_property
-    def _falling(self) -> Ints:
-        return np.append(np.flatnonzero(self.slopes < 0), len(self.slopes))
 
     @cached_property
     @np.errstate(all="ignore")

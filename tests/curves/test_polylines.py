@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.tabulated import Tabulated
 
@@ -22,7 +23,7 @@ def test_values_slopes_and_ranges_match_interpolation(case):
     kernel, tables, low, high, numbers = case
     t = np.array([low, high])
     values, slopes = kernel.value(t, numbers), kernel.slope(t, numbers)
-    least, most = kernel.enclose(low, high, numbers)
+    least, most = kernel.enclose(low, high, numbers, 0, False)[0]
     for i, table in enumerate(tables):
         assert values[:, i] == pytest.approx(np.interp(t[:, i], *table))
         ahead = np.interp(t[:, i] + 0.25, *table)
@@ -59,7 +60,8 @@ def test_the_maximiser_is_exact_on_concave_segments(case, rate):
 def inflection(values, high=None):
     amounts = np.arange(len(values)) / 10
     kernel = Tabulated.of([(amounts, np.array(values, float))]).tables
-    return kernel.inflection(np.zeros(1), np.array([high or amounts[-1]]), (np.zeros(1),))[0]
+    curves = CurveArray([(kernel, 1)], np.zeros(1, np.intp), (np.zeros(1),))
+    return curves.inflection(np.zeros(1), np.array([high or amounts[-1]]))[0]
 
 
 def test_the_test_for_an_s_shape():
@@ -68,7 +70,7 @@ def test_the_test_for_an_s_shape():
     assert inflection([0, 1, 4, 3], high=0.2) == 0.2
     with pytest.raises(CurveError, match=r"decreases from t = 0\.2"):
         inflection([0, 1, 4, 3])
-    with pytest.raises(CurveError, match="not S-shaped"):
+    with pytest.raises(CurveError, match="wrong way"):
         inflection([0, 3, 4, 8])
 
 

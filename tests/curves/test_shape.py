@@ -16,7 +16,7 @@ TWO_STEPS = "expit(t - 3) + h*expit(s*(t - m))"
 
 def refusal(formula, budget, **columns):
     with pytest.raises(sm.InputError) as caught:
-        sm.Knapsack(sm.Items(formula, **columns), budget)
+        sm.solve(sm.Knapsack(sm.Items(formula, **columns), budget), method="approx")
     return str(caught.value)
 
 

@@ -26,6 +26,7 @@ class Jet(NamedTuple):
     terms: tuple[Interval, ...]
     rough: Any = False  # where the last operation may meet a kink, a jump or its domain's end
     guard: Interval | None = None  # what changes sign where the last operation changes branch
+    ends: Interval | None = None  # f at the cells' two ends, in two rows, where that is known
 
     @classmethod
     def constant(cls, value: Interval, count: int) -> Jet:
@@ -55,7 +56,8 @@ def subtract(x: Jet, y: Jet) -> Jet:
 
 def negative(x: Jet) -> Jet:
     """Return −x."""
-    return Jet(tuple(ia.subtract(ZERO, term) for term in x.terms))
+    terms = tuple(ia.subtract(ZERO, term) for term in x.terms)
+    return Jet(terms, ends=None if x.ends is None else ia.negative(x.ends))
 
 
 def multiply(x: Jet, y: Jet) -> Jet:
@@ -94,10 +96,22 @@ def compose(x: Jet, outer: Iterable[Interval], rough: Any = False) -> Jet:
     return Jet(tuple(terms), rough)
 
 
+def _tight_value(x: Jet) -> Interval:
+    """Enclose a value by its ends where it is monotone, so that a kink does not spread."""
+    value = ia.outward(x.value)
+    if x.ends is None or np.ndim(x.ends.lower) < 2 or np.ndim(x.ends.upper) < 2:
+        return value
+    ends, slope = ia.outward(x.ends), x.terms[1]
+    by_ends = ia.both(value, Interval(ends.lower.min(axis=0), ends.upper.max(axis=0)))
+    return ia.choose((slope.lower >= 0) | (slope.upper <= 0), by_ends, value)
+
+
 def greater(x: Jet, y: Jet) -> Jet:
     """Return max(x, y). Where they may cross, the slope may rise at once, and never falls so."""
     lead = subtract(x, y)
-    guard = ia.outward(lead.value)
+    if x.ends is not None and y.ends is not None:
+        lead = lead._replace(ends=ia.subtract(x.ends, y.ends))
+    guard = _tight_value(lead)
     first, second = guard.lower > 0, guard.upper < 0
     crossing = ~(first | second)
     a, b = x.value, y.value
@@ -133,7 +147,7 @@ def switch(guard: Jet, above: Jet, below: Jet, at_zero: Jet | None = None) -> Je
 
     Where the guard is 0 the result is ``at_zero``; without that, anything between the two.
     """
-    lead = ia.outward(guard.value)
+    lead = _tight_value(guard)
     first, second = lead.lower > 0, lead.upper < 0
     crossing = ~(first | second)
     terms = [ia.choose(first, *pair) for pair in zip(above.terms, below.terms, strict=True)]

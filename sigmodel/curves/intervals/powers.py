@@ -90,24 +90,24 @@ def _signed(x: Interval) -> Interval:
     return ia.between(np.asarray(x.lower), np.asarray(x.upper), x.ulps) if not x.sign else x
 
 
+@np.errstate(all="ignore")
 def _power(x: Interval, exponent: Interval, less: int) -> Interval:
     """Return x**(p − less) for an x that is rounded outward, and is negative only for a whole p."""
     if exponent.lower is not exponent.upper:  # the power is monotone in p
         ends = ia.outward(exponent)[:2]
         return ia.hull(*(_power(x, Interval(p, p), less) for p in ends))
     p: Any = exponent.lower - less
-    error = exponent.ulps * np.abs(exponent.lower).max(initial=0)
+    error = exponent.ulps and exponent.ulps * np.abs(exponent.lower).max(initial=0)
     if np.min(exponent.lower, initial=less) < less / 2 and less:  # else the difference is exact
         error += np.abs(p).max()
     ulps = ia.FUNCTION_ULPS + _LARGEST_LOG * min(error, 1e9)
-    with np.errstate(all="ignore"):
-        if x.sign > 0:
-            first, last = (x.lower + 0.0) ** p, (x.upper + 0.0) ** p
-            return ia.from_ends(np.minimum(first, last), np.maximum(first, last), 1, ulps)
-        upper = np.where(x.lower < 0, -(0.0 - x.upper), x.upper + 0.0)  # a zero, from inside
-        first, last = (x.lower + 0.0) ** p, upper**p
-        result = ia.from_ends(np.minimum(first, last), np.maximum(first, last), 0, ulps)
-        across, never_negative = (x.lower < 0) & (x.upper > 0), (x.lower >= 0) | (p % 2 == 0)
+    if x.sign > 0:
+        first, last = (x.lower + 0.0) ** p, (x.upper + 0.0) ** p
+        return ia.from_ends(np.minimum(first, last), np.maximum(first, last), 1, ulps)
+    upper = np.where(x.lower < 0, -(0.0 - x.upper), x.upper + 0.0)  # a zero, from inside
+    first, last = (x.lower + 0.0) ** p, upper**p
+    result = ia.from_ends(np.minimum(first, last), np.maximum(first, last), 0, ulps)
+    across, never_negative = (x.lower < 0) & (x.upper > 0), (x.lower >= 0) | (p % 2 == 0)
     lower = np.where(across & (p > 0), np.minimum(result.lower, 0.0), result.lower)
     lower = np.where(never_negative, np.maximum(lower, 0.0), lower)
     return ia.unknown_where(across & (p < 0), Interval(lower, result.upper, 0, ulps))

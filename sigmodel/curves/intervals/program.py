@@ -24,6 +24,7 @@ class Run(NamedTuple):
     outputs: list[Floats]  # each of shape (order + 1, 2, cells): lower and upper bounds
     rough: Any  # where any operation may meet a kink, a jump or the end of its domain
     guards: list[ia.Interval]  # what changes sign at each kink or jump
+    switched: dict[int, ia.Interval]  # by place, the operands of those operations
 
 
 class Program:
@@ -49,13 +50,31 @@ class Program:
 
     def __call__(self, left: Floats, right: Floats, parameters: Parameters, order: int) -> Run:
         """Enclose each output and its derivatives up to ``order`` on the cells [left, right]."""
+        ends: dict[int, ia.Interval] = {}
+        if order and not self.is_smooth and np.isfinite(right - left).all():
+            both = np.array([left, right])
+            ends = self._run(both, both, parameters, 0, {}).switched
+        return self._run(left, right, parameters, order, ends)
+
+    def _run(
+        self,
+        left: Floats,
+        right: Floats,
+        parameters: Parameters,
+        order: int,
+        ends: dict[int, ia.Interval],
+    ) -> Run:
         count = order + 1
         results: list[Any] = [Jet((ia.between(left, right), ia.ONE, ia.ZERO, ia.ZERO)[:count])]
         results += [Jet.constant(ia.point(column), count) for column in parameters]
-        rough, guards = np.False_, []
+        rough, guards, switched = np.False_, [], {}
         with np.errstate(**ia.STRICT):
             for place in range(len(results), len(self._instructions)):
                 operation, operands, _ = self._instructions[place]
+                if operation not in SMOOTH:
+                    for x in operands:
+                        switched[x] = results[x].value
+                        results[x] = results[x]._replace(ends=ends.get(x))
                 if not operands:
                     jet = Jet.constant(self._constants[place], count)
                 elif operation in RULES:
@@ -76,7 +95,7 @@ class Program:
             for bounds, place in zip(outputs, self._outputs, strict=True):
                 for n, term in enumerate(results[place].terms):
                     bounds[n, 0], bounds[n, 1] = ia.outward(term)[:2]
-        return Run(outputs, rough, guards)
+        return Run(outputs, rough, guards, switched)
 
 
 def _enclosed(constant: Expr) -> ia.Interval:

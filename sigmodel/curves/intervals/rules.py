@@ -1,8 +1,8 @@
 """The interval rule of each operation in an instruction list. A new one is an entry of `RULES`.
 
-A rule takes a `Jet` for each operand and returns one. For a smooth function g of one argument, write
-a generator of enclosures of g, g', g'' and g''' and wrap it in `smooth`. An operation with no rule
-is enclosed by the whole line, so nothing false is ever proved of it.
+A rule takes a `Jet` for each operand and returns one. For a smooth function g of one argument,
+write a generator of enclosures of g, g', g'' and g''' and wrap it in `smooth`. An operation with no
+rule is enclosed by the whole line, so nothing false is ever proved of it.
 """
 
 from __future__ import annotations

@@ -24,7 +24,8 @@ from sigmodel.curves.shape.roots import first_float, sign_change
 
 TOLERANCE = 1e-14  # of the curve's size: what one cell's error may add to an allowance
 ULP = 2.0**-52
-_SPECK_MOVE, _SPECK_WIDTH = 1e-12, 1e-9  # of the curve's size, and of its range
+_SPECK_MOVE, _SPECK_WIDTH = 1e-12, 1e-9  # of the curve's size, and of the distance from 0
+_STEEP_JUMP = 1e-7  # of the size: a continuous curve that moves more in one float jumps there
 _LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
 _NEAR_ZERO = 1e-280  # cells are not cut closer to 0 than this
 _KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
@@ -106,7 +107,12 @@ class Subdivision:
         self._spent += np.bincount(item, minlength=len(self._low))
         np.maximum.at(self.size, item, np.maximum(bounds[0, 0], -bounds[0, 1]))
         convex, concave = bounds[2, 0] >= 0, bounds[2, 1] <= 0
-        done = convex | concave
+        # An unbounded slope may hide a pole, a cusp or a jump, unless it is at the range's start.
+        tame = np.isfinite(bounds[1, 1] - bounds[1, 0])
+        if (i := np.flatnonzero(~tame)).size:
+            bounded = np.isfinite(bounds[0, 1, i] - bounds[0, 0, i]) | (left[i] == 0)
+            tame[i] = bounded & (left[i] == self._low[item[i]])
+        done = (convex | concave) & tame
         if not self._kernel.is_smooth:  # a kink is located even where it bends the right way
             done &= np.isfinite(bounds[2, 1] - bounds[2, 0])
         i = np.flatnonzero(done)
@@ -114,11 +120,12 @@ class Subdivision:
         self._settle(item[i], left[i], right[i], kind, 0.0)
 
         i = np.flatnonzero(~done)
-        item, left, right, bounds = item[i], left[i], right[i], bounds.take(i, axis=-1)
+        item, left, right, tame = item[i], left[i], right[i], tame[i]
+        bounds = bounds.take(i, axis=-1)
         if thorough:
             self._centre(item, left, right, bounds)
         ready = item[:0], left[:0], right[:0]
-        done = self._settle_monotone(item, left, right, bounds[3])
+        done = self._settle_monotone(item, left, right, np.where(tame, bounds[3], np.nan))
         if (wild := np.flatnonzero(~np.isfinite(bounds[2, 1] - bounds[2, 0]) & ~done)).size:
             cells = item[wild], left[wild], right[wild]
             done[wild], ready = self._settle_singular(*cells, bounds[0][:, wild])
@@ -128,7 +135,7 @@ class Subdivision:
         if_concave = np.minimum(np.maximum(bounds[2, 1], 0.0) * width, swing)
         allowed = TOLERANCE * self.size[item] / self._span[item]
         error, worse = np.minimum(if_convex, if_concave), np.maximum(if_convex, if_concave)
-        if (i := np.flatnonzero(~done & (error <= allowed))).size:
+        if (i := np.flatnonzero(~done & tame & (error <= allowed))).size:
             straight = (worse <= allowed)[i] & (error[i] > 0)
             kind = np.where(straight, Kind.STRAIGHT, (if_concave <= if_convex)[i])
             self._settle(item[i], left[i], right[i], kind, np.where(straight, worse[i], error[i]))
@@ -213,10 +220,12 @@ class Subdivision:
         """Deal with cells where f'' is unbounded. Say which, and return those cut at a kink."""
         self._finite_values(item, right)
         move, width = values[1] - values[0], right - left
-        done = (move <= _SPECK_MOVE * self.size[item]) & (width <= _SPECK_WIDTH * self._span[item])
+        far, span = np.maximum(-left, right), self._span[item]
+        done = (width <= _SPECK_WIDTH * np.minimum(far, span)) | (far <= _SPECK_WIDTH**2 * span)
+        done &= move <= _SPECK_MOVE * self.size[item]
         ready: tuple[Any, ...] = item[:0], left[:0], right[:0]
         if not self._kernel.is_smooth:
-            wide = width > 4 * _KINK_MARGIN * np.maximum(-left, right) + _NEAR_ZERO
+            wide = width > 4 * _KINK_MARGIN * far + _NEAR_ZERO
             kink = np.full(len(item), np.nan)
             kink[wide] = self._kinks(item[wide], np.array([left[wide], right[wide]]))
             i = np.flatnonzero(~np.isnan(kink))
@@ -254,7 +263,7 @@ class Subdivision:
         if (pole := np.isinf(values).any(axis=0) & (left != 0) & (right != 0)).any():
             i = int(np.argmax(pole))
             raise CurveError(int(item[i]), f"the curve is unbounded near t = {left[i]:.6g}.")
-        jumps = (move > _SPECK_MOVE * self.size[item] * 1e-2) & (not self._kernel.is_continuous)
+        jumps = move > (_STEEP_JUMP if self._kernel.is_continuous else TOLERANCE) * self.size[item]
         self._settle(item[~jumps], left[~jumps], right[~jumps], Kind.SPECK, move[~jumps])
         item, left, right = item[jumps], left[jumps], right[jumps]
         before = np.where(right == 0, np.nextafter(right, -np.inf), left)

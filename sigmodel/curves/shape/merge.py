@@ -68,7 +68,8 @@ def _without_specks(
     i = np.flatnonzero(speck)
     chosen, closes = take(parameters, item[i]), np.append(opens[1:], True)[i]
     end = np.where(closes, just_below(right[i]), right[i])
-    before, after = kernel.slope(np.array([left[i], np.maximum(end, left[i])]), chosen)
+    start = np.where(opens[i], left[i], just_below(left[i]))
+    before, after = kernel.slope(np.array([start, np.maximum(end, left[i])]), chosen)
     noise = allowed[item[i]] + _SLOPE_ROUNDING * np.fmin(np.abs(before), np.abs(after))
     bent = (np.abs(after - before) > noise) & (end > left[i])
     kind[i] = np.where(bent, after < before, Kind.STRAIGHT)

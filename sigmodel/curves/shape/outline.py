@@ -16,10 +16,10 @@ from sigmodel.curves.shape.roots import first_float
 
 # As shares of the curve's size:
 _NEGLIGIBLE = 1e-11  # a wiggle, a jump or a fall that is ignored, and added to the slack
-_MOST_ALLOWANCE = (
-    1e-7  # with more than this, a curve is not said to rise; one float of √ takes 1e-8
-)
+_MOST_ALLOWANCE = 1e-7  # with more, a curve is not said to rise; one float of √t takes 1e-8
 _MAYBE_ROUNDING = 1e-2  # a smaller fall is believed only if the slope's enclosure shows it
+
+_NOT_FAR = 1e4  # times a start's length; in a vast range, any start would pass for level
 
 
 @np.errstate(all="ignore")
@@ -53,7 +53,15 @@ def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Ou
     odd = rising & np.logical_or.reduceat(turns_back, first) & (wiggle <= negligible)
     if (i := np.flatnonzero(odd[item])).size:
         rise = values[1, i] - values[0, first[item[i]]]
-        level = rise <= negligible[item[i]] / 2
+        level = _is_level(
+            rise,
+            left[first[item[i]]],
+            right[i],
+            negligible[item[i]],
+            segments.right[np.append(first[1:], len(item)) - 1][item[i]],
+            kernel,
+            take(chosen, i),
+        )
         steepest, distance = _nearest_s_curve(
             opens[i], left[i], right[i], slopes[:, i], level, rise
         )
@@ -63,6 +71,20 @@ def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Ou
     # Once from f to the S-curve that a method reasons about, and once back.
     slack = 2 * (allowance + np.where(rising, fall, 0.0) + np.where(is_s_curve, wiggle, 0.0))
     return Outline(np.where(is_s_curve, inflection, np.nan), slack, rising, falls_from)
+
+
+def _is_level(
+    rise: Floats,
+    low: Floats,
+    right: Floats,
+    negligible: Floats,
+    high: Floats,
+    kernel: Kernel,
+    parameters: Parameters,
+) -> Bools:
+    """Say whether a rise up to ``right`` is negligible, also beside the curve not far beyond."""
+    beyond = kernel.value(np.minimum(low + _NOT_FAR * (right - low), high), parameters)
+    return np.asarray(rise <= np.minimum(negligible, _NEGLIGIBLE * np.abs(beyond) + 1e-200) / 2)
 
 
 def _nearest_s_curve(
@@ -93,7 +115,8 @@ def why_no_s_curve(
     values = kernel.value(np.array([left, right]), chosen)
     negligible = _NEGLIGIBLE * np.abs(values).max()
     if not np.isnan(falls_from):
-        return f"the curve decreases from t = {_start_of_fall(segments, falls_from, kernel, parameters):.4g}."
+        start = _start_of_fall(segments, falls_from, kernel, parameters)
+        return f"the curve decreases from t = {start:.4g}."
     if (jumps := np.abs(values[0, 1:] - values[1, :-1]) > negligible).any():
         return f"the curve jumps at t = {left[1 + np.argmax(jumps)]:.6g}."
     worst = int(np.argmax(segments.allowance))
@@ -104,7 +127,10 @@ def why_no_s_curve(
         )
     # The deepest trough of the slope, past any level start.
     slopes = kernel.slope(np.array([left, np.maximum(just_below(right), left)]), chosen)
-    slope = np.where(values[1] - values[0, 0] <= negligible / 2, 0.0, slopes).T.ravel()
+    level = _is_level(
+        values[1] - values[0, 0], left[0], right, negligible, right[-1], kernel, chosen
+    )
+    slope = np.where(level, 0.0, slopes).T.ravel()
     rim = np.fmin(np.fmax.accumulate(slope), np.fmax.accumulate(slope[::-1])[::-1])
     trough = np.array([left, right]).T.ravel()[np.argmax(np.nan_to_num(rim - slope))]
     return (
