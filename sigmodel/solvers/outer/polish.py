@@ -1,7 +1,8 @@
 """Local ascent on the real curves, by successive linear programs in a shrinking trust region.
 
 Each step maximises concave lines that lie under each g near the plan: the tangent where g is
-convex, and secants where it is concave. A value that must equal its term follows one line instead.
+convex, and secants where it is concave. A value that must equal its term follows one line instead,
+and the objective is charged its price for how far the curve bends from that line.
 Where a step leaves a row with terms broken, the least move that keeps the linearised rows is taken
 until it holds, which is Newton's method. No bound rests on this, and each plan is checked.
 """
@@ -10,6 +11,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -149,8 +151,11 @@ def _restored(program: Program, x: Floats, limits: Limits, deadline: float) -> F
     return x
 
 
-def _lines(program: Program, t: Floats, limits: Limits, offsets: Floats) -> tuple[Floats, Floats]:
-    """Return the signed widths and the slopes of lines under g, by direction, offset and item."""
+def _lines(program: Program, t: Floats, limits: Limits, offsets: Floats) -> list[Floats]:
+    """Return lines' signed widths, their slopes under g, and the slopes that rows with terms use.
+
+    Each runs over direction, offset and item.
+    """
     returns, (low, high) = program.returns, limits
     points = np.clip(t + np.array([offsets, -offsets]), low[: len(t)], high[: len(t)])
     widths, slope = np.diff(points, axis=1), returns.slope(t)
@@ -158,12 +163,17 @@ def _lines(program: Program, t: Floats, limits: Limits, offsets: Floats) -> tupl
     secants = rises / np.where(widths != 0, widths, 1.0)
     secants[0] = np.minimum.accumulate(np.minimum(secants[0], slope))
     secants[1] = np.maximum.accumulate(np.maximum(secants[1], np.minimum(slope, secants[0, 0])))
-    # Lines under both y and −y would leave no move. A central secant is finite, unlike a tangent.
-    links = program.links
+    return [widths, secants, _straightened(program, widths, rises, secants)]
+
+
+def _straightened(program: Program, widths: Floats, rises: Floats, secants: Floats) -> Floats:
+    """Give one slope to each term that a value must equal: lines under y and −y leave no move."""
+    links, straight = program.links, secants.copy()
     equal = links.item[np.bincount(links.column)[links.column] > 1]
+    # A central secant is finite, unlike a tangent.
     run, rise = (part[0, 0, equal] - part[1, 0, equal] for part in (widths, rises))
-    secants[:, :, equal] = rise / np.where(run != 0, run, 1.0)
-    return widths, secants
+    straight[:, :, equal] = rise / np.where(run != 0, run, 1.0)
+    return straight
 
 
 def _step(
@@ -185,7 +195,7 @@ def _step(
     x = np.clip(x, low, high)  # an amount that was completed from its variables may be outside
     radii = radius * np.maximum(returns.scale, x[:count] - returns.low)
     offsets = np.vstack([_OFFSETS * radii, *([np.full(count, np.inf)] if far else [])])
-    widths, secants = _lines(program, x[:count], limits, offsets)
+    widths, under, secants = _lines(program, x[:count], limits, offsets)
 
     moves = widths != 0
     item, free = np.nonzero(moves)[2], np.flatnonzero(low[others] < high[others]) + count
@@ -202,14 +212,16 @@ def _step(
     matrix, total = rows.matrix @ steps, rows.matrix @ x
     lower, upper, sizes = rows.lower - total, rows.upper - total, abs(rows.matrix) @ np.abs(x)
     if len(links.item):  # one row for each value v, and an equality if it has two links
-        _, one, sides = np.unique(links.column, return_index=True, return_counts=True)
+        _, one, which, sides = np.unique(
+            links.column, return_index=True, return_inverse=True, return_counts=True
+        )
         g = sparse.csr_array((rises, (item, np.arange(len(item)))), (count, len(size)))
         linked = links.matrix[one] @ steps - g[links.item[one]]
         matrix = sparse.vstack([matrix, linked], format="csr")
         lower = np.append(lower, np.where(sides > 1, 0.0, -np.inf))
         upper = np.append(upper, np.zeros(len(one)))
         sizes = np.append(sizes, np.abs(x[links.column[one]]))
-    result = LinearModel(
+    model = LinearModel(
         cost=-np.abs(size) / program.units[column] if least_move else cost,
         offset=0.0,
         matrix=matrix,
@@ -219,7 +231,16 @@ def _step(
         high=np.append(np.ones(len(item)), up),
         integer=np.zeros(len(size), bool),
         least_size=(_LEAST_NEWTON_SHARE if least_move else _LEAST_SHARE) * sizes,
-    ).solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+    )
+    result = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+    if result.duals is not None and not least_move and (under != secants).any():
+        prices = result.duals[len(rows) :][which] * np.where(
+            np.isin(links.item, links.item[one]), 1, -1
+        )
+        weight = np.bincount(links.item, np.maximum(prices, 0.0), count)
+        cost[: len(item)] += np.minimum(((under - secants) * widths)[moves], 0.0) * weight[item]
+        model = replace(model, cost=cost)
+        result = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if result.stop is not Stop.GAP_CLOSED or result.x is None:

@@ -12,7 +12,7 @@ import time
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE
 from sigmodel.solvers.linear import LinearResult
@@ -26,6 +26,7 @@ from sigmodel.solvers.outer.tree import search_tree, suits_tree
 # The largest errors allowed in the lines above an item, as shares of its spread.
 _CONCAVE_ERROR = 2e-3
 _CONVEX_ERROR = 2e-2
+_UNPRICED_ERROR = 5e-2
 # Nor may they pass these shares of the gap that is still open. Chords cost binaries, so get more.
 _CONCAVE_MARGIN, _CONVEX_MARGIN = 1 / 40, 1 / 4
 _LEAST_FINENESS = 1 / 256  # the errors halve after each round that leaves the gap open, to this
@@ -126,6 +127,17 @@ class Refinement:
                     raise KeyboardInterrupt from None
                 return pieces, False
 
+    @property
+    def _unpriced(self) -> Bools:
+        """The links that do not bind at the dual's prices, such as one side of an equality.
+
+        None of their cells is ruled out, and fine chords on them all would be thousands of
+        binaries. They get their corners from the MILPs' plans.
+        """
+        dual, program = self.dual, self.program
+        loss = np.bincount(dual.cells.item, dual.loss, len(program.returns))
+        return ~program.in_objective & (loss <= 1e-9 * program.returns.spread * program.worth)
+
     def _cross_ridge(self) -> None:
         """Give the boxes a share of the time that is left, if the program suits them."""
         search, program = self.search, self.program
@@ -156,7 +168,8 @@ class Refinement:
         points = list(self._points)
         if plan is not None:
             amounts = plan[: len(returns)]
-            inside = np.flatnonzero((amounts > self.program.least_on) & (amounts < returns.high))
+            inside = (amounts > self.program.least_on) & (amounts < returns.high)
+            inside = np.flatnonzero(inside & ~self._unpriced)
             beside = amounts[inside] + _BESIDE * returns.scale[inside]
             points.append(self._shared(np.tile(inside, len(_BESIDE)), beside.ravel()))
         if points:
@@ -165,10 +178,9 @@ class Refinement:
         finest = _FINEST_OF_GAP * self.search.allowance / len(returns) / worth
         finest = np.maximum(finest, _FINEST_OF_SPREAD * self.search.limits.gap * spread)
         concave = np.minimum(_CONCAVE_ERROR * spread, _CONCAVE_MARGIN * margin / worth) * fineness
-        # A link that does not bind has no price, so none of its cells is ruled out, and fine chords
-        # on them all would be thousands of binaries. It gets its corners from the MILPs' plans.
         needed = np.where(self.program.in_objective, _CONVEX_MARGIN * margin, np.inf)
         convex = np.minimum(_CONVEX_ERROR * spread, needed) * fineness**0.5
+        concave, convex = np.where(self._unpriced, _UNPRICED_ERROR * spread, [concave, convex])
         return self.search.refined(cells, np.maximum(concave, finest), np.maximum(convex, finest))
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
@@ -224,6 +236,8 @@ class Refinement:
         polished = search.polish(x, grace=_POLISH_GRACE)
         amounts = x[: len(returns)]
         earned = returns.value(amounts)
+        links = self.program.links  # a height that its value does not use is no claim
+        claimed[links.item] = np.minimum(claimed[links.item], links.matrix @ x)
         errors = claimed - earned - 2 * returns.allowance  # no corner removes an allowance
         share = np.where(self.program.in_objective, _HARMLESS, _HARMLESS_IF_LINKED)
         harmless = share * search.limits.gap * self.program.size(x) / len(errors)
@@ -231,7 +245,8 @@ class Refinement:
         wrong = np.flatnonzero(errors > np.maximum(harmless / self.program.worth, noise))
         self._points.append(self._shared(wrong, amounts[wrong]))
         if polished is not None:
-            self._points.append(self._shared(np.arange(len(returns)), polished[: len(returns)]))
+            item = np.union1d(np.flatnonzero(~self._unpriced), wrong)
+            self._points.append(self._shared(item, polished[item]))
         # A claim at a corner that is already there comes from a slope too steep for the lines.
         self._points.append(self._shared(wrong, _next_corners(pieces, wrong, amounts[wrong])))
         return bool(wrong.size)
