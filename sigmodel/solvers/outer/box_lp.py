@@ -66,14 +66,15 @@ class BoxLp:
         # A pooled item's earnings count from g(low), which may dwarf the spread.
         session.add_columns(-self._spread / self._unit, -np.inf, np.inf)
         session.add_rows(sparse.eye_array(size, len(source) + size, k=len(source)), -np.inf, 0.0)
+        self.integers = np.flatnonzero(program.integer)  # whose unit is 1
         self._line_rows = len(rows) + np.arange(size)
         self._direct = np.bincount(pooled, minlength=count) == 0
         self._offsets = returns.base.copy()  # of each item's part of the objective
         self._cuts: Matrix = sparse.csr_array((0, len(source) + size))
         self._cut_limits, self._solution = np.zeros(0), np.zeros(0)
 
-    def solve(self, ranges: Floats, deadline: float) -> Relaxed | None:
-        """Solve for the ranges that `Envelopes.update` takes. Return None if no plan keeps them.
+    def solve(self, ranges: Floats, whole: Floats, deadline: float) -> Relaxed | None:
+        """Solve for the items' ranges and the whole numbers' limits; None if no plan keeps them.
 
         Raises
         ------
@@ -82,6 +83,8 @@ class BoxLp:
         """
         lines, pooled, count = self.envelopes, self.pools.item, ranges.shape[1]
         self._write(lines.update(ranges))
+        if whole.size:
+            self.session.set_bounds(self.integers, *whole)
         found = self.session.solve(deadline, presolve="off")
         if found.stop is Stop.NO_PLAN:
             return None

@@ -86,6 +86,9 @@ def normal_form(model: Model) -> Program:
     items = Terms(terms.curves.take(source), factor * terms.weight[source], name)
     top = high.copy()
     top[column] = np.minimum(high[column], model.implied_max / multiple + (variables.step > 0))
+    # A tiny coefficient on an unlimited column would void its row. Twice the limit never binds.
+    unlimited = (high == np.inf) & (np.arange(width) >= count)
+    high[unlimited] = np.where(integer, np.ceil(2 * top), 2 * top)[unlimited].clip(0.0)
     idle = (items.weight == 0) & (cost[:count] <= 0) & (low[:count] >= 0)
     left, right = _ranges(rows, low, top, idle, min_active, tied)
     if not (bounded := np.isfinite(right - left)).all():

@@ -85,8 +85,9 @@ class Pools:
         pool = np.repeat(np.searchsorted(self.item, cells.item), 3)
         amounts, heights = (part.T.ravel() for part in cells.corners)
         place = np.arange(len(pool)) - np.searchsorted(pool, pool)
-        ends = returns.high[self.item], returns.value(returns.high)[self.item], self.item < 0
-        t, g, concave = (np.repeat(end[:, None], place.max() + 1, axis=1) for end in ends)
+        ends = np.array([returns.high, returns.value(returns.high)])[:, self.item, None]
+        t, g = np.repeat(ends, place.max() + 1, axis=2)
+        concave = np.zeros(t.shape, bool)
         t[pool, place], g[pool, place] = amounts, heights
         concave[pool, place] = np.repeat(cells.concave, 3)
         return t, g, concave

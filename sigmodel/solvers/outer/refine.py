@@ -168,8 +168,8 @@ class Refinement:
         points = list(self._points)
         if plan is not None:
             amounts = plan[: len(returns)]
-            inside = (amounts > self.program.least_on) & (amounts < returns.high)
-            inside = np.flatnonzero(inside & ~self._unpriced)
+            free = (amounts > self.program.least_on) & (amounts < returns.high)
+            inside = np.flatnonzero(free & ~self._unpriced)
             beside = amounts[inside] + _BESIDE * returns.scale[inside]
             points.append(self._shared(np.tile(inside, len(_BESIDE)), beside.ravel()))
         if points:

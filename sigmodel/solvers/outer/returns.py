@@ -21,6 +21,7 @@ _INWARD = 2e-15  # of an amount: this far inside a range, a kink at its end has 
 # A stationary point is sought at 2^z of its segment's width, for −_OCTAVES ≤ z ≤ 0. These many
 # halvings bracket it to 4e-8, and the error of the tangents at the bracket is the square of that.
 _OCTAVES, _BISECTIONS = 256.0, 32
+_UNSEEN = 1e-18  # of an item's spread: no float of its size can hold so small an allowance
 _FLAT = 1e-12  # of an item's spread: a fall this small is rounding
 
 
@@ -157,7 +158,8 @@ class Returns:
         bends = ~segments.concave[:-1] & segments.concave[1:]
         bends &= segments.right[:-1] == segments.left[1:]
         falls = np.maximum(self.base - least, greatest - self.value(self.high))
-        unfit = (weight < 0) | (self.low < 0) | (self.allowance > 0) | (falls > _FLAT * self.spread)
+        unfit = (weight < 0) | (self.low < 0) | (falls > _FLAT * self.spread)
+        unfit |= self.allowance > _UNSEEN * self.spread
         if unfit.any() or not self.proved or not bends[np.diff(segments.item) == 0].all():
             return None
         if (self.domain[0] != self.low).any():

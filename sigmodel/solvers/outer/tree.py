@@ -6,7 +6,7 @@ draws a chord only where its LP goes. Each box of amounts is bounded by `BoxLp`,
 - the least loss of each item comes off the bound, which makes it the Lagrangian bound;
 - each range shrinks to the points whose loss lets a plan beat the best, which tightens its lines;
 - cuts on sums, or lines nearer to the LP's plan, are added if they would help enough;
-- else the range whose claim promises most, by its pseudo-costs, is split.
+- else a whole number or a range is split: that whose claim promises most, by its pseudo-costs.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.outcome import Halt
-from sigmodel.solvers.highs import CoefficientError
+from sigmodel.solvers.highs import TOLERANCE, CoefficientError
 from sigmodel.solvers.outer.box_lp import BoxLp, Relaxed
 from sigmodel.solvers.outer.envelopes import NARROWEST, Envelopes
 from sigmodel.solvers.outer.program import Program
@@ -45,22 +45,26 @@ class _Box(NamedTuple):
     key: float  # −bound, for the heap
     serial: int
     ranges: Floats  # rows of lower limits, upper limits and centres
-    origin: tuple[int, int, float] | None = None  # the side, the item and the claim branched on
+    whole: Floats  # rows of lower and upper limits on the whole numbers
+    origin: tuple[int, int, float] | None = None  # the side, the place and the claim branched on
     repeats: int = 0
 
 
 def suits_tree(program: Program) -> bool:
     """Say whether the curves are all that makes a program hard, and it is small enough."""
     returns = program.returns
-    plain = not (program.integer.any() or len(program.links.item)) and program.max_on is None
+    plain = not len(program.links.item) and program.max_on is None
     small = len(returns) * np.bincount(returns.segments.item).max() <= _MOST_POINTS
     return bool(plain and small and not program.margin) and returns.s_shaped is None
 
 
 def search_tree(search: Search, deadline: float) -> None:
     """Lower the bound and find plans, until the deadline or for as long as that pays."""
+    lines = Envelopes(search.program.returns)
+    if search.program.integer.any() and lines.lines > 1:  # few chords, which suits the MILPs
+        return
     try:
-        _Tree(search, deadline).run()
+        _Tree(search, lines, deadline).run()
     except CoefficientError:  # a slope too steep for HiGHS; the MILPs have no slopes
         return
     except Halt:  # the bound from before that LP stands
@@ -70,20 +74,21 @@ def search_tree(search: Search, deadline: float) -> None:
 class _Tree:
     """Takes the box with the best bound, and dives from it."""
 
-    def __init__(self, search: Search, deadline: float) -> None:
+    def __init__(self, search: Search, lines: Envelopes, deadline: float) -> None:
         self.search, self.program, self.deadline = search, search.program, deadline
         returns = self.program.returns
-        self.lines = Envelopes(returns)
+        self.lines = lines
         self.lp, self.excess = BoxLp(self.program, self.lines), float(returns.allowance.sum())
         self.serials, self.solved = itertools.count(1), 0
         self.open: list[_Box] = []
-        whole = np.array([returns.low, returns.high, returns.low])
-        self.next: _Box | None = _Box(-search.bound, 0, whole)
+        ranges = np.array([returns.low, returns.high, returns.low])
+        whole = np.array(self.program.limits)[:, self.lp.integers]
+        self.next: _Box | None = _Box(-search.bound, 0, ranges, whole)
         self.closed = -math.inf  # the best bound among the boxes and ranges that were dropped
         self.found: tuple[float, Floats] | None = None  # a plan that the checker has yet to see
         self.items = np.arange(len(returns))
-        # For each side and item, what branching took off the bound for each unit of the claim.
-        self.falls, self.trials = np.zeros((2, 2, len(returns)))
+        # For each side, item and whole number, what branching took off the bound, for a unit claim.
+        self.falls, self.trials = np.zeros((2, 2, len(returns) + whole.shape[1]))
 
     def run(self) -> None:
         search, review, progress, gap = self.search, _TRIAL_LPS, _PROGRESS, math.inf
@@ -122,7 +127,7 @@ class _Tree:
         """Bound a box, and drop it, tighten it or split it."""
         program, cutoff, harmless = self.program, self.search.cutoff, self._harmless
         self.solved += 1
-        relaxed, bound = self.lp.solve(box.ranges, self.deadline), -math.inf
+        relaxed, bound = self.lp.solve(box.ranges, box.whole, self.deadline), -math.inf
         if relaxed is not None:
             losses = self._losses(relaxed)
             least = losses.min(axis=0)
@@ -141,7 +146,10 @@ class _Tree:
         earned = program.returns.value(t)
         short = (t > 0) & (t < program.least_on) & (program.min_active > 0)
         value = float(earned.sum() + program.cost @ relaxed.x) + program.constant
-        if value > self.search.value + harmless and not short.any():
+        counts = relaxed.x[self.lp.integers]
+        fractions = np.abs(counts - counts.round())
+        is_whole = fractions.max(initial=0.0) <= TOLERANCE
+        if value > self.search.value + harmless and is_whole and not short.any():
             self.found = value, relaxed.x
 
         claims = relaxed.claimed - earned
@@ -156,19 +164,31 @@ class _Tree:
         moved = ((t < ranges[0]) | (t > ranges[1])).any()
         blurred = claims.sum() > 2 * max(dents.sum(), harmless) and (ranges != box.ranges).any()
         if (cut or moved or blurred) and box.repeats < _MOST_REPEATS:
-            self.next = _Box(-bound, 0, ranges, None, box.repeats + 1)
+            self.next = _Box(-bound, 0, ranges, box.whole, None, box.repeats + 1)
             return
         if dents.sum() < _DENT_SHARE * claims.sum():  # a cut's claim lies under no chord
             left, right = ranges[:2]
             dents = claims * (right - left > NARROWEST * self.lines.unit)
-        if (dents > harmless).any():
-            mean = (self.falls.sum(axis=1) + 1) / (self.trials.sum(axis=1) + 1)
-            rates = (self.falls + mean[:, None]) / (self.trials + 1)
-            i = int(np.argmax(np.where(dents > harmless, dents * np.sqrt(rates.prod(axis=0)), -1)))
+        node = _Box(-bound, 0, ranges, box.whole)
+        if not is_whole:
+            j = self._promising(np.where(fractions > TOLERANCE, fractions, 0.0), len(t))
+            ends = np.floor(counts[j]), np.ceil(counts[j])
+            self._branch(node, len(t) + j, ends, fractions[j])
+        elif (dents > harmless).any():
+            i = self._promising(np.where(dents > harmless, dents, 0.0), 0)
             ends = (0.0, program.least_on[i]) if short[i] else self._cut(i, left[i], t[i], right[i])
-            self._branch(bound, ranges, i, ends, dents[i])
+            self._branch(node, i, ends, dents[i])
         else:
             self.closed = max(self.closed, bound)
+
+    def _promising(self, claims: Floats, first: int) -> int:
+        """Return the claim whose two branches are expected to lower the bound most."""
+        falls, trials = (
+            table[:, first : first + len(claims)] for table in (self.falls, self.trials)
+        )
+        mean = (falls.sum(axis=1) + 1) / (trials.sum(axis=1) + 1)
+        rates = (falls + mean[:, None]) / (trials + 1)
+        return int(np.argmax(np.where(claims > 0, claims * np.sqrt(rates.prod(axis=0)), -1)))
 
     def _losses(self, relaxed: Relaxed) -> Floats:
         """Return the least loss of a plan with an item between two neighbouring points."""
@@ -212,13 +232,13 @@ class _Tree:
         at = near[np.abs(near - at).argmin()] if len(near) else at
         return at, at
 
-    def _branch(
-        self, bound: float, ranges: Floats, item: int, ends: tuple[float, float], claim: float
-    ) -> None:
-        for side, limit in enumerate(ends):
-            part = ranges.copy()
-            part[1 - side, item] = (min, max)[side](limit, ranges[1 - side, item])
-            if part[0, item] <= part[1, item]:
+    def _branch(self, box: _Box, place: int, ends: tuple[float, float], claim: float) -> None:
+        """Split an item's range, or past the items a whole number's. The upper part comes next."""
+        for side, end in enumerate(ends):
+            ranges, whole, count = box.ranges.copy(), box.whole.copy(), len(self.items)
+            limits = ranges[:2, place] if place < count else whole[:, place - count]
+            limits[1 - side] = (min, max)[side](end, limits[1 - side])
+            if limits[0] <= limits[1]:
                 if self.next is not None:
                     heapq.heappush(self.open, self.next)
-                self.next = _Box(-bound, -next(self.serials), part, (side, item, claim))
+                self.next = _Box(box.key, -next(self.serials), ranges, whole, (side, place, claim))

@@ -14,6 +14,7 @@ from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Budget, Model, Objective, Terms, Variables
 from sigmodel.problems.outcome import Stop, stopping_criteria
 from sigmodel.problems.rows import Rows
+from sigmodel.solvers import outer
 from sigmodel.solvers.engines import solve_exactly
 
 JUMP = 1.3
@@ -168,7 +169,7 @@ def test_a_target_that_no_plan_reaches_is_proved_so():
 
 def test_an_allowance_keeps_the_bound_above_what_the_segments_hide():
     stated = model(Waves.of(2, ripple=0.01), [1, -1], budget=6)
-    outcome = solve_exactly(stated, stopping_criteria(1e-6, 60))
+    outcome = outer.solve(stated, stopping_criteria(1e-6, 60))
     assert outcome.stop is Stop.STALLED
     assert best_on_grid(stated) <= outcome.bound <= best_on_grid(stated) + 0.05
 
@@ -178,7 +179,7 @@ def test_no_bound_is_claimed_where_no_shape_is_proved(monkeypatch):
         return Segments(np.arange(2), low, high, np.ones(2, bool), np.full(2, np.inf))
 
     monkeypatch.setattr(Waves, "segments", unproved)
-    outcome = solve_exactly(model(Waves.of(2), [1, -1], budget=6), stopping_criteria(1e-6, 60))
+    outcome = outer.solve(model(Waves.of(2), [1, -1], budget=6), stopping_criteria(1e-6, 60))
     assert (outcome.stop, outcome.bound) == (Stop.STALLED, None)
 
 

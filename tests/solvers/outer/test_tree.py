@@ -26,7 +26,7 @@ def by_tree(stated):
     return search
 
 
-def facilities(seed, slope, capacity=None):
+def facilities(seed, slope, capacity=None, charge=0):
     rng = np.random.default_rng(seed)
     demand, transport = rng.uniform(1, 5, 6), rng.uniform(0, 3, (3, 6))
     items = sm.Items("hill", slope=slope, half=9, weight=rng.uniform(5, 15, 3), max=capacity)
@@ -35,15 +35,21 @@ def facilities(seed, slope, capacity=None):
     m.whole = pyo.Constraint(range(6), rule=lambda m, j: sum(m.x[:, j]) == 1)
     served = [sum(demand[j] * m.x[i, j] for j in range(6)) for i in range(3)]
     paid = sm.attach_returns(m, served, items) + sum(transport[k] * m.x[k] for k in m.x)
+    if charge:
+        m.open = pyo.Var(range(3), domain=pyo.Binary)
+        m.needs = pyo.Constraint(range(3), rule=lambda m, i: served[i] <= 99 * m.open[i])
+        paid += charge * sum(m.open.values())
     m.cost = pyo.Objective(expr=paid)
     return UserModel(m).model, demand, transport, items
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_concave_costs_match_every_assignment(seed):
-    stated, demand, transport, items = facilities(seed, 0.6)
+@pytest.mark.parametrize("charge", [0, 0.4])
+@pytest.mark.parametrize("seed", range(5))
+def test_concave_costs_match_every_assignment(seed, charge):
+    stated, demand, transport, items = facilities(seed, 0.6, charge=charge)
     x = np.eye(3)[list(itertools.product(range(3), repeat=6))].transpose(0, 2, 1)
-    least = (items.values(x @ demand).sum(axis=1) + (x * transport).sum(axis=(1, 2))).min()
+    paid = items.values(x @ demand) + charge * x.any(axis=2)
+    least = (paid.sum(axis=1) + (x * transport).sum(axis=(1, 2))).min()
     search = by_tree(stated)
     assert search.is_closed
     assert -search.value == pytest.approx(least, rel=1e-6)
