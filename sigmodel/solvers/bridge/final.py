@@ -51,7 +51,7 @@ def final_milp(problem: Knapsack, limits: StoppingCriteria) -> FinalMilp | Outco
 
 def _add_amounts(model: Any, pieces: Pieces) -> float:
     """Define each item's amount from the corners, in a unit that HiGHS can read. Return it."""
-    largest = float(pieces.amount.max())
+    largest = float(np.abs(pieces.amount).max())
     unit = 1.0 if largest == 0 or 0.01 <= largest < 1e4 else 10.0 ** math.floor(math.log10(largest))
     start, moves = pieces.amounts
     model.amount = pyo.Var(range(len(start)))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,7 +16,6 @@ from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.array import CurveArray
-from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
@@ -34,21 +32,11 @@ from sigmodel.solvers.bridge.components import (
     stated_limits,
     variable_limits,
 )
+from sigmodel.solvers.bridge.ties import Row, expression_value, least_value, on_sides_of_jumps
 
 # A limit is a big M if it is this many times a coefficient of its row, and this many times what is
 # left of it once some whole numbers are at their upper limits.
 _BIG = 1e3
-_NUDGES = 2.0 ** np.arange(-53, -43)  # shares of an expression's terms: a few roundings
-_AGREES = 1e-12  # of a term: its values on two sides of a rounding differ by more only at a jump
-
-
-class _Row(NamedTuple):
-    label: str
-    terms: dict[int, float]
-    lower: float
-    upper: float
-    constraint: Any = None
-    returns: tuple[tuple[int, float], ...] = ()  # each item in the row, and its coefficient
 
 
 class UserModel:
@@ -98,7 +86,7 @@ class UserModel:
         rows = [self._without_big_limit(row) for row in rows]
         for column, (other, top) in self._complements.items():
             label = f"the limits on {self._variables[column].name}"
-            rows.append(_Row(label, {column: 1.0, other: 1.0}, top, top))
+            rows.append(Row(label, {column: 1.0, other: 1.0}, top, top))
         if self._complements:
             stated = replace(self._model_of(rows), original=stated)
         self.stated = stated
@@ -113,8 +101,8 @@ class UserModel:
             )
         present: Floats = np.array([variable.value or 0.0 for variable in self._variables], float)
         present = np.clip(np.nan_to_num(present), low, high)
-        for i in self._ties:
-            present[i] = self._expression_value(i, present)
+        for i, tie in self._ties.items():
+            present[i] = expression_value(i, tie, present)
         self.model = replace(reduced, starts=(self.variable_values(present),))
 
     def variable_values(self, plan: Floats) -> Floats:
@@ -126,25 +114,7 @@ class UserModel:
 
     def on_sides_of_jumps(self, plan: Floats) -> Floats:
         """Move variables by a rounding where an expression, added up, falls across a jump."""
-        x, count = plan.copy(), len(self._terms)
-        summed = x.copy()
-        summed[list(self._ties)] = [self._expression_value(i, x) for i in self._ties]
-        with np.errstate(all="ignore"):
-            meant, got = self._terms.values(x), self._terms.values(summed)
-        domain = self.stated.variables
-        differs = ~np.isclose(got, meant, rtol=_AGREES, atol=0)
-        for i in (i for i in self._ties if differs[i]):
-            terms, side = self._ties[i].terms, np.sign(x[i] - summed[i])
-            size = sum(abs(a * x[j]) for j, a in terms.items())
-            movable = [j for j in terms if j >= count and x[j] and not domain.step[j]]
-            for share, j in itertools.product(_NUDGES, movable):
-                moved = x.copy()
-                moved[j] -= side * share * size / terms[j]
-                reached = side * (self._expression_value(i, moved) - x[i]) >= 0
-                if reached and domain.low[j] <= moved[j] <= domain.high[j]:
-                    x = moved if is_feasible(self.stated, moved) else x
-                    break
-        return x
+        return on_sides_of_jumps(self.stated, self._ties, plan)
 
     def doubts(self, plan: Floats) -> list[Note]:
         """Point out what in a plan suggests a slip in the model."""
@@ -153,9 +123,7 @@ class UserModel:
         for i in np.flatnonzero((amounts == 0) & (self._joined("min") == 0)).tolist():
             least = variable_limits(self._variables[i])[0]
             if i in self._ties:
-                others = [(j, -a) for j, a in self._ties[i].terms.items() if j != i]
-                ends = (a * (low[j] if a > 0 else high[j]) for j, a in others)
-                least = self._ties[i].lower + sum(ends)
+                least = least_value(i, self._ties[i], low, high)
             if -np.inf < least < 0:
                 name = self._name(i)
                 text = f"{name} is held at its item's min of 0. A lower min lets it go below."
@@ -201,14 +169,14 @@ class UserModel:
 
     def _row(
         self, label: str, pairs: list[tuple[Any, float]], constant: float, constraint: Any = None
-    ) -> _Row:
+    ) -> Row:
         """Return a constraint as a row, or without one the row that sets an expression to 0."""
         lower, upper = (0.0, 0.0) if constraint is None else stated_limits(constraint, label)
         terms = {self._column(v): a for v, a in pairs if id(v) not in self._returns}
         returns = tuple((self._returns[id(v)], a) for v, a in pairs if id(v) in self._returns)
-        return _Row(label, terms, lower - constant, upper - constant, constraint, returns)
+        return Row(label, terms, lower - constant, upper - constant, constraint, returns)
 
-    def _tying_rows(self) -> dict[int, _Row]:
+    def _tying_rows(self) -> dict[int, Row]:
         """Return column − expression = 0, for each item whose column is not the user's own."""
         ties = {}
         for i, amount in enumerate(self._amounts):
@@ -223,12 +191,8 @@ class UserModel:
                     )
                 ties[i] = row._replace(terms={i: 1.0, **row.terms})
             elif (column := self._column(amount)) != i:
-                ties[i] = _Row(label, {i: 1.0, column: -1.0}, 0.0, 0.0)
+                ties[i] = Row(label, {i: 1.0, column: -1.0}, 0.0, 0.0)
         return ties
-
-    def _expression_value(self, item: int, x: Floats) -> float:
-        tie = self._ties[item]
-        return float(tie.lower - sum(a * x[j] for j, a in tie.terms.items() if j != item))
 
     def _name(self, column: int) -> str:
         is_item = column < len(self._amounts)
@@ -240,7 +204,7 @@ class UserModel:
         )
         return f"the {'expression' if is_expression else 'variable'} {self._name(column)}"
 
-    def _without_big_limit(self, row: _Row) -> _Row:
+    def _without_big_limit(self, row: Row) -> Row:
         """Write t + M·b ≤ M + 3.3 as t − M·(1 − b) ≤ 3.3, with 3.3 from the user's expression."""
         limit = row.upper if row.upper < np.inf else row.lower
         smallest = min(map(abs, [*row.terms.values(), *dict(row.returns).values()]), default=np.inf)
@@ -260,7 +224,7 @@ class UserModel:
         lower, upper = stated_limits(row.constraint, row.label)
         terms = {column: a for column, a in row.terms.items() if column not in tops}
         terms |= {self._complement(j, top): -row.terms[j] for j, top in tops.items()}
-        return _Row(row.label, terms, lower - constant, upper - constant, None, row.returns)
+        return Row(row.label, terms, lower - constant, upper - constant, None, row.returns)
 
     def _complement(self, column: int, top: float) -> int:
         """Return the column of a whole number's distance from its upper limit."""
@@ -271,7 +235,7 @@ class UserModel:
             self._complements[column] = self._column(distance), top
         return self._complements[column][0]
 
-    def _model_of(self, rows: list[_Row]) -> Model:
+    def _model_of(self, rows: list[Row]) -> Model:
         variables, count = self._variables, len(self._earned)
         limits: Floats = np.array([variable_limits(variable) for variable in variables])
         low, high = limits[:, 0], limits[:, 1]
@@ -333,7 +297,7 @@ def _present(expression: Any) -> float | None:
     return value
 
 
-def _as_matrix(rows: list[_Row], count: int, items: int) -> Rows:
+def _as_matrix(rows: list[Row], count: int, items: int) -> Rows:
     """Return the rows over the columns, and then over the items' returns if any row holds one."""
     entries = [row.terms | {count + i: a for i, a in row.returns} for row in rows]
     starts = np.cumsum([0, *map(len, entries)])

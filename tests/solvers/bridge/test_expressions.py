@@ -1,5 +1,8 @@
 """Returns on linear expressions, as costs, and in constraints, each against a grid."""
 
+import itertools
+import runpy
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -98,3 +101,17 @@ def test_a_big_m_beside_returns(big):
     model.only_if = pyo.Constraint(expr=earned >= 3.3 - big * (1 - model.bonus))
     on_grid = 2 * X + Y - 9 * (FIRST + SECOND >= 3.3)
     assert_least(model, 2 * model.x + model.y - 9 * model.bonus, on_grid)
+
+
+def test_the_facilities_are_no_dearer_than_any_plan_that_shares_no_town():
+    example = runpy.run_path(str(sm.example("facilities")))
+    (sites, cost, most), (towns, need) = (
+        map(np.array, zip(*example[table].values(), strict=True)) for table in ("SITES", "TOWNS")
+    )
+    x = need * np.eye(4)[list(itertools.product(range(4), repeat=7))].transpose(0, 2, 1)
+    t, distance = x.sum(axis=2), np.linalg.norm(sites[:, None] - towns, axis=2)
+    paid = (t / 100) ** 0.6 @ cost + example["RATE"] * (x * distance).sum(axis=(1, 2))
+    kept = (t <= most).all(axis=1) & ((50 * t**5 / (110**5 + t**5)).sum(axis=1) <= 60)
+    best = sm.solve_model(example["build"]())
+    assert best.status == "optimal"
+    assert paid.min() < best.value <= paid[kept].min() * (1 + 1e-6)

@@ -1,0 +1,57 @@
+"""The rows that tie an item's column to the user's expression, and what they mean for a plan."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.model.check import is_feasible
+from sigmodel.model.model import Model
+
+_NUDGES = 2.0 ** np.arange(-53, -43)  # shares of an expression's terms: a few roundings
+_AGREES = 1e-12  # of a term: its values on two sides of a rounding differ by more only at a jump
+
+
+class Row(NamedTuple):
+    """lower ≤ Σ coefficient·column + Σ coefficient·return ≤ upper."""
+
+    label: str
+    terms: dict[int, float]
+    lower: float
+    upper: float
+    constraint: Any = None
+    returns: tuple[tuple[int, float], ...] = ()  # each item in the row, and its coefficient
+
+
+def expression_value(item: int, tie: Row, x: Floats) -> float:
+    """Add up the expression of the row x[item] − expression = 0."""
+    return float(tie.lower - sum(a * x[j] for j, a in tie.terms.items() if j != item))
+
+
+def least_value(item: int, tie: Row, low: Floats, high: Floats) -> float:
+    """Return the least that the expression can be within its variables' limits."""
+    ends = {j: high[j] if a > 0 else low[j] for j, a in tie.terms.items() if j != item}
+    return float(tie.lower - sum(tie.terms[j] * end for j, end in ends.items()))
+
+
+def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Floats:
+    """Move variables by a rounding where an expression, added up, falls across a jump."""
+    x, summed, domain = plan, plan.copy(), model.variables
+    summed[list(ties)] = [expression_value(i, tie, x) for i, tie in ties.items()]
+    with np.errstate(all="ignore"):
+        meant, got = model.terms.values(x), model.terms.values(summed)
+    differs = ~np.isclose(got, meant, rtol=_AGREES, atol=0)
+    for i, tie in (pair for pair in ties.items() if differs[pair[0]]):
+        side, size = np.sign(x[i] - summed[i]), sum(abs(a * x[j]) for j, a in tie.terms.items())
+        movable = [j for j in tie.terms if j != i and not domain.step[j]]
+        for share, j in itertools.product(_NUDGES, movable):
+            moved = x.copy()
+            moved[j] -= side * share * size / tie.terms[j]
+            reached = side * (expression_value(i, tie, moved) - x[i]) >= 0
+            if reached and x[j] and is_feasible(model, moved):
+                x = moved
+                break
+    return x
