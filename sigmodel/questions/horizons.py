@@ -6,7 +6,7 @@ With g = weight·f, an enclosure of f and f' on [T, ∞) proves one of these:
   nets more than some amount up to T.
 - sup g − g(p) ≤ ε: a cap at T costs the item at most ε.
 
-T is sought along a ladder of amounts. `_tail` still reads far values in place of that enclosure.
+T is sought along a ladder of amounts. Values on the ladder choose T, and prove nothing of the tail.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ NEAREST, FARTHEST = 1e-9, 1e100  # the range of caps and budgets that is tried
 # Fourfold up to any amount that is met in practice, and faster from there.
 _LADDER = np.append(np.geomspace(NEAREST, 1e15, 41), np.geomspace(1e17, FARTHEST, 30))
 _BENT = 1e-9  # a chord this share of the value above the tangent shows that a curve has turned
-_BEYOND = 4  # without a proof, an item is followed this many times past its best rung
+_BEYOND = 4  # without a proof, an item is followed this many times past its best rung or bend
 _NAMED_AT_MOST = 5
 
 
@@ -59,6 +59,7 @@ def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
     pending = (items.max == np.inf) & (items.weight != 0)
     base = items.values(floor)
     best, best_at = base - charge * floor, floor.copy()
+    bend = np.full(len(items), np.nan)  # the first rung past a bend, at which it does not pay
     for past_bend in True, False:
         for at, t, value in _climb(items, pending, limits):
             slope = items.weight[at] * curve_array(items).take(at).slope(t)
@@ -68,6 +69,7 @@ def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
             if past_bend:
                 rise = value - base[at] - slope * (t - floor[at])
                 hopeful &= (rise > _BENT * np.abs(value)) | (slope < 0)
+                bend[at[hopeful]] = np.fmin(bend[at[hopeful]], t[hopeful])
             at, t = at[hopeful], t[hopeful]
             top, steepest = _tail(items, at, t)
             outbid = (charge[at] > 0) & (top - charge[at] * t <= best[at])
@@ -82,7 +84,8 @@ def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
             "needs a max, or the problem a budget."
         )
         raise item_error(items, int(np.argmax(endless)), None, cause)
-    caps[pending] = _rung(items, np.flatnonzero(pending), _BEYOND * (best_at - floor)[pending])
+    reach = _BEYOND * (np.fmax(best_at, bend) - floor)
+    caps[pending] = _rung(items, np.flatnonzero(pending), reach[pending])
     return Caps(caps, np.where(pending, np.inf, 0.0))
 
 
@@ -135,9 +138,18 @@ def _climb(
 
 
 def _tail(items: Items, at: Ints, start: Floats) -> tuple[Floats, Floats]:
-    """Return the most of g and g' over [start, ∞), as read at far amounts. This is no proof."""
-    curves, weight = curve_array(items).take(at), items.weight[at]
-    t = np.array(np.broadcast_arrays(start, 1e80, FARTHEST))
-    value, slope = weight * curves.value(t), weight * curves.slope(t)
-    level = value[2] - value[1] <= 1e-12 * np.abs(value[2])
-    return np.where(level, value.max(axis=0), np.inf), slope.max(axis=0) + 1e-300
+    """Return upper bounds on g and g' over [start, ∞), infinite where there is none."""
+    if not at.size:
+        return start, start
+    weight, curves = items.weight[at], curve_array(items).take(at)
+    top, steepest = _upper_bounds(weight, curves.enclose(start, start + np.inf))
+    # Where g never rises again its most is at the start, however its terms cancel further out.
+    if (falls := np.flatnonzero(steepest <= 0)).size:
+        at_start = curves.take(falls).enclose(start[falls], start[falls])
+        top[falls] = np.minimum(top[falls], _upper_bounds(weight[falls], at_start)[0])
+    return top, steepest
+
+
+def _upper_bounds(weight: Floats, enclosure: Floats) -> Floats:
+    """Return the upper bounds on weight·f and weight·f'."""
+    return weight * np.where(weight > 0, enclosure[:2, 1], enclosure[:2, 0])

@@ -114,14 +114,16 @@ def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outc
     if standard_form(problem).shortfall:
         return shortfall_outcome(problem)
     if _has_rising_s_curves(problem):
-        alone = each_alone(problem, rate)
+        alone = _with_slack(problem, each_alone(problem, rate))
         assert alone.amounts is not None
-        if violation(problem, alone.amounts) is None and _has_slack(problem, alone):
+        fits = violation(problem, alone.amounts) is None and _leaves_budget(problem, alone)
+        if fits and (limits.expired or _is_closed(problem, alone, limits.gap)):
             return alone
         if not standard_form(problem).has_side_constraints:
             from sigmodel.curves.curve import as_curve, kernel_of
 
-            outcome = within_budget(problem, rate, kernel_of(as_curve("t")), limits)
+            line = kernel_of(as_curve("t"))
+            outcome = _with_slack(problem, within_budget(problem, rate, line, limits))
             if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, limits.gap):
                 return outcome
     return _by_engines(problem, rate, limits)
@@ -131,6 +133,15 @@ def _has_rising_s_curves(problem: Knapsack) -> bool:
     items, segments = problem.items, standard_form(problem).shapes.segments
     plain = all_equal(items.step, 0) and min(items.weight.min(), items.min.min()) >= 0
     return plain and segments.inflections() is not None
+
+
+def _with_slack(problem: Knapsack, outcome: Outcome) -> Outcome:
+    """Widen a bound by as much as the curves may depart from the S-curves that it took them for."""
+    outline = standard_form(problem).shapes.segments.outline
+    if outline is None or outcome.bound is None:
+        return outcome
+    slack = float((problem.items.weight * outline.slack).sum())
+    return dataclasses.replace(outcome, bound=outcome.bound + slack)
 
 
 def _by_engines(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
@@ -164,7 +175,7 @@ def _is_closed(problem: Knapsack, outcome: Outcome, gap: float) -> bool:
     return relative_gap(float(problem.items.values(outcome.amounts).sum()), outcome.bound) <= gap
 
 
-def _has_slack(problem: Knapsack, outcome: Outcome) -> bool:
+def _leaves_budget(problem: Knapsack, outcome: Outcome) -> bool:
     """Say whether a plan leaves budget, so that its shadow price is 0."""
     assert outcome.amounts is not None
     spent = spend(problem.items, outcome.amounts)

@@ -106,6 +106,7 @@ def test_a_ratio_keeps_side_constraints(ratio):
             -4,
             lambda x, y: (x % 2 == 0) & (y % 2 == 0) & (x >= 0) & (y >= 0),
         ),
+        (sm.Items("k*t*exp(-t/3) + expit(4*(t-9))", k=[2, 5], max=12), 0, lambda x, y: True),
     ],
 )
 @pytest.mark.parametrize("ratio", [0.4, 1.1])
