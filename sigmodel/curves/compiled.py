@@ -99,7 +99,16 @@ class Compiled:
         self, left: Floats, right: Floats, parameters: Parameters, order: int, thorough: bool
     ) -> Floats:
         """Bound f and its derivatives on cells; see `Kernel`."""
-        return self._enclosure(left, right, parameters, order, thorough)
+        bounds = self._enclosure(left, right, parameters, order, thorough)
+        if order > 1 and np.isinf(right).any():
+            tail = np.isinf(right) & (left > 0) & self.is_proved(parameters)
+            if (i := np.flatnonzero(tail)).size:  # an S-curve that has turned concave stays so
+                start = self._enclosure(left[i], left[i], take(parameters, i), 2, True)
+                turned = (start[2, 0] < 0) & (start[2, 1] <= 0)
+                i, start = i[turned], start[..., turned]
+                bounds[1, 1, i] = np.minimum(bounds[1, 1, i], start[1, 1])
+                bounds[2, 1, i] = np.minimum(bounds[2, 1, i], 0.0)
+        return bounds
 
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return what changes sign at each kink or jump."""

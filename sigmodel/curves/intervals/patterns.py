@@ -10,12 +10,13 @@ from collections.abc import Callable
 
 import sympy
 
-from sigmodel.curves.formula.expression import Expr
+from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser
 
 # Inert, so that neither SymPy nor `Listing` rearranges them.
 _Expit, _Softplus, _Hill, _Power, _Tanh = map(
     sympy.Function, ("expit", "softplus", "hill", "power", "tanh")
 )
+_OverT = sympy.Function("over_t")
 
 
 def plain(expression: Expr) -> Expr:
@@ -24,6 +25,30 @@ def plain(expression: Expr) -> Expr:
         return expression
     parts = [plain(part) for part in expression.args]
     return {sympy.Pow: _Power, sympy.tanh: _Tanh}.get(expression.func, expression.func)(*parts)
+
+
+def without_zero_over_zero(expression: Expr, t: Expr) -> Expr:
+    """Cancel t from each quotient that is 0/0 at t = 0, by writing u as t·(u/t)."""
+    if expression.is_Atom or not expression.has(t):
+        return expression
+    if expression.is_Mul:
+        powers = [factor.as_base_exp() for factor in expression.args]
+        zeros = {b: e for b, e in powers if e.is_Integer and b.has(t) and b.subs(t, 0) == 0}
+        if zeros and min(zeros.values()) < 0 <= sum(zeros.values()):
+            return sympy.Mul(
+                *((t * _OverT(b) if b in zeros and b != t else b) ** e for b, e in powers)
+            )
+    return expression.func(*(without_zero_over_zero(part, t) for part in expression.args))
+
+
+def branch_points(expression: Expr, moves: Callable[[Expr], bool]) -> dict[Expr, tuple[Expr, ...]]:
+    """Map each min, max and abs to a guard, its value where that is positive, and its other."""
+    found: dict[Expr, tuple[Expr, ...]] = {}
+    for call in sympy.postorder_traversal(expression):
+        if call.func in (Greater, Lesser, Absolute) and moves(call):
+            x, y = call.args if len(call.args) == 2 else (call.args[0], -call.args[0])
+            found[call] = (x - y, y, x) if call.func == Lesser else (x - y, x, y)
+    return found
 
 
 class Patterns:

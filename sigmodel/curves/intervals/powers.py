@@ -34,6 +34,12 @@ def inverse(x: Jet) -> Jet:
     return jets.compose(x, derivatives(), (x.value.lower <= 0) & (x.value.upper >= 0))
 
 
+def over_t(u: Jet) -> Jet:
+    """Return u/t for u(0) = 0, on a cell that holds 0. Its n-th derivative: ∫₀¹ sⁿu⁽ⁿ⁺¹⁾(st) ds."""
+    shifted = (ia.multiply(ia.point(1 / n, 1), term) for n, term in enumerate(u.terms[1:], 1))
+    return Jet((*shifted, ia.ANYTHING))
+
+
 def log(x: Jet) -> Jet:
     """Return log x."""
     base = ia.outward(x.value)

@@ -192,6 +192,7 @@ RULES: dict[str, Callable[..., Jet]] = {
     "expit": smooth(_expit),
     "softplus": smooth(_softplus),
     "hill": powers.hill,
+    "over_t": powers.over_t,
 }
 
 # The operations with kinks. One that is in neither set is taken to have jumps.
