@@ -2,7 +2,8 @@
 
 The stages are cheapest first, and each leaves a plan and a valid bound: a guess at the budgets'
 prices, their best values (`envelope`), a `local_search`, and then column `generation`. A node whose
-LP is fractional is split by whether some task goes to some operator.
+LP is fractional is split by whether a task is served at all, or else by whether it goes to some
+operator.
 """
 
 from __future__ import annotations
@@ -17,8 +18,9 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.notes import Kind, Note
 from sigmodel.assignment.envelope import Priced, descend, priced
-from sigmodel.assignment.generation import MOST_CELLS, Generator, Node, Relaxed
+from sigmodel.assignment.generation import ANYONE, Generator, Node, Relaxed
 from sigmodel.assignment.local_search import LocalSearch
+from sigmodel.assignment.master import MOST_CELLS
 from sigmodel.assignment.pieces import best_of_each, choices_of
 from sigmodel.assignment.plans import Incumbent, fitted
 from sigmodel.assignment.pricing import Sets, SurplusTable
@@ -165,8 +167,10 @@ class _Search:
         """Bound a node, and return the child to go on with if it has to be split."""
         relaxed = self.generator.relax(node, self._report)
         node = relaxed.node
-        if node.bound > self.cutoff() and (relaxed.uses > 1 - UNUSED).all():
-            self.best.offer_solved(fitted(self.choices, self._rounded(relaxed.used, relaxed.uses)))
+        if node.bound > self.cutoff() and not relaxed.lp.fractional:
+            self.best.offer_solved(
+                fitted(self.choices, self._rounded(relaxed.lp.used, relaxed.lp.uses))
+            )
         if node.complete:  # plans up to the cutoff were left out
             self.closed = max(self.closed, min(node.bound, self.cutoff()))
         if node.bound <= self.cutoff() or (pair := self._branching_pair(relaxed)) is None:
@@ -191,15 +195,24 @@ class _Search:
         return node
 
     def _branching_pair(self, relaxed: Relaxed) -> tuple[int, int] | None:
-        """Return an undecided task and operator: the most fractional, weighted by its spend."""
+        """Return an undecided task and operator: the most fractional, weighted by its spend.
+
+        A task that is partly parked comes first. Among operators who are alike, deciding who takes
+        it would hardly move the bound.
+        """
         pieces, operators = self.choices.pieces, len(self.choices.budget)
-        sets, places = np.nonzero(relaxed.used.members >= 0)
-        members = relaxed.used.members[sets, places]
+        sets, places = np.nonzero(relaxed.lp.used.members >= 0)
+        members = relaxed.lp.used.members[sets, places]
+        served = np.bincount(pieces.task[members], relaxed.lp.uses[sets], len(self.choices.parked))
+        doubt = served * (1 - served) * (self.choices.parked_row >= 0)
+        doubt[[task for task, _, goes in relaxed.node.decisions if goes]] = 0.0
+        if doubt.max() > UNUSED:
+            return int(doubt.argmax()), ANYONE
         pairs, first, pair = np.unique(
             pieces.task[members] * operators + pieces.operator[members], True, True
         )
-        share = np.minimum(np.bincount(pair, relaxed.uses[sets]), 1.0)
-        decided = [task for task, _, goes in relaxed.node.decisions if goes]
+        share = np.minimum(np.bincount(pair, relaxed.lp.uses[sets]), 1.0)
+        decided = [task for task, to, goes in relaxed.node.decisions if goes and to != ANYONE]
         open_ = ~np.isin(pairs // operators, decided)
         if relaxed.settled:
             open_ &= share < 1 - UNUSED

@@ -3,7 +3,7 @@
 With the surpluses tabulated on a grid of prices, a set S and all that may be added to it earn at
 most the least over the grid of
 
-    α·T + Σ_S (surplus(α) − prize) + Σ_later tasks max(0, best surplus(α) − prize).
+    α·T + Σ_S (surplus(α) − prize) + the `Completion` by later tasks.
 
 Sets grow by one piece a level, all at once. A set that is dropped to keep the search within its
 width still counts in the bound. The table overrates a set slightly; the one-budget engine values
@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.assignment.completion import Completion
 from sigmodel.assignment.pieces import Choices, Pieces
 from sigmodel.assignment.problem import FIT
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
@@ -28,7 +29,7 @@ Keys: TypeAlias = NDArray[np.uint64]
 
 NARROW, WIDEST = 64, 16_384  # sets kept at each level of a search
 WIDENING = 4
-_PAIRS_A_SET = 4  # extensions that get the full bound, for each set of the width
+_PAIRS_A_SET = 6  # extensions that get the full bound, for each set of the width
 _MOST_PAIRS = 4_000_000  # sets times pieces, at one level
 _LOG_RANGE, _CROWDING = 8.0, 3.2  # a grid spans e^±8, with steps cosh(3.2) times finer mid-way
 _TABLE_CELLS, _FEWEST_PRICES, _MOST_PRICES = 4_000_000, 8, 64
@@ -135,89 +136,77 @@ class SurplusTable:
         Of sets with one key only the best is kept, unless ``listing``, which gives up at the first
         set that it would have to drop. The empty set is left out.
         """
-        pieces = self.pieces
-        index, place, profit, reach, pivot = self._candidates(prizes, threshold, allowed)
-        width = min(width, _MOST_PAIRS // (len(index) + 1) + 1)
-        spend, exclusive, exits = (
-            pieces.least_spend[index],
-            pieces.exclusive[index],
-            self.exit_price[index],
-        )
-        room = self.budget * FIT - np.append(np.cumsum(np.minimum(spend, 0)[::-1])[-2::-1], 0.0)
-        below = np.append(-np.inf, self.prices)  # no best price is under below[argmin]
+        index, place, profit = self._candidates(prizes, threshold, allowed)
+        if not index.size:
+            return Found(Sets.joined([]), np.empty(0), -np.inf)
+        width = min(width, _MOST_PAIRS // len(index) + 1)
+        spend, exclusive = self.pieces.least_spend[index], self.pieces.exclusive[index]
+        exits, empty = self.exit_price[index], self.prices * self.budget
+        completion = Completion.of(place, profit, exclusive & (spend <= 0), empty, threshold)
+        # Later pieces with amounts below 0 may make room.
+        room = self.budget * FIT - np.append(np.cumsum(np.minimum(spend, 0)[:0:-1])[::-1], 0.0)
+        below = np.append(-np.inf, self.prices)  # a set's best price is above below[its argmin]
 
-        sets = _Level.root(self.prices * self.budget)
+        sets, dropped = _Level.root(empty), -np.inf
         found: list[tuple[Sets, Floats]] = []
-        dropped = -np.inf
-        while index.size and len(sets.last):
+        while len(sets.last) and not (listing and dropped > -np.inf):
             if limits.expired:
                 raise Halt(Stop.TIME_LIMIT)
-            rough = sets.totals[:, pivot, None] + reach[:, pivot]
+            rough = completion.rough(sets.totals, sets.count, place, profit)
             open_ = (rough > threshold) & (sets.last[:, None] < place)
-            open_ &= sets.spend[:, None] + spend <= room[: len(spend)]
+            open_ &= sets.spend[:, None] + spend <= room
             open_ &= ~(sets.exclusive[:, None] & exclusive)
             open_ &= below[sets.totals.argmin(axis=1), None] <= exits
             old, new = np.nonzero(open_)
-            kept, worst = _best(rough[old, new], _PAIRS_A_SET * width * (1 + 3 * listing))
+            kept, worst = _best(rough[old, new], _PAIRS_A_SET * width)
             old, new, dropped = old[kept], new[kept], max(dropped, worst)
-            bound = (sets.totals[old] + reach[new]).min(axis=1)
-            kept = np.flatnonzero(bound > threshold)
-            old, new, bound = old[kept], new[kept], bound[kept]
             sets = _Level(
                 sets.totals[old] + profit[new],
                 place[new],
+                sets.count[old] + completion.counted[new],
                 sets.spend[old] + spend[new],
                 sets.exclusive[old] | exclusive[new],
                 np.minimum(sets.exit_price[old], exits[new]),
                 sets.shapes[old] + self._shapes[index[new]],
                 np.column_stack([sets.members[old], index[new]]),
             )
-            kept = np.flatnonzero(below[sets.totals.argmin(axis=1)] <= sets.exit_price)
-            keys = _mixed(
-                sets.shapes + _mixed(sets.spend.view(np.uint64)) + np.uint64(self.operator)
-            )
+            bound = completion.bound(sets.totals, sets.count, sets.last)
+            active = below[sets.totals.argmin(axis=1)] <= sets.exit_price
+            kept, keys = np.flatnonzero((bound > threshold) & active), sets.keys(self.operator)
             if not listing:
-                kept = kept[np.argsort(-bound[kept])]
+                kept = kept[np.argsort(-sets.totals[kept, 0])]
                 kept = kept[np.unique(keys[kept] + sets.last[kept].astype(np.uint64), True)[1]]
             best, worst = _best(bound[kept], width)
             sets, keys, dropped = sets.take(kept[best]), keys[kept[best]], max(dropped, worst)
-            if listing and dropped > -np.inf:
-                break
-            found.append(self._finished(sets, keys, prizes, threshold, discounts))
-        profits = np.concatenate([np.empty(0), *(part[1] for part in found)])
+            found.append(self._finished(sets, keys, threshold, discounts))
+        profits = np.concatenate([part[1] for part in found])
         order = np.argsort(-profits, kind="stable")
         return Found(Sets.joined([part[0] for part in found]).take(order), profits[order], dropped)
 
     def _candidates(
         self, prizes: Floats, threshold: float, allowed: Bools | None
-    ) -> tuple[Ints, Ints, Floats, Floats, int]:
+    ) -> tuple[Ints, Ints, Floats]:
         """Return the pieces that can be in a set above the threshold, in the order of the search.
 
-        With them come their tasks' places, their profits, those with all that later tasks can add,
-        and the price at which the bound on all sets is least.
+        With them come their tasks' places in that order, and their profits at each price.
         """
         index = np.arange(len(self.pieces)) if allowed is None else np.flatnonzero(allowed)
         profit = self.surplus[index] - prizes[self.pieces.task[index], None]
         if not index.size:
-            return index, index, profit, profit, 0
+            return index, index, profit
         place, best = self.best_by_task(index, profit)
         total = self.prices * self.budget + best.sum(axis=0)
         pivot = int(total.argmin())
         kept = np.flatnonzero(((total - best)[place] + profit).min(axis=1) > threshold)
-        if not kept.size:
-            return kept, kept, profit[kept], profit[kept], 0
         # The most profitable tasks first; those that can only fill a gap last.
         merit = np.full(len(best), -np.inf)
         active = kept[self.exit_price[index[kept]] >= self.prices[pivot]]
         np.maximum.at(merit, place[active], profit[active, pivot])
         kept = kept[np.argsort(-merit[place[kept]], kind="stable")]
-        index, profit = index[kept], profit[kept]
-        place, best = self.best_by_task(index, profit)
-        later = np.vstack([np.cumsum(best[:0:-1], axis=0)[::-1], np.zeros(len(self.prices))])
-        return index, place, profit, profit + later[place], pivot
+        return index[kept], np.cumsum(np.diff(place[kept], prepend=-1) != 0) - 1, profit[kept]
 
     def _finished(
-        self, sets: _Level, keys: Keys, prizes: Floats, threshold: float, discounts: Discounts
+        self, sets: _Level, keys: Keys, threshold: float, discounts: Discounts
     ) -> tuple[Sets, Floats]:
         profits = sets.totals.min(axis=1) - discounts.of(keys)
         kept = np.flatnonzero((profits > threshold) & (sets.spend <= self.budget * FIT))
@@ -245,6 +234,7 @@ class _Level(NamedTuple):
 
     totals: Floats  # α·T + Σ (surplus − prize), at each price
     last: Ints  # the place of the last task
+    count: Ints  # of the pieces that `Completion` counts
     spend: Floats  # the least
     exclusive: Bools
     exit_price: Floats
@@ -253,17 +243,12 @@ class _Level(NamedTuple):
 
     @classmethod
     def root(cls, totals: Floats) -> _Level:
-        zero = np.zeros(1)
-        nothing = np.empty((1, 0), np.intp)
-        return cls(
-            totals[None],
-            np.array([-1]),
-            zero,
-            zero > 0,
-            zero + np.inf,
-            zero.astype(np.uint64),
-            nothing,
-        )
+        zero, none = np.zeros(1), np.zeros(1, np.intp)
+        shapes, members = zero.astype(np.uint64), np.empty((1, 0), np.intp)
+        return cls(totals[None], none - 1, none, zero, zero > 0, zero + np.inf, shapes, members)
+
+    def keys(self, operator: int) -> Keys:
+        return _mixed(self.shapes + _mixed(self.spend.view(np.uint64)) + np.uint64(operator))
 
     def take(self, index: Ints) -> _Level:
         return _Level(*(column[index] for column in self))  # type: ignore[arg-type]
