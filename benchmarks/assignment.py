@@ -17,7 +17,7 @@ import sigmodel as sm
 from benchmarks.tables import markdown, met
 from sigmodel.studies.assignments import assignment_of, budget_of_each, generate_pairs
 
-FAMILIES = ("uncorrelated", "hill", "paced", "paced-hill")
+FAMILIES = ("uncorrelated", "hill", "paced", "paced-hill", "alike")
 GAPS = {(5, 20): 1e-6, (10, 50): 1e-4, (50, 500): 1e-2}  # by operators and tasks
 SHARE = 0.8  # of the tasks' sizes, in all the budgets together
 LEAST_COSTS = {"gap1-0": 261, "gap4-0": 423, "gap8-0": 797, "gap12-0": 974}
@@ -52,11 +52,11 @@ def published(folder: Path) -> str:
     return markdown(["Instance", "Size", "Status", "Cost", "Published", "Seconds"], rows)
 
 
-def seeded(seeds: int) -> str:
+def seeded(families: list[str], seeds: int) -> str:
     """Count the certified instances, and give the worst ratios of the two quick methods."""
     rows = []
     for (operators, tasks), gap in GAPS.items():
-        for family in FAMILIES:
+        for family in families:
             problems = [problem(family, operators, tasks, seed) for seed in range(seeds)]
             best = [sm.solve(one, gap=gap) for one in problems]
             proved = sum(one.status == "optimal" for one in best)
@@ -157,15 +157,16 @@ def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--seeds", type=int, default=10, help="0 leaves these instances out")
-    parser.add_argument("--peer-limit", type=float, default=10.0, help="seconds; 0 for no peers")
+    parser.add_argument("--peer-limit", type=float, default=5.0, help="seconds; 0 for no peers")
     options = parser.parse_args()
     for family in ("uncorrelated", "hill"):  # imports, and SymPy's work on the curves
         sm.solve(problem(family, 2, 4, 0))
     if options.folder:
         print(published(options.folder), end="\n\n", flush=True)
     if options.seeds:
-        print(seeded(options.seeds), end="\n\n", flush=True)
+        print(seeded(options.families, options.seeds), end="\n\n", flush=True)
     if options.peer_limit:
         print(beside_peers(options.peer_limit))
 

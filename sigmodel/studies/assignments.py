@@ -43,6 +43,13 @@ def _paced(rng: Generator, tasks: int, operators: int, curve: str) -> Instance:
     return _curves(rng, curve, middle, np.repeat(rng.uniform(2, 13, tasks), operators))
 
 
+def _alike(rng: Generator, tasks: int, operators: int) -> Instance:
+    """Operators differ by their pace alone, so that very many assignments nearly tie."""
+    middle = np.outer(rng.uniform(2, 6, tasks), rng.uniform(0.7, 1.3, operators)).ravel()
+    weight = np.repeat(rng.uniform(2, 13, tasks), operators)
+    return Instance({"curve": "logistic", "a": 6 / middle, "b": 6.0, "weight": weight}, middle)
+
+
 def _trap(rng: Generator, tasks: int, operators: int, share: float) -> Instance:
     """The first operator prefers a decoy, which is all that the second can do.
 
@@ -64,6 +71,7 @@ ASSIGNMENT_FAMILIES: dict[str, Callable[[Generator, int, int], Instance]] = {
     "hill": partial(_independent, curve="hill"),
     "paced": partial(_paced, curve="logistic"),
     "paced-hill": partial(_paced, curve="hill"),
+    "alike": _alike,
     "half": partial(_trap, share=0.7),
     "third": partial(_trap, share=0.5),
 }

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import sigmodel as sm
@@ -100,7 +101,7 @@ def test_continuous_amounts_beat_a_grid_by_little(shape):
     assert grid - 1e-9 <= best.bound <= grid + 0.03
 
 
-def test_it_equals_the_best_of_all_assignments_where_it_has_to_branch():
+def test_it_equals_the_best_of_all_assignments_of_six_tasks():
     rng = np.random.default_rng(5)
     half = np.outer(rng.uniform(2, 6, 6), [1.0, 1.1, 0.9])
     weight, budget = rng.uniform(2, 10, 6), 9
@@ -218,5 +219,6 @@ def test_the_study_families_come_near_both_factors():
     assert 1 / 3 <= worst["approx"] < 0.36
     assert study.checks()["holds"].tolist() == [True] * 4
     assert isinstance(study.worst, sm.Assignment)
-    lines = sorted(line.get_xdata()[0] for line in sm.plots.ratios(study).lines[-2:])
-    assert lines == [1 / 3, 1 / 2]
+    lines = sm.plots.ratios(study, ax=Figure().subplots()).lines
+    dashed = [line.get_xdata()[0] for line in lines if line.get_linestyle() in ("--", ":")]
+    assert dashed == [1 / 2, 1 / 3]
