@@ -123,12 +123,10 @@ def unserved_table(entries: Sequence[Unserved], most: int) -> Table:
         return cell_text(float(f"{number:.4g}"))
 
     doubted = not all(entry.proved for entry in entries)
-    rows = [
-        [e.name, e.amount, rounded(e.loss), e.weight, rounded(e.entry_weight), e.proved][
-            : 5 + doubted
-        ]
-        for e in entries[:most]
-    ]
+    rows: list[list[Cell]] = []
+    for e in entries[:most]:
+        cells: list[Cell] = [e.name, e.amount, rounded(e.loss), e.weight, rounded(e.entry_weight)]
+        rows.append([*cells, e.proved] if doubted else cells)
     header = ["name", "to give it", "would lose", "weight", "enters at weight", "proved"]
     title = "Items that get nothing"
     return Table(header[: 5 + doubted], rows, title, omitted=len(entries) - len(rows))

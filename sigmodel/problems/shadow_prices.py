@@ -68,7 +68,7 @@ def _moves(matrix: Matrix, at: Margin) -> tuple[Floats, Matrix, Bools]:
     unit = np.where(x != 0, np.abs(x), np.abs(x).max() or 1.0)
     argument = sparse.eye_array(len(terms), count) if terms.argument is None else terms.argument
     entries, t = sparse.coo_array(argument), terms.arguments(x)
-    curves, weight = terms.curves.take(entries.row), terms.weight[entries.row]
+    curves, weight = terms.curves.take(entries.row.astype(np.intp)), terms.weight[entries.row]
     start = t[entries.row]
     value, infinite = curves.value(start), np.isinf(curves.slope(start)) & (weight != 0)
     gains, uses, steeps = [], [], []

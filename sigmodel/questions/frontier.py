@@ -246,7 +246,7 @@ def _numbers(budgets: ArrayLike, *, signed: bool) -> Floats:
     """Read the budgets, which may be below 0 only if ``signed``."""
     with contextlib.suppress(ValueError):
         if signed and (array := np.asarray(budgets)).dtype.kind in "if":
-            return np.copysign(number_list("budgets", np.abs(array)), array) + 0.0
+            return np.asarray(np.copysign(number_list("budgets", np.abs(array)), array) + 0.0)
     return number_list("budgets", budgets)
 
 

@@ -46,10 +46,12 @@ def _solve(trial, instance, target, plans):
     least, bound, spend = result.least_budget, result.budget_bound, instance.spend(result.amounts)
     if result.value < target - judge.noise(instance, target):
         trial.report(Fault.PLAN, f"{result.value} is said to reach {target}")
-    if not abs(spend - least) <= judge.NOISE * spend:
+    if not abs(spend - least) <= judge.NOISE * instance.spend(np.abs(result.amounts)):
         trial.report(Fault.PLAN, f"the plan spends {spend}, not {least}")
-    if result.status == "optimal" and not least - bound <= (judge.GAP + judge.NOISE) * least:
+    if result.status == "optimal" and not least - bound <= (judge.GAP + judge.NOISE) * abs(least):
         trial.report(Fault.CERTIFICATE, f"optimal at a budget of {least} with the bound {bound}")
-    if bound > 0:
-        refute(bound * (1 - judge.NOISE), f"no budget under {bound} is said to reach the target")
+    if bound != 0:
+        refute(
+            bound - judge.NOISE * abs(bound), f"no budget under {bound} is said to reach the target"
+        )
     return result.amounts
