@@ -1,6 +1,6 @@
 """The curves that instances are drawn from, each written again in plain NumPy.
 
-To add one, add a `Family` to `FAMILIES`.
+To add one, add a `Family` to `FAMILIES` if it rises in an S-shape, and otherwise to `SHAPES`.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,6 +24,7 @@ class Family:
     powers: Mapping[str, float]
     inflection: Callable[..., float] | None = None
     bounded: bool = True
+    signed: bool = False  # It is defined below 0.
 
 
 def _ddm(t, beta, nu, sigma):
@@ -38,6 +39,7 @@ FAMILIES = {
         {"a": (2, 20), "b": (1, 15)},
         {"a": -1},
         inflection=lambda a, b: b / a,
+        signed=True,
     ),
     "steep": Family(
         "logistic",
@@ -118,4 +120,63 @@ FAMILIES = {
     ),
     "line": Family("t/k", lambda t, k: t / k, {"k": (1, 5)}, {"k": 1}, bounded=False),
     "square": Family("(t/k)^2", lambda t, k: (t / k) ** 2, {"k": (1, 5)}, {"k": 1}, bounded=False),
+}
+
+SHAPES = {
+    "two-steps": Family(
+        "expit(a*t - b) + expit(a*t - b - c)",
+        lambda t, a, b, c: expit(a * t - b) + expit(a * t - b - c),
+        {"a": (4, 40), "b": (1, 12), "c": (3, 30)},
+        {"a": -1},
+        signed=True,
+    ),
+    "two-hills": Family(
+        "t^3/(k^3 + t^3) + 0.5*t^n/(u^n + t^n)",
+        lambda t, k, n, u: t**3 / (k**3 + t**3) + 0.5 * t**n / (u**n + t**n),
+        {"k": (0.8, 3), "n": (0.5, 3), "u": (0.05, 0.5)},
+        {"k": 1, "u": 1},
+    ),
+    "wear-out": Family(
+        "expit(a*t - b)*exp(-t/k)",
+        lambda t, a, b, k: expit(a * t - b) * np.exp(-t / k),
+        {"a": (2, 20), "b": (1, 10), "k": (0.8, 6)},
+        {"a": -1, "k": 1},
+        signed=True,
+    ),
+    "wavy": Family(
+        "1 - exp(-t/k)*(1 + 0.4*sin(a*t))",
+        lambda t, k, a: 1 - np.exp(-t / k) * (1 + 0.4 * np.sin(a * t)),
+        {"k": (0.5, 2), "a": (2, 9)},
+        {"k": 1, "a": -1},
+        signed=True,
+    ),
+    "bid": Family(
+        "(1 - t/v)*expit(a*t - b)",
+        lambda t, v, a, b: (1 - t / v) * expit(a * t - b),
+        {"v": (1, 5), "a": (2, 10), "b": (1, 6)},
+        {"v": 1, "a": -1},
+        bounded=False,
+        signed=True,
+    ),
+    "tiered": Family(
+        "tanh((min(t, k + (t - k)/3)/u)^2)",
+        lambda t, k, u: np.tanh((np.minimum(t, k + (t - k) / 3) / u) ** 2),
+        {"k": (0.1, 1), "u": (0.4, 2)},
+        {"k": 1, "u": 1},
+    ),
+    "tent": Family(
+        "max(1 - abs(t - k)/u, 0)",
+        lambda t, k, u: np.maximum(1 - np.abs(t - k) / u, 0),
+        {"k": (0.3, 2), "u": (0.1, 2)},
+        {"k": 1, "u": 1},
+        signed=True,
+    ),
+    # The odd factor keeps the jump off the round numbers, where a change of units would move it.
+    "bonus": Family(
+        "tanh(t/u) + 0.5*Heaviside(t - 1.01379*k)",
+        lambda t, k, u: np.tanh(t / u) + 0.5 * np.heaviside(t - 1.01379 * k, 0.5),
+        {"k": (0.3, 2), "u": (0.3, 2)},
+        {"k": 1, "u": 1},
+        signed=True,
+    ),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.soak import twins
-from benchmarks.soak.curves import FAMILIES, Family
+from benchmarks.soak.curves import FAMILIES, SHAPES, Family
 from benchmarks.soak.instances import Instance, Item, Row
 
 
@@ -52,6 +52,28 @@ def knapsack(rng: Generator, count: int, families: Sequence[Family] | None = Non
     least = float(instance.spend(instance.column("min")))
     spare = number(rng, 0.15 * count, 2 * count) * pick(rng, [1] * 17 + [1e-3, 30, 1e3])
     return replace(instance, budget=least + spare)
+
+
+def shaped(rng: Generator, count: int) -> Instance:
+    """One budget with curves of any shape, and some steps, ranges below 0 and negative weights."""
+
+    def varied(item: Item) -> Item:
+        if item.family.signed and rng.random() < 0.2:
+            item = replace(item, min=-number(rng, 0.1, 1.5))
+        if rng.random() < 0.1:
+            item = replace(item, weight=-item.weight)
+        if rng.random() < stepped:
+            item = replace(item, step=number(rng, 0.01, 0.5), min=min(item.min, 0.0))
+        if item.family is SHAPES["wavy"]:  # It bends without end.
+            item = replace(item, max=min(item.max, 8.0))
+        return item
+
+    stepped = pick(rng, [0, 0, 0.4, 1])
+    instance = knapsack(rng, count, [*SHAPES.values()] * 3 + [*FAMILIES.values()])
+    changed = instance.with_items(varied)
+    if count <= 4 and rng.random() < 0.25:
+        changed = with_min_active(rng, changed)
+    return changed
 
 
 def with_rows(rng: Generator, instance: Instance, count: int) -> Instance:

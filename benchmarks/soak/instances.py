@@ -25,9 +25,17 @@ class Item:
     max: float = math.inf
     min_active: float = 0.0
     integer: bool = False
+    step: float = 0.0
 
     def value(self, amount):
-        return self.weight * self.family.value(np.maximum(amount, 0.0), **self.parameters)
+        amount = np.maximum(amount, min(self.min, 0.0))
+        return self.weight * self.family.value(amount, **self.parameters)
+
+    def allowed(self, amounts, rounding=np.floor):
+        """The amounts rounded to whole steps, and down to 0 from under `min_active`."""
+        if self.step:
+            amounts = self.step * rounding(np.round(amounts / self.step, 11))
+        return np.where((amounts < self.min_active) & (self.min_active > 0), 0.0, amounts)
 
     def rescaled(self, amount: float, value: float, spend: float) -> "Item":
         """The same item in other units: amounts, values and spends are this many times as large."""
@@ -37,11 +45,11 @@ class Item:
             parameters={k: v * amount ** powers.get(k, 0) for k, v in self.parameters.items()},
             weight=self.weight * value,
             cost=self.cost * spend / amount,
-            **{k: getattr(self, k) * amount for k in ("size", "min", "max", "min_active")},
+            **{k: getattr(self, k) * amount for k in ("size", "min", "max", "min_active", "step")},
         )
 
     def record(self) -> dict:
-        defaults = {"weight": 1, "cost": 1, "min": 0, "max": math.inf, "min_active": 0}
+        defaults = {"weight": 1, "cost": 1, "min": 0, "max": math.inf, "min_active": 0, "step": 0}
         given = {k: getattr(self, k) for k in defaults if getattr(self, k) != defaults[k]}
         numbers = {k: float(v) for k, v in (self.parameters | given).items()}
         return {"name": self.name, "curve": self.family.curve, **numbers}
@@ -86,12 +94,16 @@ class Instance:
 
     def limits_kept(self, plans: np.ndarray, tolerance: float) -> dict[str, np.ndarray]:
         """Whether each limit holds, to a relative tolerance."""
-        under, over = 1 - tolerance, 1 + tolerance
+        low, high, active, step = map(self.column, ("min", "max", "min_active", "step"))
+        counts = plans / np.where(step > 0, step, np.inf)
         off_integer = np.abs(plans - np.round(plans)) * self.column("integer")
         kept = {
-            "min": (plans >= self.column("min") * under).all(-1),
-            "max": (plans <= self.column("max") * over).all(-1),
-            "min_active": ((plans == 0) | (plans >= self.column("min_active") * under)).all(-1),
+            "min": (plans >= low - tolerance * np.abs(low)).all(-1),
+            "max": (plans <= high + tolerance * np.abs(high)).all(-1),
+            "min_active": ((plans == 0) | (active == 0) | (plans >= active * (1 - tolerance))).all(
+                -1
+            ),
+            "step": (np.abs(counts - np.round(counts)) <= tolerance * np.abs(counts)).all(-1),
             "integrality": (off_integer <= tolerance).all(-1),
         }
         if self.max_served is not None:

@@ -24,7 +24,10 @@ DUST = 1e-7  # Of an item's size. Less is 0, or a root would earn from a row's t
 
 def best_plan(instance: Instance, rate: float = 0.0) -> np.ndarray | None:
     """The best witness found for value − rate·spend, or None."""
-    low = instance.column("min")
+    low = np.array(
+        [item.allowed(item.min, np.ceil) if item.step else item.min for item in instance.items]
+    )
+    low = np.maximum(low, instance.column("min"))
     high = np.minimum(instance.column("max"), HORIZON * instance.column("size"))
     high = np.minimum(high, low + (instance.budget - instance.spend(low)) / instance.column("cost"))
     high = np.maximum(high, low)
@@ -43,7 +46,7 @@ def best_of(
 ) -> np.ndarray | None:
     """The best of these plans that is a witness, or None."""
     dust = DUST * instance.column("size")
-    swept = [np.where(plan < dust, 0.0, plan) for plan in plans if plan is not None]
+    swept = [np.where(np.abs(plan) < dust, 0.0, plan) for plan in plans if plan is not None]
     kept = [plan for plan in swept if instance.feasible(plan, STRICT)]
     return max(kept, key=lambda plan: instance.value(plan, rate), default=None)
 
@@ -59,6 +62,7 @@ def _programme(instance, low, high, rate) -> np.ndarray:
     room = min(instance.budget, instance.spend(high)) - instance.spend(low)
     spends = np.linspace(0, max(room, 0), CELLS + 1)
     grids = np.minimum(low + spends[:, None] / instance.column("cost"), high).T
+    grids = [item.allowed(grid) for item, grid in zip(instance.items, grids, strict=True)]
     best, choices = np.zeros(CELLS + 1), []
     for item, grid in zip(instance.items, grids, strict=True):
         best, choice = combine(best, item.value(grid) - rate * item.cost * grid)
@@ -76,6 +80,7 @@ def _grid(instance, low, high, rate) -> list[np.ndarray]:
     axes = []
     for item, start, end in zip(instance.items, low, high, strict=True):
         axis = np.append(np.linspace(start, end, steps), item.min_active)
+        axis = item.allowed(np.append(axis, 0.0), np.round) if item.step or start < 0 else axis
         axis = np.unique(np.round(axis) if item.integer else axis)
         axes.append(axis[(axis >= start) & (axis <= end)])
     plans = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(low))
@@ -95,8 +100,10 @@ def _grid(instance, low, high, rate) -> list[np.ndarray]:
 def _polish(instance, start, high, rate) -> np.ndarray:
     """SLSQP in units of each item's size, with the discrete choices of ``start`` held."""
     size, active = instance.column("size"), instance.column("min_active")
-    low = np.maximum(instance.column("min"), np.where(start > 0, active, 0))
-    held = instance.column("integer") | ((start == 0) & (active > 0))
+    low = np.maximum(instance.column("min"), np.where((start > 0) & (active > 0), active, -np.inf))
+    held = (
+        instance.column("integer") | (instance.column("step") > 0) | ((start == 0) & (active > 0))
+    )
     if instance.max_served is not None:
         held |= start == 0
     low, high = np.where(held, start, low), np.where(held, start, np.maximum(low, high))

@@ -51,7 +51,7 @@ def rescaled(rng: Generator, instance: Instance) -> Twin:
 
     sizes = instance.column("size")
     amounts = factor(sizes) if rng.random() < 0.3 else np.full(len(sizes), factor(sizes.max()))
-    value = float(factor(instance.column("weight").max()))
+    value = float(factor(np.abs(instance.column("weight")).max()))
     spend = float(factor((instance.column("cost") * sizes).max()))
     if rng.random() < 0.5 and np.ptp(amounts) == 0:
         spend = float(amounts[0])
