@@ -49,7 +49,7 @@ def solve_zero_one(
         sign, count = (-1 if taken[item] else 1), len(size)
         size = np.concatenate([size, size + sign * sizes[item]])
         profit = np.concatenate([profit, profit + sign * profits[item]])
-        source = _undominated(size, profit)
+        source = undominated(size, profit)
         size, profit = size[source], profit[source]
         fitting = int(size.searchsorted(capacity, side="right"))
         if fitting and profit[fitting - 1] > best:
@@ -79,7 +79,7 @@ def _outward(start: int, count: int) -> Ints:
     return distances.argsort()
 
 
-def _undominated(size: Floats, profit: Floats) -> Ints:
+def undominated(size: Floats, profit: Floats) -> Ints:
     """Return, by rising size, the states that no smaller state matches in profit."""
     order = size.argsort(kind="stable")  # a merge of two sorted runs
     rising = profit[order]

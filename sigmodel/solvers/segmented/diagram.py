@@ -140,13 +140,13 @@ def _core(table: Table, allowed: Bools, row: int) -> tuple[Floats, Ints, list[_L
     for kind in undecided.tolist():
         own = slice(starts[kind], starts[kind] + counts[kind])
         end = ends[kind]
-        for size in _bundles(int(choices.copies[kind]), int(counts[kind])):
+        for size in bundles(int(choices.copies[kind]), int(counts[kind])):
             items, end = members[end - size : end], end - size
             layers.append(_Layer(items, options[own], size * loss[own], size * spend[own]))
     return first[None], default[choices.kind], layers
 
 
-def _bundles(copies: int, options: int) -> list[int]:
+def bundles(copies: int, options: int) -> list[int]:
     """Return sizes, largest first, from which any shares of the copies among options can be made.
 
     Before a bundle of s is placed, s + Σ smaller > options·(s − 1) copies are left, so some option

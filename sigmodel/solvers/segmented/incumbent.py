@@ -32,7 +32,7 @@ class Incumbent:
         choices = market.choices
         assert choices.least is not None
         value = choices.pieces.left_value[choices.pieces.item_starts] * choices.copies
-        self._keep(choices.least, float(value.sum()), np.array([choices.least] * 2))
+        self.keep(choices.least, float(value.sum()))
 
     @property
     def cutoff(self) -> float:
@@ -50,7 +50,7 @@ class Incumbent:
         if len(plans.values):
             best = int(np.nan_to_num(plans.values, nan=-np.inf).argmax())
             if plans.values[best] > self.value:
-                self._keep(plans.amounts[best], float(plans.values[best]), plans.room[:, best])
+                self.keep(plans.amounts[best], float(plans.values[best]), plans.room[:, best])
 
     def close(self, bound: float) -> None:
         """Record that some plans will not be looked at again, and earn at most ``bound``."""
@@ -100,7 +100,7 @@ class Incumbent:
         if gain >= -self.noise and (cost * (t - start)).sum() <= left + market.rounding / 4:
             amounts = self.amounts.copy()
             amounts[inside] = t
-            self._keep(amounts, self.value + gain, self.room)
+            self.keep(amounts, self.value + gain, self.room)
             return max(price, 0.0)
         return self._steepest()
 
@@ -115,8 +115,10 @@ class Incumbent:
         price = float(slopes.max(where=can_rise, initial=0.0))
         return price if np.isfinite(price) else None
 
-    def _keep(self, amounts: Floats, value: float, room: Floats) -> None:
-        self.amounts, self.value, self.room = amounts, value, room
+    def keep(self, amounts: Floats, value: float, room: Floats | None = None) -> None:
+        """Take a feasible plan as the best. ``room`` holds the limits within which to polish it."""
+        self.amounts, self.value = amounts, value
+        self.room = np.array([amounts, amounts]) if room is None else room
         linear = self.market.choices.stated.linear * amounts
         gross = value - float(linear.sum())
         self.noise = _NOISE * (abs(gross) + float(np.abs(linear).sum()))

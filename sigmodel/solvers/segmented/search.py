@@ -17,6 +17,7 @@ from sigmodel.solvers.segmented import cuts
 from sigmodel.solvers.segmented.choices import Choices
 from sigmodel.solvers.segmented.diagram import Diagram
 from sigmodel.solvers.segmented.incumbent import Incumbent
+from sigmodel.solvers.segmented.lattice import search_lattice
 from sigmodel.solvers.segmented.plans import Brackets, Plans
 from sigmodel.solvers.segmented.root import first_table, prices_a_round, relaxed
 from sigmodel.solvers.segmented.table import Market, Table
@@ -27,7 +28,6 @@ _PRECISION = 1e-4  # of the gap, for each response
 _ROOT_SHARE, _ROOT_SCALE = 0.2, 0.1  # α* is sought to this share of the gap, or this over N²
 _NEGLIGIBLE = 0.1  # of the allowed gap: a smaller error is not worth a price or a cut
 _FIRST_CORE, _CORE_GROWTH = 32, 3  # how many options beside the best ones a round may try
-_SMALL_CORE = 16  # options; with no more, the diagram needs no prices of its own
 _RIVALS = 4  # chords that a round may cut unasked, for each option of the core
 _FIRST_WIDTH, _WIDTH_GROWTH = 64, 4  # states in a layer
 _MOST_CELLS = 12_000_000  # numbers in all layers of a diagram, and in the tables that wait
@@ -74,7 +74,10 @@ def maximise(
     search, stop = Incumbent(market, criteria, absolute_gap, gross_gap), Stop.GAP_CLOSED
     try:
         table = Table.of(market, pieces, np.zeros(1)) if ample else first_table(market)
-        _branch(search, _round_relaxation(search, table))
+        table = _round_relaxation(search, table)
+        if choices.distinct.step.all():
+            search_lattice(search, table)
+        _branch(search, table)
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
@@ -173,14 +176,8 @@ class _Node:
             if listed and not self._fix(table.piece_bounds()):
                 return True
 
-        allowed, left_out = self._likeliest_options()
-        if np.count_nonzero(allowed) > len(self.table.pieces.item_starts) + _SMALL_CORE:
-            prices = self.table.switching_prices(np.flatnonzero(allowed))
-            if prices.size:
-                self.table = self.table.with_prices(prices)
-                allowed, left_out = self._likeliest_options()
-        table, cutoff = self.table, search.cutoff
-        diagram = Diagram.of(table, allowed, cutoff, self.width, search.checkpoint)
+        table, (allowed, left_out) = self.table, self._likeliest_options()
+        diagram = Diagram.of(table, allowed, search.cutoff, self.width, search.checkpoint)
         inside = diagram.bounds.max(initial=-np.inf)
         search.close(diagram.closed)
         self._lower(max(inside, left_out))

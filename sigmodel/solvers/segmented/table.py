@@ -21,7 +21,6 @@ from sigmodel.solvers.segmented.pieces import Pieces
 from sigmodel.solvers.segmented.response import respond
 
 _MOST_PRICES, _MOST_CELLS, _FEWEST_PRICES = 96, 8_000_000, 8  # limits on a table's rows
-_ALIKE = 0.6  # of a price's distance from α*: a row at least this far out serves for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +84,6 @@ class Table:
         others = (self.lagrangian[:, None] - self.surplus)[:, self.pieces.item]
         others += self.upper
         return np.asarray(others.min(axis=0))
-
-    def switching_prices(self, options: Ints) -> Floats:
-        """Return prices at which some of these options overtake their items' best ones.
-
-        They are those of the nearest option on each side of α*, the second, the fourth and so on,
-        where the table has none alike. With them a state's bound knows what is left to add or shed.
-        """
-        row, item = self.lagrangian.argmin(), self.pieces.item[self.pieces.option_starts[options]]
-        pair = np.array([self.best_of_option[row, options], self.best_of_item[row, item]])
-        spend = self.amount[row, pair] * self.market.choices.distinct.cost[item]
-        rise = np.diff(self.value[row, pair], axis=0)[0] / np.diff(spend, axis=0)[0]
-        prices, centre = [], self.prices[row]
-        for side in (-1, 1):
-            away = np.sort(side * (rise[(rise > 0) & (rise < self.prices[-1])] - centre))
-            away = away[away > 0]
-            away = away[2 ** np.arange(len(away).bit_length()) - 1]
-            ratio = side * (self.prices[:, None] - centre) / away
-            prices.append(centre + side * away[~((ratio > _ALIKE) & (ratio <= 1)).any(axis=0)])
-        return np.unique(np.concatenate(prices))
 
     def with_prices(self, prices: Floats) -> Table:
         """Add rows for new prices. A full table gives up the rows that are furthest from them."""
