@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, overload
 
 from sigmodel._common.errors import InputError, suggestion
@@ -138,19 +139,26 @@ def _local_ratio(*, exact_knapsacks: bool) -> Method:
     return Method(run, refusal)
 
 
-def _one_budget(method: Callable[[Knapsack, StoppingCriteria], Outcome]) -> Method:
-    """Return a method that needs one budget and no other row."""
+def _one_budget(
+    method: Callable[[Knapsack, StoppingCriteria], Outcome], *, any_shape: bool = False
+) -> Method:
+    """Return a method that needs one budget, no other row, and S-curves unless ``any_shape``."""
 
     def run(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
-        short = standard_form(problem).shortfall
-        return shortfall_outcome(problem) if short else method(problem, criteria)
+        form = standard_form(problem)
+        outcome = shortfall_outcome(problem) if form.shortfall else method(problem, criteria)
+        bound = outcome.bound
+        return outcome if bound is None else replace(outcome, bound=bound + form.shapes.slack)
 
     def refusal(problem: Knapsack) -> Refusal | None:
         if binding_risk(problem) is not None:
             need = "values each item alone, and cannot honour risk"
             return Refusal(f"it {need}", f"{need}. Use 'exact'.")
-        if unfit := unfit_item(problem):
+        if unfit := unfit_item(problem, any_shape=any_shape):
             need = "needs rising S-curves of continuous amounts"
+            need = (
+                "needs continuous amounts, and a cost for any but S-curves" if any_shape else need
+            )
             return Refusal(f"it {need}: {unfit}".rstrip("."), f"{need}: {unfit} Use 'exact'.")
         if not standard_form(problem).has_side_constraints:
             return None
@@ -169,7 +177,7 @@ KNAPSACK_METHODS = {
     "approx": _one_budget(approx),
     "approx-bare": _one_budget(approx_bare),
     "published": _one_budget(published),
-    "local": _one_budget(_local),
+    "local": _one_budget(_local, any_shape=True),
 }
 PACKING_METHODS = {
     "exact": Method(_exact_packing),

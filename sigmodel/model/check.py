@@ -193,7 +193,7 @@ def checked(
     )
     verdict = evaluate(model, outcome, gap, budgeted=budgeted)
     amounts = verdict.values if outcome.amounts is None else outcome.amounts
-    notes = [*items.notes, *as_notes(outcome.notes)]
+    notes = [*items.notes, *standard_form(problem).shapes.notes, *as_notes(outcome.notes)]
     if broken := verdict.broken:
         notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
     if verdict.refuted:
@@ -255,7 +255,7 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[N
         why = "it does not buy another whole step"
     elif status is Status.OPTIMAL:
         why = "spending it earns no more"
-        if standard_form(problem).has_side_constraints:
+        if problem.constraints or problem.max_served is not None or items.min_active.any():
             why = "no plan within the constraints earns more with it"
     else:
         why = "this method found no use for it"

@@ -138,7 +138,7 @@ def _best_split(problem: Knapsack) -> Outcome:
     return Outcome(
         gains.amounts(spends),
         Stop.GAP_CLOSED,
-        bound=float(gains.base.sum() + max(closed, bounds.max())),
+        bound=float(gains.base.sum() + max(closed, bounds.max())) + standard.shapes.slack,
         price=float(item.slope(spends[:1])[0]) if inside else None,
     )
 

@@ -156,6 +156,10 @@ class Gains:
 
     @cached_property
     def _scale(self) -> Floats:
-        """g' over f'; kept above 0 so that a weight of 0 meets no 0/0 or 0·∞."""
+        """g' over f'; kept off 0 so that a weight of 0 meets no 0/0 or 0·∞."""
         ratio = self.weight if self.plain else distinct(self.weight) / distinct(self.cost)
-        return np.maximum(ratio, _TINY)
+        return (
+            np.where(np.abs(ratio) > _TINY, ratio, _TINY)
+            if ratio.min(initial=1.0) <= _TINY
+            else ratio
+        )

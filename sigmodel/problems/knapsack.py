@@ -181,11 +181,13 @@ def spend(items: Items, amounts: Floats) -> float:
     return total_cost(items.cost, amounts)
 
 
-def unfit_item(problem: Knapsack) -> InputError | None:
-    """Say which item, if any, is not a rising S-curve of a continuous amount."""
+def unfit_item(problem: Knapsack, *, any_shape: bool = False) -> InputError | None:
+    """Say which item, if any, has whole steps or, unless ``any_shape``, no rising S-curve."""
     items = problem.items
     if (whole := distinct(items.step) > 0).any():
         return item_error(items, int(np.argmax(whole)), "step", "the amounts are whole steps.")
+    if any_shape and distinct(items.cost).all():  # only a rising curve settles a free item
+        return None
     try:
         _ = standard_form(problem).gains
     except InputError as error:

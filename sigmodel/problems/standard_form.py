@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, all_equal, broadcast, distinct
+from sigmodel._common.arrays import Bools, Floats, all_equal, broadcast, distinct
+from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.terms import Terms
@@ -49,6 +50,32 @@ class Shapes:
         high = broadcast(top, len(terms))
         segments = terms.segments(low, high)
         return cls(terms, cost, low, high, segments, terms.finite_values(low, high))
+
+    @cached_property
+    def slack(self) -> float:
+        """What a bound must add if it takes the curves to be rising S-curves."""
+        outline = self.segments.outline
+        if outline is None or all_equal(outline.slack, 0):
+            return 0.0
+        return float((np.abs(self.terms.weight) * outline.slack).sum())
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """On the first negative weight and the first curve that falls, since each may be a slip."""
+        terms, outline, notes = self.terms, self.segments.outline, []
+
+        def note(marked: Bools, fact: str) -> None:
+            name, more = terms.name(int(marked.argmax())), np.count_nonzero(marked) - 1
+            also = f" The same goes for {more:,} more item{'s' * (more != 1)}." if more else ""
+            notes.append(Note(f"{fact.replace('{}', repr(name))}{also}", Kind.SHAPE, name))
+
+        if distinct(terms.weight).min() < 0:
+            note(terms.weight < 0, "The weight of {} is negative, so it loses as its curve rises.")
+        if outline is not None and not np.isnan(distinct(outline.falls_from)).all():
+            falls = ~np.isnan(outline.falls_from)
+            t = outline.falls_from[falls.argmax()]
+            note(falls, f"The curve of {{}} falls in its range, as at t = {t:.6g}.")
+        return tuple(notes)
 
     @cached_property
     def gains(self) -> Gains:

@@ -10,7 +10,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.problems.gains import Gains
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack, standard_form, unfit_item
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.slsqp import descend, descend_in_child
 
@@ -25,18 +25,26 @@ _STEEPEST = 1e9  # a slope may be infinite at 0: it is capped, and read 1 / this
 
 def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
-    gains, budget = standard_form(problem).gains, standard_form(problem).residual_budget
+    s_shaped, budget = unfit_item(problem) is None, standard_form(problem).residual_budget
+    gains = standard_form(problem).gains if s_shaped else _any_gains(problem)
     movable = np.flatnonzero(gains.span > 0)
     if movable.size > MOST_ITEMS:
         raise InputError(
             f"the method 'local' takes at most {MOST_ITEMS:,} items, not {movable.size:,}: SLSQP "
             "needs memory that grows with their square. Use 'exact' or 'approx'."
         )
-    if gains.span.sum() <= budget:
+    if gains.span.sum() <= (budget if s_shaped else 0.0):
         return Outcome(gains.amounts(np.array(gains.span)))
     spends = np.zeros(len(gains))
     spends[movable], stop = _ascend(gains.take(movable), budget, limits)
     return Outcome(gains.amounts(spends), stop)
+
+
+def _any_gains(problem: Knapsack) -> Gains:
+    """Change variable as for S-curves. The ascent reads values and slopes, and no inflection."""
+    shapes = standard_form(problem).shapes
+    terms, cost, limits = shapes.terms, shapes.cost, (shapes.low, shapes.high)
+    return Gains(terms.curves, terms.weight, cost, *limits, shapes.high, shapes.base, plain=False)
 
 
 def equal_split(spans: Floats, budget: float) -> Floats:
@@ -49,14 +57,16 @@ def equal_split(spans: Floats, budget: float) -> Floats:
 def _ascend(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple[Floats, Stop]:
     unit = budget / len(gains)
     best = start = equal_split(gains.span, budget)
-    scale = float(gains.gain(np.minimum(gains.span, _TYPICAL_SHARES * unit)).mean())
-    scale = max(scale, _LEAST_SCALE * float(gains.gain(gains.span).mean())) or 1.0
+    scale = float(np.abs(gains.gain(np.minimum(gains.span, _TYPICAL_SHARES * unit))).mean())
+    scale = max(scale, _LEAST_SCALE * float(np.abs(gains.gain(gains.span)).mean())) or 1.0
     stop = Stop.FINISHED
 
     def loss(x: Floats) -> tuple[float, Floats]:
         spends = np.clip(x * unit, 0.0, gains.span)
         slopes = gains.slope(np.maximum(spends, 1 / _STEEPEST * np.minimum(unit, gains.span)))
-        return -gains.total(spends) / scale, -np.minimum(slopes * (unit / scale), _STEEPEST)
+        return -gains.total(spends) / scale, -np.clip(
+            slopes * (unit / scale), -_STEEPEST, _STEEPEST
+        )
 
     def keep_if_better(x: Floats) -> None:
         nonlocal best

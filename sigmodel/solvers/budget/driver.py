@@ -64,7 +64,7 @@ def branch_and_bound(model: Model, limits: StoppingCriteria) -> Outcome:
     return Outcome(
         amounts,
         optimum.stop,
-        bound=float(gains.base.sum()) + optimum.bound,
+        bound=float(gains.base.sum()) + optimum.bound + form.shapes.slack,
         price=price if np.isfinite(price) else None,
         engine="branch-and-bound",
     )

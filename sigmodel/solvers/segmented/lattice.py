@@ -55,7 +55,10 @@ def _moves(search: Incumbent, table: Table, reach: int) -> tuple[_Moves, float]:
     price, bound, best = table.prices[row], table.lagrangian[row], table.best_of_item[row]
     piece_bound = bound - table.surplus[row, pieces.item] + table.upper[row]
     alive = piece_bound > search.cutoff
-    concave, convex = np.flatnonzero(alive & pieces.concave), np.flatnonzero(alive & ~pieces.concave)
+    concave, convex = (
+        np.flatnonzero(alive & pieces.concave),
+        np.flatnonzero(alive & ~pieces.concave),
+    )
     # Each run of steps goes one way from its start.
     piece = np.concatenate([concave, concave, convex, convex])
     response = table.amount[row, concave]
@@ -98,17 +101,26 @@ def _programme(search: Incumbent, table: Table, moves: _Moves) -> float:
     starts = np.flatnonzero(np.diff(moves.item, prepend=-1))
     ends = np.append(starts[1:], len(moves.item))
     rate = moves.value / moves.spend
-    keys = moves.loss, np.where(moves.spend > 0, -rate, 0.0), np.where(moves.spend < 0, rate, np.inf)
+    keys = (
+        moves.loss,
+        np.where(moves.spend > 0, -rate, 0.0),
+        np.where(moves.spend < 0, rate, np.inf),
+    )
     nearest = np.minimum.reduceat(keys, starts, axis=1) if len(starts) else np.empty((3, 0))
     order = nearest[0].argsort(kind="stable")
     nearest = np.append(nearest[:, order], [[np.inf], [0.0], [np.inf]], axis=1)
     least_loss, buying, selling = np.minimum.accumulate(nearest[:, ::-1], axis=1)[:, ::-1]
     # A loss under 0 is rounding, or an allowance that hid the best step. It cannot be used twice.
-    excess = float((np.maximum(-nearest[0, :-1], 0.0) * choices.copies[moves.item[starts[order]]]).sum())
+    excess = float(
+        (np.maximum(-nearest[0, :-1], 0.0) * choices.copies[moves.item[starts[order]]]).sum()
+    )
 
     spend, value = np.zeros(1), np.array([base])
     layers: list[tuple[Ints, int, int, Ints]] = []  # items, first move, states before, sources
-    members, firsts = choices.kind.argsort(kind="stable"), np.cumsum(choices.copies) - choices.copies
+    members, firsts = (
+        choices.kind.argsort(kind="stable"),
+        np.cumsum(choices.copies) - choices.copies,
+    )
     closed, held = -np.inf, 0
 
     def prune(place: int, source: Ints) -> Ints:
