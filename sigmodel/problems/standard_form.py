@@ -65,7 +65,7 @@ class Shapes:
         terms, outline, notes = self.terms, self.segments.outline, []
 
         def note(marked: Bools, fact: str) -> None:
-            name, more = terms.name(int(marked.argmax())), np.count_nonzero(marked) - 1
+            name, more = terms.name(int(marked.argmax())), int(marked.sum()) - 1
             also = f" The same goes for {more:,} more item{'s' * (more != 1)}." if more else ""
             notes.append(Note(f"{fact.replace('{}', repr(name))}{also}", Kind.SHAPE, name))
 

@@ -23,7 +23,7 @@ from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.alpha_items import Form
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check, checks_table
-from sigmodel.problems.knapsack import Knapsack, standard_form
+from sigmodel.problems.knapsack import Knapsack, standard_form, unfit_item
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -249,6 +249,9 @@ def _checks(
             problem, solutions, stopping_criteria(gap, clock.seconds(1)).deadline
         )
         return list(checked.checks), list(checked.notes)
+    if unfit := unfit_item(problem):
+        text = f"The paper's guarantees are for rising S-curves, so none is checked: {unfit}"
+        return [], [Note(text, Kind.OMITTED)]
     if standard_form(problem).has_side_constraints:
         return [], [
             Note("The paper's guarantees are for one budget, so none is checked.", Kind.OMITTED)

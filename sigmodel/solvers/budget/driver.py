@@ -19,6 +19,7 @@ from sigmodel.solvers.budget.incumbent import Incumbent
 from sigmodel.solvers.budget.node import Node
 from sigmodel.solvers.budget.polish import Polished, polish
 from sigmodel.solvers.budget.steps import bound_by_steps
+from sigmodel.solvers.budget.sweep import sweep
 from sigmodel.solvers.budget.tree import search_tree
 
 # Below this many items, rounding the relaxation rarely closes the gap and the tree starts at once.
@@ -82,7 +83,7 @@ def maximise(
     stop, finished = Stop.GAP_CLOSED, None
     try:
         root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
-        if root is None:
+        if root is None and (finished := sweep(search)) is None:
             root, finished = _round_relaxation(search)
         if root is not None:
             bound_by_steps(search)
@@ -106,7 +107,7 @@ def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:
     """Round the envelope relaxation. Return the node that this leaves open, and the best plan."""
     gains, budget = search.gains, search.budget
     relaxation = relax(gains, budget, _RELAXATION_SHARE * search.limits.gap, search.limits)
-    search.open_bound = relaxation.bound
+    search.open_bound = min(search.open_bound, relaxation.bound)
     under = relaxation.under
     search.offer(under.gain, lambda: under.spends * under.selected)
     best = None

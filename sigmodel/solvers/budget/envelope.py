@@ -177,7 +177,7 @@ def _tightest(budget: float, responses: list[Response]) -> Relaxation:
 def _bracket(gains: Gains, budget: float) -> Relaxation:
     """Find prices on both sides of α*; among many items, start from the α* of a sample."""
     if len(gains) > _SAMPLE_ABOVE:
-        price, elasticity = _estimate(gains, budget)
+        price, elasticity = estimate_price(gains, budget)
         found: list[Response] = []
         for attempt in range(_BRACKET_STEPS if price > 0 else 0):
             found = [*found[-1:], *_responses(gains, budget, np.array([price]))]
@@ -198,7 +198,7 @@ def _bracket(gains: Gains, budget: float) -> Relaxation:
     return _tightest(budget, found)
 
 
-def _estimate(gains: Gains, budget: float) -> tuple[float, float]:
+def estimate_price(gains: Gains, budget: float) -> tuple[float, float]:
     """Return α* for a sample of the items, and −d log(demand) / d log(price) there."""
     size = max(len(gains) // _SAMPLE_EVERY, _SAMPLE_ABOVE // 4)
     # Steps of the golden ratio spread evenly, and fall in with no period in the rows.

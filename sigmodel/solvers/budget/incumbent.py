@@ -35,8 +35,12 @@ class Incumbent:
     @property
     def cutoff(self) -> float:
         """A bound at or under this leaves nothing worth finding."""
-        allowed = _GAP_SHARE * min(self.limits.gap, 1.0) * abs(self.base + self.gain)
-        return self.gain + max(allowed, self.absolute_gap, _NOISE * (abs(self.base) + self.gain))
+        return self.gain + self.allowed_at(self.gain)
+
+    def allowed_at(self, gain: float) -> float:
+        """Return the gap that a plan with this gain may leave."""
+        allowed = _GAP_SHARE * min(self.limits.gap, 1.0) * abs(self.base + gain)
+        return max(allowed, self.absolute_gap, _NOISE * (abs(self.base) + gain))
 
     @property
     def bound(self) -> float:

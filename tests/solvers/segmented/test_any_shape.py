@@ -220,7 +220,7 @@ def test_the_papers_methods_and_packing_refuse_by_item(columns, place):
             sm.solve(problem, method)
     with pytest.raises(sm.InputError, match=f"'tv'.*{place}"):
         sm.BinPacking(items, 10)
-    assert (Kind.OMITTED, "approx") in kinds(sm.compare(problem))
+    assert any(n.kind is Kind.OMITTED and "'tv'" in n for n in sm.compare(problem).notes)
 
 
 def test_local_climbs_curves_that_fall():
