@@ -133,6 +133,13 @@ def question(rng: Generator) -> Instance:
     return in_any_units(rng, constrained(rng) if side else knapsack(rng, rng.integers(1, 5)))
 
 
+def any_question(rng: Generator) -> Instance:
+    """The same, but half the time with curves of any shape."""
+    if rng.random() < 0.5:
+        return question(rng)
+    return in_any_units(rng, shaped(rng, rng.integers(1, 5)))
+
+
 def without_budget(instance: Instance) -> Instance:
     """Drop the budget, and give a `max` to each item that then needs one."""
     plain = not instance.rows and instance.max_served is None

@@ -137,11 +137,9 @@ def _has_rising_s_curves(problem: Knapsack) -> bool:
 
 def _with_slack(problem: Knapsack, outcome: Outcome) -> Outcome:
     """Widen a bound by as much as the curves may depart from the S-curves that it took them for."""
-    outline = standard_form(problem).shapes.segments.outline
-    if outline is None or outcome.bound is None:
+    if outcome.bound is None:
         return outcome
-    slack = float((problem.items.weight * outline.slack).sum())
-    return dataclasses.replace(outcome, bound=outcome.bound + slack)
+    return dataclasses.replace(outcome, bound=outcome.bound + standard_form(problem).shapes.slack)
 
 
 def _by_engines(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:

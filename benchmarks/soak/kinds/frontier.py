@@ -9,7 +9,7 @@ from benchmarks.soak.trial import TIME_LIMIT, Fault
 
 
 def check(rng, trial):
-    instance = draw.question(rng)
+    instance = draw.any_question(rng)
     shares = rng.choice([0, 0.1, 0.3, 0.5, 1, 1.5, 3], 3, replace=False)
     budgets = (shares * instance.budget).tolist()
     call = f"sm.frontier(problem, {budgets}, time_limit={TIME_LIMIT})"

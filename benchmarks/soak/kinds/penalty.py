@@ -5,11 +5,11 @@ from benchmarks.soak.trial import TIME_LIMIT
 
 
 def check(rng, trial):
-    instance = draw.question(rng)
+    instance = draw.any_question(rng)
     if rng.random() < 0.4:
         instance = draw.without_budget(instance)
     item = draw.pick(rng, instance.items)
-    rate = draw.number(rng, 0.02, 3) * item.weight / (item.cost * item.size)
+    rate = draw.number(rng, 0.02, 3) * abs(item.weight) / (item.cost * item.size)
 
     def call(rate):
         return f"sm.solve_penalty(problem, {rate}, time_limit={TIME_LIMIT})"

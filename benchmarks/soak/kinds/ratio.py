@@ -11,7 +11,7 @@ SHARES = (0, 0.1, 0.3, 0.6, 0.9, 0.9999, 1.001, 1.2, 2, 5)  # Of a spend, each g
 
 
 def check(rng, trial):
-    budgeted = draw.question(rng)
+    budgeted = draw.any_question(rng)
     instance = budgeted if rng.random() < 0.6 else draw.without_budget(budgeted)
     plan, item = oracle.best_plan(budgeted), draw.pick(rng, instance.items)
     ratio = abs(item.weight) / (item.cost * item.size)

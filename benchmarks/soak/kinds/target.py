@@ -9,7 +9,7 @@ from benchmarks.soak.trial import TIME_LIMIT, Fault
 
 
 def check(rng, trial):
-    budgeted = draw.question(rng)
+    budgeted = draw.any_question(rng)
     # A budget that is given must be ignored, which leaves even items in rows without a limit.
     instance = budgeted if rng.random() < 0.5 else draw.without_budget(budgeted)
     plan = oracle.best_plan(replace(instance, budget=budgeted.budget))
