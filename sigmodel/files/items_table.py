@@ -29,12 +29,13 @@ def table_path(content: ModelFile, folder: Path) -> Path | None:
     return content.items if isinstance(content.items, Path) else None
 
 
-def points_path(content: ModelFile, file: TomlText, folder: Path) -> Path | None:
-    if content.points is None:
+def named_path(key: str, content: ModelFile, file: TomlText, folder: Path) -> Path | None:
+    """Return the file that a key names, if it names one."""
+    if not isinstance(written := getattr(content, key), str):
         return None
-    path = _beside(folder, content.points)
+    path = _beside(folder, written)
     if not os.path.isfile(path):  # noqa: PTH113  (never raises)
-        raise InputError(f"{file.place('points')}: there is no file {str(path)!r:.200}.")
+        raise InputError(f"{file.place(key)}: there is no file {str(path)!r:.200}.")
     return path
 
 

@@ -16,6 +16,7 @@ def load(
     served: str | None = None,
     max_served: int | None = None,
     risk: float | None = None,
+    periods: int | None = None,
     variable: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -33,11 +34,13 @@ def load(
     budget
         What may be spent; for packing, what one bin holds.
     problem
-        ``knapsack`` (the default) or ``binpacking``.
+        ``knapsack`` (the default), ``binpacking``, ``schedule`` or ``assignment``.
     served
         For packing, when an item counts as served: ``inflection`` or ``nonzero``.
     max_served
         For a knapsack, the most items that may get more than 0.
+    periods
+        For a schedule, how many periods there are.
     risk
         For a knapsack with draws, the worst share of them whose mean is maximised.
     variable
@@ -53,7 +56,7 @@ def load(
 
     Returns
     -------
-    Knapsack or BinPacking
+    Knapsack, BinPacking, Schedule or Assignment
         The problem. What was guessed or ignored is in ``items.notes``.
 
     Raises
@@ -79,5 +82,11 @@ def load(
         encoding=encoding,
     )
     return build(
-        parts, budget=budget, problem=problem, served=served, max_served=max_served, risk=risk
+        parts,
+        budget=budget,
+        problem=problem,
+        served=served,
+        max_served=max_served,
+        risk=risk,
+        periods=periods,
     )

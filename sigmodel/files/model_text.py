@@ -88,7 +88,7 @@ def _item_rows(items: Items, labels: list[str], own: dict[str, Any]) -> list[dic
 
 
 def _constraint(constraint: Constraint, items: Items) -> dict[str, Any]:
-    keys = ("name", "terms", "group", "column", "min", "max")
+    keys = ("name", "terms", "group", "column", "periods", "min", "max")
     entry = {key: getattr(constraint, key) for key in keys}
     if isinstance(constraint.coefficients, SparseRow):
         row = np.asarray(constraint.coefficients.paired_with(items))
@@ -111,6 +111,8 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, str):  # TOML's escapes are JSON's, and it wants DEL escaped too
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return repr(float(value)).removesuffix(".0")

@@ -17,7 +17,7 @@ from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.files.importers.robyn import export_kind, read_robyn
-from sigmodel.files.items_table import file_table, inline_table, points_path, table_path
+from sigmodel.files.items_table import file_table, inline_table, named_path, table_path
 from sigmodel.files.pairs import labels_of_items, split_pairs
 from sigmodel.files.response_table import checked_points, joined, places_of, read_response_table
 from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced, read_model_file
@@ -42,6 +42,7 @@ class ProblemParts:
     files: tuple[Path, ...]  # all that was read
     pairs: Mapping[str, list[str]] = field(default_factory=dict)  # each item's task and operator
     usual_budget: float | None = None  # of another tool's export, for a knapsack that has none
+    season: Path | None = None  # a schedule's table of factors
 
     def located(self) -> AbstractContextManager[None]:
         """Return a context in which an error about an item gains its file and row."""
@@ -68,13 +69,25 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
     content = content.overridden(reading)
     curves, constraints = _curves(content, file), _constraints(content, file)
     used = [constraint.column for constraint in constraints if constraint.column]
-    beside, points = table_path(content, path.parent), points_path(content, file, path.parent)
+    beside, points = (
+        table_path(content, path.parent),
+        named_path("points", content, file, path.parent),
+    )
+    over_periods = (wanted or content.problem) == "schedule"
+    season = named_path("season", content, file, path.parent) if over_periods else None
     if beside is not None and export_kind(beside):
-        over_periods = (wanted or content.problem) == "schedule"
         items, budget, files = read_robyn(beside, content.model, over_periods=over_periods)
         places = RawTable((), (), np.arange(1, len(items) + 1), str(beside), "channel {}".format)
         return ProblemParts(
-            str(path), content, items, constraints, places, (path, *files), usual_budget=budget
+            str(path),
+            content,
+            items,
+            constraints,
+            places,
+            (path, *files, season or path),
+            {},
+            budget,
+            season,
         )
     if content.model is not None:
         raise InputError(f"{path}: 'model' is for Robyn's exports, and this is none.")
@@ -84,6 +97,7 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
         variable=content.variable or "t",
         used=used,
         sparse=beside is None,
+        over_periods=over_periods,
     )
     table: RawTable | PointTable
     if points is not None and content.items is None:
@@ -108,8 +122,8 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
     places = replace(places, rows=places.rows[first_rows])
     pairs = {key: labels_of_items(cells, first_rows) for key, cells in pairs.items()}
     _report_unused_curves(curves, items, file)
-    files = tuple(dict.fromkeys((path, beside or path, points or path)))
-    return ProblemParts(str(path), content, items, constraints, places, files, pairs)
+    files = tuple(dict.fromkeys((path, beside or path, points or path, season or path)))
+    return ProblemParts(str(path), content, items, constraints, places, files, pairs, season=season)
 
 
 def is_model_file(path: str | Path) -> bool:

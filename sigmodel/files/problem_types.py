@@ -13,12 +13,14 @@ from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import cell_text
 from sigmodel.assignment.problem import Assignment
 from sigmodel.files.parts import ProblemParts, is_model_file
+from sigmodel.files.schedules import SCHEDULE_KEYS, build_schedule, schedule_keys
 from sigmodel.packing.problem import BinPacking
 from sigmodel.problems.items import derive
 from sigmodel.problems.knapsack import Knapsack
+from sigmodel.schedule.problem import Schedule
 from sigmodel.tables.cells import label
 
-Problem = Knapsack | Assignment | BinPacking
+Problem = Knapsack | Schedule | Assignment | BinPacking
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,14 @@ PROBLEM_TYPES = {
         _packing,
         lambda p: {"budget": p.budget, "served": str(p.served)},
         own_keys=("served",),
+    ),
+    "schedule": ProblemType(
+        Schedule,
+        "a schedule",
+        build_schedule,
+        schedule_keys,
+        own_keys=SCHEDULE_KEYS,
+        needs_budget=lambda parts: parts.keys.period_max is None and _is_unbounded(parts),
     ),
     "assignment": ProblemType(
         Assignment,

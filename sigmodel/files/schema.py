@@ -19,7 +19,7 @@ FORMAT = 1
 
 # In "data\new.csv" TOML would see a line break. Nobody means that in a path.
 _WINDOWS_PATH = re.compile(
-    r"""^([ \t]*(?:items|points)[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)\"""", re.MULTILINE
+    r"""^([ \t]*(?:items|points|season)[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)\"""", re.MULTILINE
 )
 _LONE_BACKSLASH = re.compile(r"(\\\\|\\u[0-9a-fA-F]{4})|\\")
 _NEEDS = {
@@ -42,11 +42,12 @@ class ConstraintEntry(_Strict):
     """One ``[[constraints]]`` table."""
 
     name: str | None = None
-    terms: dict[str, float] | None = None
+    terms: dict[str, Any] | None = None
     group: str | None = None
     column: str | None = None
     min: float | None = None
     max: float | None = None
+    periods: Any = None
 
 
 class CurveEntry(_Strict):
@@ -64,12 +65,19 @@ class ModelFile(_Strict):
     """The keys of format 1."""
 
     format: int = FORMAT
-    problem: Literal["knapsack", "binpacking", "assignment"] = "knapsack"
+    problem: Literal["knapsack", "binpacking", "schedule", "assignment"] = "knapsack"
     budget: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     budgets: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]] | None = None
     max_served: Annotated[int, Field(ge=0)] | None = None
     risk: Annotated[float, Field(allow_inf_nan=False)] | None = None
     served: Literal["inflection", "nonzero"] | None = None
+    periods: int | None = None
+    tail: int | None = None
+    season: Any = None  # a path, or as the next four: a number, a list, or those by item
+    decay: Any = None
+    lags: Any = None
+    start: Any = None
+    period_max: Any = None
     variable: str | None = None
     points: str | None = None  # the path of a response table
     items: Any = None  # a path, or a list of tables whose keys are columns

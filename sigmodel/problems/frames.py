@@ -16,10 +16,12 @@ from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.problems.draw_reading import LONG_TABLE, LongTable
 from sigmodel.problems.item_table import (
     ADDED_NUMBERS,
+    CARRY_OVER_COLUMNS,
     KNOWN_COLUMNS,
     TEXT_COLUMNS,
     is_unclaimed,
     parameter_names,
+    unread_note,
 )
 from sigmodel.problems.table_cells import with_written_tables
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
@@ -61,12 +63,13 @@ def item_arguments(
     variable: str = "t",
     used: Collection[str] = (),
     sparse: bool = False,
+    over_periods: bool = False,
 ) -> dict[str, Any]:
     """Return the keyword arguments of `Items` for a table.
 
     ``curves`` are the curves that rows may name, ``variable`` is the amount in formulas, and
     ``used`` are the further columns that constraints refer to. A ``sparse`` table leaves cells out
-    on purpose, so their defaults need no note.
+    on purpose, so their defaults need no note. ``over_periods`` reads the columns of carry-over.
     """
     if not len(table):
         raise InputError(f"{table.where} has no items: give at least one row.")
@@ -78,13 +81,17 @@ def item_arguments(
     for key, position in match_headers(table.headers, added, table.where).items():
         if table.holds_numbers(position):  # a column of text with such a name is a label
             found[key] = position
-    further = [key for key in used if folded(key) not in map(folded, found)]
+    carried = [key for key in CARRY_OVER_COLUMNS if is_unclaimed(key, distinct, used)]
+    asked = [*used, *(carried if over_periods else ())]
+    further = [key for key in asked if folded(key) not in map(folded, found)]
     wanted = match_headers(table.headers, further, table.where)
     others = sorted(set(range(len(table.headers))) - {*found.values(), *wanted.values()})
     unclaimed = [key for key in _DRAW_COLUMNS if is_unclaimed(key, distinct, used)]
     draws, labelling = _read_draws(table, unclaimed, found.get("name"))
     others = [position for position in others if position not in labelling]
     refuse_near_misses(table, others, known, found)
+    if over_periods:
+        refuse_near_misses(table, others, carried, wanted)
     _refuse_missing(table, distinct, found, others)
 
     numeric = {key: column for key, column in found.items() if key not in TEXT_COLUMNS}
@@ -98,7 +105,13 @@ def item_arguments(
         for column in others
         if table.headers[column] and column in numbers and np.isfinite(numbers[column]).all()
     }
-    report_unused(table, others, kept=bool(spare))
+    # A frame does not know which problem it is for.
+    waiting = [c for header, c in spare.items() if folded(header) in carried and not table.source]
+    for position in waiting:
+        key = folded(table.headers[position])
+        note_reading(unread_note(key), key, warn=False)
+    others = [position for position in others if position not in waiting]
+    report_unused(table, others, kept=len(spare) > len(waiting))
     if "weight" not in found or numbers[found["weight"]].mask.all():
         _note_unit_weights(table, others)
     if not sparse:

@@ -31,6 +31,7 @@ _RESERVED_NUMBERS = {"weight": 1.0, "cost": 1.0, "min": 0.0, "max": np.inf, "min
 ADDED_NUMBERS = {"step": 0.0}
 NUMBER_DEFAULTS = _RESERVED_NUMBERS | ADDED_NUMBERS
 SIGNED_COLUMNS = ("weight", "min", "max", "current")
+CARRY_OVER_COLUMNS = ("decay", "start")  # further columns, which only a schedule reads
 TEXT_COLUMNS = ("name", "curve", "group")
 KNOWN_COLUMNS = ("name", "curve", *_RESERVED_NUMBERS, "group", "current")
 
@@ -126,6 +127,11 @@ class ItemTable:
 def parameter_names(curves: Sequence[Curve]) -> list[str]:
     """Return each parameter of the curves once."""
     return list(dict.fromkeys(name for curve in curves for name in curve.parameters))
+
+
+def unread_note(column: str) -> str:
+    """Word the note on a frame's column of carry-over, which a schedule then withdraws."""
+    return f"the table: the column {column!r} is not used, except by a schedule or a constraint."
 
 
 def is_unclaimed(column: str, curves: Sequence[Curve], used: Iterable[str | None] = ()) -> bool:

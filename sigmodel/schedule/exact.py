@@ -79,8 +79,7 @@ def _in_general(best: Incumbent, criteria: StoppingCriteria) -> Outcome:
             value = max(value, best.value)
             criteria.progress(value, max(min(bound, best.bound), value))
 
-    starts = () if best.amounts is None else (best.amounts.ravel(),)
-    model = replace(best.form.model, starts=starts)
+    model = best.form.model if best.amounts is None else best.form.started_at(best.amounts)
     outcome = solve_exactly(model, replace(criteria, progress=progress))
     if outcome.amounts is not None:
         best.offer(outcome.amounts.reshape(best.form.low.shape))

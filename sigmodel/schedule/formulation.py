@@ -75,6 +75,14 @@ class Formulation:
         """The stocks when every amount is at its least."""
         return self.carry_over.stocks(self.low)
 
+    def started_at(self, amounts: Floats) -> Model:
+        """Return the model with a start, and with finite limits on every amount.
+
+        A lag too small for an LP is allowed for by its amount's limit, which must then be finite.
+        """
+        variables = replace(self.model.variables, high=self.high.ravel())
+        return replace(self.model, variables=variables, starts=(amounts.ravel(),))
+
     def earnings(self, stocks: Floats) -> Floats:
         """Return what each stock earns."""
         return self.weight * self.model.terms.curves.value(stocks.ravel()).reshape(stocks.shape)

@@ -74,7 +74,7 @@ class Incumbent:
 
     def _climb_within_rows(self, start: Floats, criteria: StoppingCriteria) -> None:
         brief = replace(criteria, deadline=criteria.share(_LINEAR_SHARE), progress=None)
-        search = started_search(self.form.model, brief)
+        search = started_search(self.form.started_at(start), brief)
         search.polish(search.program.columns(start.ravel()))
         if search.plan is not None:
             self.offer(search.program.variables(search.plan).reshape(start.shape))

@@ -19,13 +19,11 @@ from sigmodel.problems.items import (
     item_error,
     item_name,
     item_order,
-    item_table,
 )
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import is_frame, labels_of_index, split
 
-CARRY_OVER_COLUMNS = ("decay", "start")
-_PERIOD_HEADERS = ("period", "week", "month", "quarter", "day", "date")
+PERIOD_HEADERS = ("period", "week", "month", "quarter", "day", "date")
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -36,27 +34,31 @@ def whole_number(name: str, value: object, least: int) -> int:
     return int(value)  # type: ignore[call-overload,no-any-return]
 
 
+def free_column(items: Items, key: str, used: Collection[str | None]) -> Floats | None:
+    """Return the table's column of this name, unless a curve or a constraint uses it."""
+    if not is_unclaimed(key, distinct_curves(items), used):
+        return None
+    return next((column for name, column in items.extra.items() if folded(name) == key), None)
+
+
 def carry_over_column(
     items: Items, key: str, given: object, used: Collection[str | None]
-) -> Floats | None:
-    """Return ``decay`` or ``start``: as given, or else the table's column, if it is free."""
-    if given is None:
-        column = next((name for name in items.extra if folded(name) == key), None)
-        if not is_unclaimed(key, distinct_curves(items), used):
-            text = (
-                f"a curve or a constraint uses the column {key!r}, so it has no part in the "
-                f"carry-over. To set that, give the schedule its own {key}."
-            )
-            note_reading(text, key, warn=False)
-            return None
-        if (draws := item_table(items).draws) and key in map(folded, draws.left_out):
-            raise InputError(
-                f"the column {key!r} differs between draws. Only the weight and a curve's "
-                f"parameters may: give the schedule one {key} for each item."
-            )
-        if column is None:
-            return None
-        given = items.extra[column]
+) -> Floats:
+    """Return ``decay`` or ``start``: as given, or else the table's column, or else 0."""
+    column = free_column(items, key, used)
+    if given is None and not is_unclaimed(key, distinct_curves(items), used):
+        text = (
+            f"a curve or a constraint uses the column {key!r}, so it has no part in the "
+            f"carry-over. To set that, give the schedule its own {key}."
+        )
+        note_reading(text, key, warn=False)
+    values = _by_item(items, key, next(v for v in (given, column, 0.0) if v is not None))
+    if column is not None and (values != column).any():
+        note_reading(f"the schedule's own {key} replaces the column {key!r}.", key, warn=False)
+    return values
+
+
+def _by_item(items: Items, key: str, given: object) -> Floats:
     cells, labels = split(given)
     array = as_array(key, cells)
     if (order := item_order(items, labels, key)) is not None:
@@ -118,7 +120,7 @@ def read_period_max(given: Any, periods: int) -> Floats | None:
 def is_period_header(header: object, items: Items) -> bool:
     """Say whether a column of a table with a row for each period only labels those rows."""
     name = folded(str(header))
-    return name in _PERIOD_HEADERS and name not in map(folded, items.names)
+    return name in PERIOD_HEADERS and name not in map(folded, items.names)
 
 
 def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floats]:

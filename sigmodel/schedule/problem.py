@@ -10,9 +10,10 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, non_negative
-from sigmodel._common.reading import recording
+from sigmodel._common.reading import note_reading, recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
 from sigmodel.problems.constraints import Constraint, flattened
+from sigmodel.problems.item_table import CARRY_OVER_COLUMNS, unread_note
 from sigmodel.problems.items import Items, for_constraints, with_notes
 from sigmodel.schedule import inputs
 from sigmodel.schedule.carry_over import CarryOver
@@ -108,23 +109,28 @@ class Schedule(Displayed):
         used = [constraint.column for constraint in constraints]
         items = for_constraints(self.items, used)
         _refuse_size(len(items), periods, tail)
+        if self.lags is not None and self.decay is not None:
+            raise InputError("give decay or lags, not both.")
+        # What was noted of these columns as unused no longer holds.
+        read = [
+            key for key in CARRY_OVER_COLUMNS if inputs.free_column(items, key, used) is not None
+        ]
+        items = with_notes(items, [n for n in items.notes if n not in map(unread_note, read)])
         decay = lags = None
-        if self.lags is None or self.decay is not None:
+        if self.lags is None:
             decay = inputs.carry_over_column(items, "decay", self.decay, used)
-        if self.lags is not None:
-            if decay is not None:
-                raise InputError("give decay or lags, not both.")
+        else:
             lags = inputs.read_lags(items, self.lags)
-        start = inputs.carry_over_column(items, "start", self.start, used)
-        nothing: Floats = np.broadcast_to(0.0, len(items))
+            if "decay" in read:
+                note_reading("the lags replace the column 'decay'.", "decay", warn=False)
         return {
             "items": items,
             "budget": None if self.budget is None else non_negative("budget", self.budget),
             "periods": periods,
-            "decay": nothing if decay is None and lags is None else decay,
+            "decay": decay,
             "lags": lags,
             "season": inputs.read_season(items, self.season, periods, tail),
-            "start": nothing if start is None else start,
+            "start": inputs.carry_over_column(items, "start", self.start, used),
             "tail": tail,
             "period_max": inputs.read_period_max(self.period_max, periods),
             "constraints": constraints,

@@ -18,6 +18,7 @@ from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
+from sigmodel.schedule.result import ScheduleSolution
 from sigmodel.studies.summary import Study, worst_text
 from sigmodel.views import sections, verdict
 
@@ -74,6 +75,12 @@ VIEWS: dict[type, View] = {
     ),
     AssignmentSolution: replace(
         _PLAN, assurance=verdict.assured(verdict.value_claim), limits=sections.assignment_limits
+    ),
+    ScheduleSolution: replace(
+        _SOLUTION,
+        assurance=verdict.assured(verdict.value_claim),
+        summary=summary_of,
+        limits=sections.schedule_limits,
     ),
     Packing: replace(
         _PLAN,

@@ -17,6 +17,8 @@ from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.goal_solutions import RatioSolution, TargetSolution
+from sigmodel.schedule.problem import formulation
+from sigmodel.schedule.result import ScheduleSolution
 
 
 def packing_summary(packing: Packing, rows: int) -> Summary:
@@ -80,3 +82,18 @@ def assignment_limits(solution: AssignmentSolution, most: int) -> dict[str, Any]
     table = Table(["limit", "used", "max"], lines[:most], omitted=max(len(lines) - most, 0))
     plan = np.append(solution.amounts, solution.assigned)
     return {"broken": violation(assignment_model(solution.problem), plan), "table": table}
+
+
+def schedule_limits(solution: ScheduleSolution, most: int) -> dict[str, Any]:
+    """Return the checker's word on a schedule, and how much it uses of the budget and each row."""
+    model, plan = formulation(solution.problem).model, solution.amounts.ravel()
+    rows = model.rows
+    sides = (np.where(np.isfinite(side), side, np.nan) for side in (rows.lower, rows.upper))
+    lines = [list(line) for line in zip(rows.labels, rows.matrix @ plan, *sides, strict=True)]
+    if model.budget is not None:
+        lines.insert(0, lines.pop())
+    header = ["limit", "used", "min", "max"]
+    if np.isinf(rows.lower).all():
+        header, *lines = ([*line[:2], line[3]] for line in (header, *lines))
+    table = Table(header, lines[:most], omitted=max(len(lines) - most, 0))
+    return {"broken": violation(model, plan), "table": table}

@@ -7,6 +7,7 @@ writes a result's usual plots to a file.
 from sigmodel.views.plots._allocations import allocations
 from sigmodel.views.plots._alpha import alpha_profile
 from sigmodel.views.plots._bins import bins
+from sigmodel.views.plots._calendar import calendar, stocks
 from sigmodel.views.plots._curves import curve, penalty
 from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
@@ -20,6 +21,7 @@ __all__ = [
     "allocations",
     "alpha_profile",
     "bins",
+    "calendar",
     "curve",
     "draws",
     "fit",
@@ -29,4 +31,5 @@ __all__ = [
     "plan",
     "ratios",
     "save",
+    "stocks",
 ]

@@ -19,11 +19,13 @@ from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.frontier import Frontier
+from sigmodel.schedule.result import ScheduleSolution
 from sigmodel.studies.summary import Study
 from sigmodel.views.plots import _style as style
 from sigmodel.views.plots._allocations import allocations, allocations_height
 from sigmodel.views.plots._alpha import alpha_profile
 from sigmodel.views.plots._bins import bins, bins_height
+from sigmodel.views.plots._calendar import calendar, calendar_height, stocks
 from sigmodel.views.plots._curves import curve, penalty
 from sigmodel.views.plots._draws import draws
 from sigmodel.views.plots._fit import fit
@@ -75,6 +77,16 @@ def _draws_panels(result: Any) -> list[Panel]:
 def _plan_panel(solution: Solution) -> Panel:
     caption = "What each item would earn at any amount. The dots are the plan."
     return Panel(partial(plan, solution), caption)
+
+
+@panels.register
+def _schedule(solution: ScheduleSolution) -> list[Panel]:
+    captions = {
+        calendar: "What each item spends in each period.",
+        stocks: "The stock that the amounts build, and that earns. Each row has its own scale.",
+    }
+    height = calendar_height(solution)
+    return [Panel(partial(draw, solution), text, height) for draw, text in captions.items()]
 
 
 @panels.register
