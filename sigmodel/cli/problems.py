@@ -13,13 +13,15 @@ from sigmodel.cli.outputs import Outputs, refuse_overwrite
 from sigmodel.cli.reading import budget_optional, knapsack, read
 from sigmodel.cli.values import budget_range
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS
+from sigmodel.solve import KNAPSACK_METHODS, PACKING_METHODS, SCHEDULE_METHODS
+
+_METHODS = f"{', '.join(KNAPSACK_METHODS)}. For a schedule: {', '.join(SCHEDULE_METHODS)}."
 
 
 def solve(
     file: o.File,
     budget: o.Budget = None,
-    method: Annotated[str, o.flag("--method", "M", ", ".join(KNAPSACK_METHODS) + ".")] = "exact",
+    method: Annotated[str, o.flag("--method", "M", _METHODS)] = "exact",
     gap: o.Gap = DEFAULT_GAP,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     penalty: Annotated[
@@ -81,7 +83,7 @@ def compare(
     file: o.File,
     budget: o.Budget = None,
     problem: Annotated[
-        str | None, o.flag("--problem", "KIND", "knapsack or binpacking; overrides the file.")
+        str | None, o.flag("--problem", "KIND", "The type of problem; overrides the file.")
     ] = None,
     served: o.Served = None,
     gap: o.Gap = DEFAULT_GAP,
