@@ -17,16 +17,16 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.notes import Kind, Note
-from sigmodel.assignment.envelope import Priced, descend, priced
+from sigmodel.assignment.choices import best_of_each, choices_of
+from sigmodel.assignment.envelope import Priced, descend, greedy, priced
 from sigmodel.assignment.generation import ANYONE, Generator, Node, Relaxed
 from sigmodel.assignment.local_search import LocalSearch
 from sigmodel.assignment.master import MOST_CELLS
-from sigmodel.assignment.pieces import best_of_each, choices_of
 from sigmodel.assignment.plans import Incumbent, fitted
 from sigmodel.assignment.pricing import Sets, SurplusTable
 from sigmodel.assignment.problem import Assignment
 from sigmodel.assignment.result import unassignable_outcome
-from sigmodel.problems.outcome import Halt, Outcome, Stop, StoppingCriteria
+from sigmodel.problems.outcome import GRACE, Halt, Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.master import UNUSED
 
 _GAP_SHARE = 0.99  # of the requested gap, so that rounding cannot reopen it
@@ -50,7 +50,7 @@ def exact_assignment(problem: Assignment, limits: StoppingCriteria) -> Outcome:
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     if (plan := search.best.variables()) is not None:
-        return Outcome(plan, stop, search.bound)
+        return search.choices.claim(plan, stop, search.bound)
     if search.upper > search.cutoff():
         text = "No assignment that keeps every budget was found, though one may exist."
         return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),))
@@ -96,7 +96,9 @@ class _Search:
 
     def run(self) -> None:
         """Search until no part is left; `Halt` ends it sooner."""
-        choices = self.choices
+        choices, limits = self.choices, self.limits
+        # The stages up to the first local search make the first plan.
+        self.limits = replace(limits, deadline=limits.deadline + GRACE)
         relaxed = self._relax_budgets()
         prices = np.where(relaxed.prices > 0, relaxed.prices, _UNPRICED * choices.typical_price)
         tables = []
@@ -105,6 +107,7 @@ class _Search:
             tables.append(SurplusTable.around(choices, operator, price))
         self.local = LocalSearch(choices, tables)
         self._improve(relaxed.chosen)
+        self.limits = limits
         self._checkpoint()
         self.generator = Generator(choices, tables, self.best.knapsacks, self.limits, self.cutoff)
         node: Node | None = Node((), self.current, relaxed.prizes, Sets.joined([]))
@@ -113,24 +116,26 @@ class _Search:
 
     def _relax_budgets(self) -> Priced:
         choices, limits = self.choices, self.limits
-        best = priced(choices)
+        best = first = priced(choices)
         self.current = min(self.current, best.bound)
         self.best.offer_filled(np.full(len(choices.parked), -1))
-        self.best.offer_filled(fitted(choices, best.chosen))
+        self.best.offer_filled(fitted(choices, greedy(choices, best.prices)))
         self._checkpoint()
         stage = replace(limits, deadline=limits.share(_ENVELOPE_SHARE))
         try:
-            for best in descend(choices, priced(choices), stage):
+            for best in descend(choices, first, stage):
                 self.current = min(self.current, best.bound)
         except Halt as halt:  # the prices so far will do
             if halt.stop is Stop.INTERRUPTED:
                 raise
+            self._checkpoint()
+            best = best._replace(chosen=greedy(choices, best.prices))
         self.best.offer_filled(fitted(choices, best.chosen))
         return best
 
     def _checkpoint(self) -> None:
         if self.limits.progress is not None and self.best.plan is not None:
-            self.limits.progress(self.best.value, self.bound)
+            self.limits.progress(self.best.value, self.bound if self.choices.proved else math.inf)
         if self.upper <= self.cutoff():
             raise Halt(Stop.GAP_CLOSED)
         if self.limits.expired:

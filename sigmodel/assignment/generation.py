@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.assignment.choices import Choices, best_of_each
 from sigmodel.assignment.envelope import LARGEST_COST
 from sigmodel.assignment.master import TOLERANCE, Master, Optimum
-from sigmodel.assignment.pieces import Choices, best_of_each
 from sigmodel.assignment.plans import Knapsacks
 from sigmodel.assignment.pricing import NARROW, WIDENING, WIDEST, Discounts, Sets, SurplusTable
 from sigmodel.problems.outcome import StoppingCriteria
@@ -83,7 +83,9 @@ class Generator:
         """Solve a node's LP, and ``report`` the bound and the LP's optimum after each round."""
         unit = self.choices.unit
         allowed, parked = self._restrictions(node)
-        sets = node.sets.take(np.append(allowed, True)[node.sets.members].all(axis=1))
+        sets = node.sets.take(
+            np.flatnonzero(np.append(allowed, True)[node.sets.members].all(axis=1))
+        )
         centre, widths = np.maximum(node.prizes, parked), np.full(len(self.tables), NARROW)
         radius = float(np.clip(_GAP_RADIUS * (node.bound - self.cutoff()), *(unit * _FIRST_RADII)))
         master = Master(self.choices, self.discounts, sets, centre)
@@ -153,7 +155,7 @@ class Generator:
         """
         used = lp.used
         if lp.fractional:
-            used = used.take(self._inexact[used.members].any(axis=1))
+            used = used.take(np.flatnonzero(self._inexact[used.members].any(axis=1)))
         before = self.discounts.of(used.key)
         for members, value, key in zip(used.members, used.value, used.key, strict=True):
             rows = np.sort(self.choices.pieces.row[members[members >= 0]])

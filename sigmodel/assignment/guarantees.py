@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from sigmodel._common.notes import Kind, Note
-from sigmodel.assignment.pieces import best_of_each
+from sigmodel.assignment.choices import best_of_each
 from sigmodel.assignment.problem import Assignment, standard_form
 from sigmodel.assignment.result import AssignmentSolution
 from sigmodel.paper.inequality import Check

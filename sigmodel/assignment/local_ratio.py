@@ -21,8 +21,8 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
+from sigmodel.assignment.choices import choices_of
 from sigmodel.assignment.envelope import priced
-from sigmodel.assignment.pieces import choices_of
 from sigmodel.assignment.plans import Incumbent
 from sigmodel.assignment.pricing import NARROW, WIDENING, WIDEST, Discounts, SurplusTable
 from sigmodel.assignment.problem import Assignment, standard_form
@@ -142,7 +142,7 @@ def _take_turns(
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     best.offer(rows, amounts)
-    return Outcome(
+    return choices.claim(
         best.variables(), Stop.TIME_LIMIT if limits.overdue else stop, bound + choices.margin
     )
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.assignment.pieces import Choices, best_of_each
+from sigmodel.assignment.choices import Choices, best_of_each
 from sigmodel.assignment.pricing import SurplusTable
 from sigmodel.assignment.problem import FIT
 from sigmodel.problems.outcome import StoppingCriteria
@@ -123,4 +123,4 @@ class LocalSearch:
         own = offered[table.pieces.task[offered] == entering]
         own = own[spend[own] <= spare + spend[out]]
         values = (totals - table.surplus[out] + table.surplus[own]).min(axis=1)
-        return table.first + int(own[values.argmax()])
+        return int(table.first + own[values.argmax()])

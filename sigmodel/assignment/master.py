@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.assignment.choices import Choices, best_of_each
 from sigmodel.assignment.envelope import lp_costs
-from sigmodel.assignment.pieces import Choices, best_of_each
 from sigmodel.assignment.pricing import Discounts, Sets
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.solvers.master import UNUSED, RestrictedMaster

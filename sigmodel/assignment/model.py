@@ -45,7 +45,6 @@ def assignment_model(problem: Assignment) -> Model:
         format="csr",
     )
     matrix.eliminate_zeros()
-    limits = tuple(Note(f"the limits of {name!r}", Kind.LIMIT, name) for name in items.names)
     constraints = Rows(
         matrix,
         np.concatenate([np.ones(tasks), np.full(operators, -np.inf), zeros, zeros - np.inf]),
@@ -53,8 +52,7 @@ def assignment_model(problem: Assignment) -> Model:
         (
             *(Note(f"the rows of the task {t!r}", Kind.CONSTRAINT, t) for t in form.tasks),
             *(Note(f"the budget of {name!r}", Kind.CONSTRAINT, name) for name in problem.budgets),
-            *limits,
-            *limits,
+            *(2 * items.names),
         ),
     )
     argument = sparse.block_array([[same, sparse.diags_array(-form.least)]], format="csr")

@@ -14,20 +14,23 @@ pieces too. And past its *exit price* a piece rests at a left end that another c
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, Index, Ints
 from sigmodel.assignment.problem import Assignment, on_steps, standard_form
 from sigmodel.curves.array import CurveArray
+from sigmodel.solvers.segmented.pieces import Pieces as Measured
+from sigmodel.solvers.segmented.response import respond
+from sigmodel.solvers.segmented.returns import Returns
 
 _CONVEX_PARTS = 4  # of a convex segment; the chords' error falls with the square of this
 _MANY_SEGMENTS = 200_000  # past which they are not cut up, to save memory
 _LISTED_STEPS = 8  # a segment with no more whole steps becomes a piece for each
-_NEGLIGIBLE = 1e-9  # an allowance under this share of the largest value leaves the two rules on
-_BISECTIONS = 50  # for a slope that has no inverse to hand
+_PRECISION = 1e-13  # of a piece's values, by which the bound on its surplus may be high
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ class Pieces:
     @cached_property
     def end_values(self) -> Floats:
         """h at the left and at the right ends."""
-        return self.value(np.array([self.left, self.right]))
+        return np.array([self._measured.left_value, self._measured.right_value])
 
     @cached_property
     def least_spend(self) -> Floats:
@@ -73,156 +76,55 @@ class Pieces:
     @cached_property
     def is_point(self) -> Bools:
         """The pieces of one amount."""
-        return self.left == self.right
+        return np.asarray(self.left == self.right)
 
     @cached_property
     def is_exact(self) -> Bools:
         """The pieces whose surplus leaves no duality gap."""
-        return self.is_point | (self.concave & (self.step == 0))
+        return np.asarray(self.is_point | (self.concave & (self.step == 0)))
 
     @cached_property
+    @np.errstate(all="ignore")
     def exit_price(self) -> Floats:
         """The price past which a covered piece rests at its left end; infinite for the others."""
-        with np.errstate(all="ignore"):
-            chord = np.diff(self.end_values, axis=0)[0] / (self.right - self.left)
-            slope = np.where(self.concave, self.weight * self.curves.slope(self.left), chord)
-            price = slope / self.cost
+        price = self._measured.left_rate / self.cost
         return np.where(self.covered & np.isfinite(price), price, np.inf)
 
-    def respond(self, price: Floats) -> tuple[Floats, Floats]:
-        """Return the amounts that are best at prices of shape ``(..., n)``, and their surplus."""
-        rate = price * self.cost
-        low, high = self.end_values[0] - rate * self.left, self.end_values[1] - rate * self.right
-        amounts, surplus = np.where(high > low, self.right, self.left), np.maximum(low, high)
-        for index, part in self._concave_parts:
-            amounts[..., index], surplus[..., index] = _concave_response(part, rate[..., index])
-        return amounts, surplus + self.allowance
+    @np.errstate(all="ignore")
+    def respond(self, prices: ArrayLike, factors: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Return the best amounts and a bound on the surplus, with a row for each price.
+
+        Each piece pays the price times its factor.
+        """
+        returns = replace(self._returns, cost=self.cost * factors)
+        amounts, _, surplus = respond(returns, self._measured, np.array(prices, float), _PRECISION)
+        return amounts, surplus
 
     @cached_property
-    def _concave_parts(self) -> list[tuple[Ints, Pieces]]:
-        groups = (np.flatnonzero(self.concave & (sign * self.weight > 0)) for sign in (1, -1))
-        return [(index, self.take(index)) for index in groups if index.size]
-
-
-def _concave_response(pieces: Pieces, rate: Floats) -> tuple[Floats, Floats]:
-    left, right, curves = pieces.left, pieces.right, pieces.curves
-    with np.errstate(over="ignore"):
-        slope = rate / pieces.weight
-    if pieces.weight[0] > 0:
-        t = curves.invert_slope(slope, left, right)
-    else:  # f is convex
-        t, width = np.broadcast_to(left, rate.shape), right - left
-        for _ in range(_BISECTIONS):
-            width = width / 2
-            t = np.where(curves.slope(t + width) < slope, t + width, t)
-    # The ends guard against a slope that is taken on the wrong side of a kink.
-    candidates = [t, *(np.broadcast_to(end, t.shape) for end in (left, right))]
-    if (whole := pieces.step > 0).any():
-        step = np.where(whole, pieces.step, 1.0)
-        below, above = ((np.floor(t / step) + k) * step for k in (0, 1))
-        candidates[:1] = [np.where(whole, np.clip(s, left, right), t) for s in (below, above)]
-    values = [*map(pieces.value, candidates[:-2]), *pieces.end_values]
-    best, surplus = candidates[0], values[0] - rate * candidates[0]
-    for amounts, value in zip(candidates[1:], values[1:], strict=True):
-        other = value - rate * amounts
-        best, surplus = np.where(other > surplus, amounts, best), np.maximum(other, surplus)
-    return best, surplus
-
-
-@dataclass(frozen=True, eq=False)
-class Choices:
-    """All that the tasks can take."""
-
-    pieces: Pieces
-    budget: Floats  # of each operator
-    parked_row: Ints  # of each task; −1 if none of its rows allows 0
-    parked: Floats  # what it then earns; ``penalty`` if it cannot be parked
-    floor: float  # if there is a plan, the best earns at least this
-    penalty: float  # for leaving a task out: so low that no choice with it reaches the floor
-    unit: float  # what a typical task adds, to which tolerances are relative
-    regular: Bools  # the operators for whom exit prices hold
-    margin: float  # what the two rules may lose to negligible allowances
-    ceiling: float  # what the tasks would earn with no budgets
+    def _returns(self) -> Returns:
+        zeros = np.zeros(len(self))
+        return Returns(self.curves, self.weight, zeros, self.cost, self.step, zeros)
 
     @cached_property
-    def slices(self) -> list[slice]:
-        """Each operator's pieces."""
-        ends = np.searchsorted(self.pieces.operator, np.arange(len(self.budget) + 1)).tolist()
-        return list(map(slice, ends[:-1], ends[1:]))
-
-    @cached_property
-    def whole_values(self) -> bool:
-        """Whether every plan earns a whole number."""
-        values = np.append(self.pieces.end_values[0], self.parked[self.parked_row >= 0])
-        return bool(self.pieces.is_point.all() and (values % 1 == 0).all())
-
-    @cached_property
-    def typical_price(self) -> float:
-        """The order of a budget's price."""
-        return self.unit * len(self.parked) / (float(self.budget.sum()) or 1.0)
+    @np.errstate(all="ignore")
+    def _measured(self) -> Measured:
+        ranges = self.left, self.right, self.concave, self.allowance
+        return Measured.measured(self._returns, np.arange(len(self)), *ranges)
 
 
-def choices_of(problem: Assignment) -> Choices:
-    """Cut up a problem in which every task has a usable row."""
-    form, items = standard_form(problem), problem.items
-    tasks, zeros = len(form.tasks), np.zeros(len(items))
-    rests = form.usable & (form.least <= 0) & (items.max >= 0)
-    at_zero = np.where(rests, items.values(np.clip(zeros, form.least, form.most)), -np.inf)
-    # A row of weight 0 is held at its least amount, which may be below 0.
-    parked_row, parked = best_of_each(form.task, at_zero, tasks)
-
-    small = _NEGLIGIBLE * float(np.abs([form.base, items.values(form.most)]).max())
-    pieces = _pieces(problem, small)
-    top = pieces.respond(np.zeros(len(pieces)))[1]
-    useful = np.flatnonzero((top > parked[pieces.task]) | (pieces.least_spend < 0))
-    pieces, top = pieces.take(useful), top[useful]
-
-    best = np.maximum(best_of_each(pieces.task, top, tasks)[1], parked)
-    worst = -best_of_each(form.task, np.where(form.usable, -form.base, -np.inf), tasks)[1]
-    unit = float(np.abs(best - np.where(parked_row < 0, 0.0, parked)).mean())
-    unit = unit or float(np.abs(best - worst).mean()) or 1.0
-    penalty = float(np.floor((worst - (best - worst).sum()).min() - unit))
-    if unit < 1:  # whole numbers matter only where the values are whole
-        penalty = float((worst - (best - worst).sum()).min() - unit)
-    loose = ~(pieces.is_exact | pieces.exclusive) | (pieces.allowance > small)
-    irregular = np.bincount(pieces.operator, loose | (pieces.least_spend < 0), len(form.budget))
-    excused = np.where(pieces.allowance <= small, pieces.allowance, 0.0)
-    return Choices(
-        pieces,
-        form.budget,
-        parked_row,
-        np.where(parked_row < 0, penalty, parked),
-        floor=float(worst.sum()),
-        penalty=penalty,
-        unit=unit,
-        regular=irregular == 0,
-        margin=2 * float(np.maximum(best_of_each(pieces.task, excused, tasks)[1], 0).sum()),
-        ceiling=float(best.sum()),
-    )
-
-
-def best_of_each(group: Ints, scores: Floats, count: int) -> tuple[Ints, Floats]:
-    """Return the position and the score of each group's best member; −1 and −∞ if it has none."""
-    best, position = np.full(count, -np.inf), np.full(count, -1)
-    np.maximum.at(best, group, scores)
-    winners = np.flatnonzero((scores == best[group]) & (scores > -np.inf))[::-1]
-    position[group[winners]] = winners
-    return position, best
-
-
-def _pieces(problem: Assignment, small: float) -> Pieces:
+def pieces_of(problem: Assignment, small: float) -> Pieces:
+    """Cut up the usable rows. A segment with an allowance up to ``small`` may be exclusive."""
     form, items = standard_form(problem), problem.items
     segments, row = form.segments, form.segments.item
     active, step, weight = items.min_active[row], items.step[row], items.weight[row]
     left = np.where(active > 0, np.maximum(segments.left, active), segments.left)
     left, right = on_steps(left, segments.right, step)
-    with np.errstate(invalid="ignore"):
-        allowance = np.where((left < right) & (weight != 0), segments.allowance * abs(weight), 0.0)
+    known = (left < right) & np.isfinite(segments.allowance)  # see `Choices.proved`
+    allowance = np.where(known, segments.allowance, 0.0) * abs(weight)
     kept = form.usable[row] & (left <= right)
     concave = segments.concave == (weight > 0)
-    row, step, left, right, concave, allowance = (
-        column[kept] for column in (row, step, left, right, concave, allowance)
-    )
+    row, concave = row[kept], concave[kept]
+    step, left, right, allowance = (column[kept] for column in (step, left, right, allowance))
     exclusive = ~concave & (step == 0) & (left < right) & (allowance <= small)
 
     # The ends of an exclusive segment become points, unless a neighbour holds them.

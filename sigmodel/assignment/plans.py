@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.assignment.pieces import Choices
+from sigmodel.assignment.choices import Choices
 from sigmodel.assignment.problem import FIT, Assignment, standard_form
 from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Budget, Model, Objective, Terms, Variables
@@ -148,13 +148,13 @@ def water_filled(choices: Choices, taken: Ints) -> Floats:
     def demand(amounts: Floats) -> Floats:
         return np.asarray(np.bincount(operator, pieces.cost * amounts, count), dtype=float)
 
-    over, under = pieces.respond(np.zeros(len(pieces)))[0], pieces.left
+    over, under = pieces.respond([0.0])[0][0], pieces.left
     low, width = np.full(count, -_LOG_RANGE), 2 * _LOG_RANGE
     each = np.arange(len(pieces))
     for _ in range(_ROUNDS):
         width /= _PRICES_A_ROUND + 1
-        logs = low + width * np.arange(1, _PRICES_A_ROUND + 1)[:, None]
-        amounts = pieces.respond(choices.typical_price * np.exp(logs)[:, operator])[0]
+        prices = choices.typical_price * np.exp(width * np.arange(1, _PRICES_A_ROUND + 1))
+        amounts = pieces.respond(prices, np.exp(low)[operator])[0]
         fits = np.array([*(demand(row) <= budget for row in amounts), np.ones(count, bool)])
         first, amounts = fits.argmax(axis=0), np.vstack([over, amounts, under])
         over, under = amounts[first[operator], each], amounts[first[operator] + 1, each]

@@ -20,8 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.assignment.choices import Choices
 from sigmodel.assignment.completion import Completion
-from sigmodel.assignment.pieces import Choices, Pieces
+from sigmodel.assignment.pieces import Pieces
 from sigmodel.assignment.problem import FIT
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 
@@ -110,7 +111,7 @@ class SurplusTable:
         prices = np.append(0.0, price * np.exp(_LOG_RANGE * logs))
         own = choices.slices[operator]
         pieces = choices.pieces.take(own)
-        surplus = np.ascontiguousarray(pieces.respond(prices[:, None])[1].T)
+        surplus = np.ascontiguousarray(pieces.respond(prices)[1].T)
         exits = pieces.exit_price if choices.regular[operator] else np.full(len(pieces), np.inf)
         return cls(operator, own.start, pieces, choices.budget[operator], prices, surplus, exits)
 
@@ -152,7 +153,7 @@ class SurplusTable:
         while len(sets.last) and not (listing and dropped > -np.inf):
             if limits.expired:
                 raise Halt(Stop.TIME_LIMIT)
-            rough = completion.rough(sets.totals, sets.count, place, profit)
+            rough = completion.rough(sets.totals, sets.size, place, profit)
             open_ = (rough > threshold) & (sets.last[:, None] < place)
             open_ &= sets.spend[:, None] + spend <= room
             open_ &= ~(sets.exclusive[:, None] & exclusive)
@@ -163,14 +164,14 @@ class SurplusTable:
             sets = _Level(
                 sets.totals[old] + profit[new],
                 place[new],
-                sets.count[old] + completion.counted[new],
+                sets.size[old] + completion.counted[new],
                 sets.spend[old] + spend[new],
                 sets.exclusive[old] | exclusive[new],
                 np.minimum(sets.exit_price[old], exits[new]),
                 sets.shapes[old] + self._shapes[index[new]],
                 np.column_stack([sets.members[old], index[new]]),
             )
-            bound = completion.bound(sets.totals, sets.count, sets.last)
+            bound = completion.bound(sets.totals, sets.size, sets.last)
             active = below[sets.totals.argmin(axis=1)] <= sets.exit_price
             kept, keys = np.flatnonzero((bound > threshold) & active), sets.keys(self.operator)
             if not listing:
@@ -234,7 +235,7 @@ class _Level(NamedTuple):
 
     totals: Floats  # α·T + Σ (surplus − prize), at each price
     last: Ints  # the place of the last task
-    count: Ints  # of the pieces that `Completion` counts
+    size: Ints  # of the pieces that `Completion` counts
     spend: Floats  # the least
     exclusive: Bools
     exit_price: Floats

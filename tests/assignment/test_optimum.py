@@ -169,7 +169,7 @@ def test_any_time_limit_leaves_a_plan_and_a_valid_bound(method, looks, monkeypat
     assert early.status != "infeasible"
     assert early.value <= optimum * (1 + 1e-6)
     assert early.bound >= optimum
-    assert method != "exact" or early.value >= 0.8 * optimum
+    assert method != "exact" or early.value >= 0.85 * optimum
 
 
 def test_ctrl_c_keeps_the_best_plan():

@@ -56,7 +56,7 @@ def operators(solution: AssignmentSolution, *, ax: Axes | None = None) -> Axes:
                 if count <= _MOST_NAMED and lines:
                     share = abs(spends[row]) / (high - low)
                     characters = int(0.75 * style.fits(ax, style.SMALL - 1) * share)
-                    text = caption(problem.task[row], spends[row], characters, lines)
+                    text = caption(problem.task[int(row)], spends[row], characters, lines)
                     ax.text((start + end) / 2, y, text, **CAPTION)
     ax.add_collection(PolyCollection(boxes, fc=fills, ec="white", lw=1.0))
     places = np.arange(len(shown))
