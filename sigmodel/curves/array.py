@@ -11,7 +11,7 @@ from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, blocks
 from sigmodel.curves.inverse import describe_ends, invert_slope
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.segments import Outline, Segments
-from sigmodel.curves.shape.outline import outline_of, why_no_s_curve
+from sigmodel.curves.shape.outline import why_no_s_curve, with_outline
 
 _MOST_TANGENT_STEPS = 100  # a safeguard: the iteration converges superlinearly
 _LEAST_RISE = 1e-14  # a secant's slope has converged once it rises by less than this share
@@ -85,7 +85,7 @@ class CurveArray:
             except CurveError as error:
                 raise self._relocated(error, positions) from None
             if part.outline is None:
-                part = part.with_outline(outline_of(part, kernel, parameters))
+                part = with_outline(part, kernel, parameters)
             if isinstance(positions, slice):
                 return part
             parts.append((positions, part))

@@ -15,10 +15,11 @@ from sigmodel.curves.formula.algebra import Algebra, size
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
+from sigmodel.curves.intervals.patterns import without_zero_over_zero
 from sigmodel.curves.kernel import CurveError, Parameters, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape import peak
-from sigmodel.curves.shape.outline import outline_of
+from sigmodel.curves.shape.outline import with_outline
 from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
 
@@ -64,15 +65,15 @@ class Compiled:
 
     def value(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f(t)."""
-        return self._evaluator(0)(t, parameters)[0]
+        return self._evaluated(t, parameters, 0)[0]
 
     def slope(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f'(t)."""
-        return self._evaluator(1)(t, parameters)[0]
+        return self._evaluated(t, parameters, 1)[0]
 
     def slope_and_curvature(self, t: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
         """Return f'(t) and f''(t)."""
-        slope, curvature = self._evaluator(1, 2)(t, parameters)
+        slope, curvature = self._evaluated(t, parameters, 1, 2)
         return slope, curvature
 
     def check_parameters(self, parameters: Parameters) -> None:
@@ -133,7 +134,7 @@ class Compiled:
             found = prove_segments(self, low[rest], high[rest], chosen)
         except CurveError as error:
             raise CurveError(int(rest[error.position]), error.reason) from None
-        found = found.with_outline(outline_of(found, self, chosen))
+        found = with_outline(found, self, chosen)
         s_curves = Segments.of_s_curves(low[known], roots[known], high[known])
         return Segments.outlined([(known, s_curves), (rest, found)], low, high)
 
@@ -141,7 +142,11 @@ class Compiled:
         """Return the inflection of each item that signs prove S-shaped, and NaN for the others."""
         proved, convex, concave = self._proof.evaluate(parameters)
         if distinct(low).min() < 0:
-            proved = proved & ((low >= 0) | self._proof_for_any_t.evaluate(parameters)[0])
+            for_any_t = self._proof_for_any_t.evaluate(parameters)
+            proved, convex, concave = (
+                np.where(low < 0, *pair)
+                for pair in zip(for_any_t, (proved, convex, concave), strict=True)
+            )
         turning = proved & convex & concave
         if turning.all():
             return self._proved_inflection(low, high, parameters)
@@ -149,6 +154,20 @@ class Compiled:
         if (i := np.flatnonzero(np.broadcast_to(turning, len(low)))).size:
             roots[i] = self._proved_inflection(low[i], high[i], take(parameters, i))
         return roots
+
+    def _evaluated(self, t: Floats, parameters: Parameters, *orders: int) -> list[Floats]:
+        outputs = self._evaluator(*orders)(t, parameters)
+        if self._is_zero_over_zero:  # floats have no digits left near 0, but the enclosure does
+            flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
+            bounds = self._enclosure.from_zero(t.ravel(), t.ravel(), flat).reshape(4, 2, *t.shape)
+            outputs = [np.clip(x, *bounds[n]) for n, x in zip(orders, outputs, strict=True)]
+        return outputs
+
+    @cached_property
+    def _is_zero_over_zero(self) -> bool:
+        return bool(
+            without_zero_over_zero(self._expression, self.algebra.variable) != self._expression
+        )
 
     def _evaluator(self, *orders: int) -> Evaluator:
         if orders not in self._evaluators:

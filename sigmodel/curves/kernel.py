@@ -21,7 +21,7 @@ def take(parameters: Parameters, items: Index) -> Parameters:
 
 def just_below(t: Floats) -> Floats:
     """Step back from the end of a range, where a kink would give the slope beyond it."""
-    return t - 2e-15 * np.abs(t)
+    return t - (2e-15 * np.abs(t) + 1e-300)
 
 
 class CurveError(Exception):

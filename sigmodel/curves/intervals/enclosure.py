@@ -57,8 +57,7 @@ class FormulaEnclosure:
                 cells = left[unmet], right[unmet], take(parameters, unmet)
                 bounds[..., unmet] = self._plain(*cells, order).outputs[0]
         if self._through_zero is not None:
-            reach = np.minimum(left, 0.0), np.maximum(right, 0.0)
-            intersect(bounds, self._through_zero(*reach, parameters, 3).outputs[0][: order + 1])
+            intersect(bounds, self.from_zero(left, right, parameters)[: order + 1])
         if not thorough:
             return bounds
         if self._quick is not self._plain:
@@ -74,6 +73,12 @@ class FormulaEnclosure:
                 if (i := np.flatnonzero(np.isinf(other) & np.isfinite(end))).size:
                     bounds[..., i] = self._tail(bounds[..., i], end[i], side, take(parameters, i))
         return bounds
+
+    def from_zero(self, left: Floats, right: Floats, parameters: Parameters) -> Floats:
+        """Enclose a formula that is 0/0 at t = 0 to the third order, on cells stretched to 0."""
+        assert self._through_zero is not None
+        reach = np.fmin(left, 0.0), np.fmax(right, 0.0)
+        return self._through_zero(*reach, parameters, 3).outputs[0]
 
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return what `Kernel.guards` does."""

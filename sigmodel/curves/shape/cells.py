@@ -21,13 +21,14 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.shape.roots import first_float, sign_change
+from sigmodel.curves.shape.splitting import NEAR_ZERO, cells_between, is_narrowest, split
 
 TOLERANCE = 1e-14  # of the curve's size: what one cell's error may add to an allowance
 ULP = 2.0**-52
 _SPECK_MOVE, _SPECK_WIDTH = 1e-12, 1e-9  # of the curve's size, and of the distance from 0
+_AT_ZERO = 1e-14  # of the range: any cell this close to 0 is narrow enough for a speck
 _STEEP_JUMP = 1e-7  # of the size: a continuous curve that moves more in one float jumps there
 _LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
-_NEAR_ZERO = 1e-280  # cells are not cut closer to 0 than this
 _KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
 _AT_ONCE = 8192  # cells enclosed together, whose temporaries stay in the cache
 _CHEAP, _MOST_PARTS = 1024, 32  # a round costs about the same for up to so many cells
@@ -72,27 +73,36 @@ class Subdivision:
         self.size = np.maximum(ends.max(axis=0), _LEAST_SIZE)  # grows to about max|f|
         self._spent = np.zeros(len(low), np.intp)
         self._settled: list[tuple[Any, ...]] = []
+        self._monotone: list[tuple[Any, ...]] = []  # cells whose roots are then sought together
+
+    @property
+    def spent(self) -> int:
+        """How many cells were enclosed."""
+        return int(self._spent.sum())
 
     @np.errstate(all="ignore")
-    def run(self) -> Cells:
-        """Return cells that cover each range, in order by item and amount."""
+    def run(self, cuts: Floats) -> Cells:
+        """Return cells that cover each range, in order by item and amount. Start at these cuts."""
         low, high = self._low, self._high
         fixed = np.flatnonzero(low >= high)
         self._settle(fixed, low[fixed], high[fixed], Kind.STRAIGHT, 0.0)
-        below, above = (
-            np.flatnonzero((low < 0) & (low < high)),
-            np.flatnonzero((high > 0) & (low < high)),
-        )
-        item = np.concatenate([below, above])
-        left = np.concatenate([low[below], np.maximum(low[above], 0.0)])
-        right = np.concatenate([np.minimum(high[below], 0.0), high[above]])
-        depth, ready = 0.0, (item[:0], left[:0], right[:0])
-        while item.size or ready[0].size:
-            parts = min(max(_CHEAP // max(len(item), 1), 2), _MOST_PARTS)
-            cells = zip(self._split(item, left, right, parts), ready, strict=True)
+        first = np.union1d(cuts, [-np.inf, 0.0, np.inf])[:, None]
+        cells = cells_between(np.arange(len(low)), np.minimum(np.maximum(first, low), high))
+        none = cells[0][:0], cells[1][:0], cells[2][:0]
+        depth, (wide, ready) = 0.0, (none, cells) if len(cuts) else (cells, none)
+        while wide[0].size or ready[0].size:
+            parts = min(max(_CHEAP // max(len(wide[0]), 1), 2), _MOST_PARTS)
+            cells = zip(split(*wide, self._span[wide[0]], parts), ready, strict=True)
             item, left, right = map(np.concatenate, cells)
-            (item, left, right), ready = self._round(item, left, right, depth >= _QUICK_DEPTH)
+            # A cell that was cut at a kink is split before the next such cut, so it shrinks.
+            fresh = np.arange(len(item)) < len(item) - len(ready[0])
+            wide, ready = self._round(item, left, right, fresh, depth >= _QUICK_DEPTH)
             depth += np.log2(parts)
+            if not wide[0].size and not ready[0].size and self._monotone:
+                wide = self._settle_monotone(
+                    *map(np.concatenate, zip(*self._monotone, strict=True))
+                )
+                self._monotone = []
         found = Cells(*map(np.concatenate, zip(*self._settled, strict=True)))
         order = np.argsort(found.left + 0.5 * (found.right - found.left))
         order = order[np.argsort(found.item[order].astype(np.uint16), kind="stable")]
@@ -101,7 +111,9 @@ class Subdivision:
             found = found.take(np.lexsort((found.right, found.left, found.item)))
         return found
 
-    def _round(self, item: Ints, left: Floats, right: Floats, thorough: bool) -> tuple[Any, Any]:
+    def _round(
+        self, item: Ints, left: Floats, right: Floats, fresh: Bools, thorough: bool
+    ) -> tuple[Any, Any]:
         """Settle what can be. Return the cells to split, and those that were cut at a kink."""
         bounds = self._enclose(item, left, right, 3, thorough)
         self._spent += np.bincount(item, minlength=len(self._low))
@@ -120,15 +132,33 @@ class Subdivision:
         self._settle(item[i], left[i], right[i], kind, 0.0)
 
         i = np.flatnonzero(~done)
-        item, left, right, tame = item[i], left[i], right[i], tame[i]
+        item, left, right, tame, fresh = item[i], left[i], right[i], tame[i], fresh[i]
         bounds = bounds.take(i, axis=-1)
-        if thorough:
+        if thorough and i.size:
             self._centre(item, left, right, bounds)
         ready = item[:0], left[:0], right[:0]
-        done = self._settle_monotone(item, left, right, np.where(tame, bounds[3], np.nan))
+        done = (
+            tame
+            & ((bounds[3, 0] >= 0) | (bounds[3, 1] <= 0))
+            & (self._spent[item] <= self._room(item))
+        )
+        done &= ~is_narrowest(left, right)
+        if (i := np.flatnonzero(done)).size:
+            third = bounds[3].take(i, axis=-1)
+            steepness = np.maximum(third[0], -third[1]) + 0.0
+            self._monotone.append((item[i], left[i], right[i], third[0] >= 0, steepness))
+            i = np.flatnonzero(~done)
+            item, left, right, tame, done = item[i], left[i], right[i], tame[i], done[i]
+            bounds, fresh = bounds[:3].take(i, axis=-1), fresh[i]
         if (wild := np.flatnonzero(~np.isfinite(bounds[2, 1] - bounds[2, 0]) & ~done)).size:
-            cells = item[wild], left[wild], right[wild]
+            cells = (
+                item[wild],
+                left[wild],
+                right[wild],
+                (fresh & (self._spent[item] <= self._room(item)))[wild],
+            )
             done[wild], ready = self._settle_singular(*cells, bounds[0][:, wild])
+            tame[wild] &= fresh[wild]  # it may hold a kink that is still to be located
 
         width, swing = right - left, bounds[1, 1] - bounds[1, 0]
         if_convex = np.minimum(np.maximum(-bounds[2, 0], 0.0) * width, swing)
@@ -140,15 +170,19 @@ class Subdivision:
             kind = np.where(straight, Kind.STRAIGHT, (if_concave <= if_convex)[i])
             self._settle(item[i], left[i], right[i], kind, np.where(straight, worse[i], error[i]))
             done[i] = True
-        if (i := np.flatnonzero(~done & _is_narrowest(left, right))).size:
+        if (i := np.flatnonzero(~done & is_narrowest(left, right))).size:
             self._settle_narrowest(item[i], left[i], right[i], bounds[0][:, i])
             done[i] = True
-        if self._spent.sum() + 2 * len(item) > self._share * len(self._low):
-            i = np.flatnonzero(~done & (self._spent[item] > self._share))
+        if (i := np.flatnonzero(~done & (self._spent[item] > self._room(item)))).size:
             self._settle(item[i], left[i], right[i], Kind.OPEN, if_concave[i])
             done[i] = True
         i = np.flatnonzero(~done)
         return (item[i], left[i], right[i]), ready
+
+    def _room(self, pending: Ints) -> float:
+        """Return how many enclosures an item may have had, and still go on."""
+        is_short = self.spent + 2 * len(pending) > self._share * len(self._low)
+        return self._share if is_short else np.inf
 
     def _settle(self, item: Ints, left: Floats, right: Floats, kind: Any, error: Any) -> None:
         kinds, errors = np.empty(len(item), np.int8), np.empty(len(item))
@@ -181,14 +215,11 @@ class Subdivision:
             np.fmax(bounds[n, 0], central[n, 0] - change, out=bounds[n, 0])
             np.fmin(bounds[n, 1], central[n, 1] + change, out=bounds[n, 1])
 
-    def _settle_monotone(self, item: Ints, left: Floats, right: Floats, third: Floats) -> Bools:
-        """Cut at the root of f'' the cells on which f'' is monotone, and say which those were."""
-        done = np.zeros(len(item), bool)
-        steepness = np.maximum(third[0], -third[1])
-        i = np.flatnonzero(steepness >= 0)
-        if not i.size:
-            return done
-        item, ends, rises = item[i], np.array([left[i], right[i]]), third[0, i] >= 0
+    def _settle_monotone(
+        self, item: Ints, left: Floats, right: Floats, rises: Bools, steepness: Floats
+    ) -> tuple[Ints, Floats, Floats]:
+        """Cut cells on which f'' is monotone at its root. Return those left unsettled."""
+        ends = np.array([left, right])
         parameters = take(self._parameters, item)
         values = self._kernel.slope_and_curvature(ends, parameters)[1]
         root = np.where((values[0] >= 0) == rises, ends[0], ends[1])
@@ -202,39 +233,35 @@ class Subdivision:
         allowed, errors = TOLERANCE * self.size[item] / self._span[item], []
         for width, concave in ((root - ends[0], rises), (ends[1] - root, ~rises)):
             wrong = np.maximum(np.where(concave, upper, -lower), 0.0)
-            errors.append(
-                np.where(width > 0, wrong * np.fmin(width, wrong / (steepness[i] + 0.0)), 0)
-            )
+            errors.append(np.where(width > 0, wrong * np.fmin(width, wrong / steepness), 0))
         good = np.maximum(*errors) <= allowed
         for start, stop, concave, error in zip(
             (ends[0], root), (root, ends[1]), (rises, ~rises), errors, strict=True
         ):
             j = np.flatnonzero(good & (start < stop))
             self._settle(item[j], start[j], stop[j], concave[j], error[j])
-        done[i] = good
-        return done
+        return item[~good], left[~good], right[~good]
 
     def _settle_singular(
-        self, item: Ints, left: Floats, right: Floats, values: Floats
+        self, item: Ints, left: Floats, right: Floats, may_cut: Bools, values: Floats
     ) -> tuple[Bools, tuple[Any, ...]]:
         """Deal with cells where f'' is unbounded. Say which, and return those cut at a kink."""
         self._finite_values(item, right)
         move, width = values[1] - values[0], right - left
         far, span = np.maximum(-left, right), self._span[item]
-        done = (width <= _SPECK_WIDTH * np.minimum(far, span)) | (far <= _SPECK_WIDTH**2 * span)
+        done = (width <= _SPECK_WIDTH * np.minimum(far, span)) | (far <= _AT_ZERO * span)
         done &= move <= _SPECK_MOVE * self.size[item]
         ready: tuple[Any, ...] = item[:0], left[:0], right[:0]
         if not self._kernel.is_smooth:
-            wide = width > 4 * _KINK_MARGIN * far + _NEAR_ZERO
+            wide = may_cut & (width > 4 * _KINK_MARGIN * far + NEAR_ZERO)
             kink = np.full(len(item), np.nan)
             kink[wide] = self._kinks(item[wide], np.array([left[wide], right[wide]]))
             i = np.flatnonzero(~np.isnan(kink))
-            margin = _KINK_MARGIN * np.abs(kink[i]) + _NEAR_ZERO / 2
+            margin = _KINK_MARGIN * np.abs(kink[i]) + NEAR_ZERO / 2
             cuts = np.clip(
                 [left[i], kink[i] - margin, kink[i] + margin, right[i]], left[i], right[i]
             )
-            part, k = np.nonzero(cuts[1:] > cuts[:-1])
-            ready = item[i[k]], cuts[part, k], cuts[part + 1, k]
+            ready = cells_between(item[i], cuts)
             done[i] = False
         self._settle(item[done], left[done], right[done], Kind.SPECK, move[done])
         if not self._kernel.is_smooth:
@@ -273,23 +300,6 @@ class Subdivision:
             first, last = (self._finite_values(item, end) for end in ends)
             self._settle(item, *ends, Kind.SPECK, np.abs(last - first))
 
-    def _split(self, item: Ints, left: Floats, right: Floats, parts: int) -> tuple[Any, ...]:
-        """Cut cells evenly, or evenly in log|t| if they span magnitudes. None holds 0 inside."""
-        shares = np.linspace(0, 1, parts + 1)[:, None]
-        cuts = left + shares * (right - left)
-        near, far = np.maximum(left, -right), np.maximum(right, -left)
-        if (i := np.flatnonzero(4 * near < far)).size:
-            near, far = near[i], far[i]
-            # From 0, the first cut closes in ever faster, to reach any scale in a few rounds.
-            first = far * np.minimum(2.0 ** -(parts + 1), np.sqrt(far / self._span[item[i]]))
-            first = np.log(np.maximum(first, _NEAR_ZERO / 2))
-            start = np.where(near > 0, np.log(near), first - (np.log(far) - first) / (parts - 1))
-            sizes = np.exp(start + shares * (np.log(far) - start))
-            cuts[:, i] = np.where(right[i] > 0, sizes, -sizes[::-1])
-        cuts[0], cuts[-1] = left, right
-        part, k = np.nonzero(cuts[1:] > cuts[:-1])
-        return item[k], cuts[part, k], cuts[part + 1, k]
-
     def _finite_values(self, item: Ints, t: Floats) -> Floats:
         """Return f(t), or refuse the first item for which it is no finite number."""
         values = self._kernel.value(t, take(self._parameters, item))
@@ -304,11 +314,3 @@ class Subdivision:
             cause = f"the curve is not a finite number at t = {place[0]:.4g}."
             raise CurveError(int(item[k[0]]), cause)
         return values
-
-
-def _is_narrowest(left: Floats, right: Floats) -> Bools:
-    middle = 0.5 * left + 0.5 * right
-    narrowest: Bools = (
-        (middle <= left) | (middle >= right) | (np.maximum(-left, right) <= _NEAR_ZERO)
-    )
-    return narrowest

@@ -16,6 +16,7 @@ from sigmodel.curves.shape.roots import first_float
 
 _KINK_STEPS = 8  # a speck of up to 2**this floats is one kink, moved about by rounding
 _SLOPE_ROUNDING = 1e-12  # a smaller relative change of slope across a speck is no kink
+_UNDERFLOW = 1e-210  # a smaller allowance is only what enclosures add for an underflow
 _OPEN_SEGMENTS = 32  # at most so many are made of an item's cells that were left open
 
 
@@ -39,6 +40,7 @@ def merged(cells: Cells, kernel: Kernel, parameters: Parameters, allowed: Floats
     first = np.flatnonzero(starts)
     left, right = cells.left[first], cells.right[np.append(first[1:], len(kind)) - 1]
     allowance = np.add.reduceat(cells.error, first) * (right - left) + np.add.reduceat(moves, first)
+    allowance[allowance < _UNDERFLOW] = 0.0
     found = Segments(cells.item[first], left, right, kind[first] != Kind.CONVEX, allowance)
     # A kink that bends against both its neighbours has parted them, and is no segment itself.
     alone = opens[first] & np.append(opens[first[1:]], True)

@@ -17,14 +17,15 @@ from sigmodel.curves.shape.roots import first_float
 # As shares of the curve's size:
 _NEGLIGIBLE = 1e-11  # a wiggle, a jump or a fall that is ignored, and added to the slack
 _MOST_ALLOWANCE = 1e-7  # with more, a curve is not said to rise; one float of √t takes 1e-8
+_ASTRAY = 1e-9  # a tangent that misses a segment's other end by more is not just rounded
 _MAYBE_ROUNDING = 1e-2  # a smaller fall is believed only if the slope's enclosure shows it
 
 _NOT_FAR = 1e4  # times a start's length; in a vast range, any start would pass for level
 
 
 @np.errstate(all="ignore")
-def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Outline:
-    """Return the outline of one kernel's items."""
+def with_outline(segments: Segments, kernel: Kernel, parameters: Parameters) -> Segments:
+    """Return one kernel's segments with their outline."""
     item, left, right, concave = segments.item, segments.left, segments.right, segments.concave
     opens = np.diff(item, prepend=-1) > 0
     first, chosen = np.flatnonzero(opens), take(parameters, item)
@@ -33,6 +34,10 @@ def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Ou
     slopes[:, left == right] = 0.0
     size = np.maximum.reduceat(np.abs(values).max(axis=0), first)
     negligible = _NEGLIGIBLE * size + 1e-200
+    # The methods take tangents in floats, so a slope that has lost its digits costs an allowance.
+    ahead = (slopes * (right - left) - (values[1] - values[0])) * np.where(concave, 1.0, -1.0)
+    astray = np.fmax(-ahead[0], ahead[1])
+    allowances = segments.allowance + np.where(astray > _ASTRAY * size[item], astray, 0.0)
     jump = np.where(opens, 0.0, values[0] - np.roll(values[1], 1))
 
     place = np.where(concave, inner[1], inner[0])
@@ -44,7 +49,7 @@ def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Ou
     place = np.where(-jump > negligible[item], left, place)
     fall += np.maximum(-jump, 0.0)
     falls_from = np.fmin.reduceat(np.where(fall > negligible[item], place, np.nan), first)
-    fall, allowance = np.add.reduceat(fall, first), np.add.reduceat(segments.allowance, first)
+    fall, allowance = np.add.reduceat(fall, first), np.add.reduceat(allowances, first)
     rising = (fall <= negligible) & (allowance <= _MOST_ALLOWANCE * size + negligible)
 
     inflection = np.where(concave[first], left[first], right[first])
@@ -70,7 +75,8 @@ def outline_of(segments: Segments, kernel: Kernel, parameters: Parameters) -> Ou
     is_s_curve = rising & (wiggle <= negligible)
     # Once from f to the S-curve that a method reasons about, and once back.
     slack = 2 * (allowance + np.where(rising, fall, 0.0) + np.where(is_s_curve, wiggle, 0.0))
-    return Outline(np.where(is_s_curve, inflection, np.nan), slack, rising, falls_from)
+    outline = Outline(np.where(is_s_curve, inflection, np.nan), slack, rising, falls_from)
+    return Segments(item, left, right, concave, allowances, outline)
 
 
 def _is_level(

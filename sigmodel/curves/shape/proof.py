@@ -13,6 +13,9 @@ from sigmodel.curves.shape.merge import merged
 # Enclosures: for a whole table, and the least and the most that this leaves to each item.
 _WORK, _LEAST_SHARE, _MOST_SHARE = 8_000_000, 256, 50_000
 _HELD = 2_000_000  # the enclosures of the items that are proved together, which bounds the memory
+_MANY, _PILOTS = 2_000, 32  # among so many items, a few go first, and show the rest where to cut
+_LARGEST_BLOCK = 16_384  # items
+_MOST_CUTS = 64
 
 
 def prove_segments(
@@ -21,20 +24,38 @@ def prove_segments(
     """Return what `Kernel.segments` does. An item may take ``most_cells`` enclosures."""
     firsts, copy_of = _distinct_rows(low, high, *parameters)
     share = min(max(_WORK // max(len(firsts), 1), _LEAST_SHARE), most_cells)
-    parts = []
-    for block in blocks(len(firsts), min(_HELD // share, 2**15)):
-        items = firsts[block]
-        some, span = take(parameters, items), high[items] - low[items]
+
+    def prove(items: Ints, cuts: Floats) -> tuple[Segments, int]:
+        some, allotted = take(parameters, items), min(share, _HELD // len(items))
         try:
-            subdivision = Subdivision(kernel, low[items], high[items], some, share)
-            cells = subdivision.run()
+            subdivision = Subdivision(kernel, low[items], high[items], some, allotted)
+            cells = subdivision.run(cuts)
         except CurveError as error:
             raise CurveError(int(items[error.position]), error.reason) from None
         with np.errstate(all="ignore"):
-            allowed = TOLERANCE * subdivision.size / span
-        parts.append((np.arange(len(firsts))[block], merged(cells, kernel, some, allowed)))
-    segments = Segments.joined(parts)
+            allowed = TOLERANCE * subdivision.size / (high[items] - low[items])
+        return merged(cells, kernel, some, allowed), subdivision.spent
+
+    cuts, size = np.empty(0), _MANY
+    if len(firsts) > _MANY:
+        pilots, spent = prove(firsts[:: len(firsts) // _PILOTS][:_PILOTS], cuts)
+        cuts = _likely_cuts(pilots)
+        size = min(_HELD // min(share, spent // _PILOTS + 1), _LARGEST_BLOCK)
+    rows = np.arange(len(firsts))
+    segments = Segments.joined(
+        [(rows[i], prove(firsts[i], cuts)[0]) for i in blocks(len(rows), size)]
+    )
     return segments if copy_of is None else segments.of_items(copy_of)
+
+
+def _likely_cuts(pilots: Segments) -> Floats:
+    """Spread cuts over the amounts where the pilots turn, and a little beyond."""
+    turns = pilots.left[1:][pilots.item[1:] == pilots.item[:-1]]
+    if not turns.size:
+        return turns
+    count = min(2 * len(turns) // _PILOTS + 3, _MOST_CUTS)
+    cuts = np.quantile(turns, np.linspace(0, 1, count))
+    return np.append(cuts, [cuts[0] - abs(cuts[0]) / 2, cuts[-1] + abs(cuts[-1]) / 2])
 
 
 def _distinct_rows(*columns: Floats) -> tuple[Ints, Ints | None]:

@@ -109,10 +109,15 @@ class Proof:
     ) -> None:
         signs = _Signs(algebra, t_is_positive)
         rising = signs.of(slope) * signs.smooth(value)
-        if t_is_positive or not set(bend.powers) <= {0, 1}:  # a line has one root, of either sign
-            rising *= _positive(signs.of(bend.u))
         direction, rest = signs.of(algebra.derivative(bend.u)), signs.of(bend.rest)
-        claims = [rising, direction, *(rest * signs.of(c) for c in bend.coefficients)]
+        terms = [rest * signs.of(coefficient) for coefficient in bend.coefficients]
+        if t_is_positive or bend.u != algebra.variable:
+            rising *= _positive(signs.of(bend.u))
+        elif list(bend.powers) == [0, 1]:  # a line in t has one root, whatever its constant
+            rising, terms = rising * _positive(terms[1] ** 2), [-terms[1], terms[1]]
+        elif list(bend.powers) != [0]:
+            rising = _UNKNOWN
+        claims = [rising, direction, *terms]
         hopeless = any(claim.has(_UNKNOWN) for claim in claims)
         self._evaluator = None if hopeless else Evaluator(claims, algebra, parameters)
 
