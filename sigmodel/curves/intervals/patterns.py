@@ -24,6 +24,8 @@ def plain(expression: Expr) -> Expr:
     if expression.is_Atom or expression.is_number:
         return expression
     parts = [plain(part) for part in expression.args]
+    if expression.func in (Greater, Lesser) and parts[0] == parts[1]:
+        return parts[0]  # or rounding would show a kink everywhere
     return {sympy.Pow: _Power, sympy.tanh: _Tanh}.get(expression.func, expression.func)(*parts)
 
 
@@ -33,12 +35,23 @@ def without_zero_over_zero(expression: Expr, t: Expr) -> Expr:
         return expression
     if expression.is_Mul:
         powers = [factor.as_base_exp() for factor in expression.args]
-        zeros = {b: e for b, e in powers if e.is_Integer and b.has(t) and b.subs(t, 0) == 0}
-        if zeros and min(zeros.values()) < 0 <= sum(zeros.values()):
+        whole = [(b, e) for b, e in powers if e.is_Integer and b.has(t)]
+        divides = any(e < 0 and _is_zero_at_zero(b, t) for b, e in whole)
+        zeros = {b: e for b, e in whole if divides and _is_zero_at_zero(b, t)}
+        if zeros and sum(zeros.values()) >= 0:
             return sympy.Mul(
                 *((t * _OverT(b) if b in zeros and b != t else b) ** e for b, e in powers)
             )
     return expression.func(*(without_zero_over_zero(part, t) for part in expression.args))
+
+
+def _is_zero_at_zero(expression: Expr, t: Expr) -> bool:
+    at_zero = expression.subs(t, 0)
+    for inert, pick in ((Greater, max), (Lesser, min), (Absolute, lambda xs: abs(xs[0]))):
+        for call in sorted(at_zero.atoms(inert), key=sympy.count_ops):
+            if all(x.is_comparable for x in call.args):
+                at_zero = at_zero.xreplace({call: pick(call.args)})
+    return bool(at_zero == 0)
 
 
 def branch_points(expression: Expr, moves: Callable[[Expr], bool]) -> dict[Expr, tuple[Expr, ...]]:

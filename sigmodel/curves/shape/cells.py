@@ -255,7 +255,8 @@ class Subdivision:
         if not self._kernel.is_smooth:
             wide = may_cut & (width > 4 * _KINK_MARGIN * far + NEAR_ZERO)
             kink = np.full(len(item), np.nan)
-            kink[wide] = self._kinks(item[wide], np.array([left[wide], right[wide]]))
+            if wide.any():
+                kink[wide] = self._kinks(item[wide], np.array([left[wide], right[wide]]))
             i = np.flatnonzero(~np.isnan(kink))
             margin = _KINK_MARGIN * np.abs(kink[i]) + NEAR_ZERO / 2
             cuts = np.clip(
