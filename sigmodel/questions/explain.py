@@ -6,6 +6,7 @@ Let V be the optimum. A plan that gives the item t, and earns V − L in all, wo
 
 The least of these over all plans is the entry weight. Dinkelbach's iteration finds it: solve at
 that weight, and if the item then earns more than a tie, take that plan's weight in turn.
+Under a ratio the weight also decides which plans are allowed, so it is bisected.
 """
 
 from __future__ import annotations
@@ -31,9 +32,10 @@ from sigmodel.problems.outcome import (
 )
 from sigmodel.problems.reasons import Unserved
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.goal_solutions import PenaltySolution
+from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution
 from sigmodel.questions.horizons import item_ranges
 from sigmodel.questions.penalty import solve_penalty
+from sigmodel.questions.ratio import solve_ratio
 from sigmodel.questions.subjects import summed_items
 from sigmodel.solve import solve
 
@@ -43,6 +45,9 @@ _GAP = 1e-8  # a loss is the difference of two optima, so each needs more digits
 _SMALL_SHARE = 0.01  # of its range: what counts as serving an item whose curve starts concave
 _SETTLED = 1e-5  # an entry weight is final once it moves by less than this share
 _MOST_ROUNDS = 30  # an item that enters by an infinitesimal amount only halves its error in each
+_BISECTED = 1e-3  # the share to which an entry weight is bisected
+_GROWTH, _MOST_GROWTH = 4, 1e6  # of a weight, in each try for one that enters and in all
+_SERVED = 1e-9  # of the amount that counts as serving it: an item with more has entered
 _TIME_SHARE = 0.5  # of the time left, for one solve
 
 
@@ -51,7 +56,7 @@ def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMI
 
     Serving an item means giving it at least its ``min_active``, or else enough to pass the convex
     start of its curve, or else one step or 1% of its range. A penalty is explained by its net
-    value, and a target or a ratio by the value within the budget of ``solution.problem``.
+    value, a ratio with its floor kept, and a target by the value within the budget that it found.
 
     Parameters
     ----------
@@ -109,6 +114,11 @@ class _Trials:
         self.solution, self.limits = solution, limits
         self.problem, self.items = solution.problem, solution.problem.items
         self.rate = solution.rate if isinstance(solution, PenaltySolution) else None
+        self.ratio = solution.ratio if isinstance(solution, RatioSolution) else None
+        self.bare = isinstance(solution, RatioSolution) and not solution.budgeted
+        if self.bare:  # what the plan spends limits nothing, so the ranges are a penalty's
+            seconds = _TIME_SHARE * limits.seconds_left
+            self.problem = solve_penalty(self.items, self.ratio or 0.0, time_limit=seconds).problem
         self.reach = item_ranges(self.problem)[1]
         self.proved = True
 
@@ -122,7 +132,7 @@ class _Trials:
             loss = math.inf if served.stop is Stop.NO_PLAN else None
         else:
             loss = max(self._net(self.solution) - self._net(served), 0.0)
-        entry = self._entry_weight(i, served)
+        entry = self._entry_weight(i, served) if self.ratio is None else self._bisected(i, amount)
         proved = self.proved and self.solution.status is Status.OPTIMAL
         return Unserved(name, weight, amount, loss, entry, proved)
 
@@ -169,6 +179,21 @@ class _Trials:
             weight = lower
         return max(weight, own)
 
+    def _bisected(self, i: int, amount: float) -> float | None:
+        def enters(weight: float) -> bool:
+            return bool(self._solve(i, weight=weight).amounts[i] > _SERVED * amount)
+
+        low = float(self.items.weight[i])
+        rise = size = abs(low) or float(np.abs(self.items.weight).max()) or 1.0
+        while not enters(high := low + rise):
+            if rise > _MOST_GROWTH * size:
+                return None
+            low, rise = high, _GROWTH * rise
+        while high - low > _BISECTED * max(abs(high), _BISECTED * size):
+            middle = (low + high) / 2
+            low, high = (low, middle) if enters(middle) else (middle, high)
+        return high
+
     def _marginal_weight(self, i: int) -> float:
         """Return the weight at which the first unit pays the budget's price, if that decides."""
         items, price = self.items, self.solution.shadow_price
@@ -192,9 +217,12 @@ class _Trials:
         columns = {key: np.array(getattr(self.items, key)) for key in cells}
         for key, cell in cells.items():
             columns[key][i] = cell
-        problem = replace(self.problem, items=derive(self.items, **columns))
-        seconds = _TIME_SHARE * self.limits.seconds_left
-        if self.rate is None:
+        items, seconds = derive(self.items, **columns), _TIME_SHARE * self.limits.seconds_left
+        problem = replace(self.solution.problem, items=items)
+        result: Solution
+        if self.ratio is not None:
+            result = solve_ratio(items if self.bare else problem, self.ratio, time_limit=seconds)
+        elif self.rate is None:
             result = solve(problem, gap=_GAP, time_limit=seconds)
         else:
             result = solve_penalty(problem, self.rate, gap=_GAP, time_limit=seconds)

@@ -94,6 +94,9 @@ def solve_penalty(
     outcome = _penalised(problem, rate, limits)
     if doubts and outcome.amounts is not None:
         ended = Stop.TIME_LIMIT if limits.expired else Stop.FINISHED
+        if limits.overdue:
+            text = "The time ran out before each item was proved to stop paying."
+            doubts = (Note(text, Kind.UNPROVED),)
         stop = ended if outcome.stop is Stop.GAP_CLOSED else outcome.stop
         outcome = dataclasses.replace(outcome, stop=stop, bound=None, notes=doubts)
     solution = checked(

@@ -32,6 +32,7 @@ from sigmodel.questions.ratio_search import most_value, ratio_label, ratio_model
 from sigmodel.questions.subjects import summed_items, with_budget
 
 _RATES = (0.5, 0.9, 0.999)  # shares of the ratio, tried in turn as a penalty that limits the spend
+_TIME_SHARE = 0.75  # of the time left, for each of those penalties
 _MARGIN = 1e-9  # relative, on that limit
 _BINDING = 1e-9  # a budget binds if less than this share of it is left
 
@@ -124,7 +125,7 @@ def _most_spend(
     guess = None
     for share in _RATES:
         try:
-            net = solve_penalty(items, share * ratio, time_limit=limits.seconds_left / 2)
+            net = solve_penalty(items, share * ratio, time_limit=_TIME_SHARE * limits.seconds_left)
         except ItemError as error:
             if share < _RATES[-1] or guess:
                 continue
@@ -137,6 +138,8 @@ def _most_spend(
         why = tuple(note for note in as_notes(net.notes) if note.kind is Kind.UNPROVED)
         why = why or (Note("No limit on the spend was proved. Give a budget.", Kind.UNPROVED),)
         guess = guess or (net.net_value / (ratio - net.rate), why)
+        if net.stop is not Stop.FINISHED:
+            break
     assert guess is not None
     return guess
 

@@ -154,6 +154,20 @@ def test_the_loss_and_the_entry_weight_agree_with_solving_again(columns, limits,
             assert (solve(weight=weight).amounts[i] > 1e-6) == (factor > 1)
 
 
+@pytest.mark.parametrize("budget", [None, 100])
+def test_a_ratio_is_explained_with_its_floor_kept(budget):
+    def solve(weight=3, least=0):
+        columns = {"weight": [weight, 9], "min": [least, 0]}
+        items = sm.Items("hill", slope=[3, 1], half=[9, 2], **columns)
+        return sm.solve_ratio(items if budget is None else sm.Knapsack(items, budget), 0.6)
+
+    best = sm.explain(solve())
+    (entry,) = best.unserved
+    assert entry.loss == pytest.approx(best.value - solve(least=entry.amount).value, rel=1e-4)
+    assert entry.loss > 0.1
+    assert [solve(k * entry.entry_weight).amounts[0] > 0 for k in (0.99, 1.01)] == [False, True]
+
+
 def test_an_item_that_no_plan_can_serve_says_so():
     best = sm.explain(sm.solve(sm.Knapsack(sm.Items(**THREE, min_active=[11, 0, 0]), 10)))
     assert [(e.loss, e.entry_weight) for e in best.unserved] == [(np.inf, None)]
