@@ -40,6 +40,7 @@ CLASSES = {
     "Stop": "sigmodel.problems.outcome.Stop",
     "Study": "sigmodel.studies.summary.Study",
     "Switch": "sigmodel.questions.frontier.Switch",
+    "Tabulated": "sigmodel.curves.tabulated.Tabulated",
     "TargetSolution": "sigmodel.questions.goal_solutions.TargetSolution",
     "Unserved": "sigmodel.problems.reasons.Unserved",
 }

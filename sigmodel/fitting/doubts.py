@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from sigmodel._common.arrays import Floats
-from sigmodel.fitting.regression import Estimate, Sample
+from sigmodel.fitting.regression import BASELINE, Estimate, Sample
 
 _SPARE_POINTS = 3  # the fewest beyond the parameters for which AICc exists
 _LEVELLED = 0.6  # the share of its ceiling that a curve must reach within the points
@@ -26,8 +26,10 @@ def doubts(estimate: Estimate, sample: Sample) -> tuple[str, ...]:
             "spread over the range.",
         )
     fitted = _predicted(estimate, sample.amounts)
-    if not _rises(estimate, sample, fitted):
-        return ("the values do not clearly rise with the amount, so the curve says little.",)
+    if not _varies(estimate, sample, fitted):
+        return (
+            "the values do not clearly rise or fall with the amount, so the curve says little.",
+        )
     found = [_unsaturated(estimate, sample) or _loose(estimate), _misshapen(sample, fitted)]
     return tuple(filter(None, found))
 
@@ -35,12 +37,13 @@ def doubts(estimate: Estimate, sample: Sample) -> tuple[str, ...]:
 def _predicted(estimate: Estimate, amounts: Floats) -> Floats:
     family, parameters = estimate.family, estimate.parameters
     guess = np.array([parameters[name] for name in family.free]).reshape(-1, 1)
-    return parameters["weight"] * family.shapes(amounts, guess)[:, 0]
+    baseline = parameters[BASELINE] if family.free_baseline else 0.0
+    return baseline + parameters["weight"] * family.shapes(amounts, guess)[:, 0]
 
 
-def _rises(estimate: Estimate, sample: Sample, fitted: Floats) -> bool:
+def _varies(estimate: Estimate, sample: Sample, fitted: Floats) -> bool:
     """Test the curve against a constant, by F at the 1% level."""
-    if fitted[-1] - fitted[0] <= 1e-6 * sample.height:
+    if np.ptp(fitted) <= 1e-6 * sample.height:
         return False
     flat = sample.deviance(float((_centred(sample, sample.target) ** 2).sum()))
     extra, spare = max(len(estimate.errors) - 1, 1), sample.count - len(estimate.errors)
@@ -55,7 +58,7 @@ def _centred(sample: Sample, column: Floats) -> Floats:
 def _unsaturated(estimate: Estimate, sample: Sample) -> str | None:
     span = sample.amounts[-1]
     start, end, far, farther = _predicted(estimate, span * np.array([0, 1, 1e6, 1e12]))
-    if not farther - start < 1.1 * (far - start):
+    if not abs(farther - start) < 1.1 * abs(far - start):
         return None  # the formula has no ceiling to find
     share = (end - start) / (farther - start)
     if share < _LEVELLED:
@@ -84,7 +87,8 @@ def _loose(estimate: Estimate) -> str | None:
     names = [
         name
         for name, error in estimate.errors.items()
-        if error > max(abs(estimate.parameters[name]), bool(family.entry and name in offsets))
+        if name != BASELINE
+        and error > max(abs(estimate.parameters[name]), bool(family.entry and name in offsets))
     ]
     if not names:
         return None

@@ -10,13 +10,11 @@ from typing import Any
 from sigmodel._common.errors import InputError, InputWarning
 from sigmodel._common.reading import recording
 from sigmodel.fitting import selection
-from sigmodel.fitting.points import COLUMNS, Points, points_of_table
+from sigmodel.fitting.points import Points, points_of_table
 from sigmodel.fitting.result import Fit
-from sigmodel.tables.layout import Expected
+from sigmodel.problems.point_layout import EXPECTED
 from sigmodel.tables.table import read_table
 from sigmodel.tables.text import as_path
-
-_EXPECTED = Expected(COLUMNS, ("name",), ",".join(COLUMNS))
 
 
 def read_points(
@@ -26,10 +24,10 @@ def read_points(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Points:
-    """Read rows of ``name, amount, value`` from a CSV, TSV or XLSX file."""
+    """Read a long or wide response table from a CSV, TSV or XLSX file."""
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     with recording() as notes:
-        points = points_of_table(read_table(as_path(path), _EXPECTED, **options))
+        points = points_of_table(read_table(as_path(path), EXPECTED, **options))
     points.notes = tuple(notes)
     return points
 
@@ -47,20 +45,22 @@ def fit(
 ) -> Fit:
     """Fit ``weight * f(amount)`` to each item's measured points, by least squares.
 
-    An `InputWarning` names the items whose points cannot pin their curve down.
+    A built-in curve gains a baseline, and may fall, where the points show that. An `InputWarning`
+    names the items whose points cannot pin their curve down, and any that had to be left out.
 
     Parameters
     ----------
     points
         Rows of ``name``, ``amount`` and ``value``: the path of a CSV, TSV or XLSX file, a data
-        frame, or a dictionary of arrays. One item's points need no name.
+        frame, or a dictionary of arrays. One item's points need no name. Wide tables, a second
+        key such as a region, and the usual other headers are read too.
     curve
         A built-in curve's name, a formula or a `Curve`. ``auto`` chooses among the built-ins by
         AICc, item by item, and a list of curves chooses among those.
     variable
         What a formula calls the amount, if not ``t``.
     fixed
-        Values at which to hold parameters, or ``weight``.
+        Values at which to hold parameters, ``weight`` or ``baseline``.
     extrapolate
         Leave ``max`` open. Otherwise it is each item's largest observed amount.
     sheet, decimal, encoding
@@ -74,7 +74,7 @@ def fit(
     Raises
     ------
     InputError
-        If the points or the curve are not valid, or no curve can be fitted to an item.
+        If the points or the curve are not valid, or no curve can be fitted to any item.
 
     Examples
     --------

@@ -9,7 +9,6 @@ from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.notes import Note
 from sigmodel._common.reading import recording
 from sigmodel.problems import points as tables
-from sigmodel.problems.point_layout import COLUMNS as COLUMNS
 from sigmodel.tables.cells import RawTable
 
 

@@ -16,6 +16,7 @@ from sigmodel.curves.kernel import CurveError
 from sigmodel.fitting.points import Series
 from sigmodel.fitting.starts import Family, starts
 
+BASELINE = "baseline"
 _STEP = 1e-6
 _STOPS: dict[str, Any] = {"ftol": 1e-9, "xtol": 1e-12, "gtol": 1e-15, "max_nfev": 150}
 # Points that never level off send a built-in's weight to infinity. It stops at this many times
@@ -55,6 +56,16 @@ class Sample:
         self.scatter = float((((series.values - self.means[place]) / self.height) ** 2).sum())
         self.target = self.roots * self.means / self.height
 
+    def level(self, columns: Floats) -> Any:
+        """Return the mean over all points, of columns that are scaled as ``target`` is."""
+        return self.roots @ columns / self.count
+
+    @property
+    def flat_aicc(self) -> float:
+        """The AICc of a constant."""
+        squares = float(((self.target - self.roots * self.level(self.target)) ** 2).sum())
+        return self.deviance(squares) + _penalty(2, self.count)
+
     def deviance(self, squares: float) -> float:
         """Return n·ln(RSS / n), given the scaled squares about the means."""
         variance = max((squares + self.scatter) / self.count, _EXACT**2)
@@ -65,7 +76,7 @@ class _Descent:
     """The residuals around one start, in coordinates in which every parameter has size 1.
 
     A positive parameter moves by factors. Any other does so while it is large, and can cross 0.
-    A free weight is solved for at every step (variable projection).
+    A free weight and baseline are solved for at every step (variable projection).
     """
 
     def __init__(self, family: Family, sample: Sample, start: Floats) -> None:
@@ -79,12 +90,15 @@ class _Descent:
         """Return the scaled predictions and the weight, for each column of moves."""
         family, sample = self.family, self.sample
         shapes = family.shapes(sample.amounts, self.parameters(moves)) * sample.roots[:, None]
+        if family.free_baseline:
+            shapes -= np.outer(sample.roots, sample.level(shapes))
         if "weight" in family.held:
             weights = np.full(shapes.shape[1], family.held["weight"] / sample.height)
         else:
-            weights = np.fmax(sample.target @ shapes / (shapes**2).sum(axis=0), 0.0)
-            weights = np.minimum(weights, _TALLEST if family.entry else np.inf)
-        return shapes * weights, weights * sample.height
+            weights = family.allowed(sample.target @ shapes / (shapes**2).sum(axis=0))
+            weights = np.clip(weights, -_TALLEST, _TALLEST) if family.entry else weights
+        level = sample.level(sample.target) if family.free_baseline else 0.0
+        return shapes * weights + level * sample.roots[:, None], weights * sample.height
 
     def residuals(self, move: Floats) -> Floats:
         return self.fitted(move[:, None])[0][:, 0] - self.sample.target
@@ -118,8 +132,8 @@ def estimate(family: Family, sample: Sample) -> Estimate:
         columns = family.columns(free[:, None])
         try:
             kernel.check_parameters(columns)
-            curves = CurveArray([(kernel, len(columns))], np.zeros(1, np.intp), columns)
-            curves.inflection(np.zeros(1), sample.amounts[-1:])
+            curve = CurveArray([(kernel, len(columns))], np.zeros(1, np.intp), columns)
+            curve.segments(np.zeros(1), sample.amounts[-1:])
         except CurveError as error:
             refusals.append(
                 f"{error.parameter} {error.reason}" if error.parameter else error.reason
@@ -127,9 +141,13 @@ def estimate(family: Family, sample: Sample) -> Estimate:
             continue
         values = [weight, *(float(column[0]) for column in columns)]
         errors = _standard_errors(family, sample, weight, free, squares)
+        parameters = dict(zip(("weight", *family.curve.parameters), values, strict=True))
+        if family.free_baseline:
+            rest = sample.means - weight * family.shapes(sample.amounts, free[:, None])[:, 0]
+            parameters[BASELINE] = float(sample.level(sample.roots * rest))
         return Estimate(
             family,
-            dict(zip(("weight", *family.curve.parameters), values, strict=True)),
+            parameters,
             errors,
             (squares + sample.scatter) * sample.height**2,
             sample.deviance(squares),
@@ -158,8 +176,11 @@ def _standard_errors(
     )
     jacobian = (shapes[:, : len(free)] - shapes[:, len(free) : -1]) / (2 * _STEP)
     if "weight" not in family.held:
-        names, sizes = ["weight", *names], np.r_[weight, sizes]
+        names, sizes = ["weight", *names], np.r_[abs(weight), sizes]
         jacobian = np.hstack([shapes[:, -1:], jacobian])
+    if family.free_baseline:
+        names, sizes = [*names, BASELINE], np.r_[sizes, sample.height]
+        jacobian = np.hstack([jacobian, sample.roots[:, None]])
     if not names:
         return {}
     jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class ItemFit(Pickled):
     amounts, values
         Its points, in order of amount.
     parameters
-        ``weight``, then the curve's parameters.
+        ``weight``, then the curve's parameters, then ``baseline`` if one is added to the curve.
     standard_errors
         One for each parameter that was not held. It is infinite if the points leave the parameter
         open, and NaN if there are no points to spare.
@@ -58,10 +58,16 @@ class ItemFit(Pickled):
     candidates: Mapping[str, float]
     warnings: tuple[Note, ...]
 
+    @property
+    def baseline(self) -> float:
+        """The constant that is added to ``weight * f(amount)``; 0 if there is none."""
+        return 0.0 if "baseline" in self.curve.parameters else self.parameters.get("baseline", 0.0)
+
     def predict(self, amounts: ArrayLike) -> Floats:
-        """Return ``weight * f(amount)``."""
+        """Return ``baseline + weight * f(amount)``."""
         shape = {name: self.parameters[name] for name in self.curve.parameters}
-        return np.asarray(self.parameters["weight"] * self.curve.value(amounts, **shape))
+        rise = self.parameters["weight"] * self.curve.value(amounts, **shape)
+        return np.asarray(self.baseline + rise)
 
     def __repr__(self) -> str:
         return f"<ItemFit {self.name!r}: {self.curve.name}, {len(self.amounts):,} points>"
@@ -77,15 +83,22 @@ class Fit(Displayed):
         The fitted curves, ready for a `Knapsack` or a `BinPacking`.
     fits
         Each item's parameters, standard errors and quality of fit, by name.
+    skipped
+        Why an item has no curve, by name. These are in neither ``items`` nor ``fits``.
     """
 
     items: Items
     fits: Mapping[str, ItemFit]
+    skipped: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def warnings(self) -> tuple[Note, ...]:
         """Every reason to distrust a curve, each with its item's name."""
-        return tuple(
+        left_out = (
+            Note(f"{name}: left out: {cause}", Kind.OMITTED, name)
+            for name, cause in self.skipped.items()
+        )
+        return tuple(left_out) + tuple(
             Note(f"{name}: {text}", Kind.SHAPE, name)
             for name, one in self.fits.items()
             for text in one.warnings
@@ -102,7 +115,7 @@ class Fit(Displayed):
 
         fits = list(self.fits.values())
         columns: dict[str, Any] = {"name": list(self.fits), "curve": [f.curve.name for f in fits]}
-        for key in ("weight", *self.items.parameters):
+        for key in dict.fromkeys(key for one in fits for key in one.parameters):
             columns[key] = [one.parameters.get(key, math.nan) for one in fits]
             columns[f"{key}_se"] = [one.standard_errors.get(key, math.nan) for one in fits]
         quality = {
@@ -124,6 +137,8 @@ class Fit(Displayed):
         )
         if doubted := sum(bool(one.warnings) for one in fits):
             headline += f", {doubted:,} with a warning"
+        if self.skipped:
+            headline += f"; left out {len(self.skipped):,} item{'s' * (len(self.skipped) != 1)}"
         header = ["name", "curve", "points", "RMSE", "R²", "AICc", "next best"]
         if all(len(one.candidates) == 1 for one in fits):
             header.pop()
@@ -140,6 +155,10 @@ class Fit(Displayed):
         notes: list[str] = [*self.notes, *self.warnings[:max_rows]]
         if len(self.warnings) > max_rows:
             notes.append(f"... and {len(self.warnings) - max_rows:,} more warnings")
+        if any(one.baseline for one in fits):
+            notes.append(
+                "A curve with a baseline is baseline + weight · f, and so is a plan's value."
+            )
         if np.isfinite(self.items.max).all():
             notes.append("Each item's max is its largest observed amount.")
         else:

@@ -24,6 +24,8 @@ class Family:
 
     curve: Curve
     held: Mapping[str, float]  # may hold "weight"
+    free_baseline: bool = False  # the values are baseline + weight·f
+    may_fall: bool = False  # the weight may be negative
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -53,6 +55,10 @@ class Family:
         t = np.repeat(amounts[:, None], guesses.shape[1], axis=1)
         return kernel_of(self.curve).value(t, self.columns(guesses))
 
+    def allowed(self, weights: Floats) -> Floats:
+        """Return the nearest weights that the family allows, with 0 for NaN."""
+        return np.where(np.isnan(weights), 0.0, weights) if self.may_fall else np.fmax(weights, 0.0)
+
     def has_own_height(self) -> bool:
         """Say whether the free parameters can scale the curve, so that a weight adds nothing."""
         probes = np.random.default_rng(0).uniform(0.4, 1.9, (6, len(self.free)))
@@ -77,16 +83,16 @@ def starts(family: Family, amounts: Floats, values: Floats, count: int) -> list[
     cloud = signs * 10 ** random.triangular(-2.0, 0.0, 2.7, shape)
 
     guesses = []
-    misfit, factors = _misfits(family.shapes(amounts / span, cloud), values, None)
+    misfit, factors = _misfits(family, family.shapes(amounts / span, cloud), values, None)
     for best in np.argsort(misfit)[: 2 * count]:
         if np.isfinite(misfit[best]) and (units := _exponents(family, cloud[:, best])):
-            factor = factors[best] / weight if weight and factors[best] else 1.0
+            factor = abs(factors[best] / weight) if weight and factors[best] else 1.0
             guesses.append(cloud[:, best] * span ** units[0] * factor ** units[1])
     cloud *= span ** random.choice([-1.0, 0.0, 1.0], shape)
     if weight:
-        cloud *= (height / weight) ** (random.random(shape) < 0.4)
+        cloud *= abs(height / weight) ** (random.random(shape) < 0.4)
     cloud = np.column_stack([*guesses, cloud])
-    misfit, _ = _misfits(family.shapes(amounts, cloud), values, weight)
+    misfit, _ = _misfits(family, family.shapes(amounts, cloud), values, weight)
     return [cloud[:, best] for best in np.argsort(misfit)[:count] if np.isfinite(misfit[best])]
 
 
@@ -99,9 +105,19 @@ def _thinned(amounts: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.add.reduceat(amounts, edges[:-1]) / sizes, np.add.reduceat(values, edges[:-1]) / sizes
 
 
-def _misfits(shapes: Floats, values: Floats, weight: float | None) -> tuple[Floats, Floats]:
+def _misfits(
+    family: Family, shapes: Floats, values: Floats, weight: float | None
+) -> tuple[Floats, Floats]:
     """Return each guess's sum of squares, and its weight: the one given, or else the best."""
-    weights = np.fmax(values @ shapes / (shapes**2).sum(axis=0), 0.0)
+    if family.free_baseline:
+        shapes, values = shapes - shapes.mean(axis=0), values - values.mean()
+    weights = family.allowed(values @ shapes / (shapes**2).sum(axis=0))
+    if family.free_baseline:  # the far tail of a curve, blown up, is no start
+        weights = (
+            np.clip(weights, *(100 * np.ptp(values) * np.array([-1, 1])))
+            if family.entry
+            else weights
+        )
     if weight is not None:
         weights[:] = weight
     misfit = ((shapes * weights - values[:, None]) ** 2).sum(axis=0)

@@ -75,7 +75,6 @@ def layout_of(table: RawTable) -> Layout:
     headers, where = table.headers, table.where
     found = match_headers(headers, COLUMNS, where)
     rest = [c for c in range(len(headers)) if c not in found.values()]
-    rest = [c for c in rest if not all_blank(table.columns[c])]
     names = [found["name"]] if "name" in found else columns_meaning(headers, "name", rest)
     # Beside a name, a column of measurements may well be headed "area".
     further = sorted(
@@ -87,7 +86,7 @@ def layout_of(table: RawTable) -> Layout:
             found[key] = column
     rest = [c for c in rest if c not in (*keys, *found.values())]
     refuse_near_misses(table, rest, COLUMNS, found)
-    rest = unused_columns(table, rest)
+    rest = [c for c in unused_columns(table, rest) if not all_blank(table.columns[c])]
     aside = set(columns_meaning(headers, "period", rest))
     aside |= {c for c in rest if folded(headers[c]) in ("", MULTIPLIER, *_ESTIMATES)}
     others = [c for c in rest if c not in aside]
@@ -95,9 +94,13 @@ def layout_of(table: RawTable) -> Layout:
     amount, value = found.get("amount"), found.get("value")
     if amount is not None and value is not None and (names or not others):
         taken = {"name": keys[0]} if keys else {}
+        if not keys:
+            note_reading(f"{where} has no names, so its points are one item's.", "name", warn=False)
         _note_taken(table, taken | {"amount": amount, "value": value})
         return Layout(keys, amount, [value], rest)
-    if value is None and len(others) > 1 and all(map(table.holds_numbers, others)):
+    others = list(filter(table.holds_numbers, others))
+    aside = set(rest) - set(others)
+    if value is None and len(others) > 1:
         if amount is None and keys and all(_PLAIN_NUMBER.fullmatch(headers[c]) for c in others):
             message = "each row was taken for an item, and each header for an amount."
             note_reading(f"{where}: {message}", warn=False)
@@ -112,11 +115,15 @@ def layout_of(table: RawTable) -> Layout:
     raise InputError(
         f"{where}: the column {missing!r} is missing. Points need the headers name, amount and "
         f"value, and these are {', '.join(map(repr, headers[:12]))}."
+        + " A wide table has only the amounts and each item's values."
+        * (missing == "value")
     )
 
 
 def _holds_labels(table: RawTable, column: int) -> bool:
     """Tell codes, which repeat, from measurements."""
+    if all_blank(table.columns[column]):
+        return False
     return not table.holds_numbers(column) or 2 * len(set(table.texts(column))) <= len(table)
 
 

@@ -13,7 +13,7 @@ from sigmodel._common.errors import InputError, listed
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.tabulated import LARGEST
 from sigmodel.problems.columns import common_length, default_name, paired_columns, spelled
-from sigmodel.problems.frames import report_unused, without_totals_row
+from sigmodel.problems.frames import report_unused
 from sigmodel.problems.point_layout import (
     COLUMNS,
     EXPECTED,
@@ -25,8 +25,10 @@ from sigmodel.problems.point_layout import (
 from sigmodel.tables.cells import Numbers, RawTable, label
 from sigmodel.tables.frame_table import table_of_frame
 from sigmodel.tables.headers import folded, match_headers
-from sigmodel.tables.totals import report_hidden_totals
+from sigmodel.tables.synonyms import columns_meaning
+from sigmodel.tables.totals import report_hidden_totals, without_totals
 
+_FEWEST_IN_SERIES = 3  # points, on average, for labels to look like a key and not like remarks
 _JOIN = " / "  # between the keys in an item's name
 
 
@@ -98,10 +100,12 @@ def points_of_table(
     Any of ``item_columns`` that a long table has must hold one number for each item.
     """
     table = central_estimates(table)
-    layout = layout_of(table)
-    table = without_totals_row(table)
     if not len(table):
         raise InputError(f"{table.where} has no points: give at least one row.")
+    layout = layout_of(table)
+    table = without_totals(
+        table, [c for c in range(len(table.headers)) if _may_label(table, c, layout)]
+    )
     wide = len(layout.values) > 1
     own = {} if wide else match_headers(table.headers, item_columns, table.where)
     needed = [column for column in (layout.amount, *layout.values) if column is not None]
@@ -148,7 +152,15 @@ def points_of_table(
                 message = f"took the amounts at which {table.headers[c]!r} is 1 for today's plan."
                 note_reading(f"{table.where}: {message}", "current", warn=False)
     report_unused(table, unused)
+    _note_pooling(table, names, unused)
     return replace(points, columns=columns)
+
+
+def _may_label(table: RawTable, column: int, layout: Layout) -> bool:
+    """Say whether a column may label a closing row of totals. A metric of "mean" does not."""
+    if layout.keys and label(table.columns[layout.keys[0]][-1]):
+        return column == layout.keys[0]
+    return folded(table.headers[column]) != "metric"
 
 
 def _names(table: RawTable, layout: Layout) -> tuple[list[str], list[str] | None]:
@@ -208,6 +220,21 @@ def _note_near_names(points: PointTable) -> None:
             row = int(points.rows[points.starts[k] : points.starts[k + 1]].min())
             message = f"{name!r} and {first!r} differ only in case, and are read as two items."
             note_reading(f"{points.places.place(row)}: {message}", name)
+
+
+def _note_pooling(table: RawTable, names: list[str], unused: list[int]) -> None:
+    """Warn of an unused column of labels that would cut the items into several series each."""
+    periods = columns_meaning(table.headers, "period", unused)
+    for column in unused:
+        if column not in periods and not table.holds_numbers(column):
+            series = set(zip(names, table.texts(column), strict=True))
+            if len(set(names)) < len(series) <= len(table) / _FEWEST_IN_SERIES:
+                header = table.headers[column]
+                note_reading(
+                    f"{table.where}: points that differ in {header!r:.60} are pooled. If it tells "
+                    "items apart, rename it 'group'.",
+                    header,
+                )
 
 
 def _of_each_item(points: PointTable, table: RawTable, column: int, cells: Numbers) -> Numbers:

@@ -23,6 +23,10 @@ def tabulated_arguments(points: PointTable) -> dict[str, Any]:
     """Return the keyword arguments of `Items`. That keeps the limits within the points."""
     points = _without_repeats(points)
     starts, amounts, values = points.starts, points.amounts, points.values
+    if (alone := np.flatnonzero(np.diff(starts) == 1)).size:
+        more = f", as have {alone.size - 1:,} more" * (alone.size > 1)
+        message = f"{points.place(int(starts[alone[0]]))} has only one point{more}."
+        note_reading(message, points.names[alone[0]])
     if (late := amounts[starts[:-1]] > 0).any():
         names = [f"{points.names[k]!r:.60}" for k in np.flatnonzero(late).tolist()]
         note_reading(

@@ -140,11 +140,15 @@ def test_max_is_the_largest_amount_unless_lifted():
         (T, noisy(T), "logistic", "no sign of saturation"),
         (T, T**2, "auto", "no sign of saturation"),
         (T, noisy(expit(6 * T - 8)), "logistic", "no sign of saturation"),
-        (T, noisy(1 - T), "auto", "do not clearly rise"),
         (T, noisy(T**0), "hill", "do not clearly rise"),
         (T, 0 * T, "auto", "do not clearly rise"),
         (T, -1 - T, "pew", "do not clearly rise"),
-        (T, noisy(0.5 + 0.5 * expit(30 * T - 15)), "hill", "misses the points in a pattern"),
+        (
+            T,
+            noisy(expit(40 * T - 8) + expit(40 * T - 32)),
+            "hill",
+            "misses the points in a pattern",
+        ),
         (T, noisy(T / (0.1 + T)), "t / (p*q + t)", "do not pin down p, q"),
     ],
 )
