@@ -16,19 +16,20 @@ def curve(
         str, o.argument("NAME_OR_FORMULA", "A built-in curve, or a formula: 't^n / (k^n + t^n)'.")
     ],
     given: Annotated[
-        list[str] | None, o.flag("--set", "NAME=NUMBER", "A parameter's value, or max. Repeat it.")
+        list[str] | None,
+        o.flag("--set", "NAME=NUMBER", "A parameter's value, min or max. Repeat it."),
     ] = None,
     variable: o.Variable = None,
     json: o.Json = False,
     plot: o.Plot = None,
     report: o.Report = None,
 ) -> None:
-    """Show a curve's derivatives, inflection and critical rate."""
+    """Show a curve's derivatives, segments, inflections and critical rate."""
     from sigmodel.curves.derivation import derivation
 
     outputs, parameters = Outputs(json, None, plot, report), settings(given)
     result = derivation(sm.Curve(formula, variable=variable or "t"), parameters)
-    if plot is not None and not result.numbers:
+    if plot is not None and not result.has_values:
         flags = " ".join(f"--set {name}=..." for name in result.curve.parameters)
         raise sm.InputError(f"a plot needs the parameters' values: {flags}")
     outputs.deliver(result)
@@ -36,7 +37,7 @@ def curve(
 
 def fit(
     points: Annotated[
-        Path, o.argument("POINTS", "A CSV, TSV or XLSX table with name, amount and value.")
+        Path, o.argument("POINTS", "A CSV, TSV or XLSX response table: name, amount and value.")
     ],
     curves: Annotated[
         list[str] | None,
@@ -48,7 +49,8 @@ def fit(
         ),
     ] = None,
     held: Annotated[
-        list[str] | None, o.flag("--set", "NAME=NUMBER", "Hold a parameter, or weight. Repeat it.")
+        list[str] | None,
+        o.flag("--set", "NAME=NUMBER", "Hold a parameter, weight or baseline. Repeat it."),
     ] = None,
     extrapolate: Annotated[
         bool, o.flag("--extrapolate", None, "Do not set max to the largest observed amount.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -14,11 +15,13 @@ from numpy.typing import ArrayLike
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._pickles import Pickled
 from sigmodel._pickles.first_release import serve_former_names
+from sigmodel.curves.array import CurveArray
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.compiled import Compiled
 from sigmodel.curves.formula.expression import Expr, build, formula_of, in_sympy_terms
 from sigmodel.curves.formula.syntax import formula_error, is_name, read_syntax
 from sigmodel.curves.query import Query, Signature
+from sigmodel.curves.survey import Segment, survey
 
 serve_former_names(__name__)
 
@@ -248,6 +251,23 @@ class Curve(Pickled):
         pays = query.argument <= query.tangent()[0]
         return query.amounts(np.where(pays, query.response(), 0.0))
 
+    def segments(self, /, **parameters: float) -> tuple[Segment, ...]:
+        """Prove where a curve of any shape is convex, concave or straight, from ``min`` to ``max``.
+
+        Without ``max``, the range is one that shows the curve's bends.
+
+        Returns
+        -------
+        tuple
+            Named tuples of ``start``, ``end`` and ``shape``, in order.
+
+        Raises
+        ------
+        InputError
+            If a parameter is not one number, or the curve is undefined in the range.
+        """
+        return survey(*single_curve(self, parameters)).segments
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Curve) and self._key == other._key
 
@@ -290,6 +310,21 @@ def query_of(curve: Curve, parameters: Mapping[str, ArrayLike], **argument: Arra
     """Check the arguments of a numeric method, and flatten them into items."""
     signature = Signature(curve.name, curve.parameters, curve.defaults, kernel_of(curve))
     return Query(signature, parameters, **argument)
+
+
+def single_curve(curve: Curve, given: Mapping[str, float]) -> tuple[CurveArray, float, float]:
+    """Return the curve with one number for each parameter, and the range from min to max."""
+    own = dict(given)
+    low, high = (
+        default if key in curve.parameters else own.pop(key, default)
+        for key, default in (("min", 0.0), ("max", np.inf))
+    )
+    curves = query_of(curve, own).curves
+    if len(curves) != 1 or not (isinstance(low, Real) and isinstance(high, Real)):
+        raise InputError("give one number for each parameter, and for min and max.")
+    if not (np.isfinite(low) and low <= high):
+        raise InputError(f"max must be {low:g} or more, and min must be finite.")
+    return curves, float(low), float(high)
 
 
 @lru_cache(maxsize=1024)

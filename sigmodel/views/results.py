@@ -99,6 +99,6 @@ VIEWS: dict[type, View] = {
         lambda result: any(map(is_feasible, result.solutions)), assurance=verdict.frontier_assurance
     ),
     Export: View(lambda result: result.path is not None),
-    Derivation: View(has_plan=lambda result: bool(result.numbers)),
+    Derivation: View(has_plan=lambda result: result.has_values),
     Study: View(has_plan=lambda result: worst_text(result) is not None),
 }

@@ -106,8 +106,8 @@ def test_expressions_that_no_formula_can_hold_are_refused():
     t = sympy.Symbol("t")
     with pytest.raises(sm.InputError, match="two different symbols are named 't'"):
         sm.Curve(t + sympy.Symbol("t", real=True))
-    with pytest.raises(sm.InputError, match="cannot use Piecewise"):
-        sm.Curve(sympy.Piecewise((t, t < 1), (1, True)))
+    with pytest.raises(sm.InputError, match="cannot use floor"):
+        sm.Curve(sympy.floor(t))
 
 
 PIECES = ["t", "a", "e", "2", "0", ".5", "1e9", "^", "**", "*", "/", "+", "-", "(", ")", ",", " "]

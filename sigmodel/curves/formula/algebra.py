@@ -12,7 +12,20 @@ from functools import cache
 
 import sympy
 
-from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser, Phi, Step
+from sigmodel._common.errors import InputError
+from sigmodel.curves.formula.conditionals import where
+from sigmodel.curves.formula.expression import (
+    Absolute,
+    BetaInc,
+    Expr,
+    GammaInc,
+    Greater,
+    Lesser,
+    LogGamma,
+    Phi,
+    Step,
+    power,
+)
 
 # These keep the work for any formula within bounds; past them a part is left as it is.
 _MAX_TERMS = 80
@@ -41,6 +54,12 @@ class Algebra:
         if expression.is_Atom:
             return self._atom(expression)
         parts = [self.lift(part) for part in expression.args]
+        shapes = {GammaInc: parts[:1], BetaInc: parts[:2], LogGamma: parts}.get(expression.func, ())
+        if any(map(self.moves, shapes)):
+            raise InputError(
+                f"only the last argument of gammainc and betainc may depend on {self.variable}, "
+                "and that of gamma may not. To multiply, write gamma*(...)."
+            )
         if expression.is_Mul:
             while len(parts) > _MAX_FACTORS:
                 parts = [*parts[_MAX_FACTORS:], self._atom(sympy.Mul(*parts[:_MAX_FACTORS]))]
@@ -94,12 +113,28 @@ class Algebra:
             (y,) = others
             by_exponent = self.lift(sympy.log(x)) * self.derivative(y) if self.moves(y) else 0
             return atom * factored(y * self.derivative(x) / x + by_exponent)
+        if meaning.func == where:
+            # The slope of the branch that is taken, which hides a NaN in the other.
+            rate = where(x, *map(self.derivative, others))
+            return self._atom(rate) if rate.func == where else rate
+        if meaning.func in (GammaInc, BetaInc):
+            return sympy.Mul(self.lift(_density(*meaning.args)), self.derivative(others[-1]))
         if meaning.func in (Lesser, Greater):
             (y,) = others
             lead = x - y if meaning.func == Greater else y - x
             first, second = self._atom(Step(lead)), self._atom(Step(-lead))
             return first * self.derivative(x) + second * self.derivative(y)
         return sympy.Mul(self.lift(_outer_derivative(meaning)), self.derivative(x))
+
+
+def _density(a: Expr, *rest: Expr) -> Expr:
+    """Return the derivative in x of gammainc(a, x) or of betainc(a, b, x)."""
+    if len(rest) == 1:
+        (x,) = rest
+        return power(x, a - 1) * sympy.exp(-x - LogGamma(a))
+    b, x = rest
+    scale = sympy.exp(LogGamma(a + b) - LogGamma(a) - LogGamma(b))
+    return scale * power(x, a - 1) * power(1 - x, b - 1)
 
 
 def _outer_derivative(call: Expr) -> Expr:

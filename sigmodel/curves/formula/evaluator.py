@@ -30,6 +30,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{"sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "Phi": special.ndtr, "erf": special.erf},
     **{"abs": np.abs, "min": np.minimum, "max": np.maximum},
     "step": lambda x: np.heaviside(x, np.nan),  # NaN sends a kink on to its limit from the right
+    "where": lambda x, a, b: np.where(x > 0, a, np.where(x <= 0, b, np.nan)),
+    **{"gammainc": special.gammainc, "betainc": special.betainc, "lgamma": wide.log_gamma},
     # On signs, where NaN stands for an unknown one.
     "sign_of": np.sign,
     "sign_of_sum": lambda x, y: np.where(x * y < 0, np.nan, np.sign(x + y)),
@@ -55,14 +57,14 @@ class Evaluator:
             for i in range(len(parameters) + 1, len(instructions))
         ]
         last_use = {x: i for i, step in enumerate(instructions) for x in step.operands}
-        spent = {x: i for x, i in last_use.items() if x not in (*self._outputs, *self._watched)}
+        self._conditions = {step.operands[0] for step in instructions if step.operation == "where"}
+        kept = {*self._outputs, *self._watched, *self._conditions}
+        spent = {x: i for x, i in last_use.items() if x not in kept}
         self._steps = [
             (
                 OPERATIONS[operation],
                 i,
-                xs[0],
-                xs[-1],
-                len(xs) == 1,
+                xs,
                 [x for x in xs if spent.get(x) == i],
             )
             for i, (operation, xs, _) in enumerate(instructions)
@@ -105,8 +107,8 @@ class Evaluator:
 
     def _run(self, t: Floats, parameters: Parameters) -> list[Any]:
         results: list[Any] = [t, *parameters, *self._start]
-        for function, place, x, y, unary, spent in self._steps:
-            results[place] = function(results[x]) if unary else function(results[x], results[y])
+        for function, place, operands, spent in self._steps:
+            results[place] = function(*map(results.__getitem__, operands))
             for done in spent:  # freeing it keeps the working set in the cache
                 results[done] = None
         return results
@@ -126,6 +128,8 @@ class Evaluator:
         return doubtful
 
     def _run_wide(self, t: Floats, parameters: Parameters) -> list[Floats]:
+        # Floats choose each branch, since t is about to move off any jump that it stands on.
+        floats = self._run(t, parameters) if self._conditions else []
         if self._kinked:
             t = t + _PAST_A_KINK * np.abs(t)
         results = [wide.off_zero(wide.widen(t)), *map(wide.widen, parameters)]
@@ -133,6 +137,11 @@ class Evaluator:
             operation, operands, _ = self._instructions[place]
             if operation == "constant":
                 results.append(wide.widen(*map(float, self._wide_constants[place])))
+                continue
+            if operation == "where":
+                condition, *branches = (results[x] for x in operands)
+                x = np.where(np.isnan(floats[operands[0]]), condition.mantissa, floats[operands[0]])
+                results.append(wide.where(x, *branches))
                 continue
             if operation == "divide" and self._kinked:
                 operation = "divide_flat"

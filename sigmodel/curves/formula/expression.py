@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeAlias
@@ -13,6 +13,8 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from sigmodel._common.errors import InputError
+from sigmodel.curves.formula import conditionals
+from sigmodel.curves.formula.conditionals import Choice
 from sigmodel.curves.formula.syntax import (
     FUNCTIONS,
     MAX_DECIMAL_EXPONENT,
@@ -27,6 +29,8 @@ Expr: TypeAlias = Any
 # Inert, because SymPy would turn erfc(-x) into 2 - erfc(x), which has no digits in the tail, and
 # because its Min, Max and Abs need symbols with assumptions.
 Phi, Lesser, Greater, Absolute, Step = map(sympy.Function, ("Phi", "min", "max", "abs", "step"))
+# The regularised incomplete functions P(a, x) and I(a, b, x), and log Γ(a) for a > 0.
+GammaInc, BetaInc, LogGamma = map(sympy.Function, ("gammainc", "betainc", "lgamma"))
 
 # SymPy computes with constants exactly, so these bound its time on any formula.
 _EXACT_EXPONENT, _EXACT_ROOT = 64, 4  # a higher power, or root, is taken in floats
@@ -35,7 +39,8 @@ _MAX_BITS = 8_000  # of a numerator or a denominator
 _LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)  # past any number that can be typed
 
 
-def _power(base: Expr, exponent: Expr) -> Expr:
+def power(base: Expr, exponent: Expr) -> Expr:
+    """Return base**exponent, in a time that is bounded."""
     if base is sympy.E:
         return _exp(exponent)
     if base == 0 and not exponent.is_number:
@@ -63,9 +68,9 @@ def _tamed(exponent: Expr) -> Expr:
 _OPERATORS: dict[type, Callable[[Expr, Expr], Expr]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
+    ast.Mult: conditionals.product,
     ast.Div: operator.truediv,
-    ast.Pow: _power,
+    ast.Pow: power,
 }
 _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "exp": _exp,
@@ -77,8 +82,12 @@ _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "Phi": Phi,
     "erfc": lambda x: 2 * Phi(-sympy.sqrt(2) * x),
     "abs": Absolute,
+    "gamma": lambda a: sympy.exp(LogGamma(a)),
 }
-_OF_SEVERAL = {"min": Lesser, "max": Greater, "pow": _power}
+_OF_SEVERAL = {"min": Lesser, "max": Greater, "pow": power}
+_OF_ALL = {"Heaviside": conditionals.heaviside, "gammainc": GammaInc, "betainc": BetaInc}
+_ARGUMENTS = {"min": (2, 8), "max": (2, 8), "pow": (2, 2), "where": (3, 3), "Heaviside": (1, 2)}
+_ARGUMENTS |= {"gammainc": (2, 2), "betainc": (3, 3), "Piecewise": (1, 50)}
 
 
 def build(syntax: Syntax) -> Expr:
@@ -105,10 +114,53 @@ class _Builder:
             depth += isinstance(node.op, ast.Pow)
             sides = self.build(node.left, depth), self.build(node.right, depth)
             return self._real(_OPERATORS[type(node.op)](*sides))
-        assert isinstance(node, ast.Call)
-        assert isinstance(node.func, ast.Name)
-        arguments = [self.build(argument, depth + 1) for argument in node.args]
-        return self._real(self._call(node.func.id, arguments))
+        if isinstance(node, ast.IfExp):
+            return self._cases([(node.body, node.test), (node.orelse, ast.Constant(True))], depth)
+        if isinstance(node, ast.Compare | ast.BoolOp):  # as a number, it is 1 or 0
+            return self._condition(node, depth)(sympy.S.One, sympy.S.Zero)
+        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+            raise formula_error(self.syntax.text, "has a pair that is no argument of Piecewise.")
+        name, parts = node.func.id, node.args
+        fewest, most = _ARGUMENTS.get(name, (1, 1))
+        if not fewest <= len(parts) <= most:
+            wanted = f"{fewest} to {most}" if fewest < most else fewest
+            cause = f"gives {name} {len(parts)} argument(s), but it takes {wanted}."
+            raise formula_error(self.syntax.text, cause)
+        if name == "where":
+            return self._cases([(parts[1], parts[0]), (parts[2], ast.Constant(True))], depth)
+        if name == "Piecewise":
+            pairs = [part.elts if isinstance(part, ast.Tuple) else [] for part in parts]
+            if any(len(pair) != 2 for pair in pairs):
+                cause = "needs pairs in Piecewise: Piecewise((a, t < k), (b, True))."
+                raise formula_error(self.syntax.text, cause)
+            return self._cases(pairs, depth)
+        return self._real(self._call(name, [self.build(part, depth + 1) for part in parts]))
+
+    def _cases(self, pairs: Sequence[Sequence[ast.expr]], depth: int) -> Expr:
+        """Return the value of the first pair whose condition holds."""
+        cases: list[tuple[Expr, Choice]] = []
+        result = conditionals.UNDEFINED
+        for value, test in pairs:
+            choice = None if isinstance(test, ast.Constant) else self._condition(test, depth + 1)
+            if choice is None or any(conditionals.are_opposite(choice, c) for _, c in cases):
+                result = self.build(value, depth + 1)
+                break
+            cases.append((self.build(value, depth + 1), choice))
+        for earned, choice in reversed(cases):
+            result = choice(earned, result)
+        return result
+
+    def _condition(self, node: ast.expr, depth: int) -> Choice:
+        if isinstance(node, ast.BoolOp):
+            parts = [self._condition(part, depth + 1) for part in node.values]
+            return conditionals.compound(parts, every=isinstance(node.op, ast.And))
+        if not isinstance(node, ast.Compare):
+            raise formula_error(
+                self.syntax.text, "has a condition that is no comparison, like t < k."
+            )
+        sides = [self.build(side, depth + 1) for side in (node.left, *node.comparators)]
+        links = map(conditionals.comparison, sides, node.ops, sides[1:])
+        return conditionals.compound(list(links), every=True)
 
     def _leaf(self, leaf: Fraction | str) -> Expr:
         if isinstance(leaf, Fraction):
@@ -116,11 +168,8 @@ class _Builder:
         return {"#e": sympy.E, "#pi": sympy.pi}.get(leaf) or sympy.Symbol(leaf)
 
     def _call(self, name: str, arguments: list[Expr]) -> Expr:
-        fewest, most = {"min": (2, 8), "max": (2, 8), "pow": (2, 2)}.get(name, (1, 1))
-        if not fewest <= len(arguments) <= most:
-            wanted = f"{fewest} to {most}" if fewest < most else fewest
-            cause = f"gives {name} {len(arguments)} argument(s), but it takes {wanted}."
-            raise formula_error(self.syntax.text, cause)
+        if name in _OF_ALL:
+            return _OF_ALL[name](*arguments)
         if name in _OF_SEVERAL:
             return reduce(_OF_SEVERAL[name], arguments)
         if (
@@ -153,9 +202,22 @@ def in_sympy_terms(expression: Expr) -> Expr:
         (Greater, lambda *both: sympy.Max(*both, evaluate=False)),
         (Absolute, lambda x: sympy.Abs(x, evaluate=False)),
         (Step, lambda x: sympy.Heaviside(x, evaluate=False)),
+        (GammaInc, lambda a, x: sympy.lowergamma(a, x, evaluate=False) / _gamma(a)),
+        (BetaInc, lambda a, b, x: sympy.betainc_regularized(a, b, 0, x)),
+        (LogGamma, lambda a: sympy.log(_gamma(a))),
     ):
         expression = expression.replace(inert, native)
-    return expression
+    return conditionals.as_piecewise(expression)
+
+
+def _gamma(a: Expr) -> Expr:
+    return sympy.gamma(a, evaluate=False)  # SymPy would work out the factorial of 10**9
+
+
+_SYMPY_KINDS = (
+    *("Min", "Max", "Abs", "ExprCondPair", "BooleanTrue", "And", "Or", "Not", "ITE"),
+    *("lowergamma", "uppergamma", "beta", "betainc_regularized"),
+)
 
 
 def formula_of(expression: Expr) -> str:
@@ -172,7 +234,7 @@ def formula_of(expression: Expr) -> str:
         kind = type(part).__name__
         plain = part.is_Symbol or part.is_Add or part.is_Mul or part.is_Pow
         number = part.is_Atom and part.is_number and part.is_real
-        if not (plain or number or kind in FUNCTIONS or kind in ("Min", "Max", "Abs")):
+        if not (plain or number or kind in FUNCTIONS or kind in _SYMPY_KINDS or part.is_Relational):
             raise InputError(
                 f"a curve cannot use {kind}. It can use arithmetic and {', '.join(FUNCTIONS)}."
             )
@@ -182,6 +244,34 @@ def formula_of(expression: Expr) -> str:
 class _FormulaPrinter(StrPrinter):  # type: ignore[misc]
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"
+
+    def _print_Relational(self, relation: Expr) -> str:
+        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+
+    def _print_Not(self, condition: Expr) -> str:
+        return f"({self._print(condition.to_nnf())})"
+
+    _print_ITE = _print_Not
+
+    def _print_lowergamma(self, call: Expr) -> str:
+        a, x = map(self._print, call.args)
+        return f"(gamma({a})*gammainc({a}, {x}))"
+
+    def _print_uppergamma(self, call: Expr) -> str:
+        a, x = map(self._print, call.args)
+        return f"(gamma({a})*(1 - gammainc({a}, {x})))"
+
+    def _print_beta(self, call: Expr) -> str:
+        a, b = map(self._print, call.args[:2])
+        return f"(gamma({a})*gamma({b})/gamma({a} + {b}))"
+
+    def _print_betainc_regularized(self, call: Expr) -> str:
+        a, b, start, end = map(self._print, call.args)
+        before = f" - betainc({a}, {b}, {start})" * (call.args[2] != 0)
+        return f"(betainc({a}, {b}, {end}){before})"
+
+    def _print_betainc(self, call: Expr) -> str:
+        return f"({self._print_beta(call)}*{self._print_betainc_regularized(call)})"
 
     def _print_Symbol(self, symbol: Expr) -> str:
         return "(e)" if symbol.name == "e" else str(symbol.name)  # e**x would be Euler's number

@@ -21,17 +21,22 @@ MAX_DECIMAL_EXPONENT = 999
 FUNCTIONS = (
     *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "expit", "Phi", "erf", "erfc"),
     *("sin", "cos", "atan", "sinh", "cosh", "tanh", "asinh", "abs", "min", "max", "pow"),
+    *("where", "Piecewise", "Heaviside", "gammainc", "betainc", "gamma"),
 )
 _ALIASES = {"ln": "log", "sigmoid": "expit", "Φ": "Phi", "power": "pow"}
 _ALIASES |= {"arctan": "atan", "arcsinh": "asinh"}
+_ALIASES |= {"if": "where", "piecewise": "Piecewise", "heaviside": "Heaviside"}
 # Spreadsheets write EXP and LN. Lower-case phi is the normal density, so it is not folded.
 _SPELLINGS = {name: name for name in FUNCTIONS} | _ALIASES
 _OPERATORS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/"}
+_OPERATORS |= {"≤": "<=", "≥": ">=", "≠": "!=", "&": "and", "|": "or"}
+_KEYWORDS = ("if", "else", "and", "or")  # after an operand; anywhere else they are names
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _NAME = r"[^\W\d²³][^\W²³]*"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME})|(?P<operator>\*\*|[-+*/^−–×·⋅÷])|(?P<raised>[²³])"
+    rf"|(?P<name>{_NAME})|(?P<raised>[²³])"
+    r"|(?P<operator>\*\*|[<>=!]=|[-+*/^−–×·⋅÷<>≤≥≠&|])"
     r"|(?P<open>[(\[{])|(?P<close>[)\]}])|(?P<comma>,)|(?P<other>\S)"
 )
 
@@ -86,7 +91,7 @@ def read_syntax(text: str) -> Syntax:
         raise formula_error(
             text, f"is too long: the limit is {MAX_TOKENS} numbers, names and signs."
         )
-    _check_brackets(text, tokens)
+    last_of_pairs = _check_brackets(text, tokens)
     _check_order(text, tokens)
 
     pairs = list(zip(tokens, [*tokens[1:], _Token("end", "", len(text))], strict=True))
@@ -95,10 +100,12 @@ def read_syntax(text: str) -> Syntax:
     # Python's parser sees only our own words, so `lambda` and Greek letters need no care.
     leaves: dict[str, Fraction | str] = {}
     words = []
-    for token, after in pairs:
+    for place, (token, after) in enumerate(pairs):
         word = {"open": "(", "close": ")"}.get(token.kind, token.text)
         if token.kind == "name" and after.kind == "open":
             word = _function(text, token)
+        elif place in last_of_pairs and word.lower() == "true":
+            word = "True"
         elif token.kind in ("name", "number"):
             word = f"x{len(leaves)}"
             is_number = token.kind == "number"
@@ -110,13 +117,19 @@ def read_syntax(text: str) -> Syntax:
         return Syntax(text, ast.parse(" ".join(words), mode="eval").body, leaves)
     except (RecursionError, MemoryError):
         raise formula_error(text, f"is nested more than {MAX_DEPTH} deep.") from None
+    except SyntaxError:
+        raise formula_error(text, "needs one 'else' for each 'if': a if t < k else b.") from None
 
 
 def _tokens(text: str) -> Iterator[_Token]:
+    kind = "open"
     for match in _TOKEN.finditer(text):
+        follows_operand = kind in ("number", "name", "close")
         kind, word = str(match.lastgroup), match.group()
+        if follows_operand and word in _KEYWORDS:
+            kind = "operator"
         if kind == "other":
-            hint = " Write only the right-hand side." if word == "=" else ""
+            hint = " Write only the right-hand side. To compare, write ==." if word == "=" else ""
             raise formula_error(text, f"{word!r} has no meaning here.{hint}", match.start())
         if kind == "raised":
             yield _Token("operator", "**", match.start())
@@ -124,15 +137,24 @@ def _tokens(text: str) -> Iterator[_Token]:
         yield _Token(kind, _OPERATORS.get(word, word), match.start())
 
 
-def _check_brackets(text: str, tokens: list[_Token]) -> None:
-    opened: list[tuple[_Token, bool]] = []  # each with whether it holds a function's arguments
+def _check_brackets(text: str, tokens: list[_Token]) -> set[int]:
+    """Return the places of the conditions in a Piecewise that are a single word."""
+    opened: list[tuple[_Token, str]] = []  # each with its function, "(pair)" in a Piecewise, or ""
+    words = set()
     for place, token in enumerate(tokens):
         cause = None
         if token.kind == "open":
-            opened.append((token, place > 0 and tokens[place - 1].kind == "name"))
+            before = tokens[place - 1] if place else token
+            in_piecewise = bool(opened) and opened[-1][1] == "piecewise"
+            is_pair = in_piecewise and before.kind in ("open", "comma")
+            opened.append(
+                (token, before.text.lower() if before.kind == "name" else "(pair)" * is_pair)
+            )
             if len(opened) > MAX_DEPTH:
                 cause = f"brackets are nested more than {MAX_DEPTH} deep."
         elif token.kind == "close":
+            if opened and opened[-1][1] == "(pair)" and tokens[place - 2].kind == "comma":
+                words.add(place - 1)
             if not opened or _CLOSERS[opened.pop()[0].text] != token.text:
                 cause = f"the bracket {token.text!r} was never opened."
         elif token.kind == "comma" and not (opened and opened[-1][1]):
@@ -142,6 +164,7 @@ def _check_brackets(text: str, tokens: list[_Token]) -> None:
     if opened:
         token = opened[-1][0]
         raise formula_error(text, f"the bracket {token.text!r} is never closed.", token.start)
+    return words
 
 
 def _check_order(text: str, tokens: list[_Token]) -> None:

@@ -117,6 +117,37 @@ def _extreme(x: Wide, y: Wide, side: int) -> Wide:
     return _choose(take_x, x, y)
 
 
+def where(x: Floats, above: Wide, otherwise: Wide) -> Wide:
+    """Choose by the sign of x; NaN if it has none."""
+    return _choose(x > 0, above, _choose(x <= 0, otherwise, widen(np.nan)))
+
+
+def log_gamma(a: Floats) -> Floats:
+    """Return log Γ(a) in floats, for a > 0 only."""
+    return np.where(a > 0, special.gammaln(a), np.nan)
+
+
+def _incomplete(plain: Floats, a: Wide, x: Wide, log_rest: Floats) -> Wide:
+    """Where an incomplete function underflows, write it as x**a times the rest of its series."""
+    power, rest = _power(x, a), _exp(widen(log_rest))
+    small = widen(power.mantissa * rest.mantissa, power.exponent + rest.exponent)
+    return _choose((plain < 1e-280) & (x.mantissa > 0), small, widen(plain))
+
+
+def _gammainc(a: Wide, x: Wide) -> Wide:
+    p, t = narrow(a), narrow(x)
+    plain = special.gammainc(p, t)
+    series = special.hyp1f1(1, p + 1, np.where(plain < 1e-280, t, 0.0))
+    return _incomplete(plain, a, x, np.log(series) - t - special.gammaln(p + 1))
+
+
+def _betainc(a: Wide, b: Wide, x: Wide) -> Wide:
+    p, q, t = narrow(a), narrow(b), narrow(x)
+    plain = special.betainc(p, q, t)
+    series = special.hyp2f1(p + q, 1, p + 1, np.where(plain < 1e-280, t, 0.0))
+    return _incomplete(plain, a, x, np.log(series / p) + q * np.log1p(-t) - special.betaln(p, q))
+
+
 OPERATIONS: dict[str, Callable[..., Wide]] = {
     "add": _add,
     "subtract": _subtract,
@@ -140,6 +171,9 @@ OPERATIONS: dict[str, Callable[..., Wide]] = {
     "sinh": _odd(np.sinh, lambda x: _signed(x, _half_exp(x))),
     "cosh": lambda x: _choose(x.exponent > 6, _half_exp(x), widen(np.cosh(narrow(x)))),
     "asinh": _odd(np.arcsinh, lambda x: _signed(x, _log(_absolute(_add(x, x))))),
+    "gammainc": _gammainc,
+    "betainc": _betainc,
+    "lgamma": lambda a: widen(log_gamma(narrow(a))),
     "abs": _absolute,
     "min": lambda x, y: _extreme(x, y, -1),
     "max": lambda x, y: _extreme(x, y, 1),

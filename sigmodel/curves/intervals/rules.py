@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from sigmodel.curves.intervals import arithmetic as ia
-from sigmodel.curves.intervals import jets, powers
+from sigmodel.curves.intervals import conditionals, incomplete, jets, powers
 from sigmodel.curves.intervals.arithmetic import ONE, SIX, TWO, ZERO, Interval
 from sigmodel.curves.intervals.jets import Jet
 
@@ -188,6 +188,10 @@ RULES: dict[str, Callable[..., Jet]] = {
     "min": jets.lesser,
     "max": jets.greater,
     "step": _step,
+    "where": conditionals.where,
+    "gammainc": incomplete.gammainc,
+    "betainc": incomplete.betainc,
+    "lgamma": incomplete.log_gamma,
     # What `patterns` finds in a formula.
     "expit": smooth(_expit),
     "softplus": smooth(_softplus),
@@ -197,4 +201,4 @@ RULES: dict[str, Callable[..., Jet]] = {
 
 # The operations with kinks. One that is in neither set is taken to have jumps.
 KINKED = frozenset({"abs", "min", "max"})
-SMOOTH = frozenset(RULES) - KINKED - {"step"}
+SMOOTH = frozenset(RULES) - KINKED - {"step", "where"}

@@ -13,9 +13,11 @@ from matplotlib.axes import Axes
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, non_negative
 from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._any_curve import draw_curve, draw_penalty
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
+    from sigmodel.curves.derivation import Derivation
 
 _POINTS = 400
 
@@ -31,13 +33,14 @@ def curve(
 
     The tangent starts at (0, f(0)) and has the critical slope ψ. The concave envelope follows it
     to where it touches, and the curve from there. The derivative has the right-hand axis.
+    A curve that is not S-shaped shows each of its segments, inflections and jumps instead.
 
     Parameters
     ----------
     curve
         A `Curve`, a built-in curve's name or a formula.
     parameters
-        One number for each of its parameters, and ``max`` if its range is limited.
+        One number for each of its parameters, and ``min`` and ``max`` to set its range.
     until
         The largest amount to draw; by default, past the bend.
     ax
@@ -57,11 +60,26 @@ def curve(
     >>> curve("logistic", {"a": 1, "b": 5}).get_ylabel()
     'f(t)'
     """
-    shape = _Shape.of(curve, parameters, until)
-    f, given, name = shape.curve, shape.parameters, style.plain(shape.curve.variable)
+    derived = _derived(curve, parameters, until)
+    name = style.plain(derived.curve.variable)
+    if derived.numbers:
+        shape = _Shape.of(derived, parameters, until)
+        drawn = _draw_s_curve(ax := style.axes(ax), shape, name)
+    else:
+        assert derived.survey is not None
+        drawn = draw_curve(ax := style.axes(ax), derived.curve_array, derived.survey, name)
+    style.quantity(ax.xaxis, f"amount {name}", grid=False)
+    style.quantity(ax.yaxis, f"f({name})")
+    settings = ", ".join(f"{key} = {style.short(x, 5)}" for key, x in (parameters or {}).items())
+    style.title(ax, style.shortened(derived.curve.name, 60) + f": {settings}" * bool(settings))
+    style.legend(ax, style.labelled(drawn))
+    return ax
+
+
+def _draw_s_curve(ax: Axes, shape: _Shape, name: str) -> list[Artist]:
+    f, given = shape.curve, shape.parameters
     t = np.union1d(np.linspace(0, shape.end, _POINTS), shape.around_the_bend())
     values, slopes = f.value(t, **given), f.slope(t, **given)
-    ax = style.axes(ax)
     drawn: list[Artist] = [*ax.plot(t, values, color=style.BLUE, lw=2.2, label=f"f({name})")]
 
     right = style.axes(ax.twinx())
@@ -92,11 +110,7 @@ def curve(
     ax.set_xlim(0, shape.end)
     if values[0] >= 0 and values[0] < 0.5 * values[-1]:
         ax.set_ylim(bottom=0)
-    style.quantity(ax.xaxis, f"amount {name}", grid=False)
-    style.quantity(ax.yaxis, f"f({name})")
-    style.title(ax, shape.label)
-    style.legend(ax, style.labelled(drawn))
-    return ax
+    return drawn
 
 
 def penalty(
@@ -124,9 +138,22 @@ def penalty(
     >>> penalty("logistic", {"a": 1, "b": 5}).get_xlabel()
     'penalty rate c'
     """
-    shape = _Shape.of(curve, parameters, until)
+    derived = _derived(curve, parameters, until)
+    if derived.numbers:
+        shape = _Shape.of(derived, parameters, until)
+        drawn = _draw_s_penalty(ax := style.axes(ax), shape)
+    else:
+        assert derived.survey is not None
+        drawn = draw_penalty(ax := style.axes(ax), derived.curve_array, derived.survey)
+    style.quantity(ax.xaxis, "penalty rate c", grid=False)
+    style.quantity(ax.yaxis, "best amount")
+    style.title(ax, "The best amount under a linear penalty")
+    style.legend(ax, style.labelled(drawn))
+    return ax
+
+
+def _draw_s_penalty(ax: Axes, shape: _Shape) -> list[Artist]:
     f, given, rate = shape.curve, shape.parameters, shape.rate
-    ax = style.axes(ax)
     finite = 0 < rate < np.inf
     # With no finite ψ, stop at the rate that leaves a twentieth of the range.
     last = 1.5 * rate if finite else float(f.slope(shape.end / 20, **given)) or 1.0
@@ -152,11 +179,23 @@ def penalty(
         note = "unbounded below ψ" if finite else "unbounded at every rate"
         ax.text(0.03, 0.5, f"The best amount is\n{note}.", transform=ax.transAxes, size=style.SMALL)
     ax.set(xlim=(0, last), ylim=(0, 1.04 * shape.end))
-    style.quantity(ax.xaxis, "penalty rate c", grid=False)
-    style.quantity(ax.yaxis, "best amount")
-    style.title(ax, "The best amount under a linear penalty")
-    style.legend(ax, style.labelled(drawn))
-    return ax
+    return drawn
+
+
+def _derived(spec: Any, parameters: Mapping[str, float] | None, until: float | None) -> Derivation:
+    from sigmodel.curves.curve import as_curve, query_of
+    from sigmodel.curves.derivation import derivation
+
+    f, given = as_curve(spec), dict(parameters or {})
+    if any(np.ndim(value) for value in given.values()):
+        raise InputError("give one number for each parameter: this plot draws one curve.")
+    if not given:
+        query_of(f, given)  # names the parameters that are missing
+    derived = derivation(f, given, None if until is None else non_negative("until", until))
+    parts = derived.survey.segments if derived.survey else ()
+    if parts and parts[0].start == parts[-1].end:
+        raise InputError("the range to draw is empty: until and max must be above 0, or min.")
+    return derived
 
 
 @dataclass(frozen=True)
@@ -171,14 +210,12 @@ class _Shape:
     end: float
 
     @classmethod
-    def of(cls, spec: Any, parameters: Mapping[str, float] | None, until: float | None) -> _Shape:
-        from sigmodel.curves.curve import as_curve
-        from sigmodel.curves.derivation import derivation
-
-        f, given = as_curve(spec), dict(parameters or {})
-        if any(np.ndim(value) for value in given.values()):
-            raise InputError("give one number for each parameter: this plot draws one curve.")
-        inflection, numbers = f.inflection_point(**given), derivation(f, given).numbers
+    def of(
+        cls, derived: Derivation, parameters: Mapping[str, float] | None, until: float | None
+    ) -> _Shape:
+        f, numbers = derived.curve, derived.numbers
+        given = {k: x for k, x in (parameters or {}).items() if k != "min" or k in f.parameters}
+        inflection = numbers["inflection_point"]
         touch = numbers["tangent_point"]
         limit = np.inf if "max" in f.parameters else given.get("max", np.inf)
         if until is None:
@@ -188,11 +225,6 @@ class _Shape:
         # A curve that is convex to its max has no inflection.
         inflection = np.inf if inflection >= limit else inflection
         return cls(f, given, inflection, numbers["critical_rate"], touch, end)
-
-    @property
-    def label(self) -> str:
-        settings = ", ".join(f"{key} = {style.short(x, 5)}" for key, x in self.parameters.items())
-        return style.shortened(self.curve.name, 60) + f": {settings}" * bool(settings)
 
     def around_the_bend(self) -> Floats:
         """Return more amounts where a steep curve needs them."""

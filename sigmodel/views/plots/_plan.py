@@ -68,7 +68,7 @@ def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
     t, curves = _curves(solution, np.arange(len(items)))
     labels = []
     for rank, i in enumerate(np.lexsort([-values, amounts == 0])):
-        served = amounts[i] > 0
+        served = amounts[i] != 0
         colour = _LINES[rank % len(_LINES)] if served else style.PALE
         ax.plot(
             t[:, i], curves[:, i], color=colour, lw=1.8 if served else 1.1, zorder=2 + served / 2
@@ -88,9 +88,10 @@ def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
         look: dict[str, Any] = {"mfc": "white", "mec": style.INK, "ms": 4, "zorder": 3.5}
         entries.append((ax.plot(*today, "D", clip_on=False, **look)[0], "current"))
         marks = list(zip(*today, strict=True))
-    _frame(ax, solution, curves)
+    _frame(ax, solution, t, curves)
     margin = width_share(ax, (label.text for label in labels if label.places is AFTER))
-    ax.set_xlim(0, max(ax.get_xlim()[1], t.max() / (1 - min(margin, 0.4))))
+    left, right = ax.get_xlim()
+    ax.set_xlim(left, max(right, left + (t.max() - left) / (1 - min(margin, 0.4))))
     return entries, style.some(write_labels(ax, labels, marks), len(labels), "names")
 
 
@@ -102,19 +103,20 @@ def _many(ax: Axes, solution: Solution) -> tuple[Entries, str]:
     faint = min(1.0, 4 / np.sqrt(len(shown)))
     look: dict[str, Any] = {"ms": max(2.0, 12 / len(dots) ** 0.25), "mew": 0, "zorder": 4}
     for served, line, dot in ((False, style.PALE, style.GREY), (True, style.BLUE, style.RED)):
-        lines = list(paths[(amounts[shown] > 0) == served])
+        lines = list(paths[(amounts[shown] != 0) == served])
         ax.add_collection(LineCollection(lines, color=line, lw=0.7, alpha=faint))
-        rows = dots[(amounts[dots] > 0) == served]
+        rows = dots[(amounts[dots] != 0) == served]
         ax.plot(amounts[rows], values[rows], "o", color=dot, rasterized=len(dots) > 500, **look)
-    _frame(ax, solution, curves)
+    _frame(ax, solution, t, curves)
     left_out = style.some(len(amounts) - len(dots), len(amounts), "points")
     return _key(solution, style.BLUE, style.RED), left_out
 
 
-def _frame(ax: Axes, solution: Solution, curves: Floats) -> None:
+def _frame(ax: Axes, solution: Solution, t: Floats, curves: Floats) -> None:
     ax.autoscale_view()
-    ax.set_xlim(left=0)
-    if min(curves.min(), solution.values.min()) >= 0:
+    if t.min() >= 0:
+        ax.set_xlim(left=0)
+    if min(np.nanmin(curves), solution.values.min()) >= 0:
         ax.set_ylim(bottom=0)
 
 
@@ -136,10 +138,24 @@ def _curves(solution: Solution, shown: Ints) -> tuple[Floats, Floats]:
     curves = curve_array(items).take(shown)
     low, high = (side[shown] for side in item_ranges(solution.problem))
     segments = curves.segments(low, high)
-    last_bend = segments.right[~segments.concave].max(initial=low.max())
+    later = np.diff(segments.item, prepend=-1) == 0
+    last_bend = max(
+        segments.right[~segments.concave].max(initial=low.max()), *segments.left[later], 0
+    )
     today = 0.0 if items.current is None else items.current.max()
     end = 1.5 * max(solution.amounts.max(), last_bend, today) or np.inf
     # A plan that overspends lies past the bound that the budget implies.
     high = np.maximum(np.clip(end, low, high), solution.amounts[shown])
     t = np.linspace(low, high, 300 if len(shown) <= _MOST_NAMED else 80)
-    return t, items.weight[shown] * curves.value(t)
+    values = curves.value(t)
+    # Break the line at each jump.
+    after = np.flatnonzero(later & (segments.left > np.roll(segments.right, 1)))
+    for k in after[: _MOST_CURVES * 10].tolist():
+        i, sides = segments.item[k], np.array([[segments.right[k - 1]], [segments.left[k]]])
+        row = int(np.searchsorted(t[:, i], sides[1, 0]))
+        size = abs(np.diff(curves.take(np.array([i])).value(sides)[:, 0])[0])
+        if 0 < row < len(t) - 1 and size > 1e-3 * (
+            np.nanmax(values[:, i]) - np.nanmin(values[:, i])
+        ):
+            values[row, i] = np.nan
+    return t, items.weight[shown] * values
