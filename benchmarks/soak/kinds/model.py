@@ -1,6 +1,7 @@
 """`solve_model`: integers, big-M switches, equalities, and disjunctions from Pyomo's GDP.
 
-With its binaries fixed, a model is a knapsack and a charge. The oracle tries every setting.
+With its binaries fixed, a model is a knapsack and a charge. The oracle tries every setting. Each
+trial also solves a model with costs, expressions and returns in rows, from `expressions`.
 """
 
 import itertools
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.soak import draw, judge, oracle
+from benchmarks.soak import draw, expressions, judge, oracle
 from benchmarks.soak.instances import Instance
 from benchmarks.soak.trial import TIME_LIMIT, Fault
 
@@ -34,6 +35,7 @@ class Either:
 
 
 def check(rng, trial):
+    expressions.check(rng.spawn(1)[0], trial)
     instance = _draw_instance(rng)
     size, weight = instance.column("size").tolist(), instance.column("weight").tolist()
     switches = [
