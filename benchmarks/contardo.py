@@ -37,10 +37,15 @@ COSTS = {
     "sinabc3": "25/638.779 * (sin(10*t) + 5*t)**2",
 }
 JUMP_AT_ZERO = ("cubic", "exp", "pardivexp", "sincos")
+PUBLISHED = {
+    "ipwlb": "The authors' method, published",
+    "gurobi": "Gurobi, published",
+    "scip": "SCIP, published",
+}
 GAP = 1e-6
 # The published solvers keep rows to 1e-6, so their bounds differ from each other by about this.
 AGREEMENT = 1e-5
-_PRICE = tuple[Any, float, float]  # the share of a capacity that is used, C and Q
+Priced = tuple[Any, float, float]  # the share of a capacity that is used, C and Q
 
 
 @dataclass(frozen=True)
@@ -48,12 +53,7 @@ class Instance:
     """``state`` takes makers of variables and rows. It returns the linear cost and the others."""
 
     name: str
-    state: Callable[[Callable[[float], Any], Callable[[Any], Any]], tuple[Any, list[_PRICE]]]
-
-    @property
-    def family(self) -> str:
-        """The name without its last number."""
-        return self.name.rpartition("-")[0]
+    state: Callable[[Callable[[float], Any], Callable[[Any], Any]], tuple[Any, list[Priced]]]
 
 
 def transportation(path: Path) -> Instance:
@@ -63,7 +63,7 @@ def transportation(path: Path) -> Instance:
         data[kind][index[0] if len(index) == 1 else tuple(index)] = float(number)
     supply, demand, cost = data["cap"], data["dem"], data["cost"]
 
-    def state(variable: Any, require: Any) -> tuple[Any, list[_PRICE]]:
+    def state(variable: Any, require: Any) -> tuple[Any, list[Priced]]:
         most = {(i, j): min(supply[i], demand[j]) for i, j in cost}
         x = {arc: variable(most[arc]) for arc in cost}
         for i in supply:
@@ -87,7 +87,7 @@ def facility(path: Path) -> Instance:
     fixed, demand, cost = data["FIXED_COSTS"], data["DEMANDS"], data["ASSIGNMENT_COSTS"]
     total = sum(demand.values())
 
-    def state(variable: Any, require: Any) -> tuple[Any, list[_PRICE]]:
+    def state(variable: Any, require: Any) -> tuple[Any, list[Priced]]:
         x = {pair: variable(1.0) for pair in cost}
         for j in demand:
             require(sum(x[i, j] for i in fixed) == 1)
@@ -162,30 +162,30 @@ def at_odds(runs: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
 
 
 def report(runs: pd.DataFrame, published: pd.DataFrame) -> str:
-    """Tabulate each family: by solver, and by cost."""
+    """Tabulate each family of instances: by solver, and by cost."""
     odd = at_odds(runs, published)
     theirs = published.merge(runs[["instance", "cost"]].drop_duplicates())
-    table = pd.concat([runs, theirs.assign(solver=theirs.solver + ", published")])
+    table = pd.concat([runs, theirs.assign(solver=theirs.solver.map(PUBLISHED))])
     table["family"] = table.instance.str.rpartition("-")[0]
     table["gap"] = ((table.upper - table.lower) / table.upper).fillna(math.inf)
-    families, solvers = list(table.family.unique()), list(table.solver.unique())
+    families = sorted(set(table.family), key=lambda name: (name[0], len(name), name))
 
     def counts(part: pd.DataFrame) -> str:
-        closed = (part.gap <= 1.01 * GAP).sum(), (part.gap <= 1e-4).sum()
-        return f"{closed[0]} / {closed[1]} of {len(part)}; {part.seconds.median():.3g} s"
+        return f"{(part.gap <= 1.01 * GAP).sum()} / {(part.gap <= 1e-4).sum()} of {len(part)}"
 
     def median(part: pd.DataFrame) -> str:
-        gap = part.gap.median()
-        return f"{part.seconds.median():.2g}" if gap <= 1e-5 else f"({gap:.0e})"
+        gap, seconds = part.gap.median(), float(f"{part.seconds.median():.2g}")
+        return f"{seconds:,g}" if gap <= AGREEMENT else f"({float(f'{100 * gap:.1g}'):g}%)"
 
     cells = table.groupby(["solver", "family"])[["gap", "seconds"]].apply(counts)
-    rows = [[name, *(cells.get((name, family), "") for family in families)] for name in solvers]
-    parts = [markdown(["To 1e-6 / to 1e-4; median time", *families], rows)]
+    rows = [[s, *(cells.get((s, f), "") for f in families)] for s in table.solver.unique()]
+    parts = [markdown(["Closed to 1e-6 / to 1e-4", *families], rows)]
     cells = table.groupby(["cost", "family", "solver"])[["gap", "seconds"]].apply(median)
-    shown = [name for name in solvers if name != "scip, published"]
+    shown = ["sigmodel", PUBLISHED["ipwlb"], PUBLISHED["gurobi"]]
     rows = [
         [cost, *(" / ".join(cells.get((cost, f, name), "-") for name in shown) for f in families)]
-        for cost in table.cost.unique()
+        for cost in COSTS
+        if cost in set(table.cost)
     ]
     parts.append(f"Median seconds, or (gap), of {' / '.join(shown)}:")
     parts.append(markdown(["Cost", *families], rows))
