@@ -6,7 +6,8 @@ For a row a·x ≤ u, let E = max a·x − u over the columns' limits.
 - A whole number with |a| > E makes the row slack one step from the end at which it is tightest. So
   does the coefficient ±E, with u moved to leave the row as it was at that end.
 - A column that earns nothing by rising need never be more than E/|a| above its lower limit, taking
-  the largest over the rows that it loosens. Likewise for falling.
+  the largest over the rows that it loosens. Likewise for falling. That holds too for the
+  variable of a cost that is proved never to fall.
 
 Left alone, t ≤ 1e9·y lets a y within a solver's tolerance of 0 buy a real amount.
 """
@@ -19,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.model.model import Model
 from sigmodel.problems.implied_bounds import (
     ROUNDING,
@@ -53,6 +54,8 @@ def presolve(model: Model, whole: Bools) -> Model:
     whole = whole & np.less_equal(*whole_limits(stated.low, stated.high, whole))
     low, high = whole_limits(stated.low, stated.high, whole)
     low, high = implied_limits(rows, low, high, has_term)
+    if model.terms.separable and not model.terms_in_rows and stated.max_nonzero is None:
+        cost[_unlimited_costs(model, low, high)] = -1.0
     if model.budget is not None:
         cost[model.budget.cost > 0] = np.nan
     for _ in range(_ROUNDS):
@@ -69,6 +72,18 @@ def presolve(model: Model, whole: Bools) -> Model:
     least, _ = whole_limits(stated.min_active, stated.min_active, whole)
     variables = replace(stated, low=low, high=high, min_active=least)
     return replace(model, variables=variables, constraints=rows, original=model, standard_form=None)
+
+
+def _unlimited_costs(model: Model, low: Floats, high: Floats) -> Ints:
+    """Return the terms' continuous variables with no upper limit, where rising never pays."""
+    stated, terms, count = model.variables, model.terms, len(model.terms)
+    plain = (stated.step == 0) & (stated.min_active == 0) & (model.objective.linear <= 0)
+    factor = model.objective.terms * terms.weight
+    found = np.flatnonzero((plain & (high == np.inf) & (low > -np.inf))[:count] & (factor < 0))
+    if not len(found):
+        return found
+    least_slope = terms.curves.take(found).enclose(low[found], high[found])[1, 0]
+    return found[least_slope >= 0]
 
 
 def _stacked(linear: Rows, nonlinear: Rows) -> Rows:

@@ -115,3 +115,20 @@ def test_the_facilities_are_no_dearer_than_any_plan_that_shares_no_town():
     best = sm.solve_model(example["build"]())
     assert best.status == "optimal"
     assert paid.min() < best.value <= paid[kept].min() * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "least"), [("sqrt(t)", 2), ("t**2", 32 / 3), ("(t - 9)**2", None)]
+)
+def test_a_demand_is_bound_enough_for_a_cost_that_never_falls(formula, least):
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(range(2), domain=pyo.NonNegativeReals)
+    model.demand = pyo.Constraint(expr=model.t[0] + model.t[1] >= 4)
+    model.cost = pyo.Objective(
+        expr=sm.attach_returns(model, model.t, sm.Items(formula, weight=[1, 2]))
+    )
+    if least is None:
+        with pytest.raises(sm.InputError, match="nothing bounds"):
+            sm.solve_model(model)
+    else:
+        assert sm.solve_model(model).value == pytest.approx(least)
