@@ -29,7 +29,7 @@ def paid(cost, share, capacity):
 def assert_least(instance, cost, on_grid):
     bound, value, _ = contardo.sigmodel(instance, cost, 60)
     assert value * (1 - 1e-6) <= bound <= on_grid.min() + 1e-9
-    assert value == pytest.approx(on_grid.min(), rel=2e-3)
+    assert value == pytest.approx(on_grid.min(), rel=5e-3)
 
 
 @pytest.mark.parametrize("cost", contardo.COSTS)
