@@ -25,7 +25,7 @@ def measure() -> str:
     instance = generate("uncorrelated", MILLION, 0)
     a, b, w, t = (*(instance.columns[key] for key in ("a", "b", "weight")), instance.sizes + 1)
     evaluation = _best(lambda: (w * expit(a * t - b)).sum(), 15)
-    built_in = _best(_solver("uncorrelated", MILLION))
+    built_in = _best(_solver("uncorrelated", MILLION), 3)
     typed = _best(_solver("uncorrelated", MILLION, curve=TYPED_LOGISTIC))
     typed_hill = _best(_solver("hill", MILLION, curve=TYPED_HILL))
     custom = _best(_solver("formula", MILLION))
@@ -38,7 +38,7 @@ def measure() -> str:
     figures = [
         (
             f"A million items ({built_in * 1e3:.0f} ms) over one evaluation",
-            30,
+            10,
             built_in / evaluation,
         ),
         ("The logistic typed as a formula over the built-in", 5, typed / built_in),

@@ -145,7 +145,7 @@ def _gurobi(family: str, problem: sm.Knapsack, limit: float) -> tuple[float, flo
                     model.addGenConstrPWL(t, y, *_points(problem, i))
                 else:
                     curve = _curve(family, problem, i, t, (nl.exp, nl.sin, nl.logistic))
-                    model.addGenConstrNL(y, curve)
+                    model.addConstr(y == curve)
                 amounts.append(t)
                 earned.append(y)
             model.addConstr(_dot(items.cost, amounts) <= problem.budget)

@@ -20,6 +20,7 @@ PARAMETER = "points_table"
 # A point that rounding alone has moved off a straight line is no kink: it lies within this share
 # of its value from the line, and changes the slope by less than _FLAT of the table's mean slope.
 _ROUNDING, _FLAT = 1e-15, 1e-12
+_GUESS_FROM = 512  # amounts; for fewer, one search costs less than the calls of a guess
 
 
 class Polylines:
@@ -148,9 +149,27 @@ class Polylines:
         return inner, np.maximum(self._rank(high, parameters, "left"), inner)
 
     def _rank(self, t: Floats, parameters: Parameters, side: Any) -> Ints:
+        """Return the place of each t among all points, as `searchsorted` would in its table."""
+        if t.size < _GUESS_FROM:
+            return self._search(t, parameters[0], side)
+        # A search through many tables misses the cache, so try the place that even spacing gives.
+        (first, last), points = self._ends(parameters), self.amounts
+        with np.errstate(all="ignore"):
+            place = (t - points[first]) * ((last - first) / (points[last] - points[first]))
+        j = first + np.fmin(np.fmax(place + 0.5, 0.0), last - first).astype(np.intp)
+        passes = np.greater_equal if side == "right" else np.greater
+        ranks = j + passes(t, points[j])
+        found = (ranks == first) | passes(t, points[ranks - 1])
+        found &= (ranks > last) | ~passes(t, points[np.minimum(ranks, last)])
+        if (missed := ~found | np.isnan(t)).any():
+            table = np.broadcast_to(parameters[0], t.shape)
+            ranks[missed] = self._search(t[missed], table[missed], side)
+        return np.asarray(ranks)
+
+    def _search(self, t: Floats, table: Floats, side: Any) -> Ints:
         # Complex numbers sort by their real parts first, so one search serves every table.
         keys = np.empty(t.shape, complex)
-        keys.real, keys.imag = parameters[0], np.fmin(t, np.inf)
+        keys.real, keys.imag = table, np.fmin(t, np.inf)
         ranks: Ints = self._keys.searchsorted(keys, side)
         return ranks
 

@@ -18,7 +18,7 @@ _ROUNDINGS_TO_FORBID = 10.0
 _SAMPLE_ABOVE = 1500  # pieces; with more, the grid costs more than the α* of a sample
 _SAMPLE_EVERY, _LEAST_SAMPLE = 24, 64  # items for each one sampled, and the fewest sampled
 _SAMPLE_SPREAD = 0.5  # in log α, times 1/√size: how far a sample's α* tends to be off
-_SAMPLE_TOLERANCE = 1e-3
+_SAMPLE_TOLERANCE = 0.05  # over the size: the error in α* is then well under that spread
 _CELLS_A_ROUND, _MOST_PRICES, _FEWEST_PRICES = 4096, 24, 3  # limits on the new prices of a round
 _MAX_ROUNDS = 60  # a safeguard; the search refines prices further where it needs them
 
@@ -69,7 +69,7 @@ def _sampled_prices(market: Market, room: float) -> Floats:
     assert sample.least is not None
     committed = float((sample.least * sample.stated.cost).sum())
     budget = committed + room * len(sample.stated) / len(choices.stated)
-    smaller = replace(market, choices=sample, budget=budget, precision=_SAMPLE_TOLERANCE / 10)
-    table, _ = relaxed(first_table(smaller), _SAMPLE_TOLERANCE / 10)
+    smaller = replace(market, choices=sample, budget=budget, precision=0.1 * _SAMPLE_TOLERANCE / size)
+    table, _ = relaxed(first_table(smaller), _SAMPLE_TOLERANCE / size)
     spread = _SAMPLE_SPREAD / np.sqrt(size)
     return np.asarray(table.prices[table.lagrangian.argmin()] * np.exp([-spread, spread]))

@@ -75,8 +75,7 @@ def maximise(
     try:
         table = Table.of(market, pieces, np.zeros(1)) if ample else first_table(market)
         table = _round_relaxation(search, table)
-        if choices.distinct.step.all():
-            search_lattice(search, table)
+        search_lattice(search, table)
         _branch(search, table)
     except Halt as halt:
         stop = halt.stop

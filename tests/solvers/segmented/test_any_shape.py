@@ -248,3 +248,13 @@ def test_the_new_columns_are_saved_and_pickled(tmp_path):
     sm.save(sm.Knapsack(items, 5), tmp_path / "plan.toml")
     for again in (sm.load(tmp_path / "plan.toml").items, pickle.loads(pickle.dumps(items))):
         pd.testing.assert_frame_equal(again.to_frame(), items.to_frame())
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_many_tables_are_read_as_numpy_interpolates_them(power):
+    rng, amounts = np.random.default_rng(0), np.linspace(0, 3, 31) ** power
+    values = rng.random((3, 31))
+    points = {"name": np.repeat([*"abc"], 31), "amount": [*amounts] * 3, "value": values.ravel()}
+    t = np.concatenate([amounts, rng.uniform(-1, 10, 600)])
+    expected = np.transpose([np.interp(t, amounts, row) for row in values])
+    assert sm.Items.from_points(points).values(t[:, None]) == pytest.approx(expected)
