@@ -22,7 +22,7 @@ from sigmodel.solvers.segmented.incumbent import Incumbent
 from sigmodel.solvers.segmented.table import Table
 
 _FIRST_REACH, _REACH_GROWTH = 2, 4  # steps listed on each side of a response
-_COARSE = 3  # times the allowed gap. Steps that are worth less fill a budget as if continuous.
+FINE_STEP = 0.5  # of the allowed gap: steps that are worth less fill a budget as if continuous
 _MOST_LISTED = 2_000_000
 _MOST_STATES = 8_000_000  # over all layers, since each is kept to trace the plan
 
@@ -41,7 +41,7 @@ def search_lattice(search: Incumbent, table: Table) -> None:
     """Where all steps are coarse, close the gap, unless there are too many steps or states."""
     returns, price = table.market.choices.distinct, table.prices[table.lagrangian.argmin()]
     worth = price * returns.cost * returns.step
-    if not returns.step.all() or ((worth > 0) & (worth < _COARSE * search.allowed)).any():
+    if not returns.step.all() or ((worth > 0) & (worth < FINE_STEP * search.allowed)).any():
         return
     reach = _FIRST_REACH
     while search.bound > search.cutoff and 4 * reach * len(table.pieces) <= _MOST_LISTED:

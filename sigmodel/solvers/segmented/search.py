@@ -17,7 +17,7 @@ from sigmodel.solvers.segmented import cuts
 from sigmodel.solvers.segmented.choices import Choices
 from sigmodel.solvers.segmented.diagram import Diagram
 from sigmodel.solvers.segmented.incumbent import Incumbent
-from sigmodel.solvers.segmented.lattice import search_lattice
+from sigmodel.solvers.segmented.lattice import FINE_STEP, search_lattice
 from sigmodel.solvers.segmented.plans import Brackets, Plans
 from sigmodel.solvers.segmented.root import first_table, prices_a_round, relaxed
 from sigmodel.solvers.segmented.table import Market, Table
@@ -170,7 +170,7 @@ class _Node:
         if not self._fix(self.table.piece_bounds()):
             return True
         if search.market.choices.distinct.has_steps:
-            table = cuts.at_whole_steps(self.table, _NEGLIGIBLE * search.allowed, self.core)
+            table = cuts.at_whole_steps(self.table, FINE_STEP * search.allowed, self.core)
             listed, self.table = table is not self.table, table
             if listed and not self._fix(table.piece_bounds()):
                 return True
