@@ -121,7 +121,7 @@ def _wear_out(rng: Generator, count: int) -> Instance:
 def _wavy(rng: Generator, count: int) -> Instance:
     """Saturation with one and a half to three ripples, up to a max of 12."""
     k, a, depth, weight = (
-        rng.uniform(*span, count) for span in ((2, 6), (0.8, 1.6), (0.2, 0.5), (2, 13))
+        rng.uniform(*span, count) for span in ((2.0, 6.0), (0.8, 1.6), (0.2, 0.5), (2.0, 13.0))
     )
     columns = {"curve": WAVY, "k": k, "a": a, "depth": depth, "weight": weight, "max": 12.0}
     return Instance(columns, 2 * k)

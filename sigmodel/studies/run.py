@@ -11,7 +11,7 @@ from sigmodel.assignment.problem import Assignment
 from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.guarantees import knapsack_checks
 from sigmodel.paper.inequality import Check, factor_of
-from sigmodel.problems.knapsack import Knapsack
+from sigmodel.problems.knapsack import Knapsack, unfit_item
 from sigmodel.problems.outcome import Status, Stop, stopping_criteria
 from sigmodel.solve import solve
 from sigmodel.studies.grid import Grid, Point, Problem
@@ -135,6 +135,8 @@ def _checks(grid: Grid, problem: Problem, results: Mapping[str, Any]) -> list[Ch
         return assignment_checks(problem, results)[0]
     limits = stopping_criteria(grid.gap, grid.time_limit)
     if isinstance(problem, Knapsack):
+        if unfit_item(problem):  # the paper promises nothing for other shapes
+            return []
         return knapsack_checks(problem, results, milp=grid.checks == "all", limits=limits)
     from sigmodel.packing.guarantees import packing_checks
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -126,8 +127,8 @@ def _active(ranges: _Ranges, min_active: Floats, low: Floats, high: Floats) -> _
     idle = np.flatnonzero((min_active > 0) & (low <= 0) & (high >= 0))
     zeros = np.zeros(len(idle))
     points = idle, zeros, zeros, zeros > 0, zeros
-    item, left, right, concave, allowance = map(np.append, points, ranges)
-    return _kept((item, left, right, concave, allowance), np.argsort(item, kind="stable"))
+    joined = cast("_Ranges", tuple(map(np.append, points, ranges)))
+    return _kept(joined, np.argsort(joined[0], kind="stable"))
 
 
 def _whole(ranges: _Ranges, steps: Floats) -> _Ranges:

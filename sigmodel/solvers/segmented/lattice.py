@@ -140,7 +140,7 @@ def _programme(search: Incumbent, table: Table, moves: _Moves) -> float:
         keep = bounds > search.cutoff
         closed = max(closed, bounds.max(where=~keep, initial=-np.inf))
         spend, value = spend[keep], value[keep]
-        return source[keep]
+        return np.asarray(source[keep])
 
     prune(0, np.zeros(1, np.intp))
     for place, group in enumerate(order.tolist()):

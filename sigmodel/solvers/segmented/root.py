@@ -69,7 +69,9 @@ def _sampled_prices(market: Market, room: float) -> Floats:
     assert sample.least is not None
     committed = float((sample.least * sample.stated.cost).sum())
     budget = committed + room * len(sample.stated) / len(choices.stated)
-    smaller = replace(market, choices=sample, budget=budget, precision=0.1 * _SAMPLE_TOLERANCE / size)
+    smaller = replace(
+        market, choices=sample, budget=budget, precision=0.1 * _SAMPLE_TOLERANCE / size
+    )
     table, _ = relaxed(first_table(smaller), _SAMPLE_TOLERANCE / size)
     spread = _SAMPLE_SPREAD / np.sqrt(size)
     return np.asarray(table.prices[table.lagrangian.argmin()] * np.exp([-spread, spread]))

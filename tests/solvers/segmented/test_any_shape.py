@@ -258,3 +258,16 @@ def test_many_tables_are_read_as_numpy_interpolates_them(power):
     t = np.concatenate([amounts, rng.uniform(-1, 10, 600)])
     expected = np.transpose([np.interp(t, amounts, row) for row in values])
     assert sm.Items.from_points(points).values(t[:, None]) == pytest.approx(expected)
+
+
+def test_one_narrow_bump_among_many_items_is_found():
+    height = np.where(np.arange(300) == 123, 0.05, 0.0)
+    items = sm.Items("1/(1+exp(k-t)) + h*exp(-((t-q)/u)^2)", k=5, h=height, q=8, u=0.03)
+    best = sm.solve_penalty(items, 0.06)
+    assert best.status == "optimal"
+    assert best.values[123] - 0.06 * best.amounts[123] >= 0.52257
+
+
+def test_a_study_of_other_shapes_has_no_errors():
+    settings = {"families": list(SHAPE_FAMILIES), "sizes": [3], "seeds": 1, "methods": ["exact"]}
+    assert sm.study(settings).to_frame()["error"].isna().all()
