@@ -64,6 +64,8 @@ class Algebra:
             while len(parts) > _MAX_FACTORS:
                 parts = [*parts[_MAX_FACTORS:], self._atom(sympy.Mul(*parts[:_MAX_FACTORS]))]
         lifted = expression.func(*parts)
+        if expression.is_Function and lifted.func != expression.func:
+            return self.lift(lifted)  # SymPy took a sign out, as in sin(−x) = −sin(x)
         algebraic = lifted.is_Add or lifted.is_Mul or (lifted.is_Pow and lifted.exp.is_Rational)
         return lifted if algebraic and size(lifted) <= _MAX_SIZE else self._atom(lifted)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy
 
 from sigmodel.curves.formula.algebra import Algebra
-from sigmodel.curves.formula.expression import Expr, Phi
+from sigmodel.curves.formula.expression import Expr, Phi, Step
 
 
 class Instruction(NamedTuple):
@@ -74,6 +74,9 @@ class Listing:
             if x.is_Add and x.as_coeff_Add()[0] == 1:
                 return self._emit("log1p", self.place(x - 1))
             return self._emit("log", self._watch(self.place(x)))
+        if expression.func == Step and expression.args[0].could_extract_minus_sign():
+            # Rounded alike, step(x) and step(−x) are never both 1, nor both 0.
+            return self._emit("step", self._emit("negative", self.place(-expression.args[0])))
         return self._emit(expression.func.__name__, *map(self.place, expression.args))
 
     def _sum(self, total: Expr) -> int:

@@ -71,7 +71,7 @@ def _tanh(x: Interval) -> Iterator[Interval]:
 
 
 def _normal(x: Interval) -> Iterator[Interval]:
-    value = ia.rising(special.ndtr, x, 1, _NORMAL_ULPS if np.min(x.lower) < -4 else 128)
+    value = ia.rising(special.ndtr, x, 1, _NORMAL_ULPS if np.min(x.lower, initial=0) < -4 else 128)
     yield ia.both(value, Interval(ZERO.lower, ONE.upper, 1))
     squared = ia.square(x)
     density = ia.multiply(_DENSITY_PEAK, next(_exp(ia.multiply(_MINUS_HALF, squared))))

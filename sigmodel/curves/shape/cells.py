@@ -246,8 +246,9 @@ class Subdivision:
         self, item: Ints, left: Floats, right: Floats, may_cut: Bools, values: Floats
     ) -> tuple[Bools, tuple[Any, ...]]:
         """Deal with cells where f'' is unbounded. Say which, and return those cut at a kink."""
-        self._finite_values(item, right)
-        move, width = values[1] - values[0], right - left
+        # At a singular end, f is its limit from the right, which the enclosure may leave out.
+        step = np.abs(self._finite_values(item, right) - self._finite_values(item, left))
+        move, width = np.maximum(values[1] - values[0], step), right - left
         far, span = np.maximum(-left, right), self._span[item]
         done = (width <= _SPECK_WIDTH * np.minimum(far, span)) | (far <= _AT_ZERO * span)
         done &= move <= _SPECK_MOVE * self.size[item]
