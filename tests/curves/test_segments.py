@@ -61,7 +61,6 @@ def check_contract(curves, segments, low, high):
         ("min(t, 2)/t", 0, 9, 2, False),
         ("sin(2*t - max(0.7, 2.3 - t))", 0, 3, 4, False),
         ("t/3 + max(2.3 - t, max(t, 2.3 - t))", 0, 1, 1, False),
-        ("tanh(1/(t - 1))", -2, 4, 4, False),
         ("t/9 + Heaviside(t - 2)", 0, 4, 3, True),
         ("where(t < 0, t^2, 1 + sqrt(t))", -1, 4, 2, False),
         ("where(t <= 1/3, t, 2*t)", 0, 4, 2, True),
@@ -112,6 +111,13 @@ def test_a_slope_that_cancels_at_zero_gives_no_false_bound(formula):
     t, curve = np.linspace(0.01, 3.99, 400), sm.Curve(formula)
     assert best.bound is None or best.bound >= (curve.value(t) + 2 * curve.value(4 - t)).max()
     assert best.status == "optimal" or "sqrt" in formula
+
+
+def test_a_jump_at_a_singular_point_parts_two_segments():
+    curves, segments = segments_of("tanh(1/(t - 1))", -2, 4)
+    check_contract(curves, segments, -2, 4)
+    assert 1 in segments.left
+    assert np.nextafter(1, 0) in segments.right
 
 
 def test_one_narrow_bump_among_many_rows_is_found():
