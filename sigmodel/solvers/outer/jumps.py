@@ -50,7 +50,13 @@ class Lattice(NamedTuple):
         common = np.gcd.reduceat(multiples, parts.indptr[:-1]) * _FINEST
         origin[own.indices], discrete[own.indices] = starts, True
         pitch[own.indices] = np.where(np.diff(parts.indptr) == 1, sizes[parts.indptr[:-1]], common)
-        return cls(origin, pitch, discrete)
+        # A term in a two-sided row has a second item, which a row equates to the first.
+        copies = (rows.lower == 0) & (rows.upper == 0) & (np.diff(rows.matrix.indptr) == 2)
+        copies &= (pattern[:, :count].sum(axis=1) == 2) & (rows.matrix.sum(axis=1) == 0)
+        first, second = rows.matrix[np.flatnonzero(copies)].indices.reshape(-1, 2).T
+        source = np.arange(count)
+        source[second[discrete[first]]] = first[discrete[first]]
+        return cls(origin[source], pitch[source], discrete[source])
 
     def nearest(self, t: Floats) -> Floats:
         """Return the nearest amount that each item can take."""

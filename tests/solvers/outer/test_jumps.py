@@ -74,3 +74,13 @@ def test_the_export_of_any_shape_has_the_same_optimum(items, tmp_path):
     highs.readModel(str(written.path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(sm.solve(problem).value, rel=1e-5)
+
+
+def test_a_whole_expression_on_a_jump_in_a_two_sided_row():
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(range(2), domain=pyo.Integers, bounds=(0, 4))
+    earned = sm.attach_returns(model, [model.t[0] + model.t[1]], sm.Items(BONUS.format(">")))
+    model.band = pyo.Constraint(expr=(0.5, earned, 1.45))
+    model.objective = pyo.Objective(expr=model.t[0] + 2 * model.t[1])
+    best = sm.solve_model(model)
+    assert (best.status, best.value) == ("optimal", 3)
