@@ -33,6 +33,8 @@ CLASSES = {
     "Packing": "sigmodel.packing.result.Packing",
     "PenaltySolution": "sigmodel.questions.goal_solutions.PenaltySolution",
     "RatioSolution": "sigmodel.questions.goal_solutions.RatioSolution",
+    "Schedule": "sigmodel.schedule.problem.Schedule",
+    "ScheduleSolution": "sigmodel.schedule.result.ScheduleSolution",
     "SettingError": "sigmodel.studies.settings.SettingError",
     "Solution": "sigmodel.problems.solution.Solution",
     "SparseRow": "sigmodel.problems.constraints.SparseRow",

@@ -23,6 +23,7 @@ ENGINE = "branch-and-price"
 
 # A search that is only to give a start has this share of the time left, gap and number of nodes.
 _START_SHARE, _START_GAP, _START_NODES = 0.25, 1e-4, 10
+_ANY_PLAN = 1e3  # a gap that the first plan closes
 _FINAL_GAP = 1e-8  # a proved plan is climbed as for this gap, so that its amounts are accurate
 
 
@@ -35,12 +36,15 @@ def exact(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
     try:
         for start in (form.low, even_amounts(form), *form.model.starts):
             best.offer(start.reshape(form.low.shape))
-        stop = _by_prices(best, criteria)
-        if stop in (Stop.FINISHED, Stop.STALLED) or best.amounts is None:
-            outcome = _in_general(best, criteria)
+        if best.amounts is None:  # prices cannot prove that there is no plan
+            outcome = _in_general(best, replace(criteria, gap=_ANY_PLAN))
             if best.amounts is None:
                 return outcome
-            stop, engine = outcome.stop, outcome.engine or engine
+        stop = _by_prices(best, criteria)
+        if stop in (Stop.FINISHED, Stop.STALLED):
+            outcome = _in_general(best, criteria)
+            stop = Stop.STALLED if outcome.stop is Stop.NO_PLAN else outcome.stop
+            engine = outcome.engine or engine
         elif stop is Stop.GAP_CLOSED:
             best.climb(best.amounts, replace(criteria, gap=_FINAL_GAP), best.value)
     except KeyboardInterrupt:
@@ -85,4 +89,6 @@ def _in_general(best: Incumbent, criteria: StoppingCriteria) -> Outcome:
         best.offer(outcome.amounts.reshape(best.form.low.shape))
     if outcome.bound is not None:
         best.tighten(outcome.bound)
+    if outcome.stop is Stop.INTERRUPTED:
+        raise KeyboardInterrupt
     return outcome
