@@ -19,6 +19,9 @@ from sigmodel.curves.kernel import Kernel, Parameters
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape.proof import prove_segments
 
+# For one item's segments: enclosures of single draws, and the cells that it gets in any case.
+_MOST_ENCLOSURES, _LEAST_CELLS = 2_000_000, 256
+
 
 @dataclass(frozen=True, eq=False)
 class Mean:
@@ -62,7 +65,8 @@ class Mean:
 
     def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
         """Prove the mean's segments from its enclosures."""
-        return prove_segments(self, low, high, parameters, max(2_000_000 // self.count, 256))
+        most_cells = max(_MOST_ENCLOSURES // self.count, _LEAST_CELLS)
+        return prove_segments(self, low, high, parameters, most_cells)
 
     @np.errstate(all="ignore")
     def enclose(
@@ -70,13 +74,20 @@ class Mean:
     ) -> Floats:
         """Return the mean of the draws' enclosures, widened by the rounding of the sum."""
         bounds = np.empty((order + 1, 2, len(left)))
-        for part, flat, shares in self._blocks(parameters[0].astype(np.intp)):
-            cells = np.repeat(left[part], self.count), np.repeat(right[part], self.count)
-            each = _weighted(self.kernel.enclose(*cells, flat, order, thorough), shares)
-            each = np.where(shares < 0, each[:, ::-1], each) if (shares < 0).any() else each
+        rows = parameters[0].astype(np.intp)
+        for part, each in self.enclosures(left, right, rows, order, thorough):
             rounding = (self.count + 2) * 2.0**-52 * np.abs(each).mean(axis=-1)
             bounds[..., part] = each.mean(axis=-1) + [[-1], [1]] * rounding
         return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
+
+    def enclosures(
+        self, left: Floats, right: Floats, rows: Ints, order: int, thorough: bool
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield some cells at a time, with the enclosures of share·g and a last axis of draws."""
+        for part, flat, shares in self._blocks(rows):
+            cells = np.repeat(left[part], self.count), np.repeat(right[part], self.count)
+            each = _weighted(self.kernel.enclose(*cells, flat, order, thorough), shares)
+            yield part, np.where(shares < 0, each[:, ::-1], each) if (shares < 0).any() else each
 
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return no hints."""
@@ -143,3 +154,23 @@ def values_by_draw(curves: CurveArray, t: Floats) -> Floats:
     for kernel, positions, rows in by_kernel(curves):
         values[positions] = kernel.values_by_draw(t[positions], rows)
     return values
+
+
+@np.errstate(all="ignore")
+def excess_by_draw(curves: CurveArray, weight: Floats, left: Floats, right: Floats) -> Floats:
+    """Bound how far each draw of weight·f passes its chord on [left, right], as `values_by_draw`.
+
+    On a cell of width h that is at most each of −min f''·h²/8, (max f' − min f')·h/4, and
+    max f less the lower of its ends.
+    """
+    excess = np.empty((len(curves), draw_count(curves)))
+    ends = np.minimum(*(weight[:, None] * values_by_draw(curves, t) for t in (left, right)))
+    for kernel, positions, rows in by_kernel(curves):
+        for part, enclosed in kernel.enclosures(left[positions], right[positions], rows, 2, False):
+            at = positions[part]
+            bounds = weight[at, None] * enclosed
+            f, slope, bend = np.where(weight[at, None] < 0, bounds[:, ::-1], bounds)
+            width = (right - left)[at, None]
+            by_slope = np.fmin(-bend[0] * width**2 / 8, (slope[1] - slope[0]) * width / 4)
+            excess[at] = np.fmin(np.maximum(by_slope, 0.0), np.maximum(f[1] - ends[at], 0.0))
+    return np.where(weight[:, None] == 0, 0.0, np.where(np.isnan(excess), np.inf, excess))

@@ -147,6 +147,11 @@ def _table(
     known = [*parameter_names(curves), *KNOWN_COLUMNS, *ADDED_NUMBERS]
     if unknown := [key for key in arrays if key not in known]:
         raise InputError(f"unknown column {unknown[0]!r}. {suggestion(unknown[0], known)}")
+    for key in (key for key in varying if arrays[key].ndim > 1):
+        empty = _empty(arrays[key])
+        if (gaps := empty & ~empty.all(axis=1, keepdims=True)).any():
+            cause = "it is empty, though the item's other draws are not."
+            raise _draw_error(names, labels, int(np.argmax(gaps)), key, cause)
     columns = {"curve": flat(curve), "cost": np.ones(shape).ravel()}
     if len(curves) > 1:  # for the note on a parameter that an item's curve does not have
         columns["name"] = np.array([f"{n}, draw {i}" for n in names for i in range(shape[1])])

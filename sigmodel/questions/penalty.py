@@ -18,7 +18,7 @@ from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, shortfall_outcome, violation
 from sigmodel.model.model import model_of
 from sigmodel.problems.items import Items, derive
-from sigmodel.problems.knapsack import Knapsack, spend, standard_form
+from sigmodel.problems.knapsack import Knapsack, binding_risk, spend, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
@@ -36,7 +36,7 @@ from sigmodel.questions.goal_solutions import (
     fields_of,
 )
 from sigmodel.questions.horizons import paying_caps, unproved_tails
-from sigmodel.questions.subjects import summed_items
+from sigmodel.questions.subjects import items_of
 from sigmodel.solvers.budget.penalty import each_alone, within_budget
 from sigmodel.solvers.engines import solve_exactly
 
@@ -85,7 +85,7 @@ def solve_penalty(
     optimal 5.2467 [0.   6.44 5.48]
     """
     started = time.perf_counter()
-    items, rate = summed_items(problem, "a penalty"), non_negative("the penalty rate", rate)
+    items, rate = items_of(problem), non_negative("the penalty rate", rate)
     limits = stopping_criteria(gap, time_limit, progress)
     stated, doubts = problem, None
     if isinstance(problem, Items):
@@ -116,7 +116,7 @@ def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outc
     """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
     if standard_form(problem).shortfall:
         return shortfall_outcome(problem)
-    if _has_rising_s_curves(problem):
+    if binding_risk(problem) is None and _has_rising_s_curves(problem):
         alone = _with_slack(problem, each_alone(problem, rate))
         assert alone.amounts is not None
         fits = violation(problem, alone.amounts) is None and _leaves_budget(problem, alone)
@@ -153,7 +153,7 @@ def _by_engines(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Out
         outcome = solve_exactly(model, dataclasses.replace(limits, gap=gap))
         if outcome.amounts is None or outcome.bound is None:
             return dataclasses.replace(outcome, bound=None), math.nan, math.nan
-        value = float(items.values(outcome.amounts).sum())
+        value = float(model.term_values(outcome.amounts).sum())
         charged = rate * spend(items, outcome.amounts)
         return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
 

@@ -17,11 +17,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel._common.notes import Note
 from sigmodel.model.check import checked, violation
 from sigmodel.model.model import Objective, model_of
-from sigmodel.problems.items import Items, derive
-from sigmodel.problems.knapsack import Knapsack, spend
+from sigmodel.problems.items import Items, curve_array, derive
+from sigmodel.problems.knapsack import Knapsack, binding_risk, spend
 from sigmodel.problems.outcome import SMALLEST_GAP, Halt, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import FARTHEST, NEAREST, saturating_caps, unproved_tails
@@ -109,7 +110,7 @@ class _Search:
             return Stop.NO_PLAN
         if not self._grow(self.target):
             return Stop.NO_PLAN if self.lower == math.inf else Stop.STALLED
-        if needs_milp(self.problem):
+        if needs_milp(self.problem) and binding_risk(self.problem) is None:
             self._minimise_spend()
         self._narrow(last)
         self._prove()
@@ -279,6 +280,9 @@ class _Search:
         if (left := float(tails.loss.sum())) == math.inf:
             self.doubts = unproved_tails(items, tails)
             return
+        if risk := binding_risk(free):
+            # No draw counts for more than 1/risk times its share of the mean.
+            left = _rise_past(items, tails.amounts, (caps == np.inf) & (items.weight != 0)) / risk
         caps = np.where(caps == np.inf, tails.amounts, caps)
         budget = None if needs_milp(free) else spend(items, caps)
         relaxed = dataclasses.replace(
@@ -297,6 +301,19 @@ class _Search:
             if violation(problem, most.amounts) is None:
                 bound = None if self.value_bound == math.inf else self.value_bound
                 self._keep(dataclasses.replace(most, problem=problem, bound=bound))
+
+
+def _rise_past(items: Items, caps: Floats, wanted: Bools) -> float:
+    """Bound the mean over draws of what the wanted items can gain in each by passing their caps."""
+    curves, weight, start = (
+        curve_array(items).take(np.flatnonzero(wanted)),
+        items.weight[wanted],
+        caps[wanted],
+    )
+    if not len(curves):
+        return 0.0
+    lower, upper = curves.enclose(start, start + np.inf)[0]
+    return max(float(weight @ (np.where(weight > 0, upper, lower) - curves.value(start))), 0.0)
 
 
 def _less(number: float, share: float) -> float:

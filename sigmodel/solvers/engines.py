@@ -34,7 +34,14 @@ def _outer_solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     return outer.solve(model, criteria)
 
 
+def _risk_solve(model: Model, criteria: StoppingCriteria) -> Outcome:
+    from sigmodel.solvers import risk
+
+    return risk.solve(model, criteria)
+
+
 ENGINES = (
+    Engine("worst-draws", lambda model: model.objective.risk is not None, _risk_solve),
     Engine("branch-and-bound", budget.accepts, budget.branch_and_bound),
     Engine("segments", segmented.accepts, segmented.solve),
     Engine("outer-approximation", _outer_accepts, _outer_solve),

@@ -1,0 +1,69 @@
+"""The best plan so far, under a risk."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sigmodel._common.arrays import Floats
+from sigmodel.model.check import is_feasible
+from sigmodel.model.model import Model
+from sigmodel.problems.draws import worst_weights
+from sigmodel.solvers.risk.grid import Domain
+
+_WITHIN_GAP = 0.99  # boxes are set aside at this share of the gap, which leaves room for rounding
+_TOLERANCE = 1e-12  # relative, on a plan's rows: well inside the checker's
+_TIGHT = 1e-8  # of a row's terms: within this of its limit, the LP meant it to hold exactly
+
+
+class Incumbent:
+    """A box whose bound is at most ``threshold`` need not be searched."""
+
+    def __init__(self, model: Model, domain: Domain, gap: float) -> None:
+        assert model.objective.risk is not None
+        self._model, self._domain, self._gap, self._risk = model, domain, gap, model.objective.risk
+        self.plan: Floats | None = None
+        self.value = self.threshold = -math.inf
+
+    def by_draw(self, x: Floats) -> Floats:
+        """Return what each item adds to the objective in each draw."""
+        return self._model.terms.values_by_draw(x) * self._model.objective.terms[:, None]
+
+    def objective(self, x: Floats, totals: Floats) -> float:
+        """Return the objective, for amounts whose draws have these totals."""
+        objective = self._model.objective
+        earned = totals @ worst_weights(totals, self._risk)
+        return float(earned + objective.linear @ x + objective.constant)
+
+    def offer(self, amounts: Floats) -> None:
+        """Round amounts down to allowed ones, and keep them if they are a better plan."""
+        x = self._domain.below(np.arange(len(amounts)), amounts)
+        if not self.objective(x, self.by_draw(x).sum(axis=0)) > self.value:
+            return
+        if not is_feasible(self._model, x, _TOLERANCE):
+            x = self._projected(x)
+        value = self.objective(x, self.by_draw(x).sum(axis=0))
+        if self.value < value < math.inf and is_feasible(self._model, x, _TOLERANCE):
+            objective = self._model.objective
+            size = abs(value - objective.linear @ x if objective.gross_gap else value)
+            self.plan, self.value = x, value
+            self.threshold = value + _WITHIN_GAP * self._gap * size
+
+    def _projected(self, x: Floats) -> Floats:
+        """Move the free amounts as little as puts each tight or broken row on its limit."""
+        rows, variables = self._model.linear_rows, self._model.variables
+        total, size = rows.matrix @ x, abs(rows.matrix) @ np.abs(x)
+        limit = np.where(rows.upper - total < total - rows.lower, rows.upper, rows.lower)
+        tight = (total > rows.upper - _TIGHT * size) | (total < rows.lower + _TIGHT * size)
+        low = np.where(
+            self._domain.switched, np.maximum(self._domain.least, variables.low), variables.low
+        )
+        free = self._domain.continuous & (x != 0) & (x > low) & (x < variables.high)
+        if not (free.any() and (tight := tight & (size > 0)).any()):
+            return x
+        matrix = rows.matrix.toarray()[np.ix_(tight, free)] * np.abs(x[free]) / size[tight, None]
+        shares = np.linalg.lstsq(matrix, (limit - total)[tight] / size[tight], rcond=None)[0]
+        moved = x.copy()
+        moved[free] = np.clip(x[free] + shares * np.abs(x[free]), low[free], variables.high[free])
+        return moved
