@@ -9,6 +9,7 @@ import typer
 
 from sigmodel import __version__
 from sigmodel._common.errors import InputError
+from sigmodel._common.options import in_command
 from sigmodel.cli import curves, examples, problems, studies
 from sigmodel.cli.options import flag, with_groups_expanded
 from sigmodel.cli.streams import complain, say, warnings_once
@@ -57,7 +58,7 @@ for _command in (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default on ``sys.argv``, and return its exit status."""
     try:
-        with warnings_once():
+        with warnings_once(), in_command():
             typer.main.get_command(app).main(arguments, prog_name="sigmodel")
     except InputError as error:
         complain("error", error)

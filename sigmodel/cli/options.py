@@ -10,6 +10,8 @@ from typing import Annotated, Any, TypedDict, get_type_hints, is_typeddict
 
 import typer
 
+from sigmodel.cli import values as read
+
 
 def flag(name: str, metavar: str | None, text: str, **more: Any) -> Any:
     """Declare an option. What is wrong with a path is for the code that opens it to say."""
@@ -60,12 +62,19 @@ class TableFlags(TypedDict):
     encoding: Annotated[
         str | None, flag("--encoding", "NAME", "A table's encoding, such as cp1252.")
     ]
+    columns: Annotated[
+        dict[str, str] | None,
+        flag("--column", "NAME=HEADER", "Read a column as this, such as weight=Revenue."),
+    ]
 
 
 class ReadingFlags(TableFlags):
     """How to read a problem: the keywords of `read_parts`."""
 
     variable: Variable
+    within: Annotated[
+        str | None, flag("--within", "SHARE", "Hold each item this near to current, such as 30%.")
+    ]
     model: Annotated[str | None, flag("--model", "ID", "The model in Robyn's pareto_ tables.")]
     risk: Annotated[
         float | None,
@@ -74,7 +83,10 @@ class ReadingFlags(TableFlags):
 
 
 def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
-    """Give Typer a flag, off by default, for each key of a parameter that is a TypedDict."""
+    """Give Typer a flag, off by default, for each key of a parameter that is a TypedDict.
+
+    Typer passes numbers and ``--column`` on as text, which is read here.
+    """
     groups: dict[str, dict[str, Any]] = {}
     flags = []
     for name, given in inspect.signature(command, eval_str=True).parameters.items():
@@ -86,8 +98,22 @@ def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
             default = False if hint.__origin__ is bool else None
             flags.append(given.replace(name=key, annotation=hint, default=default))
 
+    kinds = {given.name: given.annotation.__origin__ for given in flags}
+    numeric = [name for name, kind in kinds.items() if kind in (float, float | None)]
+    as_text = dict.fromkeys(numeric, str | None) | {"columns": list[str] | None}
+    for place, given in enumerate(flags):
+        if given.name in as_text:
+            hint = Annotated[as_text[given.name], *given.annotation.__metadata__]  # type: ignore[misc,name-defined]
+            flags[place] = given.replace(annotation=hint)
+
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        for name in numeric:
+            if (text := values[name]) is not None:
+                flag = f"--{name.replace('_', '-')}"
+                values[name] = read.number(flag, str(text), values.get("decimal"))
+        if "columns" in values:
+            values["columns"] = read.columns(values["columns"])
         grouped = {name: {key: values.pop(key) for key in keys} for name, keys in groups.items()}
         command(**values, **grouped)
 

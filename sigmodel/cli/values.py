@@ -1,4 +1,4 @@
-"""Flags' text as numbers: ``--set a=1`` and ``--budgets 0:10:5``."""
+"""Flags' text as values: ``--budget 1.2M``, ``--set a=1``, ``--budgets 0:10:5``."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
+from sigmodel.tables.numerals import typed_number
 
 MOST_BUDGETS = 100_000
 
@@ -43,8 +44,31 @@ def budget_range(text: str) -> Floats:
     return np.linspace(start, stop, int(count))
 
 
-def _number(text: str) -> float:
+def number(flag: str, text: str, decimal: str | None) -> float:
+    """Read a flag's number as in a file. Only ``--decimal comma`` makes 1,234 a little over 1."""
+    value = _number(text, "," if decimal in ("comma", ",") else ".")
+    # 5m may be meant as minutes.
+    if math.isnan(value) or (flag == "--time-limit" and text.rstrip().endswith("m")):
+        raise InputError(f"{flag} must be a number, such as 1500 or 1.5k, not {text!r:.60}.")
+    return value
+
+
+def columns(texts: Iterable[str] | None) -> dict[str, str] | None:
+    """Read each ``NAME=HEADER``."""
+    read: dict[str, str] = {}
+    for text in texts or ():
+        name, _, header = (part.strip() for part in text.partition("="))
+        if not name or not header:
+            raise InputError(
+                f"--column takes NAME=HEADER, such as weight=Revenue, not {text!r:.60}."
+            )
+        if read.setdefault(name, header) != header:
+            raise InputError(f"--column gives {name!r} twice.")
+    return read or None
+
+
+def _number(text: str, mark: str = ".") -> float:
     try:
-        return float(text.replace("−", "-"))
+        return float(text)
     except ValueError:
-        return math.nan
+        return math.nan if (value := typed_number(text, mark)) is None else value

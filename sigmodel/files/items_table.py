@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -15,12 +17,15 @@ from sigmodel.files.pairs import PAIR_COLUMNS
 from sigmodel.files.response_table import bare_points, states_curves
 from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced
 from sigmodel.problems.frames import without_totals_row
+from sigmodel.problems.item_headers import ITEM_SYNONYMS, with_name_header
 from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.points import PointTable
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.layout import Expected, NoHeaderError, check_size
 from sigmodel.tables.table import decimal_mark, read_table
 from sigmodel.tables.text import as_path
+
+_DEFAULT_NAME = re.compile(r"item[0-9]+")
 
 
 def table_path(content: ModelFile, folder: Path) -> Path | None:
@@ -49,7 +54,10 @@ def file_table(
     expected = Expected(
         (*KNOWN_COLUMNS, *pairs, *parameters), (*TEXT_COLUMNS, *pairs), "name,a,b,weight"
     )
-    options = {"sheet": content.sheet, "decimal": content.decimal, "encoding": content.encoding}
+    if content.points is not None:  # limits alone may have none of our own headers
+        usual = [header for headers in ITEM_SYNONYMS.values() for header in headers]
+        expected = replace(expected, headers=(*expected.headers, *usual))
+    options = {key: getattr(content, key) for key in ("sheet", "decimal", "encoding", "columns")}
     try:
         table = read_table(path, expected, **options)
     except InputError as error:
@@ -60,6 +68,9 @@ def file_table(
         raise InputError(f"{file.place('items')}: {error}") from None
     if not states_curves(table) and (points := bare_points(path, content)):
         return points
+    terms = [name for entry in content.constraints for name in entry.terms or ()]
+    if not any(map(_DEFAULT_NAME.fullmatch, terms)):
+        table = with_name_header(table, pairs)
     return without_totals_row(table)
 
 
@@ -75,7 +86,7 @@ def inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
     rows = content.items
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise InputError(f"{file.place('items')}: must be a table's path, or [[items]] tables.")
-    for key in ("sheet", "encoding"):
+    for key in ("sheet", "encoding", "columns"):
         if getattr(content, key) is not None and content.points is None:
             raise InputError(f"{file.source}: {key!r} is for a table file, and there is none.")
     keys = list(dict.fromkeys(key for row in rows for key in row))

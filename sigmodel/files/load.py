@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 
 from sigmodel.files.parts import read_parts
 from sigmodel.files.problem_types import Problem, build
@@ -22,6 +23,8 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     model: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    within: float | str | None = None,
 ) -> Problem:
     """Read a problem from a TOML model file, or from a CSV, TSV or XLSX table of items.
 
@@ -53,6 +56,10 @@ def load(
         The encoding of a text table that is neither UTF-8 nor UTF-16, such as ``cp1252``.
     model
         For Robyn's ``pareto_`` tables, the id of a model.
+    columns
+        The table's own header for any column, such as ``{"weight": "Revenue"}``.
+    within
+        Hold every item within this share of ``current``: 0.3 or ``"30%"``.
 
     Returns
     -------
@@ -76,6 +83,8 @@ def load(
         path,
         problem,
         model=model,
+        columns=columns,
+        within=within,
         variable=variable,
         sheet=sheet,
         decimal=decimal,

@@ -21,6 +21,7 @@ from sigmodel.files.items_table import file_table, inline_table, named_path, tab
 from sigmodel.files.pairs import labels_of_items, split_pairs
 from sigmodel.files.response_table import checked_points, joined, places_of, read_response_table
 from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced, read_model_file
+from sigmodel.files.within import held_within
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.frames import item_arguments
 from sigmodel.problems.items import Items, distinct_curves, items_of_table, with_notes
@@ -58,7 +59,11 @@ def read_parts(
     """
     with recording() as notes:
         parts = _read(as_path(path), wanted, reading)
-    return replace(parts, items=with_notes(parts.items, notes))
+        items = parts.items
+        if parts.keys.within is not None:
+            with parts.located():
+                items = held_within(items, parts.keys.within, parts.source)
+    return replace(parts, items=with_notes(items, notes))
 
 
 def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> ProblemParts:

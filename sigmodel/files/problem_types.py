@@ -10,6 +10,7 @@ import numpy as np
 
 from sigmodel._common.errors import InputError, ItemError, non_negative, suggestion
 from sigmodel._common.notes import Kind, Note
+from sigmodel._common.options import option
 from sigmodel._common.summary import cell_text
 from sigmodel.assignment.problem import Assignment
 from sigmodel.files.parts import ProblemParts, is_model_file
@@ -54,7 +55,7 @@ def build(parts: ProblemParts, **given: Any) -> Problem:
         notes = (*parts.items.notes, Note(text, Kind.READING, "budget"))
         parts = replace(parts, items=derive(parts.items, notes=notes))
     if keys.budget is None and chosen.needs_budget(parts):
-        raise InputError(f"{parts.source} gives no budget. Set one with --budget.")
+        raise InputError(f"{parts.source} gives no budget. Set one, as in {option('budget', 100)}.")
     # A file that is read as another type of problem may keep the keys of its own.
     stated = dict(keys) if keys.problem == parts.keys.problem else given
     for name, other in PROBLEM_TYPES.items():

@@ -24,9 +24,9 @@ from sigmodel.tables.table import read_table
 
 
 def read_response_table(path: Path, keys: ModelFile, *, alone: bool = True) -> RawTable:
-    """Read a file's table. Beside a table of items, ``sheet`` is that one's."""
-    sheet = keys.sheet if alone else None
-    return read_table(path, EXPECTED, sheet=sheet, decimal=keys.decimal, encoding=keys.encoding)
+    """Read a file's table. Beside a table of items, ``sheet`` and ``columns`` are that one's."""
+    own: dict[str, Any] = {"sheet": keys.sheet, "columns": keys.columns} if alone else {}
+    return read_table(path, EXPECTED, decimal=keys.decimal, encoding=keys.encoding, **own)
 
 
 def states_curves(table: RawTable) -> bool:

@@ -45,8 +45,8 @@ class ConstraintEntry(_Strict):
     terms: dict[str, Any] | None = None
     group: str | None = None
     column: str | None = None
-    min: float | None = None
-    max: float | None = None
+    min: Any = None  # a number, or a percentage of the budget
+    max: Any = None
     periods: Any = None
 
 
@@ -82,6 +82,8 @@ class ModelFile(_Strict):
     points: str | None = None  # the path of a response table
     items: Any = None  # a path, or a list of tables whose keys are columns
     model: str | None = None  # an id in Robyn's tables of many models
+    within: Any = None  # a share of current, as a number or a percentage
+    columns: dict[str, str] | None = None  # the table's headers, by what they are read as
     sheet: str | None = None
     decimal: Literal["point", "comma", ".", ","] | None = None
     encoding: str | None = None

@@ -13,6 +13,7 @@ from sigmodel.fitting import selection
 from sigmodel.fitting.points import Points, points_of_table
 from sigmodel.fitting.result import Fit
 from sigmodel.problems.point_layout import EXPECTED
+from sigmodel.tables.other_frames import as_pandas
 from sigmodel.tables.table import read_table
 from sigmodel.tables.text import as_path
 
@@ -23,11 +24,12 @@ def read_points(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Points:
     """Read a long or wide response table from a CSV, TSV or XLSX file."""
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     with recording() as notes:
-        points = points_of_table(read_table(as_path(path), EXPECTED, **options))
+        points = points_of_table(read_table(as_path(path), EXPECTED, columns=columns, **options))
     points.notes = tuple(notes)
     return points
 
@@ -42,6 +44,7 @@ def fit(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit ``weight * f(amount)`` to each item's measured points, by least squares.
 
@@ -63,7 +66,7 @@ def fit(
         Values at which to hold parameters, ``weight`` or ``baseline``.
     extrapolate
         Leave ``max`` open. Otherwise it is each item's largest observed amount.
-    sheet, decimal, encoding
+    sheet, decimal, encoding, columns
         For a file, as in `load`.
 
     Returns
@@ -88,11 +91,14 @@ def fit(
     'optimal'
     """
     if isinstance(points, str | os.PathLike):
-        points = read_points(points, sheet=sheet, decimal=decimal, encoding=encoding)
-    elif (sheet, decimal, encoding) != (None, None, None):
-        raise InputError(
-            "sheet, decimal and encoding are for a file, and these points are not one."
+        points = read_points(
+            points, sheet=sheet, decimal=decimal, encoding=encoding, columns=columns
         )
+    elif (sheet, decimal, encoding, columns) != (None,) * 4:
+        raise InputError(
+            "sheet, decimal, encoding and columns are for a file, and these points are not one."
+        )
+    points = as_pandas(points)
     result = selection.fit(points, curve, variable=variable, fixed=fixed, extrapolate=extrapolate)
     if doubts := result.warnings:
         more = f" The result's .warnings has {len(doubts) - 1:,} more." * (len(doubts) > 1)

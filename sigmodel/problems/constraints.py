@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from sigmodel._pickles import Pickled
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.items import Column, Items, item_order
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.numerals import percentage
+from sigmodel.tables.other_frames import as_pandas
 
 _FORMS = ("terms", "group", "column", "coefficients")
 _FLAT = "coefficients must be a flat list of numbers, one for each item."
@@ -79,7 +81,7 @@ class Constraint(Pickled):
         One number for each item. The labels of a dictionary or a pandas Series are paired with
         the items. In a `Schedule`, it may be an array of items × periods, or that flattened.
     min, max
-        The limits on the sum.
+        The limits on the sum. A percentage, such as ``"40%"``, is that share of the budget.
     name
         What messages call this constraint.
     periods
@@ -103,8 +105,8 @@ class Constraint(Pickled):
     group: str | None = None
     column: str | None = None
     coefficients: ArrayLike | Mapping[Any, float] | None = None
-    min: float | None = None
-    max: float | None = None
+    min: float | str | None = None
+    max: float | str | None = None
     name: str | None = None
     periods: Sequence[int] | str | None = None
 
@@ -161,7 +163,7 @@ class Constraint(Pickled):
         >>> Constraint.from_matrix([[1, 1, 0], [0, 1, 1]], max=[3, 4])
         (<Constraint: 2 terms ≤ 3>, <Constraint: 2 terms ≤ 4>)
         """
-        rows = _matrix_rows(matrix)
+        rows = _matrix_rows(matrix := as_pandas(matrix))
         index = labels_of_index(matrix.index) if is_frame(matrix) else None
         labels, index = _for_each("names", names, len(rows), None, index)
         known = labels if all(isinstance(label, str) for label in labels) else None
@@ -178,9 +180,9 @@ class Constraint(Pickled):
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         if self.max is None:
-            return f"<Constraint{name}: {subject_of(self)} ≥ {self.min:.10g}>"
-        low = "" if self.min is None else f"{self.min:.10g} ≤ "
-        return f"<Constraint{name}: {low}{subject_of(self)} ≤ {self.max:.10g}>"
+            return f"<Constraint{name}: {subject_of(self)} ≥ {_shown(self.min)}>"
+        low = "" if self.min is None else f"{_shown(self.min)} ≤ "
+        return f"<Constraint{name}: {low}{subject_of(self)} ≤ {_shown(self.max)}>"
 
     def _error(self, cause: str) -> InputError:
         name = f" {self.name!r}" if self.name and isinstance(self.name, str) else ""
@@ -200,13 +202,15 @@ class Constraint(Pickled):
 
     def _read_limits(self) -> None:
         for key, open_end in (("min", -math.inf), ("max", math.inf)):
-            if (limit := getattr(self, key)) is not None:
+            limit = getattr(self, key)
+            if limit is not None and (not isinstance(limit, str) or percentage(limit) is None):
                 limit = self._number(key, limit, open_end)
                 object.__setattr__(self, key, None if limit == open_end else limit)
         if self.min is None and self.max is None:
             raise self._error("give a min, a max or both.")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise self._error(f"min, {spelled(self.min)}, is above max, {spelled(self.max)}.")
+        low, high = limits_of(self, 1.0)
+        if type(self.min) is type(self.max) and low > high:
+            raise self._error(f"min, {_shown(self.min)}, is above max, {_shown(self.max)}.")
 
     def _read_periods(self, periods: Any) -> tuple[int, ...] | str:
         if isinstance(periods, str) and periods == EACH:
@@ -219,7 +223,7 @@ class Constraint(Pickled):
         return tuple(sorted(set(map(int, listed))))
 
     def _read_terms(self, terms: Any) -> dict[str, Any]:
-        if not hasattr(terms, "items") or not len(terms):
+        if not hasattr(terms := as_pandas(terms), "items") or not len(terms):
             raise self._error("terms must map at least one item's name to its coefficient.")
         if is_frame(terms) and 1 in terms.shape:
             terms, _ = split(terms)
@@ -263,6 +267,39 @@ def flattened(constraints: object, depth: int = 2) -> Iterable[Constraint]:
             f"constraints must be sm.Constraint objects, not {kind}. "
             "For a matrix, use sm.Constraint.from_matrix."
         )
+
+
+def is_share(constraint: Constraint) -> bool:
+    """Say whether a limit of the constraint is a share of the budget."""
+    return isinstance(constraint.min, str) or isinstance(constraint.max, str)
+
+
+def limits_of(constraint: Constraint, budget: float | None) -> tuple[float, float]:
+    """Return the two limits as numbers, under this budget. An open side is infinite."""
+
+    def resolved(limit: float | str | None, open_end: float) -> float:
+        if not isinstance(limit, str):
+            return open_end if limit is None else limit
+        if budget is None:
+            name = f" {constraint.name!r}" if constraint.name else ""
+            raise InputError(
+                f"constraint{name}: {limit} is a share of the budget, and there is none."
+            )
+        return (percentage(limit) or 0.0) * budget
+
+    return resolved(constraint.min, -math.inf), resolved(constraint.max, math.inf)
+
+
+def at_budget(constraint: Constraint, budget: float | None) -> Constraint:
+    """Return the constraint with numbers in place of any shares of the budget."""
+    if not is_share(constraint):
+        return constraint
+    low, high = limits_of(constraint, budget)
+    return replace(constraint, min=low, max=high)
+
+
+def _shown(limit: float | str | None) -> str:
+    return f"{limit:.10g}" if isinstance(limit, float) else str(limit)
 
 
 def subject_of(constraint: Constraint) -> str:

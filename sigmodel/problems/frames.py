@@ -14,6 +14,7 @@ from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.problems.draw_reading import LONG_TABLE, LongTable
+from sigmodel.problems.item_headers import column_hint, limit_columns, with_name_header
 from sigmodel.problems.item_table import (
     ADDED_NUMBERS,
     CARRY_OVER_COLUMNS,
@@ -23,6 +24,7 @@ from sigmodel.problems.item_table import (
     parameter_names,
     unread_note,
 )
+from sigmodel.problems.shares import as_amounts
 from sigmodel.problems.table_cells import with_written_tables
 from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
@@ -44,7 +46,7 @@ def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> tuple[dict[str
         raise InputError(f"curves must map names to formulas, not be a {type(curves).__name__}.")
     long = is_frame(frame) and "draw" in (folded(label(n)) for n in frame.index.names)
     known = (*KNOWN_COLUMNS, *(_DRAW_COLUMNS if long else ()))
-    table = without_totals_row(table_of_frame(frame, known, names_repeat=long))
+    table = without_totals_row(with_name_header(table_of_frame(frame, known, names_repeat=long)))
     return item_arguments(table, curves), table.rows - 1
 
 
@@ -89,6 +91,9 @@ def item_arguments(
     unclaimed = [key for key in _DRAW_COLUMNS if is_unclaimed(key, distinct, used)]
     draws, labelling = _read_draws(table, unclaimed, found.get("name"))
     others = [position for position in others if position not in labelling]
+    understood = limit_columns(table, found, others)
+    found |= understood
+    others = [position for position in others if position not in understood.values()]
     refuse_near_misses(table, others, known, found)
     if over_periods:
         refuse_near_misses(table, others, carried, wanted)
@@ -119,6 +124,10 @@ def item_arguments(
             if default := "0" if key in wanted else _NOTED_DEFAULTS.get(key):
                 _note_empty_cells(table, position, default)
     arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}
+    arguments |= as_amounts(table, found, numbers)
+    if not table.source:  # a constraint may yet name a frame's column by its own header
+        plain = (c for c in understood.values() if np.isfinite(numbers[c]).all())
+        spare |= {table.headers[column]: column for column in plain}
     extra = {key: numbers[column] for key, column in (spare | wanted).items()}
     if "current" in arguments and arguments["current"].mask.all():
         del arguments["current"]  # no plan at all, rather than a plan of zeros
@@ -195,7 +204,7 @@ def _note_unit_weights(table: RawTable, unused: Sequence[int]) -> None:
         either = " or ".join(f"{header!r:.60}" for header in headers[:3])
         note_reading(
             f"{table.where} gives no weights, so every weight is 1. If {either} says what an item "
-            "is worth, rename that column to 'weight'.",
+            f"is worth, {column_hint(table, 'weight', headers[0])}.",
             "weight",
             warn=False,
         )

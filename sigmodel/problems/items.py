@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -22,10 +23,17 @@ from sigmodel.curves.polylines import PARAMETER
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.draw_reading import LONG_TABLE, read_draws, read_long_table
 from sigmodel.problems.draws import Draws
-from sigmodel.problems.item_reading import read_items
-from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, NUMBER_DEFAULTS, ItemTable
+from sigmodel.problems.item_reading import curves_of, read_items
+from sigmodel.problems.item_table import (
+    ADDED_NUMBERS,
+    KNOWN_COLUMNS,
+    NUMBER_DEFAULTS,
+    ItemTable,
+    parameter_names,
+)
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.other_frames import as_pandas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,6 +108,9 @@ class Items(Displayed):
         extra: Mapping[str, Column] | None = None,
         **parameters: Column,
     ) -> None:
+        if is_frame(as_pandas(curve)):
+            raise InputError("a data frame is read by sm.Items.from_frame(frame).")
+        extra = as_pandas(extra)
         if extra is not None and not (isinstance(extra, Mapping) or is_frame(extra)):
             parameters, extra = {**parameters, "extra": extra}, None
         known = (name, curve, weight, cost, min, max, min_active, group, current)
@@ -130,6 +141,7 @@ class Items(Displayed):
         """
         from sigmodel.problems.frames import read_frame
 
+        frame = as_pandas(frame)
         with recording() as notes:
             arguments, kept = read_frame(frame, curves or {})
             items, rows = items_of_table(arguments, cls)
@@ -180,7 +192,8 @@ class Items(Displayed):
         array([[5., 5.],
                [1., 5.]])
         """
-        if not is_frame(curve):
+        columns = {key: as_pandas(cells) for key, cells in columns.items()}
+        if not is_frame(curve := as_pandas(curve)):
             return _wrapped(
                 cls,
                 read_draws(
@@ -236,9 +249,60 @@ class Items(Displayed):
         if taken := {"name", "curve"} & set(columns):
             raise InputError(f"the points give each item's {min(taken)}, so leave it out.")
         with recording() as notes:
-            arguments = tabulated_arguments(points_of_frame(points, ITEM_COLUMNS, signed=True))
+            arguments = tabulated_arguments(
+                points_of_frame(as_pandas(points), ITEM_COLUMNS, signed=True)
+            )
             items = cls(**arguments | {k: c for k, c in columns.items() if c is not None})
         return derive(items, notes=tuple(notes))
+
+    def replace(self, /, **columns: Any) -> Self:
+        """Return the same items with other columns.
+
+        Parameters
+        ----------
+        **columns
+            Any keywords of `Items`. Labels are paired with the items, and None takes a column
+            back to its default. A further column, one of `extra`, can be named too.
+
+        Returns
+        -------
+        Items
+            Validated anew. These items stay as they are.
+
+        Raises
+        ------
+        InputError
+            As for `Items`, or if a column has another length than the items.
+
+        Examples
+        --------
+        >>> items = Items("logistic", name=["tv", "web"], a=1, b=[5, 3])
+        >>> items.replace(max={"web": 4, "tv": 9}).max
+        array([9., 4.])
+        """
+        table, given = self._table, self._table.keywords() | {"extra": dict(self.extra)}
+        for key, cells in columns.items():
+            if key != "extra" and not (table.draws and np.ndim(cells) > 1):
+                cells, labels = split(cells)
+                if (order := item_order(self, labels, f"column {key!r}")) is not None:
+                    cells = np.asarray(cells, dtype=object)[order]
+            (given["extra"] if key in self.extra else given)[key] = cells
+        given.setdefault("curve", table.curves[0] if len(table.curves) == 1 else self.curves)
+        if "curve" in columns:
+            wanted = parameter_names(curves_of(given["curve"]))
+            for key in self.parameters.keys() - {*wanted, *columns}:
+                del given[key]
+        if given["name"] is None:
+            given["name"] = self.names if np.ndim(given["weight"]) == 0 else None
+        drawn = {k: c.T for k, c in table.by_draw().items() if k in given and k not in columns}
+        built = item_table((Items.from_draws if table.draws else Items)(**given | drawn))
+        if len(built.curve_array) != len(self):
+            raise InputError(f"the columns have {len(built.curve_array)} rows, not {len(self)}.")
+        if table.draws and built.draws and len(table.draws) == len(built.draws):
+            built = built.replace(draws=dataclasses.replace(built.draws, labels=table.draws.labels))
+        notes = tuple(dict.fromkeys((*table.notes, *built.notes)))
+        kept = {"notes": notes, "row_labels": table.row_labels, "other_plans": table.other_plans}
+        return _wrapped(type(self), built.replace(**kept))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default.
@@ -546,7 +610,7 @@ def item_order(items: Items, labels: Labels | None, what: str, *, warn: bool = T
 
 
 def _split_amounts(amounts: Any, items: Items) -> tuple[Any, Labels | None]:
-    if not is_frame(amounts):
+    if not is_frame(amounts := as_pandas(amounts)):
         return split(amounts)
     if amounts.shape[1] > 1:
         return amounts, labels_of_index(amounts.columns)

@@ -14,7 +14,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note
-from sigmodel.problems.constraints import Constraint, SparseRow, subject_of
+from sigmodel.problems.constraints import Constraint, SparseRow, limits_of, subject_of
 from sigmodel.problems.items import Items, item_name, item_table
 from sigmodel.problems.outcome import PLAN_ROUNDINGS
 
@@ -38,7 +38,7 @@ class Rows:
 
     @classmethod
     def of(cls, items: Items, constraints: Sequence[Constraint], budget: float | None) -> Rows:
-        """Resolve names, groups and columns. The budget, if there is one, is the last row."""
+        """Resolve names, groups, columns and shares. The budget, if any, is the last row."""
         names = Counter(constraint.name for constraint in constraints if constraint.name)
         for name, count in names.items():
             if count > 1:
@@ -46,14 +46,15 @@ class Rows:
         resolver = _Resolver(items)
         labels = [_label(constraint, i) for i, constraint in enumerate(constraints)]
         entries = [resolver.entries(c, label) for c, label in zip(constraints, labels, strict=True)]
-        lower = [-np.inf if c.min is None else c.min for c in constraints]
-        upper = [np.inf if c.max is None else c.max for c in constraints]
+        lower, upper = np.array([limits_of(c, budget) for c in constraints], float).reshape(-1, 2).T
+        for i in np.flatnonzero(lower > upper)[:1]:
+            raise InputError(f"{labels[i]}: at this budget its min is above its max.")
         starts = np.cumsum([0, *(len(positions) for positions, _ in entries)])
         positions = np.concatenate([np.empty(0, np.intp), *(entry[0] for entry in entries)])
         values = np.concatenate([np.empty(0), *(entry[1] for entry in entries)])
         matrix = sparse.csr_array((values, positions, starts), shape=(len(labels), len(items)))
         matrix.eliminate_zeros()
-        rows = cls(matrix, np.array(lower, float), np.array(upper, float), tuple(labels))
+        rows = cls(matrix, lower, upper, tuple(labels))
         return rows if budget is None else rows.with_budget(items.cost, budget)
 
     @classmethod

@@ -258,6 +258,8 @@ def _no_worse(solution: Solution, earlier: Solution, gap: float) -> Solution:
         return solution
     outcome = Outcome(earlier.amounts, solution.stop, solution.bound, engine=solution.engine)
     kept = checked(solution.problem, outcome, method="exact", gap=gap, started=time.perf_counter())
+    if kept.status is Status.INFEASIBLE:  # a min that is a share of the budget has risen
+        return solution
     return dataclasses.replace(kept, seconds=solution.seconds)
 
 

@@ -13,6 +13,7 @@ from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, violation
 from sigmodel.model.model import model_of
 from sigmodel.model.prices import row_duals
+from sigmodel.problems.constraints import at_budget, is_share
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import (
@@ -80,6 +81,10 @@ def solve_ratio(
     started = time.perf_counter()
     items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
     limits = stopping_criteria(gap, time_limit, progress)
+    if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
+        # The shares are of the stated budget, and must not follow the search's trial budgets.
+        fixed = [at_budget(constraint, problem.budget) for constraint in problem.constraints]
+        problem = replace(problem, constraints=fixed)
     outcome = _outcome(problem, items, ratio, limits)
     if isinstance(problem, Knapsack):
         solved = problem

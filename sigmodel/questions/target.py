@@ -12,6 +12,7 @@ from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked
+from sigmodel.problems.constraints import is_share
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
 from sigmodel.problems.outcome import (
@@ -78,6 +79,10 @@ def solve_target(
     """
     started = time.perf_counter()
     summed_items(problem, "a target")
+    if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
+        raise InputError(
+            "a target finds the budget, so no limit can be a share of the budget. Give a number."
+        )
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and abs(value) <= 1e308):
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")

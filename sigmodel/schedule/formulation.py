@@ -12,7 +12,7 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats, broadcast
 from sigmodel.curves.segments import Segments
 from sigmodel.model.model import Budget, Model, Objective, Terms, Variables
-from sigmodel.problems.constraints import Constraint
+from sigmodel.problems.constraints import Constraint, at_budget
 from sigmodel.problems.implied_bounds import implied_limits
 from sigmodel.problems.items import Items, item_error, item_name
 from sigmodel.problems.steps import step_counts
@@ -129,7 +129,7 @@ def _model(items: Items, carry_over: CarryOver, season: Floats, limits: Limits) 
         Variables(low, high, step, min_active, partial(_cell_name, items, periods)),
         terms,
         Objective(broadcast(0.0, len(low)), broadcast(1.0, len(terms))),
-        schedule_rows(items, periods, constraints, period_max),
+        schedule_rows(items, periods, [at_budget(c, budget) for c in constraints], period_max),
         None if budget is None else Budget(cost, budget),
         starts=() if items.current is None else (np.repeat(items.current, periods),),
     )

@@ -22,6 +22,7 @@ from sigmodel.problems.items import (
 )
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import is_frame, labels_of_index, split
+from sigmodel.tables.other_frames import as_pandas
 
 PERIOD_HEADERS = ("period", "week", "month", "quarter", "day", "date")
 
@@ -126,7 +127,7 @@ def is_period_header(header: object, items: Items) -> bool:
 def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floats]:
     """Return a row of numbers for each item. One flat row is for them all."""
     labels = None
-    if is_frame(given):
+    if is_frame(given := as_pandas(given)):
         given = given.drop(columns=[c for c in given.columns if is_period_header(c, items)])
         given = given.T if _items_are_columns(given, items) else given
         given, labels = given.to_numpy(), labels_of_index(given.index)

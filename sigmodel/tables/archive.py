@@ -22,6 +22,9 @@ from sigmodel.tables.sheet_xml import PREFIX, Survey
 
 _CHUNK = 1 << 22
 _INDEX_BYTES = 10 * limits.MEGABYTE  # for the parts that only list the sheets
+_STYLES = "xl/styles.xml"
+_BUILT_IN_PERCENT = ("9", "10")  # the number formats 0% and 0.00%
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')  # the parts of a format that scale nothing
 _SHARED = re.compile(rb"""t=["']s["'][^<>]*>\s*<%sv>([0-9]{1,9})<""" % PREFIX)
 _TEXT_END = re.compile(rb"</%ssi>|<%ssi/>" % (PREFIX, PREFIX))
 _STATED_COUNT = re.compile(rb"""ount\s*=\s*["']([0-9]+)""")
@@ -37,10 +40,11 @@ class Archive:
         self.parts = self._sheet_parts(book)
         self.stale = _awaits_calculation(book)
         self._text_sizes = self._shared_text_sizes()
+        self._percent = self._percent_styles()
 
     def survey(self, sheet: str, source: str) -> Survey:
         """Check a sheet's size, and find its faulty cells and its hidden rows and columns."""
-        survey, text = Survey(source, stale=self.stale), 0
+        survey, text = Survey(source, stale=self.stale, percent_styles=self._percent), 0
         for chunk in self._pieces(self.parts[sheet], b"row"):
             survey.read(chunk)
             # Each cell gets its own copy of a shared text.
@@ -87,6 +91,18 @@ class Archive:
             for key, value in sheet.items()
             if key.endswith("}id")
         }
+
+    def _percent_styles(self) -> frozenset[bytes]:
+        """Return the numbers of the cell styles that show 0.7 as 70%."""
+        if _STYLES not in self.zipped.namelist():
+            return frozenset()
+        with self.zipped.open(_STYLES) as stream:
+            styles = ElementTree.parse(stream)
+        shows = dict.fromkeys(_BUILT_IN_PERCENT, True)
+        for entry in styles.iterfind("{*}numFmts/{*}numFmt"):
+            shows[entry.get("numFmtId", "")] = "%" in _LITERAL.sub("", entry.get("formatCode", ""))
+        used = (style.get("numFmtId", "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
+        return frozenset(b"%d" % number for number, key in enumerate(used) if shows.get(key))
 
     def _shared_text_sizes(self) -> Ints:
         sizes, count = [np.zeros(0, np.intp)], 0

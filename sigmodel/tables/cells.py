@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
+from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
-from sigmodel.tables.numerals import NOT_A_NUMBER, Readings, readings
+from sigmodel.tables.numerals import NOT_A_NUMBER, Readings, is_percentage, readings
 
 Numbers = np.ma.MaskedArray[Any, np.dtype[np.float64]]  # masked where the cell is empty
 
@@ -79,6 +80,13 @@ class RawTable:
         except TypeError:
             pass
         return list(map(label, cells))
+
+    def percentages(self, column: int) -> Bools:
+        """Return which cells of a column are typed or shown as percentages."""
+        cells = self.columns[column]
+        if cells.dtype != object:
+            return np.zeros(len(cells), bool)
+        return np.fromiter(map(is_percentage, cells.tolist()), bool, len(cells))
 
     def holds_numbers(self, column: int) -> bool:
         """Say whether most of a column's first filled cells are numbers, however written."""
@@ -144,7 +152,7 @@ class RawTable:
         raise InputError(
             f"{self._place_of(column, text)}: {text!r} is {both.point:.12g} with a decimal point "
             f"and {both.comma:.12g} with a decimal comma, and no other number shows which is "
-            "meant. Say which with --decimal point or --decimal comma."
+            f"meant. Say which with {option('decimal', 'point')} or {option('decimal', 'comma')}."
         )
 
     def _doubtful(
@@ -191,7 +199,7 @@ def note_decimal_mark(where: str, mark: str) -> None:
     """Record a decimal mark that was inferred from the numbers."""
     note_reading(
         f"{where}: numbers were read with a decimal {MARK_NAMES[mark]}, so 1{mark}234 is a little "
-        "over 1. If wrong, set --decimal.",
+        f"over 1. If wrong, set {option('decimal', 'point' if mark == ',' else 'comma')}.",
         warn=False,
     )
 

@@ -79,7 +79,8 @@ def _find_table(text: str, source: str, expected: layout.Expected) -> tuple[Reco
     }
     best = max(found, key=lambda mark: found[mark][0])
     if not found[best][0]:
-        raise layout.no_header(source, expected)
+        grids = (Records(source, head, mark, lines).rows(strict=False) for mark in found)
+        raise layout.no_header(source, expected, grids)
     if not declared and best not in ",\t":
         note_reading(f"{source}: cells were taken to be separated by {best!r}.", warn=False)
     return Records(source, text, best, lines), found[best][1]

@@ -27,7 +27,7 @@ def table_of_frame(
     ``names_repeat`` says that several rows may have one name, as measured points do.
     """
     if not is_frame(frame):
-        raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}.")
+        raise InputError(f"expected a data frame, not {type(frame).__name__}.")
     headers = _headers(frame.columns)
     columns = [_cells(column) for _, column in frame.items()]
     levels = _levels(frame.index, headers, columns)

@@ -21,6 +21,7 @@ from sigmodel._common.errors import InputError, listed
 from sigmodel._common.reading import note_reading
 from sigmodel._pickles import Pickled
 from sigmodel.tables.cells import is_text, label
+from sigmodel.tables.other_frames import as_pandas
 
 _LISTED = 6  # labels that a message names
 
@@ -56,7 +57,7 @@ def split(values: Any) -> tuple[Any, Labels | None]:
     """Part a dictionary, a Series or a frame of one column or row into its cells and labels."""
     if isinstance(values, Mapping):
         return list(values.values()), Labels(tuple(values), binding=True)
-    if is_frame(values) and 1 in values.shape:
+    if is_frame(values := as_pandas(values)) and 1 in values.shape:
         values = values.iloc[:, 0] if values.shape[1] == 1 else values.iloc[0]
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(values, pandas.Series):

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Ints
-from sigmodel._common.errors import InputError
+from sigmodel._common.errors import InputError, listed
+from sigmodel._common.options import column_option
 from sigmodel._common.reading import note_reading
 from sigmodel.tables import limits
 from sigmodel.tables.cells import RawTable, all_blank, label
@@ -69,9 +70,30 @@ class NoHeaderError(InputError):
     """No row names a known column."""
 
 
-def no_header(source: str, expected: Expected, hint: str = "") -> NoHeaderError:
-    """Build the error for a grid in which no row names a known column."""
+def no_header(
+    source: str, expected: Expected, grids: Iterable[Iterable[Row]], hint: str = ""
+) -> NoHeaderError:
+    """Build the error for grids in which no row names a known column."""
+    if headers := max(map(_own_headers, grids), key=len, default=[]):
+        shown = listed([f"{header!r:.60}" for header in headers], 12)
+        remedy = column_option(expected.example.partition(",")[0], headers[0][:60])
+        return NoHeaderError(
+            f"{source}: none of the headers is known: {shown}. A table has such headers as "
+            f"{expected.example!r}. Rename them, or say which is which, as in {remedy}.{hint}"
+        )
     return NoHeaderError(f"{source}: found no header row, such as {expected.example!r}.{hint}")
+
+
+def _own_headers(rows: Iterable[Row]) -> list[str]:
+    """Return the widest row of several words, above the first row that holds a number."""
+    widest: list[str] = []
+    for row in itertools.islice(filter(_has_cells, rows), limits.HEADER_ROWS):
+        cells = list(filter(None, map(label, row[: limits.COLUMNS])))
+        numbers = sum(readings(cell) != NOT_A_NUMBER for cell in cells)
+        if numbers and len(cells) > 1:
+            break
+        widest = max(widest, cells, key=len)
+    return widest if len(widest) > 1 else []
 
 
 def named_width(header: Sequence[str]) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from decimal import Decimal
 from typing import NamedTuple
 
 MARKS = (".", ",")
@@ -36,6 +37,12 @@ _WORDS = {
     **dict.fromkeys(("nan", "na", "n/a", "#n/a", "null"), math.nan),
 }
 _RAISED = re.compile("[²³¹⁰-₟①-⓿]")  # normalising would turn 10² into 102
+_MULTIPLE = re.compile(r"(.*[0-9.,]) ?([kmb])", re.IGNORECASE)
+_POWERS = {"k": 3, "m": 6, "b": 9}
+
+
+class Percent(float):
+    """A number that its spreadsheet shows as a percentage."""
 
 
 class Readings(NamedTuple):
@@ -95,6 +102,39 @@ def readings(text: str) -> Readings:
         return NOT_A_NUMBER
     grouping = not parts["power"]
     return Readings(*(_value(sign, parts["digits"], power, mark, grouping) for mark in MARKS))
+
+
+def typed_number(text: str, mark: str = ".") -> float | None:
+    """Read one number, which may end in k, M or B. ``mark`` decides only what 1,234 is.
+
+    Examples
+    --------
+    >>> typed_number("$1.1M"), typed_number("200,000"), typed_number("1,5k"), typed_number("x")
+    (1100000.0, 200000.0, 1500.0, None)
+    """
+    multiple = _MULTIPLE.fullmatch(text.strip())
+    both = readings(multiple[1] if multiple else text)
+    number = both.under(both.clue or mark)
+    if number is None or multiple is None:
+        return number
+    return float(Decimal(repr(number)).scaleb(_POWERS[multiple[2].lower()]))
+
+
+def is_percentage(cell: object) -> bool:
+    """Say whether a cell is typed or shown with a percent sign."""
+    return isinstance(cell, Percent) or (
+        isinstance(cell, str) and cell.rstrip(" )\u00a0\t").endswith(("%", "％"))
+    )
+
+
+def percentage(text: str) -> float | None:
+    """Return 0.4 for "40%", and None for any text that is no percentage."""
+    return typed_number(text) if is_percentage(text) else None
+
+
+def is_currency(text: str) -> bool:
+    """Say whether a text is a currency's sign or code."""
+    return re.fullmatch(_CURRENCY, text.strip(), re.IGNORECASE) is not None
 
 
 def _value(sign: str, digits: str, power: int, mark: str, grouping: bool) -> float | None:

@@ -26,6 +26,7 @@ _CELL = _pattern(rb"<~c((?:\s[^<>]*)?/?)>")
 _ADDRESSED_CELL = _pattern(rb"""<~c\s[^<>]*?\br=["']([A-Z]+)([0-9]+)["'][^<>]*(?<!/)>""")
 _FILLED_CELL = _pattern(rb"<~c(?:\s[^<>]*)?(?<!/)>")
 _ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)""")
+_STYLE = re.compile(rb"""\ss\s*=\s*["']([0-9]+)""")
 _RANGE = re.compile(rb"[A-Z]+[0-9]+:([A-Z]+)([0-9]+)")
 _ATTRIBUTE = re.compile(rb"""([\w:]+)\s*=\s*["']([^"']*)""")
 _HIDDEN = re.compile(rb"""\s(?:hidden\s*=\s*["'](?:1|true)|(?:ht|width)\s*=\s*["']0\.?0*)["']""")
@@ -58,9 +59,11 @@ class Survey:
     Such a writer stores 0, or nothing, for a result that it does not know.
     """
 
-    def __init__(self, source: str, *, stale: bool) -> None:
+    def __init__(self, source: str, *, stale: bool, percent_styles: frozenset[bytes]) -> None:
         self.source, self.stale = source, stale
         self.faults: dict[tuple[int, int], Fault] = {}
+        self.percentages: list[tuple[int, int]] = []  # the cells that are shown as such
+        self._percent_styles = percent_styles
         self.hidden_rows: list[int] = []
         self.hidden_columns: set[int] = set()
         self.has_formulas = False
@@ -84,7 +87,7 @@ class Survey:
             self._row = int(address[2]) - 1 if address else self._row + 1
             if _HIDDEN.search(attributes):
                 self.hidden_rows.append(self._row)
-            if unaddressed or _SUSPECT.search(cells):
+            if unaddressed or _SUSPECT.search(cells) or self._shows_percent(cells):
                 # What follows the last row, such as a validation rule, may hold formulas too.
                 self._read_cells(_ROW_END.split(cells, 1)[0])
 
@@ -109,8 +112,14 @@ class Survey:
             if attributes.endswith(b"/") and b"e" not in attributes:  # only a style
                 continue
             self._extend(row + 1, column + 1)
+            if self._shows_percent(attributes):
+                self.percentages.append((row, column))
             if _SUSPECT.search(attributes + content):
                 self._read_suspect(row, column, attributes, content)
+
+    def _shows_percent(self, xml: bytes) -> bool:
+        styles = self._percent_styles
+        return bool(styles) and not styles.isdisjoint(_STYLE.findall(xml))
 
     def _read_suspect(self, row: int, column: int, attributes: bytes, content: bytes) -> None:
         kind = dict(_ATTRIBUTE.findall(attributes)).get(b"t")

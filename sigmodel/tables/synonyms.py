@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 
 from sigmodel._common.errors import InputError, listed
+from sigmodel._common.options import column_option
 from sigmodel.tables.headers import without_unit
 
 
@@ -41,6 +42,7 @@ def column_meaning(
     if len(columns) > 1:
         rivals = listed([f"{headers[column]!r:.60}" for column in columns], 6)
         raise InputError(
-            f"{where}: each of {rivals} could be the {key}. Rename the one that is to {key!r}."
+            f"{where}: each of {rivals} could be the {key}. Rename the one that is to {key!r} or, "
+            f"for a file, say which, as in {column_option(key, headers[columns[0]])}."
         )
     return columns[0] if columns else None

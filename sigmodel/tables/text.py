@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 from sigmodel._common.errors import InputError, nearest
+from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
 from sigmodel.tables.code_pages import code_page
 from sigmodel.tables.limits import MEGABYTE
@@ -62,7 +63,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
             line = data.count(b"\n", 0, start) + 1
             raise InputError(
                 f"{source}, line {line}: this is not {chosen or 'UTF-8'} text. Save the file as "
-                "UTF-8, or name its encoding with --encoding."
+                f"UTF-8, or name its encoding, as in {option('encoding', 'cp1252')}."
             ) from None
         text = data.decode(page)
         _report_guess(text, source, page)
@@ -70,13 +71,13 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
             f"{source}, line {line}: a NUL character, so this is not a text file. If it is, "
-            "remove the character or name the --encoding."
+            f"remove the character or name the encoding, as in {option('encoding', 'utf-16')}."
         )
     if marked and encoding and not codecs.lookup(encoding).name.startswith(marked):
         message = f"{source} has the byte-order mark of {marked}, so {encoding!r} was ignored."
         note_reading(message, warn=False)
     elif chosen and not (marked or encoding):
-        message = f"{source} is not UTF-8, and was read as {chosen}. If wrong, set --encoding."
+        message = f"{source} is not UTF-8, and was read as {chosen}. {_remedy()}"
         note_reading(message, warn=False)
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
@@ -115,5 +116,9 @@ def _report_guess(text: str, source: str, page: str) -> None:
     start = first.start() if first else 0
     word = re.search(r"\w*[^\x00-\x7f]+\w*", text[max(start - 20, 0) : start + 20])
     sample = f", which gives {word[0]!r}" if word else ""
-    message = f"{source} is not UTF-8, and was read as {page}{sample}. If wrong, set --encoding."
+    message = f"{source} is not UTF-8, and was read as {page}{sample}. {_remedy()}"
     note_reading(message)
+
+
+def _remedy() -> str:
+    return f"If wrong, name the right one, as in {option('encoding', 'cp1250')}."

@@ -14,12 +14,14 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sigmodel._common.errors import InputError, listed, suggestion
+from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
 from sigmodel.tables import layout
 from sigmodel.tables.archive import Archive
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.header_rows import is_number, refuse_units_row, whole_header
 from sigmodel.tables.headers import folded
+from sigmodel.tables.numerals import Percent
 from sigmodel.tables.sheet_xml import Fault, Survey
 
 _LISTED = 10  # rows, columns or sheets that one note names
@@ -197,12 +199,14 @@ def _choose(
 ) -> _Sheet:
     best = max((sheet.score for sheet in sheets), default=0)
     if not best:
-        hint = f" A hidden sheet is read only with --sheet: {listed([*map(repr, hidden)], _LISTED)}"
-        raise layout.no_header(source, expected, hint + "." if hidden else "")
+        names, remedy = listed([*map(repr, hidden)], _LISTED), option("sheet", *hidden[:1])
+        hint = f" A hidden sheet is read only by name, as in {remedy}: {names}." if hidden else ""
+        raise layout.no_header(source, expected, (sheet.rows for sheet in sheets), hint)
     tables = [sheet for sheet in sheets if sheet.score >= min(best, 2)]
     if len(tables) > 1:
         names = ", ".join(repr(sheet.name) for sheet in tables)
-        raise InputError(f"{source} has a table on several sheets: {names}. Choose with --sheet.")
+        remedy = f"Choose one, as in {option('sheet', tables[0].name)}"
+        raise InputError(f"{source} has a table on several sheets: {names}. {remedy}.")
     return tables[0]
 
 
@@ -221,6 +225,9 @@ def _read_sheet(
     rows += [[] for _ in range(len(rows), max((row + 1 for row, _ in faults), default=0))]
     for row in rows:
         row.extend([""] * (width - len(row)))
+    for position, column in survey.percentages:
+        if position < len(rows) and column < width and type(rows[position][column]) in (int, float):
+            rows[position][column] = Percent(rows[position][column])
     for (position, column), fault in faults.items():
         rows[position][column] = fault
     score, start = layout.find_header(rows, expected)

@@ -47,7 +47,7 @@ def test_bad_input_gets_one_line(run, line, message):
     assert message in ran.err
 
 
-@pytest.mark.parametrize("line", ["solve", "solv x", "solve x --budget ten", "solve x --bugdet 1"])
+@pytest.mark.parametrize("line", ["solve", "solv x", "solve x --bugdet 1"])
 def test_bad_usage(run, line):
     ran = run(line)
     assert (ran.status, ran.out) == (2, "")
@@ -55,10 +55,10 @@ def test_bad_usage(run, line):
 
 
 def test_a_bad_cell_is_named_by_row_and_column(run):
-    Path("bad.csv").write_text("name,a,b,weight\nx,1,5,1\n[red]y,1,5,-2\n")
+    Path("bad.csv").write_text("name,a,b,cost\nx,1,5,1\n[red]y,1,5,-2\n")
     ran = run("solve bad.csv --budget 5")
     assert ran.status == 2
-    assert all(part in ran.err for part in ("bad.csv", "row 3", "'[red]y'", "'weight'"))
+    assert all(part in ran.err for part in ("bad.csv", "row 3", "'[red]y'", "'cost'"))
 
 
 def test_a_fault_in_a_formula_keeps_its_pointer(run):

@@ -29,7 +29,7 @@ def long_table(last):
     ("content", "options", "words", "subject"),
     [
         (REVENUE, {}, "not used: 'revenue'", "revenue"),
-        (REVENUE, {}, "If 'revenue' says what an item is worth, rename", "weight"),
+        (REVENUE, {}, "If 'revenue' says what an item is worth, add", "weight"),
         ('a,b,weight,sales\n1,5,,"1,200"\n1,3,,"3,400"\n', {}, "every weight is 1", "weight"),
         ("a,b,weight\n1,5,\n1,3,7\n", {}, "row 2, column 'weight': empty, and read as 1", "weight"),
         ("curve,a,b\nlogistic,1,5\n,1,3\n", {}, "read as 'logistic'", "curve"),

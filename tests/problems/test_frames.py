@@ -56,7 +56,7 @@ def test_numbers_as_text_and_numbers_as_names():
         ("Weights", "weight"),
         ("weight (kg)", "weight"),
         ("cots", "cost"),
-        ("maximum", "max"),
+        ("max (kg)", "max"),
         ("mx", "max"),
         ("minactive", "min_active"),
         ("curent", "current"),
@@ -86,7 +86,7 @@ def test_an_unrelated_column_is_reported(header):
         (frame(Weight=[1, 2], WEIGHT=[1, 2]), "appears twice"),
         (frame(curve=[["hill"], ["hill"]]), "must hold names or formulas"),
         (frame().iloc[:0], "no items"),
-        ({"a": [1]}, "expected a pandas DataFrame"),
+        ({"a": [1]}, "expected a data frame"),
     ],
 )
 def test_bad_frames(table, message):

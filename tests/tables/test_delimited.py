@@ -81,7 +81,7 @@ def test_each_form_reads_as_the_clean_file(write, form):
 def test_a_code_page_is_guessed_aloud_or_given(write, page, name):
     path = write(CLEAN.replace("Café", name), encoding=page)
     assert rows(path, encoding=page)[2][0] == name
-    with pytest.warns(sm.InputWarning, match="--encoding"):
+    with pytest.warns(sm.InputWarning, match="encoding="):
         assert rows(path)[2][0] == name
 
 
@@ -94,7 +94,7 @@ def test_names_stay_as_written(write, name):
     "text", ['a,b,weight\n1,2,"1,234"\n', "a;b;weight\n1;2;1,234\n", "a\tb\tweight\n1\t2\t1,234\n"]
 )
 def test_an_ambiguous_number_names_the_flag_that_settles_it(write, text):
-    with pytest.raises(sm.InputError, match=r"row 2, column 'weight': '1,234' .*--decimal"):
+    with pytest.raises(sm.InputError, match=r"row 2, column 'weight': '1,234' .*decimal="):
         rows(write(text))
     assert rows(write(text), decimal="point")[0][3] == 1234
     assert rows(write(text), decimal="comma")[0][3] == 1.234
@@ -109,11 +109,11 @@ def test_another_number_settles_the_decimal_mark(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a;b\n1;1.234\n", "--decimal"),
+        ("a;b\n1;1.234\n", "decimal="),
         ("a;b\n0,5;1.5\n", "needs a decimal comma, but '1.5'"),
         (CLEAN.replace("weight", "wieght"), "unknown column 'wieght'. Did you mean 'weight'"),
         (CLEAN.replace("007", "NA"), r"row 3 \(item 'NA'\), column 'name'"),
-        ("Title\n\n" + CLEAN.replace("0.25", "-1"), r"row 5 .*'weight': must be 0 or more"),
+        ("Title\n\n" + CLEAN.replace("0.25", "inf"), r"row 5 .*'weight': must be a finite"),
         (CLEAN.replace("0.25", "NaN"), r"row 3 .*'weight': must be a finite number, not NaN"),
         (CLEAN.replace("0.25", "#REF!"), r"row 3, column 'weight': must be a number, not '#REF!'"),
         (CLEAN.replace("2,4", ",4"), r"row 3 .*column 'a': missing"),
@@ -181,7 +181,7 @@ def test_arguments_are_checked(write, tmp_path):
         rows(tmp_path / "itmes.csv")
     with pytest.raises(sm.InputError, match="it is a folder"):
         rows(tmp_path)
-    with pytest.raises(sm.InputError, match=r"no budget\. Set one with --budget"):
+    with pytest.raises(sm.InputError, match=r"no budget\. Set one, as in budget="):
         sm.load(path)
 
 

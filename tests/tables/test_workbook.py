@@ -80,7 +80,7 @@ def test_title_gaps_and_numbers_as_text(rows):
 def test_the_sheet_is_found_or_asked_for(rows):
     assert rows(workbook(notes=[["Read me"], ["name"]], empty=[], plan=TABLE)) == ROWS
     two = workbook(old=TABLE[:2], New=TABLE)
-    with pytest.raises(sm.InputError, match=r"several sheets: 'old', 'New'.*--sheet"):
+    with pytest.raises(sm.InputError, match=r"several sheets: 'old', 'New'.*sheet="):
         rows(two)
     assert rows(two, sheet="new") == rows(two, sheet="2") == ROWS
     with pytest.raises(sm.InputError, match="Did you mean 'New'"):
@@ -112,7 +112,7 @@ def test_a_totals_row(rows):
         ("=1+1", "never calculated"),
         (datetime.date(2024, 1, 5), "2024-01-05"),
         (True, "True"),
-        ("1,234", "--decimal"),
+        ("1,234", "decimal="),
     ],
 )
 def test_a_faulty_cell_never_takes_the_default(rows, cell, shown):
@@ -344,7 +344,7 @@ def test_hidden_sheets_are_named(rows):
     with recording() as notes:
         rows(workbook(hide, plan=TABLE, old=TABLE[:2]))
     assert any("read the sheet 'plan', and not 'old' (hidden)" in note for note in notes)
-    with pytest.raises(sm.InputError, match="hidden sheet is read only with --sheet: 'old'"):
+    with pytest.raises(sm.InputError, match="hidden sheet is read only by name, as in sheet='old'"):
         rows(workbook(hide, cover=[["Read me"]], old=TABLE))
 
 

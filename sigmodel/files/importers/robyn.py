@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigmodel._common.errors import InputError, ItemError, suggestion
+from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
 from sigmodel._common.summary import cell_text
 from sigmodel.files.importers.robyn_curves import RobynModel, agrees, mismatch
@@ -134,9 +135,10 @@ def _pareto_model(path: Path, kind: str | None, model_id: str | None) -> RobynMo
     if missing := [other.name for other in (aggregated, hyper) if not other.is_file()]:
         raise InputError(f"{path} holds half of each curve. Put {missing[0]} beside it.")
     if model_id is None:
-        if len(ids := model_ids(aggregated)) != 1:
+        if len(ids := model_ids(aggregated) or [""]) > 1:
             raise InputError(
-                f"{path} holds {len(ids):,} models. Name one with --model. {suggestion('', ids)}"
+                f"{path} holds {len(ids):,} models. Name one, as in {option('model', ids[0])}. "
+                + suggestion("", ids)
             )
         model_id = ids[0]
     return _checked_by_neighbours(path, read_pareto(aggregated, hyper, model_id))

@@ -1,0 +1,39 @@
+"""Name an option in a message as its reader would type it: as a flag, or as a keyword."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IN_COMMAND = ContextVar("in_command", default=False)
+
+
+@contextmanager
+def in_command() -> Iterator[None]:
+    """Within the block, options are flags."""
+    token = _IN_COMMAND.set(True)
+    try:
+        yield
+    finally:
+        _IN_COMMAND.reset(token)
+
+
+def option(name: str, value: object = None) -> str:
+    """Return ``--name value`` in the command, and ``name='value'`` in Python."""
+    if _IN_COMMAND.get():
+        return f"--{name.replace('_', '-')}" + ("" if value is None else f" {_quoted(str(value))}")
+    return f"{name}=" + ("" if value is None else repr(value))
+
+
+def column_option(key: str, header: str) -> str:
+    """Return the option that reads the column ``header`` as ``key``."""
+    if _IN_COMMAND.get():
+        return f"--column {_quoted(f'{key}={header}')}"
+    return f"columns={{{key!r}: {header!r}}}"
+
+
+def _quoted(word: str) -> str:
+    import shlex
+
+    return shlex.quote(word)
