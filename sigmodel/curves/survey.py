@@ -68,7 +68,7 @@ def survey(curve: CurveArray, low: float, high: float) -> Survey:
         raise InputError(
             f"the curve is not a finite number at t = {ends[~np.isfinite(values)][0]:g}."
         )
-    inner = np.linspace(*ends, 7)[1:-1, :, None]
+    inner = np.linspace(parts.left, parts.right, 7)[1:-1, :, None]
     shapes = np.where(parts.concave, "concave", "convex").astype(object)
     shapes[np.ptp(curve.slope(inner)[..., 0], axis=0) == 0] = "straight"
     shapes[np.isinf(parts.allowance)] = "unproved"

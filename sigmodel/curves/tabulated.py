@@ -42,7 +42,7 @@ class Tabulated(Curve):
     def _no_formula(self) -> NoReturn:
         raise AttributeError("a tabulated curve has no formula.")
 
-    expression = derivative = second_derivative = property(_no_formula)  # type: ignore[assignment]
+    expression = derivative = second_derivative = property(_no_formula)
     inflection = None
 
     def _arguments(self) -> dict[str, Any]:

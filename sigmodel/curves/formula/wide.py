@@ -127,7 +127,7 @@ def log_gamma(a: Floats) -> Floats:
     return np.where(a > 0, special.gammaln(a), np.nan)
 
 
-def _incomplete(plain: Floats, a: Wide, x: Wide, log_rest: Floats) -> Wide:
+def _incomplete(plain: Any, a: Wide, x: Wide, log_rest: Floats) -> Wide:
     """Where an incomplete function underflows, write it as x**a times the rest of its series."""
     power, rest = _power(x, a), _exp(widen(log_rest))
     small = widen(power.mantissa * rest.mantissa, power.exponent + rest.exponent)
