@@ -30,7 +30,7 @@ from sigmodel.questions.goal_solutions import (
     fields_of,
     relative_excess,
 )
-from sigmodel.questions.subjects import summed_items, with_budget
+from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.target_search import Found, least_budget
 
 
@@ -78,7 +78,7 @@ def solve_target(
     <TargetSolution: infeasible: no budget reaches 20; the most is 14>
     """
     started = time.perf_counter()
-    summed_items(problem, "a target")
+    items_of(problem)
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         raise InputError(
             "a target finds the budget, so no limit can be a share of the budget. Give a number."

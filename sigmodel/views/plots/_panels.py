@@ -86,7 +86,8 @@ def _schedule(solution: ScheduleSolution) -> list[Panel]:
         stocks: "The stock that the amounts build, and that earns. Each row has its own scale.",
     }
     height = calendar_height(solution)
-    return [Panel(partial(draw, solution), text, height) for draw, text in captions.items()]
+    own = [Panel(partial(draw, solution), text, height) for draw, text in captions.items()]
+    return own + _draws_panels(solution)
 
 
 @panels.register

@@ -52,7 +52,8 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
     style.quantity(ax.xaxis, "amount t", grid=False)
     style.quantity(ax.yaxis, "value, weight · f(t)")
     sample = f" ({_MOST_CURVES} of {count:,} curves)" if count > _MOST_CURVES else ""
-    style.title(ax, f"Curves and chosen points{sample}", [left_out])
+    curves = "Mean curves" if len(solution.problem.items.draws or ()) > 1 else "Curves"
+    style.title(ax, f"{curves} and chosen points{sample}", [left_out])
     style.legend(ax, entries)
     return ax
 
@@ -64,7 +65,8 @@ def require_plan(solution: Solution) -> None:
 
 
 def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
-    items, amounts, values = solution.problem.items, solution.amounts, solution.values
+    items, amounts = solution.problem.items, solution.amounts
+    values = items.values(amounts)  # on the mean curves, even under a risk
     t, curves = _curves(solution, np.arange(len(items)))
     labels = []
     for rank, i in enumerate(np.lexsort([-values, amounts == 0])):
@@ -96,7 +98,7 @@ def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
 
 
 def _many(ax: Axes, solution: Solution) -> tuple[Entries, str]:
-    amounts, values = solution.amounts, solution.values
+    amounts, values = solution.amounts, solution.problem.items.values(solution.amounts)
     shown, dots = (style.evenly(len(amounts), most) for most in (_MOST_CURVES, _MOST_POINTS))
     t, curves = _curves(solution, shown)
     paths = np.stack([t.T, curves.T], axis=-1)
