@@ -21,7 +21,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.shape.roots import first_float, sign_change
-from sigmodel.curves.shape.splitting import NEAR_ZERO, cells_between, is_narrowest, split
+from sigmodel.curves.shape.splitting import NEAR_ZERO, cells_between, in_order, is_narrowest, split
 
 TOLERANCE = 1e-14  # of the curve's size: what one cell's error may add to an allowance
 ULP = 2.0**-52
@@ -92,24 +92,16 @@ class Subdivision:
         depth, (wide, ready) = 0.0, (none, cells) if len(cuts) else (cells, none)
         while wide[0].size or ready[0].size:
             parts = min(max(_CHEAP // max(len(wide[0]), 1), 2), _MOST_PARTS)
-            cells = zip(split(*wide, self._span[wide[0]], parts), ready, strict=True)
-            item, left, right = map(np.concatenate, cells)
+            item, left, right = _stacked([split(*wide, self._span[wide[0]], parts), ready])
             # A cell that was cut at a kink is split before the next such cut, so it shrinks.
             fresh = np.arange(len(item)) < len(item) - len(ready[0])
             wide, ready = self._round(item, left, right, fresh, depth >= _QUICK_DEPTH)
             depth += np.log2(parts)
             if not wide[0].size and not ready[0].size and self._monotone:
-                wide = self._settle_monotone(
-                    *map(np.concatenate, zip(*self._monotone, strict=True))
-                )
+                wide = self._settle_monotone(*_stacked(self._monotone))
                 self._monotone = []
-        found = Cells(*map(np.concatenate, zip(*self._settled, strict=True)))
-        order = np.argsort(found.left + 0.5 * (found.right - found.left))
-        order = order[np.argsort(found.item[order].astype(np.uint16), kind="stable")]
-        found = found.take(order)
-        if ((found.left[1:] != found.right[:-1]) & (found.item[1:] == found.item[:-1])).any():
-            found = found.take(np.lexsort((found.right, found.left, found.item)))
-        return found
+        found = Cells(*_stacked(self._settled))
+        return found.take(in_order(found.item, found.left, found.right))
 
     def _round(
         self, item: Ints, left: Floats, right: Floats, fresh: Bools, thorough: bool
@@ -272,7 +264,8 @@ class Subdivision:
 
     def _kinks(self, item: Ints, ends: Floats) -> Floats:
         """Return a place in each cell where the formula changes branch, or NaN if none is seen."""
-        parameters, kinks = take(self._parameters, item), np.full(len(item), np.nan)
+        parameters = take(self._parameters, item)
+        kinks: Floats = np.full(len(item), np.nan)
         first, last = (self._kernel.guards(end, parameters) for end in ends)
         crosses = (np.sign(first) * np.sign(last) <= 0) & (first != last)
         if (i := np.flatnonzero(crosses.any(axis=0))).size:
@@ -316,3 +309,8 @@ class Subdivision:
             cause = f"the curve is not a finite number at t = {place[0]:.4g}."
             raise CurveError(int(item[k[0]]), cause)
         return values
+
+
+def _stacked(tables: list[tuple[Any, ...]]) -> list[Any]:
+    """Join tables, each a tuple of columns, end to end."""
+    return [np.concatenate(column) for column in zip(*tables, strict=True)]

@@ -50,7 +50,7 @@ def prove_segments(
 
 def _likely_cuts(pilots: Segments) -> Floats:
     """Spread cuts over the amounts where the pilots turn, and a little beyond."""
-    turns = pilots.left[1:][pilots.item[1:] == pilots.item[:-1]]
+    turns: Floats = pilots.left[1:][pilots.item[1:] == pilots.item[:-1]]
     if not turns.size:
         return turns
     count = min(2 * len(turns) // _PILOTS + 3, _MOST_CUTS)

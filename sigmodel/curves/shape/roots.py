@@ -9,7 +9,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints
 
 _MOST_STEPS = 60  # false position converges superlinearly, and takes about eight
-_CLOSE = 1e-9  # of the first bracket; the error after such a step is far smaller
+_CLOSE = 1e-7  # of the first bracket; the error after such a step is far smaller
 
 
 @np.errstate(all="ignore")
@@ -32,7 +32,7 @@ def sign_change(
             roots[pending] = t
             keep = np.flatnonzero(going)
             state = pending, t, old, new, at_old, at_new, near
-            pending, t, old, new, at_old, at_new, near = (a[keep] for a in state)  # type: ignore[assignment]
+            pending, t, old, new, at_old, at_new, near = (a[keep] for a in state)
             if not keep.size:
                 break
         at_t = function(t, pending)

@@ -1,4 +1,4 @@
-"""Where to cut a cell whose shape is still open."""
+"""Cut cells, and put them back in order."""
 
 from __future__ import annotations
 
@@ -42,3 +42,24 @@ def is_narrowest(left: Floats, right: Floats) -> Bools:
     return np.asarray(
         (middle <= left) | (middle >= right) | (np.maximum(-left, right) <= NEAR_ZERO)
     )
+
+
+def in_order(item: Ints, left: Floats, right: Floats) -> Ints:
+    """Return the positions that sort cells by item and amount. An item's cells leave no gap.
+
+    Sorting plain numbers is several times quicker than finding their order, so the item, the
+    leading bits of the amount and the position are packed into one. Ties are then mended.
+    """
+    for_position = len(item).bit_length()
+    for_amount = 63 - for_position - int(item.max(initial=0)).bit_length()
+    bits = (left + 0.0).view(np.int64)
+    rank = (bits ^ ((bits >> 63) | np.int64(-(2**63)))).view(np.uint64)  # rises with the float
+    keys = (rank >> np.uint64(64 - for_amount)).view(np.int64) | (item << for_amount)
+    order: Ints = np.sort((keys << for_position) | np.arange(len(item))) & (2**for_position - 1)
+    owner = item[order]
+    gaps = (left[order[1:]] != right[order[:-1]]) & (owner[1:] == owner[:-1])
+    if gaps.any():
+        places = np.flatnonzero(np.isin(owner, owner[1:][gaps]))
+        i = order[places]
+        order[places] = i[np.lexsort((right[i], left[i], item[i]))]
+    return order
