@@ -7,7 +7,7 @@ of spends, which are amounts times costs.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from sigmodel._common.errors import InputError, listed
 from sigmodel._common.options import column_option
 from sigmodel._common.reading import note_reading
+from sigmodel.problems.item_table import TEXT_COLUMNS
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.headers import folded, without_unit
 from sigmodel.tables.numerals import is_currency
@@ -70,14 +71,18 @@ def with_name_header(table: RawTable, claimed: Collection[str] = ()) -> RawTable
     return replace(table, headers=headers, index=None if table.index in candidates else table.index)
 
 
-def limit_columns(table: RawTable, found: Collection[str], others: Sequence[int]) -> dict[str, int]:
+def limit_columns(
+    table: RawTable, found: Mapping[str, int], others: Sequence[int]
+) -> dict[str, int]:
     """Return the columns among ``others`` that give min, max and current, where those lack."""
-    taken = {}
+    taken: dict[str, int] = {}
     for key in (key for key in ("min", "max", "current") if key not in found):
         candidates = [c for c in _meaning(table, key) if c in others]
-        if key == "current":  # it changes no plan, so a doubt about it need stop nothing
-            numbers = table.numbers([], optional=candidates)
-            candidates = [c for c in numbers if np.isfinite(numbers[c].filled(0.0)).all()]
+        if key == "current" and candidates:  # it changes no plan, so a doubt need stop nothing
+            settled = [c for k, c in {**found, **taken}.items() if k not in TEXT_COLUMNS]
+            numbers = table.numbers(settled, optional=candidates)
+            readable = (c for c in candidates if c in numbers)
+            candidates = [c for c in readable if np.isfinite(numbers[c].filled(0.0)).all()]
         plain = [c for c in candidates if not _has_scale(table.headers[c])]
         if len(candidates) == len(plain) == 1:
             taken[key] = plain[0]

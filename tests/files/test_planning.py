@@ -119,6 +119,11 @@ def test_spends_become_amounts_and_a_frame_keeps_them_for_constraints():
     assert list(items.extra["Spend"]) == [8, 8]
 
 
+def test_the_other_columns_settle_how_spend_is_read(write):
+    path = write('a,b,Spend\n0.5,5,"900,000"\n')
+    assert list(sm.load(path, budget=1).items.current) == [900_000]
+
+
 def test_weights_are_never_guessed(capfd):
     path = CASES / "revenue.csv"
     assert "columns={'weight': 'Revenue'}" in said(sm.solve(sm.load(path, budget=1e7)))
