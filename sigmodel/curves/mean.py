@@ -15,12 +15,14 @@ import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks, broadcast
 from sigmodel.curves.array import CurveArray
-from sigmodel.curves.kernel import Kernel, Parameters
+from sigmodel.curves.kernel import Kernel, Parameters, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape.proof import prove_segments
 
 # For one item's segments: enclosures of single draws, and the cells that it gets in any case.
 _MOST_ENCLOSURES, _LEAST_CELLS = 2_000_000, 256
+_NEGLIGIBLE = 1e-9  # an allowance, as a share of the curve's last value
+_SLIVER = 1e-30  # of the range: too little to spend, yet f'' there is still a float
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,22 @@ class Mean:
         return self.kernel.is_continuous
 
     def segments(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
-        """Prove the mean's segments from its enclosures."""
+        """Prove the mean's segments from its enclosures.
+
+        A draw such as t**0.003 still moves where floats run out. The allowance for that is kept
+        to a sliver beside 0, so that it does not loosen the bound on every amount.
+        """
+        found = self._proved(low, high, parameters)
+        size = np.abs(self.value(high, parameters))
+        loose = np.bincount(found.item, found.allowance, len(low)) > _NEGLIGIBLE * size
+        if not (again := loose & (low == 0) & (high > 0)).any():
+            return found
+        i, every = np.flatnonzero(again), np.arange(len(low))
+        ranges = (low[i], _SLIVER * high[i]), (_SLIVER * high[i], high[i])
+        parts = [(i, self._proved(*ends, take(parameters, i))) for ends in ranges]
+        return Segments.joined([(every, found.take(~again[found.item])), *parts])
+
+    def _proved(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
         most_cells = max(_MOST_ENCLOSURES // self.count, _LEAST_CELLS)
         return prove_segments(self, low, high, parameters, most_cells)
 

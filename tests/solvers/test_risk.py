@@ -161,3 +161,11 @@ def test_the_report_and_the_plot(tmp_path):
     sm.save(sm.compare(best.problem), tmp_path / "all.json")
     (only,) = json.loads((tmp_path / "all.json").read_text())["methods"]
     assert only["draws"]["beats_current"] == best.draws.beats_current
+
+
+def test_a_draw_with_a_tiny_slope_leaves_no_gap():
+    slope = np.where(S[0, 0] == S, 0.003, S)
+    best = sm.solve(sm.Knapsack(sm.Items.from_draws("hill", weight=W, slope=slope, half=H), 5))
+    t = PLANS[SPENDS <= 5][:, None]
+    assert best.status == "optimal"
+    assert best.bound >= (W * t**slope / (H**slope + t**slope)).sum(axis=2).mean(axis=1).max()
