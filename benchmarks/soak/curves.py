@@ -171,4 +171,12 @@ SHAPES = {
         {"k": 1, "u": 1},
         signed=True,
     ),
+    # The odd factor keeps the jump off the round numbers, where a change of units would move it.
+    "bonus": Family(
+        "tanh(t/u) + 0.5*Heaviside(t - 1.01379*k)",
+        lambda t, k, u: np.tanh(t / u) + 0.5 * np.heaviside(t - 1.01379 * k, 0.5),
+        {"k": (0.3, 2), "u": (0.3, 2)},
+        {"k": 1, "u": 1},
+        signed=True,
+    ),
 }
