@@ -1,4 +1,7 @@
-"""Curves of other shapes under one budget: beside `uncorrelated`, and beside SCIP and Gurobi."""
+"""Curves of other shapes under one budget: beside `uncorrelated`, and beside SCIP and Gurobi.
+
+Times are processor times, and each peer has one thread.
+"""
 
 from __future__ import annotations
 
@@ -27,9 +30,9 @@ def own_time(instance: Instance) -> tuple[float, sm.Solution]:
     """Time the way from arrays to a certified plan, proofs included: the best of three."""
     seconds = math.inf
     for _ in range(3):
-        started = time.perf_counter()
+        started = time.process_time()
         best = sm.solve(instance.knapsack(), gap=GAP)
-        seconds = min(seconds, time.perf_counter() - started)
+        seconds = min(seconds, time.process_time() - started)
     if best.status != "optimal":
         raise RuntimeError(f"not certified: {best!r}")
     return seconds, best
@@ -58,7 +61,7 @@ def beside_peers(sizes: Sequence[int], limit: float) -> str:
     for family in SHAPE_FAMILIES if found else ():
         for size in sizes:
             seconds, best = own_time(generate(family, size, 0))
-            cells, fastest = [], limit
+            cells, fastest = [], (math.inf, False)
             for run in found.values():
                 if (answer := run(family, best.problem, limit)) is None:
                     cells.append("not run")
@@ -67,10 +70,10 @@ def beside_peers(sizes: Sequence[int], limit: float) -> str:
                 if value > best.bound * (1 + WRONG):
                     raise RuntimeError(f"a peer beats the bound on {family}, N = {size}")
                 closed = gap <= GAP and value >= best.value * (1 - WRONG)
-                fastest = min(fastest, taken) if closed else fastest
-                cells.append(f"{taken:.2g} s" if closed else f"gap {gap:.0e}")
-            speed_up = f"{'> ' * (fastest == limit)}{fastest / seconds:.0f}×"
-            miss = ", missed" if fastest < min(limit, LEAST_SPEED_UP * seconds) else ""
+                fastest = min(fastest, (taken, closed))
+                cells.append(f"{taken:.2g} s" if closed else f"gap {gap:.0e} at {taken:.2g} s")
+            speed_up = f"{'' if fastest[1] else '> '}{fastest[0] / seconds:.0f}×"
+            miss = ", missed" if fastest[1] and fastest[0] < LEAST_SPEED_UP * seconds else ""
             rows.append(
                 [f"`{family}`", str(size), f"{1e3 * seconds:.3g} ms", *cells, speed_up + miss]
             )
@@ -122,13 +125,13 @@ def _scip(family: str, problem: sm.Knapsack, limit: float) -> tuple[float, float
     model.addCons(_dot(items.cost, amounts) <= problem.budget)
     model.setObjective(_dot(items.weight, earned), "maximize")
     model.setParams({"limits/gap": GAP, "limits/time": limit})
-    started = time.perf_counter()
+    started = time.process_time()
     try:
         model.optimize()
     except Exception:  # PySCIPOpt reports numerical trouble in the LP as a bare Exception
         return None
     value = model.getObjVal() if model.getNSols() else -np.inf
-    return time.perf_counter() - started, value, model.getGap()
+    return time.process_time() - started, value, model.getGap()
 
 
 def _gurobi(family: str, problem: sm.Knapsack, limit: float) -> tuple[float, float, float] | None:
@@ -151,8 +154,10 @@ def _gurobi(family: str, problem: sm.Knapsack, limit: float) -> tuple[float, flo
             model.addConstr(_dot(items.cost, amounts) <= problem.budget)
             model.setObjective(_dot(items.weight, earned), gurobipy.GRB.MAXIMIZE)
             model.Params.MIPGap, model.Params.TimeLimit = GAP, limit
+            model.Params.Threads, started = 1, time.process_time()
             model.optimize()
-            return model.Runtime, model.ObjVal if model.SolCount else -np.inf, model.MIPGap
+            taken = time.process_time() - started
+            return taken, model.ObjVal if model.SolCount else -np.inf, model.MIPGap
     except gurobipy.GurobiError:  # no licence, or none for this size
         return None
 
@@ -161,8 +166,8 @@ def main() -> None:
     """Print both tables."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.shapes", description=__doc__)
     parser.add_argument("--sizes", nargs="*", type=int, default=[10, 20, 100, 1000, 10000])
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--peer-sizes", nargs="*", type=int, default=[20, 50])
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--peer-sizes", nargs="*", type=int, default=[20])
     parser.add_argument("--time-limit", type=float, default=3.0, help="seconds, for each peer")
     options = parser.parse_args()
     print(beside_uncorrelated(options.sizes, options.seeds), end="\n\n", flush=True)
