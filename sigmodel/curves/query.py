@@ -16,6 +16,7 @@ from sigmodel.curves.kernel import CurveError, Kernel
 
 # Without a max, a curve is followed to the first of these at which it is still of a usable size.
 _HORIZONS = 10.0 ** np.arange(20, -21, -1)[:, None]
+_NEARER = 1e10  # or to here, if nothing is proved further out, where terms may cancel to no digits
 _USABLE_SIZE = 1e250  # leaves a margin for the products in f' and f''
 _STILL_RISING = 1.001  # a slope that grows by this factor over the last decade has no limit
 
@@ -69,6 +70,15 @@ class Query:
             if (undefined := ~np.isfinite(self.curves.value(zeros))).any():
                 cause = "the curve is not a finite number at t = 0."
                 raise CurveError(int(np.argmax(undefined)), cause)
+            if (far := np.isinf(self._limit) & (self._high > _NEARER)).any():
+                outline = self.curves.segments(zeros, self._high).outline
+                assert outline is not None
+                if not np.isnan(outline.inflection).any():
+                    return outline.inflection
+                unproved = (
+                    np.isnan(outline.inflection) & ~outline.rising & np.isnan(outline.falls_from)
+                )
+                self._high[far & unproved] = _NEARER
             return self.curves.inflection(zeros, self._high)
         except CurveError as error:
             raise self._error(error) from None
@@ -79,8 +89,8 @@ class Query:
 
     def tangent(self) -> tuple[Floats, Floats]:
         """Return ψ and where the tangent touches; with no max, ψ is infinite if it keeps rising."""
-        low, high = 0 * self._high, self._high
-        rate, touch = self.curves.tangent(low, self.inflection, high)
+        inflection, high = self.inflection, self._high
+        rate, touch = self.curves.tangent(0 * high, inflection, high)
         rising = self.curves.slope(high) > _STILL_RISING * self.curves.slope(high / 10)
         return np.where(np.isinf(self._limit) & (touch >= high) & rising, np.inf, rate), touch
 

@@ -39,7 +39,13 @@ POSITIVE = [
         "pow(1 + t, -a)",
     ),
     *("pow(t, a)/(2 + pow(t, a))", "pow(t, b)/(a + pow(t, b))", "t/(a + b*t)", "log(1 + a*t)/t"),
-    *("Phi((t - a)/sqrt(t))", "1 - exp(-pow(t/2, a))", "sqrt(t**2 + 4*t) - t"),
+    *(
+        "Phi((t - a)/sqrt(t))",
+        "1 - exp(-pow(t/2, a))",
+        "sqrt(t**2 + 4*t) - t",
+        "1/(1 + sqrt(3/t)**5)",
+        "log(cosh(t))",
+    ),
 ]
 
 
@@ -79,6 +85,7 @@ def test_enclosures_hold_the_true_values_and_are_tight_at_points(formula):
                     assert ball.is_finite()
                     assert not ball < float(lower)
                     assert not ball > float(upper)
+    assert (thorough[:, 0] <= thorough[:, 1]).all()
     lower, upper = thorough[:3, 0, ::3], thorough[:3, 1, ::3]
     assert np.mean(upper - lower <= 1e-9 * np.abs(upper) + 1e-200) > 0.5
 

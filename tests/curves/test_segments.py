@@ -87,6 +87,9 @@ def test_segments_keep_their_contract(formula, low, high, count, rising):
         ("min(t/10, 1)^2", 10, 10),
         ("min(t/10, 1)^2", 1e12, 10),
         ("3*min(t/13, 1)^2 - 2*min(t/13, 1)^3", 100, 6.5),
+        ("max(t - 1, 0)^0.3", 30, 1),
+        ("log(cosh(t))", 1e4, 1e4),
+        ("1/(1 + (3/t)^2.5)", 1e20, 3 * (1.5 / 3.5) ** 0.4),
         (PACKET, 30, 2.4793),
         (PACKET, 1e9, 2.4793),
         ("1 + (t - 0.601729)/(1.6 + abs(t - 0.601729))", 2.4, 0.601729),
@@ -118,6 +121,11 @@ def test_a_jump_at_a_singular_point_parts_two_segments():
     check_contract(curves, segments, -2, 4)
     assert 1 in segments.left
     assert np.nextafter(1, 0) in segments.right
+
+
+def test_a_curve_whose_far_values_cancel_keeps_its_numeric_methods():
+    curve = sm.Curve("log(1 + exp(t - 2)) - log(1 + exp(t - 5))")
+    assert curve.inflection_point() == pytest.approx(3.5)
 
 
 def test_one_narrow_bump_among_many_rows_is_found():

@@ -202,13 +202,22 @@ def _expanded(expression: Expr) -> Expr:
     return sympy.Add(*terms)
 
 
+def _exponents(product: Expr) -> dict[Expr, Expr]:
+    """Map each base to its exponent. SymPy may leave one base in two factors, as of √(1/t)⁴·t."""
+    exponents: dict[Expr, Expr] = {}
+    for factor in sympy.Mul.make_args(product):
+        base, exponent = factor.as_base_exp()
+        exponents[base] = exponents.get(base, 0) + exponent
+    return exponents
+
+
 def _pulled(total: Expr, *, clear_denominators: bool) -> tuple[Expr, Expr]:
     """Split a sum into the lowest power of each factor that its terms share, and the rest."""
     if not total.is_Add:
         return total, sympy.S.One
     content, total = total.primitive()
     terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(total)]
-    powers = [dict(f.as_base_exp() for f in sympy.Mul.make_args(rest)) for _, rest in terms]
+    powers = [_exponents(rest) for _, rest in terms]
     lowest = {}
     for base in dict.fromkeys(base for term in powers for base in term):
         if clear_denominators or all(base in term for term in powers):

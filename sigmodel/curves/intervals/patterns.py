@@ -77,6 +77,9 @@ class Patterns:
             return expression
         if expression.is_Mul or expression.is_Pow:
             expression = self._in_product(expression)
+        elif expression.func == sympy.log and expression.args[0].func == sympy.cosh:
+            (x,) = expression.args[0].args
+            expression = _Softplus(2 * x) - x - sympy.log(2)
         elif expression.func == sympy.log and (found := self._exponential(expression.args[0])):
             expression = sympy.log(found[0]) + _Softplus(found[1])
         return expression.func(*map(self._rewritten, expression.args))

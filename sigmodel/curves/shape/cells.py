@@ -27,6 +27,7 @@ TOLERANCE = 1e-14  # of the curve's size: what one cell's error may add to an al
 ULP = 2.0**-52
 _SPECK_MOVE, _SPECK_WIDTH = 1e-12, 1e-9  # of the curve's size, and of the distance from 0
 _AT_ZERO = 1e-14  # of the range: any cell this close to 0 is narrow enough for a speck
+_BESIDE = 8  # floats, over which a steep curve moves at least 1/8 as far again, and a jump does not
 _STEEP_JUMP = 1e-7  # of the size: a continuous curve that moves more in one float jumps there
 _LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
 _KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
@@ -285,6 +286,8 @@ class Subdivision:
         if (pole := np.isinf(values).any(axis=0) & (left != 0) & (right != 0)).any():
             i = int(np.argmax(pole))
             raise CurveError(int(item[i]), f"the curve is unbounded near t = {left[i]:.6g}.")
+        if self._kernel.is_continuous:
+            move[self._is_steep(item, left, right, move)] = 0.0
         jumps = move > (_STEEP_JUMP if self._kernel.is_continuous else TOLERANCE) * self.size[item]
         self._settle(item[~jumps], left[~jumps], right[~jumps], Kind.SPECK, move[~jumps])
         item, left, right = item[jumps], left[jumps], right[jumps]
@@ -294,6 +297,13 @@ class Subdivision:
         for ends in ((left, before), (after, right)):
             first, last = (self._finite_values(item, end) for end in ends)
             self._settle(item, *ends, Kind.SPECK, np.abs(last - first))
+
+    def _is_steep(self, item: Ints, left: Floats, right: Floats, move: Floats) -> Bools:
+        """Say where f goes on moving beside one float, as a root does: that is t's rounding."""
+        low, high, reach = self._low[item], self._high[item], _BESIDE * (right - left)
+        t = np.array([np.maximum(left - reach, low), left, right, np.minimum(right + reach, high)])
+        steps = np.abs(np.diff(self._kernel.value(t, take(self._parameters, item)), axis=0))
+        return np.asarray((steps[0] + steps[2] >= move / _BESIDE) & (left != 0) & (right != 0))
 
     def _finite_values(self, item: Ints, t: Floats) -> Floats:
         """Return f(t), or refuse the first item for which it is no finite number."""

@@ -16,7 +16,7 @@ from sigmodel.curves.shape.roots import first_float
 
 # As shares of the curve's size:
 _NEGLIGIBLE = 1e-11  # a wiggle, a jump or a fall that is ignored, and added to the slack
-_MOST_ALLOWANCE = 1e-7  # with more, a curve is not said to rise; one float of √t takes 1e-8
+_MOST_ALLOWANCE = 1e-7  # with more, a curve is not said to rise
 _ASTRAY = 1e-9  # a tangent that misses a segment's other end by more is not just rounded
 _MAYBE_ROUNDING = 1e-2  # a smaller fall is believed only if the slope's enclosure shows it
 
