@@ -103,7 +103,7 @@ def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
     as_text = dict.fromkeys(numeric, str | None) | {"columns": list[str] | None}
     for place, given in enumerate(flags):
         if given.name in as_text:
-            hint = Annotated[as_text[given.name], *given.annotation.__metadata__]  # type: ignore[misc,name-defined]
+            hint = Annotated[as_text[given.name], *given.annotation.__metadata__]
             flags[place] = given.replace(annotation=hint)
 
     @functools.wraps(command)

@@ -124,12 +124,6 @@ def _check_limits(reader: ColumnReader, numbers: Mapping[str, Floats]) -> None:
             raise reader.error(i, "step", cause)
 
 
-def curves_of(column: Any) -> list[Curve]:
-    """Return the distinct curves of a ``curve`` column."""
-    reader, arrays, _, _ = read_columns({"curve": column}, {})
-    return read_curves(reader, arrays["curve"])[0]
-
-
 def read_curves(reader: ColumnReader, array: NDArray[Any] | None) -> tuple[list[Curve], Ints]:
     """Return the distinct curves, and each item's place among them."""
     from sigmodel.curves.curve import as_curve

@@ -22,7 +22,7 @@ from sigmodel.curves.array import CurveArray
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.draws import Draws, row_means
 from sigmodel.tables.headers import folded
-from sigmodel.tables.labels import Labels
+from sigmodel.tables.labels import Labels, pairing
 
 if TYPE_CHECKING:
     from sigmodel.curves.curve import Curve
@@ -112,6 +112,14 @@ class ItemTable:
         if self.draws is None:
             return {}
         return {"weight": self.draws.weights(self.numbers["weight"]), **self.draws.parameters}
+
+    def order_of(self, labels: Labels | None, what: str, *, warn: bool = True) -> Ints | None:
+        """Return where each item's value stands among labelled values; None if position decides."""
+        if labels is None:
+            return None
+        # Default names count only for data that uses them.
+        named = self.given_names or not set(self.names).isdisjoint(labels.keys)
+        return pairing(labels, self.names if named else None, self.row_labels, what, warn=warn)
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments of `Items`, but for the curve, that give these columns."""

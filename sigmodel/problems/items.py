@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -23,16 +22,16 @@ from sigmodel.curves.polylines import PARAMETER
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.draw_reading import LONG_TABLE, read_draws, read_long_table
 from sigmodel.problems.draws import Draws
-from sigmodel.problems.item_reading import curves_of, read_items
+from sigmodel.problems.item_changes import with_columns
+from sigmodel.problems.item_reading import read_items
 from sigmodel.problems.item_table import (
     ADDED_NUMBERS,
     KNOWN_COLUMNS,
     NUMBER_DEFAULTS,
     ItemTable,
-    parameter_names,
 )
 from sigmodel.tables.headers import folded
-from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.labels import Labels, is_frame, labels_of_index, split
 from sigmodel.tables.other_frames import as_pandas
 
 if TYPE_CHECKING:
@@ -280,29 +279,7 @@ class Items(Displayed):
         >>> items.replace(max={"web": 4, "tv": 9}).max
         array([9., 4.])
         """
-        table, given = self._table, self._table.keywords() | {"extra": dict(self.extra)}
-        for key, cells in columns.items():
-            if key != "extra" and not (table.draws and np.ndim(cells) > 1):
-                cells, labels = split(cells)
-                if (order := item_order(self, labels, f"column {key!r}")) is not None:
-                    cells = np.asarray(cells, dtype=object)[order]
-            (given["extra"] if key in self.extra else given)[key] = cells
-        given.setdefault("curve", table.curves[0] if len(table.curves) == 1 else self.curves)
-        if "curve" in columns:
-            wanted = parameter_names(curves_of(given["curve"]))
-            for key in self.parameters.keys() - {*wanted, *columns}:
-                del given[key]
-        if given["name"] is None:
-            given["name"] = self.names if np.ndim(given["weight"]) == 0 else None
-        drawn = {k: c.T for k, c in table.by_draw().items() if k in given and k not in columns}
-        built = item_table((Items.from_draws if table.draws else Items)(**given | drawn))
-        if len(built.curve_array) != len(self):
-            raise InputError(f"the columns have {len(built.curve_array)} rows, not {len(self)}.")
-        if table.draws and built.draws and len(table.draws) == len(built.draws):
-            built = built.replace(draws=dataclasses.replace(built.draws, labels=table.draws.labels))
-        notes = tuple(dict.fromkeys((*table.notes, *built.notes)))
-        kept = {"notes": notes, "row_labels": table.row_labels, "other_plans": table.other_plans}
-        return _wrapped(type(self), built.replace(**kept))
+        return _wrapped(type(self), with_columns(self._table, columns))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table, without the columns that hold only their default.
@@ -601,12 +578,7 @@ def for_constraints(items: _Items, used: Iterable[str | None]) -> _Items:
 
 def item_order(items: Items, labels: Labels | None, what: str, *, warn: bool = True) -> Ints | None:
     """Return where each item's value stands among labelled values; None if position decides."""
-    if labels is None:
-        return None
-    table = item_table(items)
-    # Default names count only for data that uses them.
-    named = table.given_names or not set(table.names).isdisjoint(labels.keys)
-    return pairing(labels, table.names if named else None, table.row_labels, what, warn=warn)
+    return item_table(items).order_of(labels, what, warn=warn)
 
 
 def _split_amounts(amounts: Any, items: Items) -> tuple[Any, Labels | None]:

@@ -30,7 +30,10 @@ def as_amounts(
         place = f"{table.where}, column {table.headers[found[key]]!r}"
         if relative:
             _check_shares(table, found[key], percent[key], read[key], read["current"])
-            amounts[key] = np.ma.where(percent[key], read[key] * amounts["current"], amounts[key])
+            cells = np.where(
+                percent[key], read[key].data * amounts["current"].data, amounts[key].data
+            )
+            amounts[key] = np.ma.MaskedArray(cells, read[key].mask)
             note_reading(f"{place}: a percentage is a share of 'current'.", key, warn=False)
         else:
             why = "the table has no 'current' in plain amounts for it to be a share of"
