@@ -208,7 +208,8 @@ class _Search:
         pieces, operators = self.choices.pieces, len(self.choices.budget)
         sets, places = np.nonzero(relaxed.lp.used.members >= 0)
         members = relaxed.lp.used.members[sets, places]
-        served = np.bincount(pieces.task[members], relaxed.lp.uses[sets], len(self.choices.parked))
+        shares = relaxed.lp.uses[sets] * ~pieces.exclusive[members]
+        served = np.bincount(pieces.task[members], shares, len(self.choices.parked))
         doubt = served * (1 - served) * (self.choices.parked_row >= 0)
         doubt[[task for task, _, goes in relaxed.node.decisions if goes]] = 0.0
         if doubt.max() > UNUSED:

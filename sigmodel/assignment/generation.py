@@ -27,7 +27,9 @@ from sigmodel.assignment.plans import Knapsacks
 from sigmodel.assignment.pricing import NARROW, WIDENING, WIDEST, Discounts, Sets, SurplusTable
 from sigmodel.problems.outcome import StoppingCriteria
 
-ANYONE = -1  # as the operator of a decision: the task is in some set, or else parked
+# As the operator of a decision: the task is served, by a piece that is not exclusive. If those
+# counted, one that spends next to nothing could claim a forced task in the pricing's bounds.
+ANYONE = -1
 # The box starts at a share of the node's gap, within limits in typical tasks. Prizes far from the
 # centre make the search slow, so it grows only when it alone binds.
 _GAP_RADIUS, _FIRST_RADII, _GROWTH = 0.25, np.array([1e-4, 0.02]), 3.0
@@ -124,7 +126,7 @@ class Generator:
         pieces, parked = self.choices.pieces, self.choices.parked.copy()
         allowed = np.ones(len(pieces), bool)
         for task, operator, goes in node.decisions:
-            there = (pieces.operator == operator) | (operator == ANYONE)
+            there = ~pieces.exclusive if operator == ANYONE else pieces.operator == operator
             allowed &= (pieces.task != task) | (there == goes)
             if goes:
                 parked[task] = self.choices.penalty
