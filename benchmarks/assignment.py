@@ -39,17 +39,21 @@ def read_or_library(path: Path) -> sm.Assignment:
     return sm.Assignment(items, task, operator, dict(enumerate(budgets)))
 
 
+def timed(stated: sm.Assignment, **limits) -> tuple:
+    """Return the solution by `exact`, and its CPU seconds."""
+    started = time.process_time()
+    return sm.solve(stated, **limits), time.process_time() - started
+
+
 def published(folder: Path) -> str:
     """Solve each instance in a folder, and set the least cost beside the published one."""
     rows = []
     for path in sorted(p for p in folder.iterdir() if p.is_file() and p.suffix != ".md"):
         stated = read_or_library(path)
-        best, size = sm.solve(stated), f"{len(stated.budgets)} × {len(set(stated.task))}"
+        (best, seconds), size = timed(stated), f"{len(stated.budgets)} × {len(set(stated.task))}"
         known = LEAST_COSTS.get(path.name, "")
-        rows.append(
-            [path.name, size, best.status, f"{-best.value:g}", known, f"{best.seconds:.2f}"]
-        )
-    return markdown(["Instance", "Size", "Status", "Cost", "Published", "Seconds"], rows)
+        rows.append([path.name, size, best.status, f"{-best.value:g}", known, f"{seconds:.2f}"])
+    return markdown(["Instance", "Size", "Status", "Cost", "Published", "CPU s"], rows)
 
 
 def seeded(families: list[str], seeds: int) -> str:
@@ -58,9 +62,8 @@ def seeded(families: list[str], seeds: int) -> str:
     for (operators, tasks), gap in GAPS.items():
         for family in families:
             problems = [problem(family, operators, tasks, seed) for seed in range(seeds)]
-            best = [sm.solve(one, gap=gap) for one in problems]
+            best, seconds = zip(*(timed(one, gap=gap) for one in problems), strict=True)
             proved = sum(one.status == "optimal" for one in best)
-            seconds = [one.seconds for one in best]
             ratios = [
                 f"{min(sm.solve(one.problem, method).value / one.value for one in best):.3f}"
                 if tasks <= 50
@@ -70,7 +73,7 @@ def seeded(families: list[str], seeds: int) -> str:
             times = f"{statistics.median(seconds):.2f} ({max(seconds):.2f})"
             count = f"{proved} of {seeds}: {met(proved >= 0.9 * seeds)}"
             rows.append([f"{operators} × {tasks}", family, f"{gap:g}", count, times, *ratios])
-    header = ["Size", "Family", "Gap", "Certified", "Seconds: median (worst)"]
+    header = ["Size", "Family", "Gap", "Certified", "CPU s: median (worst)"]
     return markdown([*header, "`local-ratio`", "`approx`"], rows)
 
 
@@ -113,7 +116,7 @@ def by_scip(stated: sm.Assignment, gap: float, limit: float) -> tuple[float, flo
         model.addCons(y <= chosen[r])
     weighted = zip(items.weight.tolist(), earned, strict=True)
     model.setObjective(sum(weight * y for weight, y in weighted), "maximize")
-    model.setParams({"limits/gap": gap, "limits/time": limit})
+    model.setParams({"limits/gap": gap, "limits/time": limit, "timing/clocktype": 1})
     model.optimize()
     if not model.getNSols():
         return np.nan, model.getDualbound()
@@ -145,10 +148,10 @@ def beside_peers(limit: float) -> str:
         for family in ("uncorrelated", "paced-hill"):
             stated, cells = problem(family, *size, 0), []
             for route in routes.values():
-                started = time.perf_counter()
+                started = time.process_time()
                 value, bound = route(stated, GAPS[size], limit)
                 gap = (bound - value) / value if value > 0 else np.inf
-                cells.append(f"{value:.2f}, {gap:.1e}, {time.perf_counter() - started:.1f} s")
+                cells.append(f"{value:.2f}, {gap:.1e}, {time.process_time() - started:.1f} s")
             rows.append(["{} × {}".format(*size), family, *cells])
     return markdown(["Value, gap, time", "Family", *routes], rows)
 

@@ -1,6 +1,7 @@
 """A generalised assignment in Pyomo: tasks to operators, each with their own time and curves.
 
-Run ``python models/assignment.py``. The data is synthetic.
+Run ``python models/assignment.py``. The data is synthetic. Write it so if you need further rows;
+without them ``sm.Assignment``, as in ``shifts.toml``, is far faster.
 """
 
 import pyomo.environ as pyo

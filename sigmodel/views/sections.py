@@ -80,7 +80,7 @@ def assignment_limits(solution: AssignmentSolution, most: int) -> dict[str, Any]
     uses = zip(columns["operator"], columns["spent"], columns["budget"], strict=True)
     lines = [[f"budget of {name}", spent, budget] for name, spent, budget in uses]
     table = Table(["limit", "used", "max"], lines[:most], omitted=max(len(lines) - most, 0))
-    plan = np.append(solution.amounts, solution.assigned)
+    plan = np.append(solution.amounts, solution.assigned.astype(float))
     return {"broken": violation(assignment_model(solution.problem), plan), "table": table}
 
 
