@@ -17,6 +17,7 @@ from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks, broadcast
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import Kernel, Parameters, take
 from sigmodel.curves.segments import Segments
+from sigmodel.curves.shape.cells import CHEAP
 from sigmodel.curves.shape.proof import prove_segments
 
 # For one item's segments: enclosures of single draws, and the cells that it gets in any case.
@@ -83,7 +84,8 @@ class Mean:
 
     def _proved(self, low: Floats, high: Floats, parameters: Parameters) -> Segments:
         most_cells = max(_MOST_ENCLOSURES // self.count, _LEAST_CELLS)
-        return prove_segments(self, low, high, parameters, most_cells)
+        cheap = min(BLOCK // self.count, CHEAP)
+        return prove_segments(self, low, high, parameters, most_cells, cheap)
 
     @np.errstate(all="ignore")
     def enclose(

@@ -32,7 +32,7 @@ _STEEP_JUMP = 1e-7  # of the size: a continuous curve that moves more in one flo
 _LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
 _KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
 _AT_ONCE = 8192  # cells enclosed together, whose temporaries stay in the cache
-_CHEAP, _MOST_PARTS = 1024, 32  # a round costs about the same for up to so many cells
+CHEAP, _MOST_PARTS = 1024, 32  # a round costs about the same for up to so many cells
 _QUICK_DEPTH = 14  # halvings after which a cell that is still open is enclosed thoroughly
 
 
@@ -82,7 +82,7 @@ class Subdivision:
         return int(self._spent.sum())
 
     @np.errstate(all="ignore")
-    def run(self, cuts: Floats) -> Cells:
+    def run(self, cuts: Floats, cheap: int = CHEAP) -> Cells:
         """Return cells that cover each range, in order by item and amount. Start at these cuts."""
         low, high = self._low, self._high
         fixed = np.flatnonzero(low >= high)
@@ -92,7 +92,7 @@ class Subdivision:
         none = cells[0][:0], cells[1][:0], cells[2][:0]
         depth, (wide, ready) = 0.0, (none, cells) if len(cuts) else (cells, none)
         while wide[0].size or ready[0].size:
-            parts = min(max(_CHEAP // max(len(wide[0]), 1), 2), _MOST_PARTS)
+            parts = min(max(cheap // max(len(wide[0]), 1), 2), _MOST_PARTS)
             item, left, right = _stacked([split(*wide, self._span[wide[0]], parts), ready])
             # A cell that was cut at a kink is split before the next such cut, so it shrinks.
             fresh = np.arange(len(item)) < len(item) - len(ready[0])

@@ -7,7 +7,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints, blocks, distinct
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.segments import Segments
-from sigmodel.curves.shape.cells import TOLERANCE, Subdivision
+from sigmodel.curves.shape.cells import CHEAP, TOLERANCE, Subdivision
 from sigmodel.curves.shape.merge import merged
 
 # Enclosures: for a whole table, and the least and the most that this leaves to each item.
@@ -19,9 +19,17 @@ _MOST_CUTS = 64
 
 
 def prove_segments(
-    kernel: Kernel, low: Floats, high: Floats, parameters: Parameters, most_cells: int = _MOST_SHARE
+    kernel: Kernel,
+    low: Floats,
+    high: Floats,
+    parameters: Parameters,
+    most_cells: int = _MOST_SHARE,
+    cheap: int = CHEAP,
 ) -> Segments:
-    """Return what `Kernel.segments` does. An item may take ``most_cells`` enclosures."""
+    """Return what `Kernel.segments` does. An item may take ``most_cells`` enclosures.
+
+    A round of enclosures costs about the same for up to ``cheap`` cells, so it cuts that many.
+    """
     firsts, copy_of = _distinct_rows(low, high, *parameters)
     share = min(max(_WORK // max(len(firsts), 1), _LEAST_SHARE), most_cells)
 
@@ -29,7 +37,7 @@ def prove_segments(
         some, allotted = take(parameters, items), min(share, _HELD // len(items))
         try:
             subdivision = Subdivision(kernel, low[items], high[items], some, allotted)
-            cells = subdivision.run(cuts)
+            cells = subdivision.run(cuts, cheap)
         except CurveError as error:
             raise CurveError(int(items[error.position]), error.reason) from None
         with np.errstate(all="ignore"):
