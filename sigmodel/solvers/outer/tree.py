@@ -34,6 +34,9 @@ _BURST = 0.05  # seconds between looks at Ctrl-C and reports of progress
 _TRIAL_LPS, _PROGRESS = 500, 0.9
 # Where a sum's curve has concave parts, the cuts close the gap soon or not at all.
 _POOLED_TRIAL_LPS, _POOLED_PROGRESS = 60, 0.4
+# With concave parts, MILPs often finish what a tree does not finish soon. It then has at most these
+# seconds, or this share of the time left if that is more.
+_CURVED_SECONDS, _CURVED_SHARE = 10.0, 0.2
 _CUT_GAIN = 0.05  # of a box's open gap: a round of cuts that promises less is its last
 _DENT_SHARE = 0.1  # of the claims: where chords explain less, whole ranges are split
 _MOST_REPEATS = 50  # LPs for one box
@@ -63,6 +66,9 @@ def search_tree(search: Search, deadline: float) -> None:
     lines = Envelopes(search.program.returns)
     if search.program.integer.any() and lines.lines > 1:  # few chords, which suits the MILPs
         return
+    if lines.curved:
+        latest = max(time.perf_counter() + _CURVED_SECONDS, search.limits.share(_CURVED_SHARE))
+        deadline = min(deadline, latest)
     try:
         _Tree(search, lines, deadline).run()
     except CoefficientError:  # a slope too steep for HiGHS; the MILPs have no slopes
