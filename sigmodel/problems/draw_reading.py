@@ -133,7 +133,8 @@ def _table(
             cause = "it differs from the first draw. Only the weight and a curve's parameters may."
             raise _draw_error(names, labels, int(np.argmax(differing)), key, cause)
         filled = np.argmin(_empty(array), axis=1)
-        return array[np.arange(len(array)), filled][np.arange(len(names)) % len(array)]
+        cells: NDArray[Any] = array[np.arange(len(array)), filled]
+        return cells.repeat(len(names) // len(array))
 
     def flat(array: NDArray[Any]) -> NDArray[Any]:
         if not array.ndim:

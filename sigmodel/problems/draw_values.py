@@ -56,7 +56,7 @@ class DrawValues(Displayed):
             return None
 
         def totals(x: Floats) -> Floats:
-            return frozen(terms.values_by_draw(x).sum(axis=0))
+            return frozen(np.asarray(terms.values_by_draw(x).sum(axis=0)))
 
         return cls(items.draws, totals(plan), None if today is None else totals(today), risk)
 

@@ -121,6 +121,8 @@ def item_arguments(
         _note_unit_weights(table, others)
     if not sparse:
         for key, position in (found | wanted).items():
+            if labelling and key not in ("weight", "curve"):
+                continue  # in a long table, an item's other rows fill in such a cell
             if default := "0" if key in wanted else _NOTED_DEFAULTS.get(key):
                 _note_empty_cells(table, position, default)
     arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}

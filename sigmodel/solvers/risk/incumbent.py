@@ -46,7 +46,7 @@ class Incumbent:
         value = self.objective(x, self.by_draw(x).sum(axis=0))
         if self.value < value < math.inf and is_feasible(self._model, x, _TOLERANCE):
             objective = self._model.objective
-            size = abs(value - objective.linear @ x if objective.gross_gap else value)
+            size = abs(value - float(objective.linear @ x) if objective.gross_gap else value)
             self.plan, self.value = x, value
             self.threshold = value + _WITHIN_GAP * self._gap * size
 
