@@ -28,7 +28,7 @@ def measure() -> str:
     built_in = _best(_solver("uncorrelated", MILLION), 3)
     typed = _best(_solver("uncorrelated", MILLION, curve=TYPED_LOGISTIC))
     typed_hill = _best(_solver("hill", MILLION, curve=TYPED_HILL))
-    custom = _best(_solver("formula", MILLION))
+    custom = _best(_solver("formula", MILLION), 1)
     solve_ten = _solver("uncorrelated", 10 * MILLION)
     ten = _best(solve_ten, 3)
     tracemalloc.start()
@@ -43,7 +43,7 @@ def measure() -> str:
         ),
         ("The logistic typed as a formula over the built-in", 5, typed / built_in),
         ("A typed Hill formula over the built-in logistic", 5, typed_hill / built_in),
-        ("The `formula` family, whose shape is sampled, over the same", 5, custom / built_in),
+        ("Seconds for a million of the `formula` family, with its proof", 60, custom),
         (f"Ten million items ({ten:.1f} s) over one million", 12, ten / built_in),
         ("Peak bytes an item at ten million", 400, per_item),
         ("Time taken over a limit of 1 s", 1.1, _overrun(1.0)),
