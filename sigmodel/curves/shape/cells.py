@@ -273,7 +273,9 @@ class Subdivision:
             guard = crosses[:, i].argmax(axis=0)
 
             def value(t: Floats, k: Ints) -> Floats:
-                return self._kernel.guards(t, take(parameters, i[k]))[guard[k], np.arange(len(k))]
+                return np.asarray(
+                    self._kernel.guards(t, take(parameters, i[k]))[guard[k], np.arange(len(k))]
+                )
 
             kinks[i] = sign_change(
                 value, ends[:, i], np.array([first[guard, i], last[guard, i]]), 0
