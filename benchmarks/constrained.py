@@ -67,10 +67,19 @@ def groups(count: int, seed: int) -> sm.Knapsack:
     return sm.Knapsack(items, 0.4 * half.sum(), constraints=constraints)
 
 
+def dense(count: int, seed: int) -> sm.Knapsack:
+    """Logistic items in 0.3·count rows, each of which holds every item; at most 60 rows."""
+    rng = np.random.default_rng([seed, count])
+    a, middle, weight = (rng.uniform(*span, count) for span in ((2, 6), (0.5, 1.5), (1, 3)))
+    uses = rng.uniform(0, 1, (min(round(0.3 * count), 60), count))
+    rows = sm.Constraint.from_matrix(uses, max=0.3 * uses @ middle)
+    return sm.Knapsack(sm.Items("logistic", a=a, b=a * middle, weight=weight), constraints=rows)
+
+
 def instance(name: str, seed: int) -> sm.Knapsack:
     """Build an instance from a name such as ``network-30``."""
     family, count = name.split("-")
-    return {"network": network, "groups": groups}[family](int(count), seed)
+    return {"network": network, "groups": groups, "dense": dense}[family](int(count), seed)
 
 
 def ours(problem: sm.Knapsack, limit: float) -> Run:
