@@ -60,7 +60,7 @@ class LinearModel:
         if x is not None and self.integer.any():
             x = np.clip(x, self.low, self.high)
         bound = math.inf if found.bound is None else self.offset - found.bound * self._unit
-        duals = None if found.duals is None else -found.duals * self._unit / self._sizes
+        duals = None if found.duals is None else -found.duals * self._unit / self.row_sizes
         return LinearResult(found.stop, x, bound, duals)
 
     @cached_property
@@ -68,7 +68,8 @@ class LinearModel:
         return float(np.abs(self.cost).max(initial=0.0)) / _LARGEST_COST or 1.0
 
     @cached_property
-    def _sizes(self) -> Floats:
+    def row_sizes(self) -> Floats:
+        """What each row is divided by."""
         entries = self.matrix.tocoo()
         sizes = np.zeros(len(self.lower)) + self.least_size
         np.maximum.at(sizes, entries.row, np.abs(entries.data))
@@ -79,12 +80,12 @@ class LinearModel:
     def scaled_rows(self) -> Rows:
         """Scale each row. Entries too small for HiGHS go, and the limits widen to allow for it."""
         entries, count = self.matrix.tocoo(), len(self.lower)
-        data = entries.data / self._sizes[entries.row]
+        data = entries.data / self.row_sizes[entries.row]
         kept = np.abs(data) >= VISIBLE
         lost = ~kept & (data != 0)
         ends = data[lost] * np.array([self.low, self.high])[:, entries.col[lost]]
         with np.errstate(over="ignore"):
-            lower, upper = self.lower / self._sizes, self.upper / self._sizes
+            lower, upper = self.lower / self.row_sizes, self.upper / self.row_sizes
         lower = lower - np.bincount(entries.row[lost], ends.max(axis=0), count)
         upper = upper - np.bincount(entries.row[lost], ends.min(axis=0), count)
         places = entries.row[kept], entries.col[kept]

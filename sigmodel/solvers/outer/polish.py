@@ -54,7 +54,7 @@ def ascend(
     The start need not keep the rows. Radii are shares of each item's scale, from ``radius`` down
     to ``finest``.
     """
-    limits, allows = _limits_around(program, start, *program.limits), program.allows
+    limits, allows = limits_around(program, start, *program.limits), program.allows
     x = _restored(program, np.clip(start, *limits), limits, deadline)
     exact, value, repairs = allows(x, _EXACT), program.value(x), 0
     shrink = _SHRINK_IF_LINKED if len(program.links.item) else _SHRINK
@@ -90,7 +90,7 @@ def row_price(program: Program, x: Floats, row: int, deadline: float) -> float |
     rows, returns = program.rows, program.returns
     if len(program.links.item):
         return None
-    low, high = _limits_around(program, x, program.low, program.high)
+    low, high = limits_around(program, x, program.low, program.high)
     slopes = program.cost.copy()
     slopes[: len(returns)] += returns.slope(x[: len(returns)])
     typical = np.where(program.units > 0, program.units, np.abs(x).max() or 1.0)
@@ -114,7 +114,7 @@ def _residual(program: Program, x: Floats) -> float:
     return float(program.rows.residual(x).max(initial=0.0))
 
 
-def _limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> Limits:
+def limits_around(program: Program, x: Floats, low: Floats, high: Floats) -> Limits:
     """Fix the whole numbers, the items that are on and the sides of jumps at the nearest to x."""
     returns, count = program.returns, len(program.returns)
     amounts, least = x[:count], program.least_on
@@ -151,7 +151,7 @@ def _restored(program: Program, x: Floats, limits: Limits, deadline: float) -> F
     return x
 
 
-def _lines(program: Program, t: Floats, limits: Limits, offsets: Floats) -> list[Floats]:
+def lines_under(program: Program, t: Floats, limits: Limits, offsets: Floats) -> list[Floats]:
     """Return lines' signed widths, their slopes under g, and the slopes that rows with terms use.
 
     Each runs over direction, offset and item.
@@ -195,7 +195,7 @@ def _step(
     x = np.clip(x, low, high)  # an amount that was completed from its variables may be outside
     radii = radius * np.maximum(returns.scale, x[:count] - returns.low)
     offsets = np.vstack([_OFFSETS * radii, *([np.full(count, np.inf)] if far else [])])
-    widths, under, secants = _lines(program, x[:count], limits, offsets)
+    widths, under, secants = lines_under(program, x[:count], limits, offsets)
 
     moves = widths != 0
     item, free = np.nonzero(moves)[2], np.flatnonzero(low[others] < high[others]) + count

@@ -19,6 +19,7 @@ from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.boxes import search_boxes, suits_boxes
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
+from sigmodel.solvers.outer.plans import PlanFinder
 from sigmodel.solvers.outer.prices import LagrangianBound
 from sigmodel.solvers.outer.search import Search, price_rows
 from sigmodel.solvers.outer.tree import search_tree, suits_tree
@@ -42,6 +43,9 @@ _CORE_NODES, _CORE_SHARE = 200, 0.25
 _OPEN_GAP_SHARE, _ALLOWED_GAP_SHARE = 0.1, 0.3
 # It leaves time for this many polishes, but at most this share; one may run these seconds late.
 _POLISHES, _POLISH_SHARE, _POLISH_GRACE = 1.5, 0.1, 0.05
+# With a gap of over this many times the allowed one, and over this share of the value, a MILP that
+# needs all the time left would not close it. It leaves this share to the search for plans.
+_FAR_FROM_CLOSED, _WIDE_GAP, _PLANS_SHARE = 10, 1e-3, 0.3
 _TOLERANCE_SHARE, _LOOSEST_TOLERANCE = 0.01, 1e-7  # HiGHS's on rows: a share of the gap, at most
 # Claims within this share of the allowed gap, over all items, get no corner. A linked item's worth
 # is only a guess, so its share is smaller.
@@ -69,12 +73,9 @@ def close_gap(search: Search) -> tuple[Stop, Refinement]:
     whole = Cells.whole(search.program)
     rounds = Refinement(search, LagrangianBound(math.inf, whole, np.zeros(len(whole))))
     try:
-        rounds.dual = price_rows(search)
-        if not search.is_closed and suits_tree(search.program):
-            search_tree(search, search.limits.share(_TREE_SHARE))
-        rounds.run()
-    except Halt as halt:
-        stop = halt.stop
+        stop = _run_stages(search, rounds)
+        if stop is Stop.TIME_LIMIT:
+            rounds.finder.improve(to_the_end=True)
     except KeyboardInterrupt:
         return Stop.INTERRUPTED, rounds
     if search.is_closed:
@@ -83,11 +84,28 @@ def close_gap(search: Search) -> tuple[Stop, Refinement]:
     return stop, rounds
 
 
+def _run_stages(search: Search, rounds: Refinement) -> Stop:
+    """Work on the plan and on the bound by turns."""
+    finder = rounds.finder
+    try:
+        finder.start()
+        finder.improve()
+        rounds.dual = price_rows(search)
+        finder.improve()
+        if not search.is_closed and suits_tree(search.program):
+            search_tree(search, search.limits.share(_TREE_SHARE))
+        rounds.run()
+    except Halt as halt:
+        return halt.stop
+    return Stop.GAP_CLOSED
+
+
 class Refinement:
     """MILPs over the cells that the dual leaves open, with lines that learn from each plan."""
 
     def __init__(self, search: Search, dual: LagrangianBound) -> None:
         self.search, self.dual, self.program = search, dual, search.program
+        self.finder = PlanFinder(search)
         self._points: list[tuple[Ints, Floats]] = []
         self._fineness = 1.0
         self._tolerance = min(
@@ -156,6 +174,7 @@ class Refinement:
             self._solve(self._pieces(cells, self.dual.bound - floor), core=core, floor=floor)
         else:
             self.search.tighten(floor)
+        self.finder.improve()
 
     def _pieces(self, cells: Cells, margin: float) -> Pieces:
         """Cover the cells by lines whose errors are small beside the ``margin`` to be closed."""
@@ -193,6 +212,9 @@ class Refinement:
         )
         left = limits.seconds_left
         reserve = min(_POLISHES * search.polish_seconds, _POLISH_SHARE * left)
+        wide = known > max(_FAR_FROM_CLOSED * search.allowance, _WIDE_GAP * abs(search.value))
+        if wide and self.finder.applies and left < math.inf:
+            reserve = _PLANS_SHARE * left
         seconds = _CORE_SHARE * left if core else left - reserve
         options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
         options["mip_max_nodes"] = _CORE_NODES if core else MOST_NODES

@@ -45,6 +45,7 @@ class Search:
         self.value, self.bound = -math.inf, math.inf
         self.allowance = 0.0  # the gap, in the objective's units
         self.polish_seconds = 0.0  # the longest that a polish has taken
+        self.rounded = False  # a plan has been made of the relaxation
 
     @property
     def cutoff(self) -> float:
@@ -109,7 +110,7 @@ class Search:
 
 
 def price_rows(search: Search) -> LagrangianBound:
-    """Bound the program by prices on its rows, and round the relaxations to plans."""
+    """Bound the program by prices on its rows. Round the relaxation, unless that is done."""
     program, returns = search.program, search.program.returns
     whole, unlimited = Cells.whole(program), np.full(len(returns), np.inf)
     if not whole.cover_all_items:
@@ -129,7 +130,9 @@ def price_rows(search: Search) -> LagrangianBound:
     if result.duals is not None:
         prices = Prices.from_duals(program, result.duals)
         search.tighten(prices.dual(whole).bound)
-    if result.x is not None and not search.is_closed:
+    if search.rounded:
+        search.finish()
+    elif result.x is not None and not search.is_closed:
         mixed = pieces.mixed_plan(result.x)
         search.polish(mixed)
         search.polish(_rounded_down(program, mixed))
