@@ -17,6 +17,7 @@ import pandas as pd
 import sigmodel as sm
 from benchmarks.tables import markdown, met
 from sigmodel.problems.outcome import StoppingCriteria
+from sigmodel.schedule.ascent import ascend
 from sigmodel.schedule.baselines import even_amounts, slsqp_from
 from sigmodel.schedule.problem import formulation
 
@@ -123,10 +124,12 @@ def lags(given: argparse.Namespace) -> None:
     off = abs(simulate(problem, best.amounts) / best.value - 1)
     print(f"Exact: {best.value:.3f}, gap {best.gap:.2%}, {off:.0e} off the simulation.", flush=True)
     form, values = formulation(problem), []
-    start = even_amounts(form)
-    for _ in range(given.starts):
-        values.append(form.value(slsqp_from(form, start, StoppingCriteria())[0]))
-        start = problem.budget * rng.dirichlet(np.ones(start.size)).reshape(start.shape)
+    shares = rng.dirichlet(np.ones(form.low.size), 9).reshape(-1, *form.low.shape)
+    starts, unlimited = [even_amounts(form), *(problem.budget * shares)], StoppingCriteria()
+    climbed = (ascend(form, start, (form.low, form.high), 1e-7, unlimited) for start in starts)
+    print(f"Projected gradients, best of ten: {max(map(form.value, climbed)):.3f}", flush=True)
+    for start in starts[: given.starts]:
+        values.append(form.value(slsqp_from(form, start, unlimited)[0]))
         print(f"SLSQP: {values[-1]:.3f}", flush=True)
     print(f"At least the best of {given.starts} starts: {met(best.value >= max(values))}.")
 
@@ -143,7 +146,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--time-limit", type=float, default=60.0)
-    parser.add_argument("--starts", type=int, default=10, help="of SLSQP, with lags")
+    parser.add_argument("--starts", type=int, default=10, choices=range(1, 11), help="of SLSQP")
     parser.add_argument("--finish", action="store_true", help="let SLSQP run to its end")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):

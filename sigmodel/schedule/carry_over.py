@@ -53,6 +53,6 @@ class CarryOver:
         """Return the stock that each item would have in the period after the horizon."""
         lag = self.horizon - np.arange(self.periods)
         if self.lags is None:
-            return np.asarray(self.decay * self.stocks(amounts)[:, -1])
+            return np.asarray(self.kernel[:, 1] * self.stocks(amounts)[:, -1])
         beyond = self.lags[:, self.horizon + 1 : self.horizon + 2].sum(axis=1)
         return np.asarray((self.kernel[:, lag] * amounts).sum(axis=1) + beyond * self.start)

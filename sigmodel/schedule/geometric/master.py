@@ -5,6 +5,7 @@ No bound rests on this LP. It only says which prices to try, and which item to b
 
 from __future__ import annotations
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,13 @@ class Coupling:
         self.base = form.earnings(form.least_stock).sum(axis=1)
         stocks = np.linspace(form.least_stock, form.most_stock, 5)
         self.spread = float(np.ptp(list(map(form.earnings, stocks)), axis=0).sum()) or 1.0
+
+    def budget_only(self) -> Coupling:
+        """Return the coupling with every row open but the last, which is the budget."""
+        relaxed, last = copy.copy(self), np.arange(len(self.size)) == len(self.size) - 1
+        relaxed.lower = np.where(last, self.lower, -np.inf)
+        relaxed.upper = np.where(last, self.upper, np.inf)
+        return relaxed
 
     def columns(self, amounts: Floats, stocks: Floats) -> Columns:
         """Value a plan for each item on the real curves. ``stocks`` only steer the branching."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Floats, Ints
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.schedule.formulation import Formulation
 from sigmodel.schedule.geometric.cells import Cells, States
@@ -24,7 +24,7 @@ from sigmodel.schedule.geometric.master import Columns, Coupling, Master, Mixtur
 from sigmodel.schedule.geometric.programme import DEAD, Programme, Sweep
 from sigmodel.schedule.incumbent import Incumbent
 
-_FIRST_ERROR = 2e-3  # of a state's mean spread: the error of the first lines
+_FIRST_ERROR = 5e-3  # of a state's mean spread: the error of the first lines
 _REFINEMENT = 12.0  # each refinement aims to divide the error by this
 _MOST_SPLITS = 12  # rounds of halving in one refinement
 _LOSS_SHARE = 0.03  # a cell may err by this share of what a plan through it loses anyway
@@ -32,6 +32,9 @@ _BRANCH_AT = 0.3  # branch once prices and errors are under this share of what m
 _SMOOTHING = 0.7  # with several rows, prices stay this near to the best so far
 _ROUNDING = 1e-13  # of the terms of a bound, added to it
 _MOST_CELLS, _MOST_STORED = 1_000_000, 8_000_000  # in a node and in the tree: under 1 GB in all
+_FIRST_CLIMB = 8  # the root climbs from its plans after this many prices, and each doubling
+_BUDGET_TURNS = 8  # prices tried on the budget alone, before other rows have theirs
+_APART = 1e-6  # of an item's largest stock: plans that differ by less are alike
 _KEPT_COLUMNS = 6  # for each item and row, handed to a node's children
 
 
@@ -76,7 +79,11 @@ class _Search:
         cells = Cells.whole(self.states)
         error = _FIRST_ERROR * self.coupling.spread / self.form.weight.size
         cells = self._split(cells, np.zeros(len(cells)), np.full(len(cells), error)) or cells
+        if self.criteria.overdue:
+            return Stop.TIME_LIMIT
         node = Node(cells, columns, np.zeros(len(self.coupling.size)))
+        if len(node.prices) > 1 and self.form.model.budget is not None:
+            node = self._budget_priced(node)
         while True:
             self.nodes += 1
             for child in self._children(node):
@@ -97,12 +104,23 @@ class _Search:
     def _tighten(self, bound: float) -> None:
         self.best.tighten(max(bound, self.closed, -self.open[0][0] if self.open else -math.inf))
 
+    def _budget_priced(self, node: Node) -> Node:
+        """Price the budget alone first: that is quick, and a good centre for the other prices."""
+        programme, prices = Programme(node.cells.nested()), node.prices
+        master = Master(self.coupling.budget_only(), node.columns)
+        for _ in range(_BUDGET_TURNS):
+            master.add(self._columns(programme, self._sweep(programme, prices)[0]), prices)
+            mixture = master.solve(self.criteria)
+            prices = mixture.prices
+        self._round(master.columns, mixture, settled=True)
+        return Node(programme.cells, master.columns, prices)
+
     def _children(self, node: Node) -> list[Node]:
         """Bound a node, until it is dropped or it is best to branch."""
         cells = node.cells if node.limit is None else node.cells.restricted(*node.limit)
         programme, master = Programme(cells.nested()), Master(self.coupling, node.columns)
         prices, centre, at_centre, smoothed = node.prices, node.prices, math.inf, False
-        while True:
+        for turn in itertools.count(1):
             sweep, bound = self._sweep(programme, prices)
             if self.bound <= self.cutoff or bound < DEAD / 2:
                 break
@@ -114,10 +132,11 @@ class _Search:
             error, slack = bound - known, known - mixture.value
             moving = added or smoothed or not np.array_equal(prices, mixture.prices)
             pricing = moving and slack > max(error / 2, _ROUNDING * self.coupling.spread)
-            if not pricing or self._is_tight(mixture):
-                self._round(master.columns, mixture)
-                if self.bound <= self.cutoff:
-                    break
+            # The root does not wait for the best prices, in case the time is short.
+            early = self.nodes == 1 and turn >= _FIRST_CLIMB and turn.bit_count() == 1
+            self._round(master.columns, mixture, early or not pricing or self._is_tight(mixture))
+            if self.bound <= self.cutoff:
+                break
             if self._is_tight(mixture) or not pricing:
                 cells, finer = self._pruned(programme, sweep, bound, error, mixture)
                 if finer is None and (children := self._branches(cells, master, mixture)):
@@ -164,11 +183,11 @@ class _Search:
             stock = stock + amounts[:, period]
         return self.coupling.columns(amounts, stocks)
 
-    def _round(self, columns: Columns, mixture: Mixture) -> None:
+    def _round(self, columns: Columns, mixture: Mixture, settled: bool) -> None:
         """Offer the mixed plan, and now and then climb from it and from each item's main plan."""
         low, shares = self.form.low, mixture.shares
         mixed = low + _by_item(columns.item, shares, columns.amounts)
-        if self.best.offer(mixed) or self.nodes.bit_count() <= 2:
+        if (self.best.offer(mixed) or self.nodes.bit_count() <= 2) and settled:
             order = np.lexsort((shares, columns.item))
             main = order[np.diff(columns.item[order], append=-1) != 0]
             for start in (low + columns.amounts[main], mixed):
@@ -238,10 +257,7 @@ class _Search:
         ]
 
 
-_APART = 1e-6  # of an item's largest stock: plans that differ by less are alike
-
-
-def _by_item(item: np.ndarray, shares: Floats, table: Floats) -> Floats:
+def _by_item(item: Ints, shares: Floats, table: Floats) -> Floats:
     """Return each item's mixture of the rows of a table."""
     used = np.flatnonzero(shares)
     mixed = np.zeros((item.max() + 1, table.shape[1]))
