@@ -98,7 +98,7 @@ def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
             default = False if hint.__origin__ is bool else None
             flags.append(given.replace(name=key, annotation=hint, default=default))
 
-    kinds = {given.name: given.annotation.__origin__ for given in flags}
+    kinds = {given.name: getattr(given.annotation, "__origin__", None) for given in flags}
     numeric = [name for name, kind in kinds.items() if kind in (float, float | None)]
     as_text = dict.fromkeys(numeric, str | None) | {"columns": list[str] | None}
     for place, given in enumerate(flags):

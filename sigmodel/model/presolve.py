@@ -83,7 +83,7 @@ def _unlimited_costs(model: Model, low: Floats, high: Floats) -> Ints:
     if not len(found):
         return found
     least_slope = terms.curves.take(found).enclose(low[found], high[found])[1, 0]
-    return found[least_slope >= 0]
+    return np.asarray(found[least_slope >= 0])
 
 
 def _stacked(linear: Rows, nonlinear: Rows) -> Rows:

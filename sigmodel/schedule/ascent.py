@@ -69,18 +69,17 @@ def _projected(
     cost = np.broadcast_to(form.items.cost[:, None], low.shape)
     rate, budget = metric * cost, form.model.budget
     if form.period_max is not None:
-        price = _price(*(table.T for table in (point, low, high, cost, rate)), form.period_max)
+        price = _price([table.T for table in (point, low, high, cost, rate)], form.period_max)
         high = np.clip(point - price * rate, low, high)
     if budget is not None:
-        flat = (table.reshape(1, -1) for table in (point, low, high, cost, rate))
-        point = point - _price(*flat, np.array([budget.limit])) * rate
+        flat = [table.reshape(1, -1) for table in (point, low, high, cost, rate)]
+        point = point - _price(flat, np.array([budget.limit])) * rate
     return np.clip(point, low, high)
 
 
-def _price(
-    point: Floats, low: Floats, high: Floats, cost: Floats, rate: Floats, limit: Floats
-) -> Floats:
+def _price(tables: list[Floats], limit: Floats) -> Floats:
     """For each row, the least τ ≥ 0 at which Σ cost·clip(point − τ·rate, low, high) ≤ limit."""
+    point, low, high, cost, rate = tables
     room, safe = np.maximum(limit - (cost * low).sum(axis=1), 0.0), np.where(rate > 0, rate, 1.0)
     kinks = np.maximum(np.hstack([(point - low) / safe, (point - high) / safe]), 0.0)
     order = np.argsort(-kinks, axis=1)

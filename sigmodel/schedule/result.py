@@ -134,7 +134,7 @@ class ScheduleSolution(Displayed):
 
         if what not in (known := ("amounts", "spends", "stocks", "values")):
             raise InputError(f"there is no table {what!r}. {suggestion(str(what), known)}")
-        columns = dict(enumerate(getattr(self, what).T, 1))
+        columns: dict[Any, Any] = dict(enumerate(getattr(self, what).T, 1))
         return pd.DataFrame({"name": self.problem.items.names, **columns})
 
     def document(self) -> dict[str, Any]:

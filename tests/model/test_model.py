@@ -120,8 +120,8 @@ def test_a_model_that_no_engine_accepts_is_refused(monkeypatch):
 
 
 def test_shapes_are_proved_once(monkeypatch):
-    calls, inflection = [], CurveArray.inflection
-    monkeypatch.setattr(CurveArray, "inflection", lambda *a: calls.append(1) or inflection(*a))
+    calls, segments = [], CurveArray.segments
+    monkeypatch.setattr(CurveArray, "segments", lambda *a: calls.append(1) or segments(*a))
     problem = sm.Knapsack(sm.Items(a=1, b=[5, 3], cost=[1, 0], max=8), 6)
     assert len(calls) == 1
     assert sm.solve(problem).amounts.tolist() == [6, 8]

@@ -72,7 +72,7 @@ def test_a_bad_shape_names_its_item_among_many_of_mixed_kinds():
     curve = np.where(np.arange(count) % 2, "t - k*t**2", "k*t")
     k = np.where(np.arange(count) == 33_333, 1.0, 0.01)
     with pytest.raises(sm.InputError, match=r"row 33334 \(item 'item33334'\).*decreases"):
-        sm.Knapsack(sm.Items(curve, k=k), budget=2)
+        sm.solve(sm.Knapsack(sm.Items(curve, k=k), budget=2), "approx")
 
 
 def test_items_and_their_errors_pickle():

@@ -126,8 +126,8 @@ class Cells:
         source = np.repeat(np.arange(len(self)), wanted + 1)
         cells, halves = self.take(source), np.flatnonzero(wanted[source])
         cells.right[halves[::2]] = cells.left[halves[1::2]] = _middles(self.take(wanted))
-        places = cells.state, cells.segment, cells.left, cells.right
-        new = _lined(self.states, *(column[halves] for column in places))
+        ends = cells.left[halves], cells.right[halves]
+        new = _lined(self.states, cells.state[halves], cells.segment[halves], *ends)
         cells.height[halves], cells.slope[halves] = new.height, new.slope
         cells.error[halves] = new.error
         return cells, source

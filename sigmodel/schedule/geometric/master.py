@@ -76,8 +76,8 @@ class Coupling:
         place = entries.col // self.periods * rows + entries.row
         usage = np.bincount(place, entries.data * amounts.ravel()[entries.col], self.count * rows)
         reached = np.minimum(form.carry_over.stocks(form.low + amounts), form.most_stock)
-        usage = usage.reshape(self.count, rows)
-        return Columns(np.arange(self.count), amounts, stocks, form.earnings(reached), usage)
+        by_row = np.asarray(usage, float).reshape(self.count, rows)
+        return Columns(np.arange(self.count), amounts, stocks, form.earnings(reached), by_row)
 
     def rent(self, prices: Floats) -> float:
         """Return y·b, with each row at the limit that its price's sign selects."""
@@ -89,6 +89,7 @@ class Coupling:
         cost = np.zeros((carry_over.horizon + 2, self.count))
         by_amount = np.bincount(entries.col, entries.data * prices[entries.row], self.form.low.size)
         cost[1 : self.periods + 1] = by_amount.reshape(self.count, -1).T
+        assert carry_over.decay is not None
         return np.ravel(cost[:-1] - carry_over.decay * cost[1:])
 
 
@@ -113,7 +114,7 @@ class Master:
         """Take the plans that beat their item's known ones at these prices. Say if any does."""
         gain = columns.profits(prices) - self.best_profits(prices)[columns.item]
         new = columns.take(gain > _NEW * self._coupling.spread)
-        self.columns = Columns(*map(np.concatenate, zip(self.columns, new, strict=True)))
+        self.columns = Columns._make(map(np.concatenate, zip(self.columns, new, strict=True)))
         self._enter(new)
         return bool(len(new.item))
 

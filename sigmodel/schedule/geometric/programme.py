@@ -173,4 +173,4 @@ def _argmax(values: Floats, first: Ints, last: Ints, group: Ints | None) -> Ints
         table[k, :runs] = np.where(later, table[k - 1, half : half + runs], table[k - 1, :runs])
         most = np.maximum(most[half:], most[:-half])
     early, late = table[level, first], table[level, np.maximum(last - (1 << level), 0)]
-    return np.where(values[late] > values[early], late, early)
+    return np.asarray(np.where(values[late] > values[early], late, early))

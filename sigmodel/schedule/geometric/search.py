@@ -176,7 +176,7 @@ class _Search:
         form, states = self.form, self.states
         stocks, jumped = programme.best_stocks(sweep)
         amounts, room, stock = np.zeros(form.low.shape), form.high - form.low, 0.0 * states.decay
-        for period in range(amounts.shape[1]):
+        for period in range(len(amounts.T)):
             stock = states.decay * stock
             wanted = np.maximum(stocks[:, period] - stock, states.min_active) * jumped[:, period]
             amounts[:, period] = np.minimum(wanted, room[:, period])

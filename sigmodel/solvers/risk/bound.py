@@ -48,12 +48,14 @@ class Lagrangian:
         """Return each item's best point and its neighbours."""
         best = np.flatnonzero(self._at_points == self._best[self._item])
         best = best[np.unique(self._item[best], return_index=True)[1]]
-        return self.points[np.clip([best - 1, best, best + 1], 0, len(self.points) - 1).ravel()]
+        around = np.clip([best - 1, best, best + 1], 0, len(self.points) - 1)
+        return np.asarray(self.points[around.ravel()])
 
     def coarse_cells(self, tolerance: float) -> Ints:
         """Return the cells whose excess may add more than their item's share of a tolerance."""
         over = self._on_cells - self._best[self._item]
-        return self.points[~(over <= tolerance / len(self._best)) & (self._excess != 0)]
+        coarse = ~(over <= tolerance / len(self._best)) & (self._excess != 0)
+        return np.asarray(self.points[coarse])
 
     def limits_above(self, threshold: float) -> tuple[Floats, Floats, float]:
         """Return limits that keep each cell whose bound passes a threshold, and the others' bound.
