@@ -1,4 +1,4 @@
-"""Side constraints beside SCIP: networks of flows, and Hill channels in capped groups.
+"""Side constraints beside SCIP: networks of flows, channels in capped groups, and dense rows.
 
 Run ``python -m benchmarks.constrained``. The instances are synthetic and seeded.
 """
@@ -19,7 +19,7 @@ from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.outcome import relative_gap
 
 GAP = 1e-4
-INSTANCES = ("network-30", "network-100", "network-500", "groups-200")
+INSTANCES = ("network-30", "network-100", "network-500", "groups-200", "dense-200")
 QUICK = ("network-15", "groups-40")
 MUST_REACH = {"network-30": GAP, "network-500": 1e-2}
 

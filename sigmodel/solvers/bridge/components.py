@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
@@ -40,7 +41,12 @@ def expression_name(expression: Any) -> str:
     """Return a component's name, or the start of an expression's text."""
     if hasattr(expression, "parent_component"):
         return str(expression.name)
-    text = str(expression)
+    text = ""
+    if isinstance(expression, SumExpression):  # Pyomo is slow to write out a long sum
+        for count in (2, 4, 8, _LONGEST_NAME):
+            if len(text) <= _LONGEST_NAME and count < expression.nargs():
+                text = str(SumExpression(expression.args[:count]))
+    text = text if len(text) > _LONGEST_NAME else str(expression)
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
 
 
