@@ -68,11 +68,12 @@ def groups(count: int, seed: int) -> sm.Knapsack:
 
 
 def dense(count: int, seed: int) -> sm.Knapsack:
-    """Logistic items in 0.3·count rows, each of which holds every item; at most 60 rows."""
+    """Steep logistic items in up to 60 dense rows, each worth about what it uses of them."""
     rng = np.random.default_rng([seed, count])
-    a, middle, weight = (rng.uniform(*span, count) for span in ((2, 6), (0.5, 1.5), (1, 3)))
+    a, middle = rng.uniform(4, 12, count), rng.uniform(0.5, 1.5, count)
     uses = rng.uniform(0, 1, (min(round(0.3 * count), 60), count))
-    rows = sm.Constraint.from_matrix(uses, max=0.3 * uses @ middle)
+    weight = 4 * middle * uses.mean(axis=0) + rng.uniform(0, 0.3, count)
+    rows = sm.Constraint.from_matrix(uses, max=0.15 * uses @ middle)
     return sm.Knapsack(sm.Items("logistic", a=a, b=a * middle, weight=weight), constraints=rows)
 
 

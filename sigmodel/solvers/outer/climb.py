@@ -7,6 +7,7 @@ then maximises lines under the curves until that gains little: the convex-concav
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Callable
@@ -23,8 +24,10 @@ RADIUS = 0.5  # of the lines, in scales, while a plan is still moving far
 _FINEST_RADIUS, _SHRINK = 0.02, 4
 _MOST_STEPS, _MOST_ROUNDS = 60, 60  # of a climb, and of a dive
 _SMALL_GAIN = 1e-3  # of the mean spread: a step that gains less shrinks the radius
+_FEW_ITEMS = 50  # with more, that gain grows in proportion
 _PATIENCE = 4  # steps at the last gain that must be enough to reach a climb's target
 _DENT = 1e-2  # of a spread: an envelope this far above the curve is a false claim
+_DIVE_SHARE = 0.34  # of the false claims, settled in each round of a dive
 _WHOLE = 1e-7  # this near to a whole number is that number
 _ON_CURVE = 1e-9  # of a spread
 
@@ -49,13 +52,17 @@ class Climber:
         self._touches = above <= _ON_CURVE * returns.spread
         self._touches[[0, -1]] = True
 
+    def using(self, maximiser: Maximiser) -> Climber:
+        """Return a climber with the same points and another maximiser."""
+        other = copy.copy(self)
+        other.maximiser = maximiser
+        return other
+
     def relax(self, deadline: float) -> Step | None:
         """Maximise every item's envelope."""
         return self.maximiser.maximise(self.envelope, self.program.limits, deadline)
 
-    def dive(
-        self, step: Step, lines: Lines, relaxed: Bools, share: float, deadline: float
-    ) -> Floats:
+    def dive(self, step: Step, lines: Lines, relaxed: Bools, deadline: float) -> Floats:
         """Round the best plan on some lines, among which the ``relaxed`` items have envelopes."""
         program, count, x = self.program, len(relaxed), step.x
         spread, relaxed = program.returns.spread, relaxed.copy()
@@ -73,13 +80,17 @@ class Climber:
                 axis=0, where=self._touches & (self.points >= t), initial=np.inf
             )
             along = ((t - left) / np.maximum(right - left, 1e-300))[dented]
-            surest = np.argsort(-np.abs(along - 0.5))[: math.ceil(share * len(dented))]
+            surest = np.argsort(-np.abs(along - 0.5))[: math.ceil(_DIVE_SHARE * len(dented))]
             sent, target = np.zeros(count, bool), x.copy()
             sent[dented[surest]] = True
-            target[dented] = np.where(along < 0.5, left[dented], right[dented])
-            lines, relaxed = self.lines_at(target).where(sent, lines), relaxed & ~sent
-            if (moved := self.maximiser.maximise(lines, program.limits, deadline)) is None:
+            for ends in np.where(along < 0.5, left[dented], right[dented]), left[dented]:
+                target[dented] = ends  # rising to a min_active can leave no plan
+                lines = self.lines_at(target).where(sent, lines)
+                if (moved := self.maximiser.maximise(lines, program.limits, deadline)) is not None:
+                    break
+            if moved is None:
                 break
+            relaxed &= ~sent
             x = moved.x
         return self._made_whole(x, lines, deadline) if program.integer.any() else x
 
@@ -101,7 +112,8 @@ class Climber:
         """Climb from a start that need not keep the rows. Give up if ``target`` is out of reach."""
         program, radius, best = self.program, RADIUS, None
         limits, x = limits_around(program, start, *program.limits), start
-        small = _SMALL_GAIN * float(program.returns.spread.mean())
+        spread = program.returns.spread
+        small = _SMALL_GAIN * float(max(spread.mean(), spread.sum() / _FEW_ITEMS))
         for _ in range(_MOST_STEPS):
             if radius < _FINEST_RADIUS or time.perf_counter() >= deadline:
                 break

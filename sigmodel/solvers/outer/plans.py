@@ -1,7 +1,7 @@
 """Finds good plans before the work on the bound, and better ones between its stages.
 
-First the relaxation is rounded and climbed, and so is the even split. After that, neighbourhoods of
-the best plan are solved again, by dives or by small MILPs, whichever has gained more for its time.
+First the relaxation is rounded and climbed. Then come climbs from the even split and the model's
+own starts, and then neighbourhoods, by dives or by MILPs, whichever has gained more for its time.
 That goes on while it pays, and otherwise has a fixed share of the time, so easy cases lose little.
 """
 
@@ -15,35 +15,36 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.solvers.highs import CoefficientError, UnboundedError
+from sigmodel.problems.outcome import Halt, Stop
+from sigmodel.solvers.highs import TOLERANCE, CoefficientError, UnboundedError
 from sigmodel.solvers.outer.balances import Balances
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.climb import Climber, Summit
 from sigmodel.solvers.outer.lines import LINES, Step, telling_points
 from sigmodel.solvers.outer.lines_lp import LinesLp
-from sigmodel.solvers.outer.neighbourhoods import Graph, first, resolved
+from sigmodel.solvers.outer.neighbourhoods import Neighbourhoods, reduced_costs
 from sigmodel.solvers.outer.polish import Limits, limits_around
 from sigmodel.solvers.outer.prices import Prices
+from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.search import Search
 from sigmodel.solvers.outer.smoothed import Smoothed, onto_rows
 
 _FEW_ITEMS = 24  # up to here the first MILP is as quick as any of this
-# From this many items or entries, a first plan is found without an LP. Past the last, no warm LP is
-# built: it has each entry once for each line.
-_MANY_ITEMS, _MANY_ENTRIES, _MOST_LP_ENTRIES = 1_500, 50_000, 10_000_000
-_SMOOTHED_STEPS_SHARE = 0.9  # of the time left, for the plan without an LP
-_FIRST_SHARE = 0.8  # of the time left, for the first plans by LPs
-_POINTS_SHARE = 0.2  # of the time left, for choosing each item's points
-_DIVE_SHARE = 0.34  # of the false claims, settled in each round of a dive
-_IDLE_SHARE = 0.15  # of the time so far, that may go to neighbourhoods that gain nothing
-_CREDIT = 3.0  # a gain of the whole open gap earns this many times the time so far
-_TURN_SHARE = 0.5  # of the time left: the most for one turn, unless the bound is done with
-_LAST_SHARE = 0.95  # of the time left, for the last turn; the rest is for the final polish
+_MANY_ITEMS, _MANY_ENTRIES = 1_500, 50_000  # from either, a first plan is found without an LP
+# An LP has each entry once for each line. Writing a large one cannot be stopped, so it needs this
+# many times as long as the first plan took; and past the last size, this module builds none.
+_LARGE_LP, _LP_TIME, _LARGEST_LP = 1_000_000, 5, 10_000_000
+# The most of the time left for choosing points, for first plans, for a turn, and for the last turn.
+_POINTS_SHARE, _FIRST_SHARE, _TURN_SHARE, _LAST_SHARE = 0.2, 0.9, 0.5, 0.95
+_IDLE_SHARE = 0.15  # of the time so far, that may go to turns that gain nothing
+_CREDIT = 5.0  # closing a share of the open gap earns that share of this many times the time so far
 _LEAST_GAIN = 1e-5  # of the mean spread
-_DIVE_SIZES = 4, 40  # the least and the most items that a dive relaxes
-_FIRST_MILP_SIZE, _MILP_GROWTH, _NEAR = 20, 1.15, 3  # _NEAR times as many items may move a little
-_LEAST_NEAR = 200
-_MILP_SECONDS = 1.0  # a sub-model that needs a third of this is followed by a smaller one
+_MOVED = 1e-3  # of the mean spread: a dive that changes the value by less has come back
+_HEAT = 0.15  # of the mean spread: the mean loss that a dive may make and still be followed
+_LONGEST_WALK = 60  # dives
+_DIVES, _MILPS = 0, 1
+_FIRST_DIVES = 0.5  # seconds of dives before the first MILP, which takes longer
+_LEAST_WEIGHT = 0.15  # of both methods' gains for a second, so that neither is left out for good
 
 
 class PlanFinder:
@@ -52,33 +53,33 @@ class PlanFinder:
     def __init__(self, search: Search) -> None:
         self._search, self._program = search, search.program
         self._started, self._spent, self._credit = time.perf_counter(), 0.0, 0.0
-        self._random = np.random.default_rng(0)
         self._climber: Climber | None = None
-        self._summit: Summit | None = None  # of the best plan
-        self._seen = -math.inf  # the search's value when that was climbed to
-        self._milp_size = float(_FIRST_MILP_SIZE)
-        self._gains, self._seconds = np.zeros((2, 2))  # of dives, and of MILPs
+        self._starts: list[Floats] = []  # yet to be climbed from
+        self._summit: Summit | None = None  # where the dives are
+        self._seen = -math.inf  # the best value that they know of
+        self._walked = 0  # dives since the last gain
+        self._gains, self._seconds = np.zeros((2, 2))  # of the dives, and of the MILPs
         self.applies = len(self._program.returns) > _FEW_ITEMS and self._whole.cover_all_items
 
     def start(self) -> None:
-        """Find the first plans."""
-        search, program = self._search, self._program
-        if not self.applies or len(program.links.item) or search.is_closed:
+        """Find the first plans. Raise `Halt` if there is no time for any LP of this size."""
+        search, program, limits = self._search, self._program, self._search.limits
+        if not self.applies or len(program.links.item) or search.is_closed or limits.overdue:
             return
         count, entries = len(program.returns), program.rows.matrix.nnz
-        points = telling_points(self._whole, search.limits.share(_POINTS_SHARE))
+        points = telling_points(self._whole, limits.share(_POINTS_SHARE))
         if (count >= _MANY_ITEMS or entries >= _MANY_ENTRIES) and len(program.cost) == count:
-            rough = Climber(program, Smoothed(program), points)
-            self._start_roughly(rough, search.limits.share(_SMOOTHED_STEPS_SHARE))
-        if LINES * entries > _MOST_LP_ENTRIES or search.is_closed or search.limits.expired:
+            self._start_roughly(Climber(program, Smoothed(program), points))
+            needed = _LP_TIME * self._age
+            if self._is_large and limits.seconds_left < needed:
+                raise Halt(Stop.TIME_LIMIT)
+        if LINES * entries > _LARGEST_LP or search.is_closed or limits.expired:
             return
         with suppress(CoefficientError, UnboundedError):  # the bound's own LP reports these
-            climber = Climber(program, LinesLp(program), points)
-            self._start_by_lps(climber, search.limits.share(_FIRST_SHARE))
-            self._climber, search.rounded = climber, self._summit is not None
+            self._start_by_lps(Climber(program, LinesLp(program), points))
 
     def improve(self, *, to_the_end: bool = False) -> None:
-        """Search neighbourhoods of the best plan for the time that is due, or all that is left."""
+        """Look for better plans for the time that is due to that, or for all that is left."""
         search = self._search
         deadline = search.limits.share(_LAST_SHARE if to_the_end else _TURN_SHARE)
         while self.applies and search.plan is not None and not search.is_closed:
@@ -86,33 +87,33 @@ class PlanFinder:
             due = _IDLE_SHARE * (began - self._started) + self._credit - self._spent
             if began >= deadline or (due <= 0 and not to_the_end):
                 return
-            method = self._next_method()
             try:
-                (self._dive, self._solve_milp)[method](search.plan, deadline)
-            except CoefficientError:
+                self._move(search.plan, deadline)
+            except (CoefficientError, UnboundedError):
                 self.applies = False
-            seconds, gain = time.perf_counter() - began, search.value - value
-            self._spent += seconds
-            self._gains[method] += gain
-            self._seconds[method] += seconds
-            share = gain / max(search.bound - value, gain, 1e-300)
-            self._credit += _CREDIT * share * (began - self._started)
+            self._spent += time.perf_counter() - began
+            if (gain := search.value - value) > 0:
+                self._credit += _CREDIT * gain / max(search.bound - value, gain) * self._age
+
+    @property
+    def _age(self) -> float:
+        return time.perf_counter() - self._started
 
     @cached_property
     def _whole(self) -> Cells:
         return Cells.whole(self._program)
 
     @cached_property
-    def _graph(self) -> Graph:
-        return Graph(self._program)
+    def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self._program, self._whole)
 
     @cached_property
     def _balances(self) -> Balances:
         return Balances(self._program)
 
     @cached_property
-    def _least_gain(self) -> float:
-        return _LEAST_GAIN * float(self._program.returns.spread.mean())
+    def _mean_spread(self) -> float:
+        return float(self._program.returns.spread.mean())
 
     def _offer(self, x: Floats, _: Limits | None = None) -> None:
         search, before = self._search, self._search.value
@@ -125,136 +126,117 @@ class PlanFinder:
         prices = Prices.from_duals(self._program, np.append(step.prices, 0.0))
         self._search.tighten(prices.dual(self._whole).bound)
 
-    def _start_roughly(self, climber: Climber, deadline: float) -> None:
-        program = self._program
+    def _start_roughly(self, climber: Climber) -> None:
+        program, deadline = self._program, self._search.limits.share(_FIRST_SHARE)
 
         def offer(x: Floats, limits: Limits) -> None:
             self._offer(onto_rows(program, x, limits))
 
-        climber.relax(deadline)
+        climber.relax(deadline)  # more smoothly, which brings the prices near
         if (step := climber.relax(deadline)) is not None:
             offer(step.x, limits_around(program, step.x, *program.limits))
             self._price(step)
             climber.climb(step.x, deadline, offer)
 
-    def _start_by_lps(self, climber: Climber, deadline: float) -> None:
+    def _start_by_lps(self, climber: Climber) -> None:
         search, program = self._search, self._program
+        deadline = search.limits.share(_FIRST_SHARE)
         if (step := climber.relax(deadline)) is None:
             return
+        self._climber = climber
         self._offer(step.x)
+        self._offer(_floored(program, step.x))
         self._price(step)
-        everything = np.ones(len(program.returns), bool)
-        starts = (
-            lambda: step.x,
-            lambda: climber.dive(step, climber.envelope, everything, _DIVE_SHARE, deadline),
-            self._even_split,
-            *(lambda start=start: program.columns(start) for start in program.model.starts),
-        )
-        for start in starts:
-            if search.is_closed or time.perf_counter() >= deadline:
-                return
-            self._keep(climber.climb(start(), deadline, self._offer))
-
-    def _even_split(self) -> Floats:
-        """Give each variable the same share of its tightest capacity, as a local solver's start."""
-        model = self._program.model
-        rows, low = model.linear_rows, np.clip(0.0, model.variables.low, model.variables.high)
-        entries, room = rows.matrix.tocoo(), rows.upper - rows.matrix @ low
-        total = rows.matrix.sum(axis=1)
-        level = np.divide(
-            room, total, out=np.full(len(room), np.inf), where=(total > 0) & (room > 0)
-        )
-        rise = np.full(len(low), np.inf)
-        np.minimum.at(rise, entries.col, level[entries.row])
-        x = self._program.columns(low + np.where(rise < np.inf, rise, 0.0))
-        return np.clip(self._balances.restored(x), *self._program.limits)
+        if not search.is_closed:
+            self._keep(climber.climb(step.x, deadline, self._offer))
+        if not search.is_closed:
+            everything = np.ones(len(program.returns), bool)
+            rounded = climber.dive(step, climber.envelope, everything, deadline)
+            self._keep(climber.climb(rounded, deadline, self._offer))
+        self._starts = [*map(program.columns, program.model.starts), _even_split(program)]
+        search.rounded = self._summit is not None
 
     def _keep(self, summit: Summit | None) -> None:
-        """Remember a summit if it is as good as the best plan, which a polish may have refined."""
-        if summit is not None and summit.value >= self._search.value - self._least_gain:
+        """Offer a summit that is as good as the best plan, and let the dives go on from it."""
+        search, slight = self._search, _LEAST_GAIN * self._mean_spread
+        if summit is not None and summit.value >= search.value - slight:
             self._offer(summit.x)
-            if self._search.value < summit.value - self._least_gain:  # the checker refused it
-                self._search.polish(summit.x)
-            self._summit, self._seen = summit, self._search.value
+            if search.value < summit.value - slight:  # the checker has refused it
+                search.polish(summit.x)
+            if search.value >= summit.value - slight:
+                self._summit, self._seen = summit, search.value
+
+    def _move(self, plan: Floats, deadline: float) -> None:
+        """Climb from a start, or else solve one neighbourhood."""
+        search, climber, began = self._search, self._climber, time.perf_counter()
+        if climber is not None and self._starts:
+            self._keep(climber.climb(self._starts.pop(), deadline, self._offer))
+            return
+        value, method = search.value, self._next_method()
+        if climber is not None and self._seen < value - _LEAST_GAIN * self._mean_spread:
+            self._summit, self._seen = climber.climb(plan, deadline, self._offer, math.inf), value
+        if method == _DIVES and climber is not None and self._summit is not None:
+            self._dive(climber, self._summit, deadline)
+        else:
+            self._solve_milp(search.plan if search.plan is not None else plan, deadline)
+        self._gains[method] += search.value - value
+        self._seconds[method] += time.perf_counter() - began
 
     def _next_method(self) -> int:
-        """Share the time by the gain for each second so far. No method is left out for good."""
-        can_dive = self._climber is not None and not self._program.integer.any()
-        if not can_dive:
-            return 1
+        if self._summit is None:
+            return _MILPS
+        if self._seconds[_DIVES] < _FIRST_DIVES:
+            return _DIVES
         rates = self._gains / np.maximum(self._seconds, 1e-9)
-        weights = rates + 0.15 * rates.sum() if rates.any() else np.ones(2)
-        if not self._seconds[1] and self._seconds[0] < _MILP_SECONDS / 2:
-            return 0
+        weights = rates + _LEAST_WEIGHT * rates.sum() if rates.any() else np.ones(2)
         return int(np.argmin(self._seconds / weights))
 
-    def _reduced_costs(self, x: Floats) -> tuple[Floats, Floats] | None:
-        """Return each item's best point beyond a valley of g(t) − π·t, and the loss from it."""
-        climber, summit, program = self._climber, self._summit, self._program
-        if climber is None or summit is None:
-            return None
-        returns, count = program.returns, len(program.returns)
-        t, margin = x[:count], (program.cost - summit.prices @ program.rows.matrix)[:count]
-        surplus = climber.values + margin * climber.points
-        rises = np.diff(surplus, axis=0)
-        edge = np.ones((1, count), bool)
-        peak = np.vstack([edge, rises > 0]) & np.vstack([rises <= 0, edge])
-        # Repeated points make false peaks, but those lie lower than the true one beside them.
-        far = np.abs(climber.points - t) > returns.scale * 0.75
-        surplus = np.where(far & peak, surplus, np.where(far, surplus - returns.spread, -np.inf))
-        best = surplus.argmax(axis=0), np.arange(count)
-        return climber.points[best], returns.value(t) + margin * t - surplus[best]
-
-    def _noisy_ranks(self, loss: Floats) -> Floats:
-        """Return scores that favour a low loss, by a Gumbel draw on the logarithm of its rank."""
-        ranks = np.argsort(np.argsort(loss))
-        return self._random.gumbel(size=len(loss)) - 2 * np.log(ranks + 5 + len(loss) / 20)
-
-    def _dive(self, x: Floats, deadline: float) -> None:
-        """Send one item to another peak, relax some around it, dive and climb."""
-        search, climber, program = self._search, self._climber, self._program
-        assert climber is not None
-        if self._summit is None or self._seen < search.value - self._least_gain:
-            self._summit = climber.climb(x, deadline, self._offer)
-            self._seen = search.value
-        if (reduced := self._reduced_costs(x)) is None or self._summit is None:
-            self._climber = None
-            return
-        (peaks, loss), count = reduced, len(program.returns)
-        moved = int(self._noisy_ranks(loss).argmax())
-        scores = self._noisy_ranks(loss) + 2 * np.log(self._graph.nearness(moved)[:count] + 1e-300)
-        relaxed = first(scores, round(math.exp(self._random.uniform(*np.log(_DIVE_SIZES)))))
-        start, relaxed[moved] = self._summit.x.copy(), False
-        start[moved] = peaks[moved]
-        lines = climber.envelope.where(relaxed, climber.lines_at(start))
-        if (step := climber.maximiser.maximise(lines, program.limits, deadline)) is not None:
-            start = climber.dive(step, lines, relaxed, _DIVE_SHARE, deadline)
-            self._keep(climber.climb(start, deadline, target=search.value))
+    def _dive(self, climber: Climber, at: Summit, deadline: float) -> None:
+        """Take a step of simulated annealing. After a walk that gains nothing, go back."""
+        value, heat = self._search.value, _HEAT * self._mean_spread
+        least = at.value - heat * self._neighbourhoods.random.exponential()
+        found = self._neighbourhoods.dive(climber, at, least, deadline)
+        moved = found is not None and abs(found.value - at.value) > _MOVED * self._mean_spread
+        if found is not None and moved and found.value >= least:
+            found = climber.climb(found.x, deadline, target=math.inf)  # one step, for the prices
+            if found is not None and found.value > value:
+                found = climber.climb(found.x, deadline) or found
+            self._summit = found or at
+            self._keep(found)
+        self._walked = 0 if self._search.value > value else self._walked + 1
+        if self._walked > _LONGEST_WALK:
+            self._walked, self._seen = 0, -math.inf
 
     def _solve_milp(self, x: Floats, deadline: float) -> None:
-        """Solve a sub-model around a random item, and climb from its plan."""
-        search, program, count = self._search, self._program, len(self._program.returns)
-        began, reduced = time.perf_counter(), self._reduced_costs(x)
-        scores = (
-            self._random.gumbel(size=count) if reduced is None else self._noisy_ranks(reduced[1])
-        )
-        nearness = np.log(self._graph.nearness(int(scores.argmax())) + 1e-300)
-        size = min(round(self._milp_size), count // 2)
-        free = np.zeros(len(x), bool)
-        free[:count] = first(nearness[:count] + scores / 4, size)
-        whole = np.flatnonzero(program.integer)
-        ties = self._graph.beside(free.astype(float))[whole] * self._random.uniform(
-            1, 2, len(whole)
-        )
-        free[whole] = first(ties, 2 * size)
-        near = first(nearness[:count], max(_NEAR * size, _LEAST_NEAR))
-        plan = resolved(self._whole, program, x, free, near, min(began + _MILP_SECONDS, deadline))
-        quick = time.perf_counter() - began < _MILP_SECONDS / 3
-        self._milp_size = max(size * _MILP_GROWTH ** (1 if quick else -1), _DIVE_SIZES[0])
-        if plan is None:
+        climber, at = self._climber, self._summit
+        loss = None if climber is None or at is None else reduced_costs(climber, at)[1]
+        if (plan := self._neighbourhoods.milp(x, loss, deadline)) is None:
             return
         self._offer(plan)
-        if self._climber is None:
-            search.polish(plan)
-        else:
-            self._keep(self._climber.climb(plan, deadline, target=search.value))
+        if climber is not None:
+            self._keep(climber.climb(plan, deadline, target=self._search.value))
+        elif not self._is_large:
+            self._search.polish(plan)
+
+    @property
+    def _is_large(self) -> bool:
+        return LINES * self._program.rows.matrix.nnz > _LARGE_LP
+
+
+def _floored(program: Program, x: Floats) -> Floats:
+    """Round whole numbers down and drop what is under its min_active, which keeps any capacity."""
+    x, count = np.where(program.integer, np.floor(x + TOLERANCE), x), len(program.returns)
+    x[:count] = np.where(x[:count] < program.least_on, program.returns.low, x[:count])
+    return program.completed(x)
+
+
+def _even_split(program: Program) -> Floats:
+    """Give each variable an equal share of its tightest capacity, as local solvers are started."""
+    variables, rows = program.model.variables, program.model.linear_rows
+    least, entries = np.clip(0.0, variables.low, variables.high), rows.matrix.tocoo()
+    room, total = rows.upper - rows.matrix @ least, rows.matrix.sum(axis=1)
+    level = np.divide(room, total, out=np.full(len(room), np.inf), where=(total > 0) & (room > 0))
+    rise = np.full(len(least), np.inf)
+    np.minimum.at(rise, entries.col, level[entries.row])
+    x = program.columns(least + np.where(rise < np.inf, rise, 0.0))
+    return np.clip(Balances(program).restored(x), *program.limits)

@@ -34,6 +34,7 @@ _SHORT = 1e-9  # of an amount: a relaxation this near to the end of a segment is
 # under _SETTLED of the gap, which counts as at most _WIDEST_GAP of the spreads.
 _DECOMPOSITION_SHARE, _SETTLED, _WIDEST_GAP = 0.5, 0.03, 0.1
 _BOUNDS_PER_POLISH = 3
+_NEARLY = 1e-3  # a gap that polishing a climbed plan may close
 
 
 class Search:
@@ -131,7 +132,8 @@ def price_rows(search: Search) -> LagrangianBound:
         prices = Prices.from_duals(program, result.duals)
         search.tighten(prices.dual(whole).bound)
     if search.rounded:
-        search.finish()
+        if search.plan is not None and search.bound - search.value < _NEARLY * abs(search.value):
+            search.polish(search.plan)
     elif result.x is not None and not search.is_closed:
         mixed = pieces.mixed_plan(result.x)
         search.polish(mixed)
