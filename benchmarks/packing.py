@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import argparse
 import statistics
+from typing import Any
 
 import sigmodel as sm
 from benchmarks.tables import markdown, met
+from sigmodel.packing.problem import RULES
 from sigmodel.studies.instances import generate
 
 BUDGET = 20
@@ -21,17 +23,19 @@ def problem(count: int, seed: int, rule: str = "inflection") -> sm.BinPacking:
     return sm.BinPacking(generate("example9", count, seed).items(), BUDGET, served=rule)
 
 
-def exact_row(count: int, rule: str) -> list[object]:
-    """Solve ten instances by each method, within the default time limit."""
+def exact_row(count: int, rule: str, limit: float) -> list[Any]:
+    """Solve ten instances by each method."""
     problems = [problem(count, seed, rule) for seed in SEEDS]
-    exact = [sm.solve(one) for one in problems]
+    exact = [sm.solve(one, time_limit=limit) for one in problems]
     seconds = [packing.seconds for packing in exact]
     bins = [
         sum(sm.solve(p, m).count for p in problems) for m in ("first-fit-decreasing", "next-fit")
     ]
     proved = sum(packing.status == "optimal" for packing in exact)
     times = f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}"
-    return [count, rule, f"{proved} of {len(exact)}", *times, sum(p.count for p in exact), *bins]
+    bounds = [packing.lower_bound or 0 for packing in exact]
+    near = sum(packing.count <= bound + 1 for packing, bound in zip(exact, bounds, strict=True))
+    return [count, rule, proved, near, *times, sum(bounds), sum(p.count for p in exact), *bins]
 
 
 def next_fit_seconds(count: int) -> float:
@@ -43,11 +47,17 @@ def main() -> None:
     """Print the table and the ratio."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", type=int, default=[30])
-    sizes = parser.parse_args().sizes
-    sm.solve(problem(12, 0))  # loads Pyomo
-    header = ["Items", "Served", "Proved", "Median s", "Longest s", "Bins: exact"]
-    rows = [exact_row(count, rule) for count in sizes for rule in ("inflection", "nonzero")]
-    print(markdown([*header, "First fit decreasing", "Next fit"], rows))
+    parser.add_argument("--rules", nargs="+", choices=RULES, default=RULES)
+    parser.add_argument("--time-limit", type=float, default=60.0)
+    args = parser.parse_args()
+    sm.solve(problem(12, 0))  # loads the solvers
+    header = ["Items", "Served", "Proved", "Within one bin", "Median s", "Longest s", "Bins: bound"]
+    rows = [exact_row(count, rule, args.time_limit) for count in args.sizes for rule in args.rules]
+    print(markdown([*header, "Exact", "First fit decreasing", "Next fit"], rows))
+    for count, rule, proved, near, *_ in rows:
+        if (count, rule) == (100, "inflection"):
+            target = met(proved >= 5 and near >= 9)
+            print(f"\nAt 100 items, five proved and nine within one bin of the bound: {target}.")
     small, large = next_fit_seconds(1000), next_fit_seconds(10_000)
     print(
         f"\nNext fit: {small:.2f} s for 1,000 items and {large:.2f} s for 10,000, a ratio of "

@@ -14,14 +14,17 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.arrays import Ints
 from sigmodel._common.notes import Kind, Note
 from sigmodel.packing.bounding_tests import BoundingTests
+from sigmodel.packing.completion import KnapsackRows
 from sigmodel.packing.heuristics import first_fit_bins, next_fit_bins, run
 from sigmodel.packing.master import Covering, Partitioning, Pattern
+from sigmodel.packing.multiplier_grid import MultiplierGrid
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.pricing import PatternSearch, on_offer
 from sigmodel.packing.problem import BinPacking
@@ -34,7 +37,11 @@ MOST_PATTERNS = 50_000  # in either model
 _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
 _WIDTHS = (48, 384)  # of the beam searches for patterns, tried before an exhaustive one
 _MOST_RANKED = 400  # best patterns of a batch that get the bounding tests
+_MOST_REFINED = 60  # of those that stay open, and get the tests again on a finer grid
 _MOST_DOUBTFUL = 4  # patterns of a batch that are taken at the cost of a global solve
+# An exhaustive search goes on after its first find until it has tested so many sets. The number
+# doubles when it cuts a search short, since each new search begins with the same sets.
+_TESTED_FOR_MORE = 10_000
 _DIVES = 4  # further dives, each from another pattern, before the partitioning
 _SLACK = 1e-6  # covers the LP's tolerances
 _TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVED)
@@ -68,6 +75,7 @@ class _Search:
         self.demand = Counter(self.kind.tolist())
         self.bins = oracle.sizes.ample_bins(np.arange(len(self.kind)))
         self.lower = oracle.sizes.lower_bound()
+        self._tested_for_more = _TESTED_FOR_MORE
 
     def run(self) -> None:
         """Run the heuristics, column generation and dives, and then the partitioning."""
@@ -83,9 +91,10 @@ class _Search:
         master = Covering(self.demand, (tuple(sorted(self.kind[b].tolist())) for b in self.bins))
         prizes = self._generate(master, _WIDTHS, enough=self.lower)
         self._dive(master, prizes, skip=0)
-        while (aim := min(_whole(_worth(master, prizes)), len(self.bins))) > self.lower:
+        # One bin at a time: a lower aim has a higher threshold, and so a shorter search.
+        while (aim := self.lower + 1) <= _whole(_worth(master, prizes)):
             if self._extend(master, prizes, _worth_needed(master, prizes, aim - 1)):
-                prizes = self._generate(master, _WIDTHS, enough=self.lower)
+                prizes = self._generate(master, _WIDTHS[:1], enough=self.lower)
             else:
                 self._record(lower=aim)
         for skip in range(_DIVES):
@@ -116,12 +125,18 @@ class _Search:
         kinds = np.array(list(demand))
         return np.repeat(kinds, on_offer(self.oracle, kinds, np.array(list(demand.values()))))
 
-    def _patterns(
-        self, demand: Mapping[int, int], prizes: Prizes, threshold: float, width: int | None = None
-    ) -> Iterator[tuple[Ints, Floats]]:
+    @cached_property
+    def _rows(self) -> KnapsackRows:
+        return KnapsackRows(self.oracle.grid, self.kind)
+
+    @cached_property
+    def _finer(self) -> MultiplierGrid:
+        return self.oracle.grid.finer(self.kind)
+
+    def _search(self, demand: Mapping[int, int], prizes: Prizes) -> PatternSearch:
         items = self._offer(demand)
-        search = PatternSearch(self.oracle, items, np.array([prizes[i] for i in items.tolist()]))
-        return search.above(threshold, width)
+        worth = np.array([prizes[i] for i in items.tolist()])
+        return PatternSearch(self.oracle, self._rows, items, worth)
 
     def _generate(self, master: Covering, widths: tuple[int, ...], enough: int | None) -> Prizes:
         """Add patterns until a quick search finds none.
@@ -136,20 +151,26 @@ class _Search:
                     return prizes
                 threshold = _worth_needed(master, prizes, bins - 1)
             if not any(self._extend(master, prizes, threshold, width) for width in widths):
-                return prizes
+                return master.solve(self.oracle.limits)
 
     def _extend(
         self, master: Covering, prizes: Prizes, threshold: float, width: int | None = None
     ) -> bool:
-        """Add patterns worth ``threshold`` or more. With no width, False proves there are none."""
+        """Add patterns, and say if one is worth ``threshold``. With no width, False is a proof."""
         demand = master.demand
         if not self.oracle.sizes.allows_interior:  # then a pattern fits without its worthless items
             demand = {kind: count for kind, count in demand.items() if prizes[kind] > 0}
+        search = self._search(demand, prizes)
+        if master.demand is self.demand:
+            self._record(lower=_whole(_worth(master, prizes) / max(search.most_worth(), 1.0)))
         found: list[Pattern] = []
-        for patterns, worth in self._patterns(demand, prizes, threshold, width):
-            ranked = patterns[np.argsort(-worth, kind="stable")]
-            found += self._fitting(ranked, insist=width is None)
-            if found and width is None:
+        # A beam costs the same at any threshold, so it takes whatever improves the LP.
+        for patterns, worth in search.above(threshold if width is None else 1 + _SLACK, width):
+            order = np.argsort(-worth, kind="stable")
+            needed = np.count_nonzero(worth >= threshold)
+            found += self._fitting(patterns[order], needed, insist=width is None and not found)
+            if width is None and found and search.tested > self._tested_for_more:
+                self._tested_for_more *= 2
                 break
         known = len(master.rows)
         if known + len(found) > MOST_PATTERNS:
@@ -157,24 +178,35 @@ class _Search:
         self.oracle.checkpoint()
         master.add(found)
         self._record()
+        if width is not None:
+            found = [p for p in found if sum(prizes[kind] for kind in p) >= threshold]
         if found and len(master.rows) == known:
             raise Halt(Stop.STALLED)  # the LP's prizes break its own rows
         return bool(found)
 
-    def _fitting(self, ranked: Ints, insist: bool) -> list[Pattern]:
-        """Pick a varied few of the best patterns that fit; to ``insist`` is to spend solves."""
+    def _fitting(self, ranked: Ints, needed: int, insist: bool) -> list[Pattern]:
+        """Pick a varied few of the best patterns that fit.
+
+        Only the first ``needed`` are worth a global solve; to ``insist`` is to try all of those.
+        """
         if not len(ranked):
             return []
         best = ranked[:_MOST_RANKED]
-        sure = best[self.oracle.apply(best, BoundingTests.promising)]
-        if len(sure):
-            _, first = np.unique(sure, return_index=True)  # each kind's best pattern
-            return list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
-        doubtful = ranked if insist else best
-        doubtful = doubtful[~self.oracle.apply(doubtful, BoundingTests.refuted)]
+        is_sure = self.oracle.apply(best, BoundingTests.promising)
+        # The best patterns are those that barely fit, which takes closer prices to show.
+        unsure = np.flatnonzero(~is_sure[:needed])
+        unsure = unsure[~self.oracle.apply(best[unsure], BoundingTests.refuted)][:_MOST_REFINED]
+        is_sure[unsure] = self.oracle.apply(best[unsure], BoundingTests.promising, self._finer)
+        _, first = np.unique(sure := best[is_sure], return_index=True)  # each kind's best pattern
+        found = list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
+        if is_sure[:needed].any() or not (needed if insist else unsure.size):
+            return found
+        doubtful = ranked[:needed] if insist else best[unsure]
+        for grid in (self.oracle.grid, self._finer):
+            doubtful = doubtful[~self.oracle.apply(doubtful, BoundingTests.refuted, grid)]
         doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
         fitting = (tuple(row.tolist()) for row in doubtful if self.oracle.fits(row))
-        return list(itertools.islice(fitting, _MOST_DOUBTFUL))
+        return [*found, *itertools.islice(fitting, _MOST_DOUBTFUL)]
 
     def _dive(self, root: Covering, prizes: Prizes, skip: int) -> None:
         """Fix the patterns that the LP uses most, and solve again for the other items.
@@ -207,7 +239,7 @@ class _Search:
         # No pattern is worth more than 1, so each bin must make up what the others cannot hold.
         threshold = _worth(master, prizes) - (most - 1) * (1 + _SLACK) - _SLACK
         patterns, complete = dict.fromkeys(master.rows), True
-        for found, _ in self._patterns(self.demand, prizes, threshold):
+        for found, _ in self._search(self.demand, prizes).above(threshold):
             allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
             found = found[~self.oracle.apply(found, BoundingTests.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))

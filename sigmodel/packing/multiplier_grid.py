@@ -25,6 +25,7 @@ _TAIL = np.exp(-np.array([32, 26, 21, 17, 13, 10, 8, 6, 5, 4, 3, 2.4, 1.8, 1.3, 
 _BLOCK = 128  # rows tabulated together
 _BISECTIONS = 12  # which bracket an interior spend to 1/4096 of the convex segment
 _ZOOM, _ZOOM_WIDTH = 48, 3  # a finer grid has this many prices a step, for these steps each way
+_FINER = 6  # prices a step, in a grid that is finer throughout
 _FEW_ROWS = 256  # for these, reading every price is quicker than bisecting
 
 
@@ -118,6 +119,11 @@ class MultiplierGrid:
         index = int(self.index(price))
         near = self.prices[max(index - _ZOOM_WIDTH, 0) : index + _ZOOM_WIDTH]
         closer = np.linspace(near[:-1], near[1:], _ZOOM)
+        return MultiplierGrid(self.sizes, np.union1d(self.prices, closer), items)
+
+    def finer(self, items: Ints) -> MultiplierGrid:
+        """Return a grid for some items, with more prices throughout."""
+        closer = np.linspace(self.prices[:-1], self.prices[1:], _FINER, endpoint=False)
         return MultiplierGrid(self.sizes, np.union1d(self.prices, closer), items)
 
     def _tabulate(self, rows: slice) -> None:

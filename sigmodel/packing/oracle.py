@@ -60,12 +60,18 @@ class FeasibilityOracle:
         reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
         self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
 
-    def apply(self, sets: Ints, ask: Callable[[BoundingTests], NDArray[Any]]) -> NDArray[Any]:
+    def apply(
+        self,
+        sets: Ints,
+        ask: Callable[[BoundingTests], NDArray[Any]],
+        grid: MultiplierGrid | None = None,
+    ) -> NDArray[Any]:
         """Apply one bounding test to each row of ``sets``, in pieces of bounded memory and time."""
-        answers = []
-        for part in blocks(max(len(sets), 1), max(_ITEMS_AT_ONCE // sets.shape[1], 1)):
+        answers, grid = [], grid or self.grid
+        items = _ITEMS_AT_ONCE * len(self.grid.prices) // len(grid.prices)
+        for part in blocks(max(len(sets), 1), max(items // sets.shape[1], 1)):
             self.checkpoint()
-            answers.append(ask(BoundingTests(self.grid, sets[part])))
+            answers.append(ask(BoundingTests(grid, sets[part])))
         return np.concatenate(answers)
 
     def fits(self, members: Ints) -> bool:

@@ -3,38 +3,29 @@
 Sets grow one item at a time. That misses none, by two facts proved in docs/packing.md: every subset
 of a *core*, a set with a concave optimal plan, is a core; and a pattern is a core, or under
 ``nonzero`` a core and one interior item. A core is pruned if its prizes fall short even with the
-best 0/1 knapsack of later items, which is an upper bound because their sizes are rounded down.
+most that later items can add, as `Completions` bounds it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.packing.bounding_tests import BoundingTests
+from sigmodel.packing.completion import Completions, KnapsackRows
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.problem import ROUNDING_MARGIN
 from sigmodel.problems.outcome import Halt, Stop
 
 MOST_SETS = 50_000_000  # that one search may test
 
-_UNITS = 1024  # into which the knapsack bound divides a bin
-_UNIT_MARGIN = 1e-6  # of a unit, so that rounding never takes one from a residual budget
 _CELLS_AT_ONCE = 1 << 16  # pairs of a core and an item to add to it
+_BOUNDED_AT_ONCE = 256  # cores, so that their rows stay in the cache
 _MOST_HELD = 1 << 24  # items in the cores that wait to grow, at 8 bytes each
 _USUAL_SIZE = 8  # larger cores grow fewer at a time
 _TESTED_PER_KEPT = 4  # a beam search tests this many times its width, since many are refuted
-_OVERFILL_PENALTY = 2  # the promise that a core loses for each bin that it is likely to overfill
-
-
-class _Cores(NamedTuple):
-    """Cores of one size, as rising places in the search's order, and the best interior prize."""
-
-    places: Ints
-    bonus: Floats
 
 
 class PatternSearch:
@@ -44,30 +35,33 @@ class PatternSearch:
     ----------
     oracle
         Gives the sizes, the multiplier grid and the deadline.
+    rows
+        The knapsack rows of these items, or of more.
     items
         The items on offer, as `on_offer` lists them.
     prizes
         One number, 0 or more, for each of them; the same for items of a kind.
     """
 
-    def __init__(self, oracle: FeasibilityOracle, items: Ints, prizes: Floats) -> None:
+    def __init__(
+        self, oracle: FeasibilityOracle, rows: KnapsackRows, items: Ints, prizes: Floats
+    ) -> None:
         self.oracle, self.sizes = oracle, oracle.sizes
         sizes, gains = oracle.sizes, oracle.sizes.gains.take(items)
-        usual = np.maximum(sizes.usual[items], ROUNDING_MARGIN * sizes.budget + 1e-300)
-        order = np.lexsort((items, -prizes / usual))
+        order = rows.weakest_first(items)
         self.items, self.prizes = items[order], prizes[order]
         self.is_first = np.append(True, np.diff(self.items) != 0)
         self.least = sizes.least[self.items]
-        self.cell = sizes.capacity / _UNITS or 1.0
-        self.completion = _best_completions(self.prizes, self.least / self.cell)
-        self.likely = (self.least + usual[order]) / 2 * ~sizes.excused[self.items]
-        self.likely = np.maximum(self.likely, self.least)
-        self.likely_completion = _best_completions(self.prizes, self.likely / self.cell)
+        self.completions = Completions(rows, self.items, self.prizes)
         # An interior item gains at most this a unit, so it can join only a core of a lower price.
         convex = gains.inflection_spend
         chord = gains.gain(convex) / np.where(convex > 0, convex, 1.0) * (1 + ROUNDING_MARGIN)
         self.interior_price = np.where(sizes.relief[items] > 0, chord, -1.0)[order]
-        self._tested = 0
+        self.tested = 0
+
+    def most_worth(self) -> float:
+        """Return a bound on the worth of any pattern, with no search."""
+        return float(self.completions.bounds(np.arange(len(self.items))[:, None]).max())
 
     def above(self, threshold: float, width: int | None = None) -> Iterator[tuple[Ints, Floats]]:
         """Yield patterns that no proof refutes and whose prizes sum to ``threshold`` or more.
@@ -75,13 +69,12 @@ class PatternSearch:
         With no ``width`` it misses no pattern that fits, and may repeat some. With one, it keeps
         only that many promising cores of each size.
         """
-        bonus = self.prizes.max(where=self.interior_price >= 0, initial=0.0)
-        stack = [_Cores(np.empty((1, 0), dtype=np.intp), np.array([bonus]))]
+        stack = [np.empty((1, 0), dtype=np.intp)]  # cores of one size, as rising places
         held = 0
         while stack:
             cores = stack.pop()
             places, price = self._children(cores, threshold, width)
-            held += places.size - cores.places.size
+            held += places.size - cores.size
             if held > _MOST_HELD:
                 raise Halt(Stop.MEMORY_LIMIT)
             worth = self.prizes[places].sum(axis=1)
@@ -93,28 +86,31 @@ class PatternSearch:
                 joining = joins & (worth[part, None] + self.prizes >= threshold)
                 if joining.any():
                     yield self._valued(self._with_interior(places[part], joining))
-                grown.append(_Cores(places[part], (joins * self.prizes).max(axis=1)))
+                grown.append(places[part])
             stack += reversed(grown)
 
-    def _children(self, cores: _Cores, threshold: float, width: int | None) -> tuple[Ints, Floats]:
+    def _children(self, places: Ints, threshold: float, width: int | None) -> tuple[Ints, Floats]:
         """Return the cores with one more item that might attain the threshold, and their prices."""
-        places, every = cores.places, np.arange(len(self.items))
+        every = np.arange(len(self.items))
         last = places[:, -1:] if places.size else np.array([[-1]])
         left = self.sizes.capacity - self.least[places].sum(axis=1)[:, None] - self.least
+        best = self.completions.with_one_more(places, threshold)
         row, place = np.nonzero(
-            (left >= 0) & (every > last) & (self.is_first | (every == last + 1))
+            (best >= threshold)
+            & (left >= 0)
+            & (every > last)
+            & (self.is_first | (every == last + 1))
         )
-        worth = self.prizes[places].sum(axis=1)[row] + self.prizes[place]
-        best = worth + self.completion[place + 1, self._cells(left[row, place])]
-        keep = np.flatnonzero(best + cores.bonus[row] >= threshold)
         if width is not None:
-            taken = self.likely[places].sum(axis=1)[row[keep]] + self.likely[place[keep]]
-            spare = self.sizes.capacity - taken
-            promise = worth[keep] + self.likely_completion[place[keep] + 1, self._cells(spare)]
-            promise += np.minimum(spare, 0.0) / self.cell * (_OVERFILL_PENALTY / _UNITS)
-            keep = keep[np.argsort(-promise, kind="stable")[: _TESTED_PER_KEPT * width]]
-        children = np.column_stack([places[row[keep]], place[keep]])
+            keep = np.argsort(-best[row, place], kind="stable")[: _TESTED_PER_KEPT * width]
+            row, place = row[keep], place[keep]
+        children = np.column_stack([places[row], place])
         self._count(len(children))
+        bounds = np.empty(len(children))
+        for part in blocks(len(children), _BOUNDED_AT_ONCE):
+            self.oracle.checkpoint()
+            bounds[part] = self.completions.bounds(children[part])
+        children = children[np.argsort(-bounds, kind="stable")[: np.sum(bounds >= threshold)]]
         price = self.oracle.apply(self.items[children], _core_price)
         keep = np.flatnonzero(price < np.inf)[:width]
         return children[keep], price[keep]
@@ -123,6 +119,7 @@ class PatternSearch:
         every = np.arange(len(self.items))
         held = np.zeros(joining.shape, dtype=bool)
         np.put_along_axis(held, places, True, axis=1)
+        joining = joining & self.completions.has_room_inside(places)
         row, place = np.nonzero(joining & ~held & (self.is_first | held[:, every - 1]))
         lightest = self.least[place] - self.sizes.relief[self.items[place]]
         keep = self.least[places].sum(axis=1)[row] + lightest <= self.sizes.capacity
@@ -136,13 +133,10 @@ class PatternSearch:
     def _valued(self, places: Ints) -> tuple[Ints, Floats]:
         return np.sort(self.items[places], axis=1), self.prizes[places].sum(axis=1)
 
-    def _cells(self, residual: Floats) -> Ints:
-        return np.clip(residual / self.cell + _UNIT_MARGIN, 0, _UNITS).astype(np.intp)
-
     def _count(self, sets: int) -> None:
         self.oracle.checkpoint()
-        self._tested += sets
-        if self._tested > MOST_SETS:
+        self.tested += sets
+        if self.tested > MOST_SETS:
             raise Halt(Stop.MEMORY_LIMIT)
 
 
@@ -160,13 +154,3 @@ def on_offer(oracle: FeasibilityOracle, kinds: Ints, counts: Ints) -> Ints:
 def _core_price(tests: BoundingTests) -> Floats:
     """Return a lower bound on each core's price, and infinity for a set that is no core."""
     return np.where(tests.refuted_core(), np.inf, tests.price())
-
-
-def _best_completions(prizes: Floats, cells: Floats) -> Floats:
-    """Tabulate the 0/1 knapsack of the items from each place on, with sizes rounded down."""
-    best = np.zeros((len(prizes) + 1, _UNITS + 1))
-    for place in reversed(range(len(prizes))):
-        size = min(int(cells[place]), _UNITS)
-        best[place] = later = best[place + 1]
-        best[place, size:] = np.maximum(later[size:], later[: _UNITS + 1 - size] + prizes[place])
-    return best

@@ -178,3 +178,18 @@ def test_an_item_that_cannot_be_served_alone_is_named(column):
     packing = sm.solve(sm.BinPacking(sm.Items(a=1, b=3, name=["x", "y"], **column), 9))
     assert (packing.status, packing.bins) == ("infeasible", [])
     assert packing.notes[0].startswith("'y' cannot be served even alone")
+
+
+@pytest.mark.parametrize(
+    ("curve", "columns"),
+    [
+        ("t * exp(-t)", {}),
+        ("1/(1+exp(8-4*t)) + 1/(1+exp(24-4*t))", {}),
+        ("1/(1+exp(3-t))", {"weight": [1, -1]}),
+        ("1/(1+exp(3-t))", {"min": [0, -1]}),
+        ("1/(1+exp(3-t))", {"step": [0, 1]}),
+    ],
+)
+def test_what_is_not_a_rising_s_curve_from_zero_is_refused_by_name(curve, columns):
+    with pytest.raises(sm.InputError, match="'second'" if columns else "'first'"):
+        sm.solve(sm.BinPacking(sm.Items(curve, name=["first", "second"], **columns), 9))

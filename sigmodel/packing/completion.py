@@ -1,0 +1,203 @@
+"""A bound on the prizes that a core can still take in, given that no item is worth dropping.
+
+Let φ_i(λ) = max {g_i(s) − λs : s ≥ m_i}, attained at s_i(λ). Take a core S with residual budget R,
+and its first item j. The best concave plan of S − j has a price in some *bracket* [μ, μ′] of the
+grid. So the spends y_i = s_i(μ′) fit, and what they leave earns at least μ a unit. That plan does
+not beat the plan of S, which weak duality bounds at every λ:
+
+    μR + Σ_{S−j} (g_i(y_i) − μ·y_i)  ≤  λR + Σ_S φ_i(λ).
+
+For each λ ≥ μ′ this is a knapsack row, in which an item's size is about its mean spend from μ to λ:
+
+    Σ_{S−j} (g_i(y_i) − μ·y_i − φ_i(λ)) / (λ − μ)  ≤  R + φ_j(λ) / (λ − μ).
+
+Each row has a 0/1 knapsack table of the later items, with sizes rounded down. All the rows of the
+true bracket hold, so the bound is the highest, over the brackets, of the lowest over their rows.
+Brackets with φ_j(μ) < 0 are left out, since there j is worth dropping. Any order of the items is
+valid. The rows are nearly exact if j is the item that the bin would drop first.
+
+Under ``nonzero`` an interior item k may join, with a spend x. S is then a core at R − x, so k adds
+x to each row. Its slope is the price of S, so g_k′(x) ≥ μ. And S would earn at least μ a unit on a
+further s_j(μ), so k is worth dropping unless g_k(x) > μ·min(x, s_j(μ)). Both bound x from below.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.packing.multiplier_grid import MultiplierGrid
+from sigmodel.packing.problem import ROUNDING_MARGIN
+from sigmodel.packing.sizes import NOISE, TIE
+
+_UNITS = 400  # into which the tables divide a bin
+_UNIT_MARGIN = 1e-6  # of a unit, so that rounding never takes one from a residual budget
+_PRICE_STEP = 5  # grid prices from one μ, or one λ, to the next
+# Items are ordered by their surplus at this share of this quantile of the critical prices: near
+# the price of a bin that has dropped an item.
+_WEAK_PRICE, _WEAK_SHARE = 0.5, 0.1
+_PRIZE_LEVELS = 1 << 18  # prizes are rounded up to these; 4,000 of them sum within 30 bits
+_NO_ROOM = -(1 << 30)  # the prize of what does not fit
+_MOST_CELLS = 1 << 23  # in the tables, at 4 bytes each; past that, neighbouring places share one
+
+
+class KnapsackRows:
+    """The rows for some kinds of item, in units of a bin. They do not depend on the prizes.
+
+    Attributes
+    ----------
+    kinds
+        The kinds, sorted. The tables below have one line for each, and one column for each row.
+    surplus
+        For each kind, its surplus at a low price. A bin tends to drop its lowest first.
+    size, interior
+        What an item takes, and what it takes as the interior item.
+    room
+        What it leaves as the first item: negative if it rules the bracket out, and infinite if the
+        row says nothing.
+    starts, of_bracket
+        Each bracket's first row, and all its rows, with the last repeated to fill the line.
+    """
+
+    def __init__(self, grid: MultiplierGrid, kinds: Ints) -> None:
+        sizes = grid.sizes
+        self.kinds = kinds = np.unique(kinds)
+        lines = np.where(sizes.excused[kinds], grid.blank, grid.rows(kinds))
+        weak = grid.index(_WEAK_PRICE * np.quantile(sizes.critical_price[kinds], _WEAK_SHARE))
+        self.surplus = grid.gains[lines, weak] - grid.prices[weak] * grid.spends[lines, weak]
+        self.surplus[sizes.excused[kinds]] = np.inf
+
+        steps = slice(None, None, _PRICE_STEP)
+        prices = grid.prices[steps]
+        spends, gains = grid.spends[lines, steps], grid.gains[lines, steps]
+        surplus = gains - prices * spends
+        tie = TIE * sizes.top[kinds].max() + 2 * NOISE * (sizes.top + abs(sizes.gains.base)).sum()
+        is_open = (surplus >= -tie) | (prices == 0)
+
+        # The rows with λ = μ stand for an infinite λ, at which each item takes its least size.
+        low, high = np.triu_indices(len(prices))
+        above = np.minimum(low + 1, high)
+        committed, least = sizes.committed[kinds, None], sizes.least[kinds, None]
+        unit = sizes.capacity / _UNITS or 1.0
+        with np.errstate(all="ignore"):
+            width = prices[high] - prices[low]
+            size = (gains[:, above] - prices[low] * spends[:, above] - surplus[:, high]) / width
+            size = np.where(low == high, least, committed + size) / unit
+            taken = np.where(low == high, least, committed - (surplus[:, high] + tie) / width)
+            room = (sizes.capacity - taken) / unit + _UNIT_MARGIN
+        is_usable = is_open[:, low] & (room < _UNITS + 1)
+        kept = is_usable.any(axis=0)
+        room = np.where(is_usable, np.maximum(room, -1.0), np.inf)
+        self.room = np.where(is_open[:, low], room, -1.0)[:, kept]
+        self.size = _rounded_down(size[:, kept])
+        spare = spends.min(axis=0, where=is_open, initial=sizes.capacity)  # the least s_j(μ)
+        points, earned = (t[lines, None] for t in (grid.interior_low, grid.interior_gains))
+        forgone = prices[:, None] * np.minimum(points, spare[:, None]) * (1 - ROUNDING_MARGIN)
+        too_low = np.where(earned < forgone, points, 0.0).max(axis=2)
+        interior = (committed + np.maximum(too_low, grid.interior_low[lines, steps])) / unit
+        interior[sizes.relief[kinds] == 0] = np.inf
+        self.interior = _rounded_down(interior[:, low[kept]])
+
+        _, self.starts, counts = np.unique(low[kept], return_index=True, return_counts=True)
+        offsets = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        self.of_bracket = self.starts[:, None] + offsets
+
+    def weakest_first(self, items: Ints) -> Ints:
+        """Return the order that makes the rows tight, with the items of a kind together."""
+        return np.lexsort((items, self.surplus[self.kinds.searchsorted(items)]))
+
+
+class Completions:
+    """The tables for a list of items at given prizes. A core is a row of rising places in it.
+
+    Each bound holds for every pattern whose core starts with the given places.
+    """
+
+    def __init__(self, rows: KnapsackRows, items: Ints, prizes: Floats) -> None:
+        kinds, self._rows = rows.kinds.searchsorted(items), rows
+        self._room, self._size = rows.room[kinds], rows.size[kinds]
+        self._prizes, self._level = prizes, prizes.max() / _PRIZE_LEVELS or 1.0
+        levels = np.ceil(prizes / self._level).astype(np.int32)
+
+        # A table's cells are for no room, for 0 to _UNITS units, and for unlimited room.
+        count, width = self._size.shape[1], _UNITS + 3
+        padded, every = np.full((count, 2 * width), _NO_ROOM, dtype=np.int32), np.arange(count)
+        best, shifted = padded[:, width:], sliding_window_view(padded, width, axis=1)
+        best[:, 1:] = 0
+        self._interior = rows.interior[kinds]
+        if (self._interior <= _UNITS).any():
+            np.maximum.at(best, (every, self._interior.astype(np.intp) + 1), levels[:, None])
+            np.maximum.accumulate(best, axis=1, out=best)
+        best[:, -1] = -_NO_ROOM
+        self._stride = len(items) * best.size // _MOST_CELLS + 1
+        self._best = np.empty((len(items) // self._stride + 1, count, width), dtype=np.int32)
+        self._best[-1] = best
+        for place in reversed(range(len(items))):
+            taken = shifted[every, width - self._size[place].astype(np.intp)]
+            taken += levels[place]
+            taken[:, 0] = _NO_ROOM
+            np.maximum(best, taken, out=best)
+            if place % self._stride == 0:
+                self._best[place // self._stride] = best
+
+    def bounds(self, cores: Ints) -> Floats:
+        """Bound the worth that each core can reach, by all the rows."""
+        _, by_row = self._by_row(cores)
+        later = np.minimum.reduceat(by_row, self._rows.starts, axis=1).max(axis=1)
+        bounds: Floats = self._prizes[cores].sum(axis=1) + later * self._level
+        return bounds
+
+    def with_one_more(self, cores: Ints, threshold: float) -> Floats:
+        """Bound each core with each later place, by the core's tightest row in each bracket.
+
+        A bound under ``threshold`` may be given as −∞.
+        """
+        every, worth = np.arange(len(self._prizes)), self._prizes[cores].sum(axis=1)[:, None]
+        if not cores.shape[1]:
+            return self.bounds(every[:, None])[None]
+        room, by_row = self._by_row(cores)
+        by_bracket = np.minimum.reduceat(by_row, self._rows.starts, axis=1)
+        core, bracket = np.nonzero(worth + by_bracket * self._level >= threshold)
+        later = np.full((len(cores), len(every)), -np.inf)
+        if core.size:
+            rows, after = self._rows.of_bracket[bracket], slice(cores[core, -1].min() + 1, None)
+            row = rows[np.arange(len(core)), by_row[core[:, None], rows].argmin(axis=1)]
+            left = room[core, row, None] - self._size.T[row, after]
+            core, starts = np.unique(core, return_index=True)
+            best = self._later(row[:, None], every[after], left)
+            later[core, after] = np.maximum.reduceat(best, starts, axis=0)
+        bounds: Floats = worth + self._prizes + later * self._level
+        return bounds
+
+    def has_room_inside(self, cores: Ints) -> Bools:
+        """Say, for each core and place, whether that item could join as the interior one."""
+        starts = self._rows.starts
+        room = np.minimum.reduceat(self._room_left(cores), starts, axis=1)
+        fits: Bools = (room[:, :, None] >= self._interior.T[starts]).any(axis=1)
+        return fits
+
+    def _room_left(self, cores: Ints) -> Floats:
+        room: Floats = self._room[cores[:, 0]]
+        for places in cores.T[1:]:
+            room -= self._size[places]
+        return room
+
+    def _by_row(self, cores: Ints) -> tuple[Floats, Ints]:
+        """Return, for each core and row, the room left and the prize levels that it can take."""
+        room = self._room_left(cores)
+        return room, self._later(np.arange(room.shape[1]), cores[:, -1:], room)
+
+    def _later(self, row: Ints, place: Ints, room: Floats) -> Ints:
+        """Return the most prize levels that the items after a place can add within some room."""
+        _, count, width = self._best.shape
+        cells = np.clip(room + 1, 0, width - 1).astype(np.intp)
+        cells += (place + 1) // self._stride * (count * width)
+        cells += row * width
+        best: Ints = self._best.take(cells)
+        return best
+
+
+def _rounded_down(units: Floats) -> Floats:
+    """Make sizes safe from rounding, and finite: one unit more than a bin is as good as any."""
+    return np.clip(np.nan_to_num(units) * (1 - ROUNDING_MARGIN), 0, _UNITS + 1)
