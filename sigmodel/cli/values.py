@@ -9,9 +9,10 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel.tables.numerals import typed_number
+from sigmodel.tables.numerals import is_percentage, typed_number
 
 MOST_BUDGETS = 100_000
+_NO_SHARES = ("--budget", "--time-limit")  # 110% is likelier to mean "of today" than 1.1
 
 
 def settings(texts: Iterable[str] | None) -> dict[str, float]:
@@ -30,7 +31,11 @@ def settings(texts: Iterable[str] | None) -> dict[str, float]:
 def budget_range(text: str) -> Floats:
     """Read ``START:STOP:COUNT`` as evenly spaced budgets, both ends included."""
     numbers = [_number(part) for part in text.split(":")]
-    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
+    if (
+        len(numbers) != 3
+        or any(map(is_percentage, text.split(":")))
+        or not all(map(math.isfinite, numbers))
+    ):
         raise InputError(f"--budgets takes START:STOP:COUNT, such as 0:30:16, not {text!r:.60}.")
     start, stop, count = numbers
     if not 0 <= start <= stop:
@@ -47,6 +52,8 @@ def budget_range(text: str) -> Floats:
 def number(flag: str, text: str, decimal: str | None) -> float:
     """Read a flag's number as in a file. Only ``--decimal comma`` makes 1,234 a little over 1."""
     value = _number(text, "," if decimal in ("comma", ",") else ".")
+    if flag in _NO_SHARES and is_percentage(text):
+        raise InputError(f"{flag} takes a plain number, not a share such as {text!r:.60}.")
     # 5m may be meant as minutes.
     if math.isnan(value) or (flag == "--time-limit" and text.rstrip().endswith("m")):
         raise InputError(f"{flag} must be a number, such as 1500 or 1.5k, not {text!r:.60}.")

@@ -76,12 +76,13 @@ def _item_rows(items: Items, labels: list[str], own: dict[str, Any]) -> list[dic
     written = zip(columns["curve"], curve_array(items).kind.tolist(), strict=True)
     columns["curve"] = [cell if is_table_text(cell) else labels[kind] for cell, kind in written]
     columns = long_columns(items, columns)
+    # One draw's weight cannot be left out where another's is written.
+    defaults = {k: v for k, v in NUMBER_DEFAULTS.items() if k != "weight" or items.draws is None}
     return [
         {
             key: cell
             for key, cell in zip(columns, cells, strict=True)
-            if cell != NUMBER_DEFAULTS.get(key)
-            and not (isinstance(cell, float) and math.isnan(cell))
+            if cell != defaults.get(key) and not (isinstance(cell, float) and math.isnan(cell))
         }
         for cells in zip(*columns.values(), strict=True)
     ]

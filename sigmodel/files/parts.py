@@ -71,6 +71,8 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
         content, file = read_model_file(path)
     else:
         content, file = ModelFile(items=path), TomlText(str(path), "")
+        if wanted == "schedule" or reading.get("periods") is not None:
+            content = ModelFile(items=path, problem="schedule")
     content = content.overridden(reading)
     curves, constraints = _curves(content, file), _constraints(content, file)
     used = [constraint.column for constraint in constraints if constraint.column]
@@ -106,7 +108,7 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
     )
     table: RawTable | PointTable
     if points is not None and content.items is None:
-        table = checked_points(read_response_table(points, content))
+        table = checked_points(read_response_table(points, content), over_periods=over_periods)
     elif beside is None:
         table = inline_table(content, file, curves)
     else:

@@ -13,6 +13,7 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.polylines import PARAMETER
 from sigmodel.files.schema import ModelFile
+from sigmodel.problems.item_table import CARRY_OVER_COLUMNS
 from sigmodel.problems.point_layout import EXPECTED, may_be_points
 from sigmodel.problems.points import PointTable, points_of_table
 from sigmodel.problems.table_cells import with_tables
@@ -45,7 +46,7 @@ def bare_points(path: Path, keys: ModelFile) -> PointTable | None:
         return None
     if states_curves(table) or not may_be_points(table):
         return None
-    points = checked_points(table)
+    points = checked_points(table, over_periods=keys.problem == "schedule")
     if len(points.amounts) == len(points.names):
         raise InputError(
             f"{table.where} has one row for each item, and no 'curve' column. Name each item's "
@@ -54,9 +55,9 @@ def bare_points(path: Path, keys: ModelFile) -> PointTable | None:
     return points
 
 
-def checked_points(table: RawTable) -> PointTable:
+def checked_points(table: RawTable, *, over_periods: bool = False) -> PointTable:
     """Read the points, and say how they will be used."""
-    points = points_of_table(table, ITEM_COLUMNS, signed=True)
+    points = points_of_table(table, ITEM_COLUMNS + CARRY_OVER_COLUMNS * over_periods, signed=True)
     note_reading(
         f"{table.where} holds points, and each curve is the straight lines between them, up to "
         "the last. If they are noisy measurements, use fit first.",
@@ -82,6 +83,8 @@ def joined(
     position = {name: k for k, name in enumerate(points.names)}
     rows, sources = _rows_with_points(table, position, points.places.where)
     arguments = read(with_tables(table, rows, own["curve"], own[PARAMETER][sources]))
+    if "cost" in arguments:
+        points.note_costs(arguments["cost"].filled(1.0)[rows])
     rest = np.setdiff1d(np.arange(len(position)), sources).tolist()
     count = len(table) + len(rest)
     rows, sources = [*rows, *range(len(table), count)], [*sources, *rest]

@@ -13,10 +13,12 @@ from sigmodel.problems.columns import spelled
 from sigmodel.problems.frames import report_unused
 from sigmodel.problems.items import Items
 from sigmodel.schedule.inputs import PERIOD_HEADERS, is_period_header
+from sigmodel.schedule.period_order import OUT_OF_ORDER, first_out_of_order
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.headers import match_headers
 from sigmodel.tables.layout import Expected
 from sigmodel.tables.table import read_table
+from sigmodel.tables.totals import without_totals
 
 _FOR_ALL = "season"  # the header of one column that serves every item
 
@@ -42,9 +44,11 @@ def read_season_table(path: Path, items: Items, content: ModelFile) -> dict[str,
             f"{hint} Give a row for each period and a column for each item, under its name."
         )
     report_unused(table, others)
+    table = without_totals(table, [*labels, *others])
     _check_length(table, content)
     for column in labels:
-        _check_order(table, column)
+        if (late := first_out_of_order(table.headers[column], table.texts(column))) is not None:
+            raise InputError(f"{table.place(late, column)}: {OUT_OF_ORDER}")
     numbers = table.numbers(set(found.values()))
     for column, factors in sorted(numbers.items()):
         cells = factors.filled(np.nan)
@@ -63,12 +67,3 @@ def _check_length(table: RawTable, content: ModelFile) -> None:
             f"{table.where} has {len(table)} rows of factors, and there are {periods} periods"
             f"{either}."
         )
-
-
-def _check_order(table: RawTable, column: int) -> None:
-    """Refuse a column ``period`` whose numbers do not rise, as after sorting by another."""
-    numbers = table.numbers((), [column]).get(column)
-    if numbers is None or table.headers[column].casefold() != "period":
-        return
-    for row in np.flatnonzero(np.diff(numbers.filled(np.nan)) <= 0)[:1].tolist():
-        raise InputError(f"{table.place(row + 1, column)}: the periods must be in rising order.")

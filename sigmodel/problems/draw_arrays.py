@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from sigmodel._common.errors import InputError, listed
 from sigmodel.problems.columns import ColumnReader, as_array
+from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.tables.other_frames import as_pandas
 
 _DRAW_DIMENSIONS = ("chain", "draw", "sample")
 
@@ -45,6 +47,7 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     if names is None and labelled:
         rows = labelled[0]
     labels = _draw_labels(columns)
+    _refuse_shuffled(given, columns)
     arrays, moved, unlabelled = {}, [], []
     for key, (array, items, draws) in columns.items():
         order = pairing(items, names, rows, f"column {key!r}")
@@ -67,7 +70,10 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
 def _column(key: str, values: Any) -> _Column:
     if hasattr(values, "dims") and hasattr(values, "coords"):
         return _labelled_array(key, values)
-    if is_frame(values):
+    if is_frame(values := as_pandas(values)):
+        headers = {folded(str(header)): header for header in values.columns}
+        if "draw" in headers:  # a frame with no index, as Polars's, labels its rows so
+            values = values.set_index([headers[k] for k in ("chain", "draw") if k in headers])
         draws = None if labels_of_index(values.index) is None else tuple(values.index.tolist())
         return _Column(values.to_numpy().T, labels_of_index(values.columns), draws)
     cells, items = split(values)
@@ -137,6 +143,19 @@ def _draw_labels(columns: Mapping[str, _Column]) -> tuple[Any, ...]:
             )
     labelled = (column.draws for column in columns.values() if column.draws)
     return next(labelled, tuple(range(counts[longest])))
+
+
+def _refuse_shuffled(given: Mapping[str, Any], columns: Mapping[str, _Column]) -> None:
+    """Refuse row numbers in another order beside 0, 1, 2, ...: pandas would pair them by label."""
+    frames = {key: column.draws for key, column in columns.items() if is_frame(given[key])}
+    plain = [key for key, draws in frames.items() if draws is None and len(given[key]) > 1]
+    for key, draws in frames.items():
+        counted = tuple(range(len(draws or ())))
+        if plain and draws and draws != counted and set(draws) == set(counted):
+            raise InputError(
+                f"the rows of column {key!r} are numbered in another order than those of "
+                f"{plain[0]!r}. Sort its index or, to pair the draws by position, reset it."
+            )
 
 
 def _order(key: str, draws: Any, labels: tuple[Any, ...]) -> list[int]:

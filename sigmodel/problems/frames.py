@@ -30,6 +30,7 @@ from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
 from sigmodel.tables.labels import is_frame
+from sigmodel.tables.synonyms import columns_meaning
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
 if TYPE_CHECKING:
@@ -126,7 +127,7 @@ def item_arguments(
             if default := "0" if key in wanted else _NOTED_DEFAULTS.get(key):
                 _note_empty_cells(table, position, default)
     arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}
-    arguments |= as_amounts(table, found, numbers)
+    arguments |= as_amounts(table, found, arguments, texts["name"] if labelling else None)
     if not table.source:  # a constraint may yet name a frame's column by its own header
         plain = (c for c in understood.values() if np.isfinite(numbers[c]).all())
         spare |= {table.headers[column]: column for column in plain}
@@ -148,6 +149,12 @@ def _read_draws(
     column holds one label throughout, it is also a table of one draw.
     """
     headers = [folded(header) for header in table.headers]
+    if "draw" in unclaimed and "draw" not in headers and names is None:
+        for column in columns_meaning(table.headers, "draw", range(len(headers)))[:1]:
+            header = table.headers[column]
+            hint = column_hint(table, "draw", header)
+            message = f"each row is read as an item. If {header!r} numbers draws, {hint}."
+            note_reading(f"{table.where}: {message}", header, warn=False)
     if "draw" not in unclaimed or "draw" not in headers:
         return [], []
     if names is None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.columns import read_columns
 from sigmodel.problems.draw_reading import read_draws
 from sigmodel.problems.item_reading import read_curves, read_items
@@ -23,7 +24,7 @@ def with_columns(table: ItemTable, columns: Mapping[str, Any]) -> ItemTable:
     given |= {"extra": dict(table.extra)}
     given["curve"] = table.curves[0] if len(table.curves) == 1 else table.item_curves
     for key, cells in columns.items():
-        if key != "extra" and not (table.draws and np.ndim(cells) > 1):
+        if key != "extra" and not (table.draws and _holds_draws(cells)):
             cells, labels = split(cells)
             if (order := table.order_of(labels, f"column {key!r}")) is not None:
                 cells = np.asarray(cells, dtype=object)[order]
@@ -41,5 +42,25 @@ def with_columns(table: ItemTable, columns: Mapping[str, Any]) -> ItemTable:
         raise InputError(f"the columns have {len(built.curve_array)} rows, for {count} items.")
     if table.draws and built.draws and len(table.draws) == len(built.draws):
         built = built.replace(draws=dataclasses.replace(built.draws, labels=table.draws.labels))
-    notes = tuple(dict.fromkeys((*table.notes, *built.notes)))
+    notes = tuple(dict.fromkeys((*table.notes, *built.notes, *_lost_draws(table, built, columns))))
     return built.replace(notes=notes, row_labels=table.row_labels, other_plans=table.other_plans)
+
+
+def _holds_draws(cells: Any) -> bool:
+    if isinstance(cells, Mapping):
+        return any(np.ndim(cell) for cell in cells.values())
+    return np.ndim(cells) > 1
+
+
+def _lost_draws(old: ItemTable, new: ItemTable, columns: Mapping[str, Any]) -> list[Note]:
+    """Note each column that differed between draws and no longer does, as ``2 * items.weight``."""
+    before, after = old.by_draw(), new.by_draw()
+
+    def varies(cells: Any) -> bool:
+        return bool((np.ptp(cells, axis=1) > 0).any())
+
+    return [
+        Note(f"The new {key!r} is the same in every draw, and the old was not.", Kind.READING, key)
+        for key in columns
+        if key in before and key in after and varies(before[key]) and not varies(after[key])
+    ]

@@ -27,7 +27,8 @@ _NOUNS = (*_MONEY, "amount", "allocation", "time", "units", "bound", "limit", "p
 
 def _phrases(qualifiers: str, *alone: str) -> frozenset[str]:
     pairs = [(first, noun) for first in qualifiers.split() for noun in _NOUNS]
-    return frozenset({*alone, *(f"{a}_{b}" for a, b in pairs), *(f"{b}_{a}" for a, b in pairs)})
+    pairs += [(noun, first) for first, noun in pairs]
+    return frozenset({*alone, *map("_".join, pairs), *map("".join, pairs)})
 
 
 ITEM_SYNONYMS = {
@@ -93,11 +94,24 @@ def limit_columns(
             raise InputError(_doubt(table, key, candidates))
     for column in others:
         header = table.headers[column]
-        meanings = [k for k in _DOUBTFUL.get(without_unit(header), ()) if k not in {*found, *taken}]
+        meanings = [key for key in _possible_meanings(header) if key not in {*found, *taken}]
         if meanings and table.holds_numbers(column):
             ways = "; or ".join(f"if it is {k}, {column_hint(table, k, header)}" for k in meanings)
             note_reading(f"{table.where}: {header!r} is not used: {ways}.", header, warn=False)
     return taken
+
+
+def _possible_meanings(header: str) -> Sequence[str]:
+    """Say what a header such as "Budget" or "Max weekly spend" may be, though it is not taken."""
+    words = set(re.split(r"[\W_]+", folded(header)))
+    limits = [key for key in ("min", "max") if words & {key, f"{key}imum"} and words & {*_NOUNS}]
+    return _DOUBTFUL.get(without_unit(header), limits)
+
+
+def refuse_scale(table: RawTable, key: str, column: int) -> None:
+    """Refuse a column that would be taken for ``key``, if its header says % or 000s."""
+    if _has_scale(table.headers[column]):
+        raise InputError(_doubt(table, key, [column]))
 
 
 def is_money(header: str) -> bool:

@@ -248,10 +248,10 @@ class Items(Displayed):
         if taken := {"name", "curve"} & set(columns):
             raise InputError(f"the points give each item's {min(taken)}, so leave it out.")
         with recording() as notes:
-            arguments = tabulated_arguments(
-                points_of_frame(as_pandas(points), ITEM_COLUMNS, signed=True)
-            )
-            items = cls(**arguments | {k: c for k, c in columns.items() if c is not None})
+            table = points_of_frame(as_pandas(points), ITEM_COLUMNS, signed=True)
+            given = {key: cells for key, cells in columns.items() if cells is not None}
+            items = cls(**tabulated_arguments(table) | given)
+            table.note_costs(items.cost)
         return derive(items, notes=tuple(notes))
 
     def replace(self, /, **columns: Any) -> Self:

@@ -14,6 +14,7 @@ import numpy as np
 from sigmodel._common.errors import InputError, listed
 from sigmodel._common.reading import note_reading
 from sigmodel.problems.frames import refuse_near_misses
+from sigmodel.problems.item_headers import refuse_scale
 from sigmodel.tables.cells import RawTable, all_blank
 from sigmodel.tables.frame_table import unused_columns
 from sigmodel.tables.headers import folded, match_headers
@@ -30,6 +31,7 @@ EXPECTED = Expected(
 _ESTIMATES = {"metric": ("mean", "median"), "distribution": ("posterior",)}
 # A header with one of these words is not the name of an item.
 _NO_ITEM = {*SYNONYMS["amount"], *"amount cost total ci lower upper lo hi low high min max".split()}  # noqa: SIM905
+_SAVED_INDEX = re.compile(r"unnamed:_\d+|index|level_0")  # as pandas heads row numbers
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d{1,2}|\.\d{4,})?")  # 1.500 could be either number
 
 
@@ -84,11 +86,14 @@ def layout_of(table: RawTable) -> Layout:
     for key in ("amount", "value"):
         if key not in found and (column := column_meaning(headers, key, rest, where)) is not None:
             found[key] = column
+            if key == "amount":  # values in any unit give the same plan
+                refuse_scale(table, key, column)
     rest = [c for c in rest if c not in (*keys, *found.values())]
     refuse_near_misses(table, rest, COLUMNS, found)
     rest = [c for c in unused_columns(table, rest) if not all_blank(table.columns[c])]
     aside = set(columns_meaning(headers, "period", rest))
     aside |= {c for c in rest if folded(headers[c]) in ("", MULTIPLIER, *_ESTIMATES)}
+    aside |= {c for c in rest if _SAVED_INDEX.fullmatch(folded(headers[c]))}
     others = [c for c in rest if c not in aside]
 
     amount, value = found.get("amount"), found.get("value")

@@ -14,6 +14,7 @@ from sigmodel._common.reading import note_reading
 from sigmodel.curves.tabulated import LARGEST
 from sigmodel.problems.columns import common_length, default_name, paired_columns, spelled
 from sigmodel.problems.frames import report_unused
+from sigmodel.problems.item_headers import is_money, limit_columns
 from sigmodel.problems.point_layout import (
     COLUMNS,
     EXPECTED,
@@ -22,6 +23,7 @@ from sigmodel.problems.point_layout import (
     central_estimates,
     layout_of,
 )
+from sigmodel.problems.shares import as_amounts
 from sigmodel.tables.cells import Numbers, RawTable, label
 from sigmodel.tables.frame_table import table_of_frame
 from sigmodel.tables.headers import folded, match_headers
@@ -43,6 +45,16 @@ class PointTable:
     rows: Ints  # each point's position in ``places``
     places: RawTable  # the rows without their cells
     columns: Mapping[str, Any] = field(default_factory=dict)  # of the items: group, current, ...
+    spends: str | None = None  # the header of the amounts, if it speaks of money
+
+    def note_costs(self, costs: Any) -> None:
+        """Warn if costs from elsewhere would be charged on amounts that are spends already."""
+        if self.spends and "cost" not in self.columns and (np.asarray(costs) != 1).any():
+            note_reading(
+                f"{self.places.where}: {self.spends!r} is read as amounts, so each unit of it "
+                "takes 'cost' from the budget. If it is money, give 'cost' in the same table.",
+                "cost",
+            )
 
     def place(self, point: int) -> str:
         """Say where a point stands, and whose it is."""
@@ -107,11 +119,23 @@ def points_of_table(
         table, [c for c in range(len(table.headers)) if _may_label(table, c, layout)]
     )
     wide = len(layout.values) > 1
-    own = {} if wide else match_headers(table.headers, item_columns, table.where)
+    own = {} if wide else _own_columns(table, layout, item_columns)
+    unused = [c for c in layout.unused if c not in own.values()]
     needed = [column for column in (layout.amount, *layout.values) if column is not None]
-    numbers = table.numbers([*needed, *own.values()], optional=layout.unused)
+    numbers = table.numbers([*needed, *own.values()], optional=unused)
     names, groups = _names(table, layout)
     report_hidden_totals(table, names, (numbers[column] for column in needed))
+
+    given = {key: numbers[column] for key, column in own.items()}
+    if layout.amount is not None and item_columns and not wide:
+        for column in (c for c in unused if c in numbers and "current" not in own):
+            today = _amounts_today(table, column, numbers[column], numbers[layout.amount], names)
+            if today is not None:
+                own["current"], given["current"] = layout.amount, today
+                unused = [other for other in unused if other != column]
+        given["amount"] = numbers[layout.amount]
+        given |= as_amounts(table, own | {"amount": layout.amount}, given, names if own else None)
+        numbers[layout.amount] = given["amount"]
 
     # Each filled cell of values is a point.
     cells = np.array([_checked(table, c, numbers[c], gaps=wide) for c in layout.values])
@@ -137,23 +161,37 @@ def points_of_table(
     _note_near_names(points)
 
     columns: dict[str, Any] = {
-        key: _of_each_item(points, table, c, numbers[c]) for key, c in own.items()
+        key: _of_each_item(points, table, c, given[key]) for key, c in own.items()
     }
     if groups:
         columns["group"] = [groups[row] for row in points.rows[points.starts[:-1]].tolist()]
-    unused = [c for c in layout.unused if c not in own.values()]
-    for c in unused:
-        is_multiplier = folded(table.headers[c]) == MULTIPLIER and c in numbers
-        if is_multiplier and "current" in item_columns and "current" not in own:
-            today = np.flatnonzero(np.abs(numbers[c].filled(0.0)[points.rows] - 1) < 1e-9)
-            if np.array_equal(np.searchsorted(today, points.starts), np.arange(len(points.starts))):
-                columns["current"] = points.amounts[today]
-                unused = [other for other in unused if other != c]
-                message = f"took the amounts at which {table.headers[c]!r} is 1 for today's plan."
-                note_reading(f"{table.where}: {message}", "current", warn=False)
     report_unused(table, unused)
     _note_pooling(table, names, unused)
-    return replace(points, columns=columns)
+    spends = None if layout.amount is None else table.headers[layout.amount]
+    return replace(points, columns=columns, spends=spends if is_money(spends or "") else None)
+
+
+def _own_columns(table: RawTable, layout: Layout, item_columns: Sequence[str]) -> dict[str, int]:
+    """Find the columns that are about whole items, under our headers or a planner's."""
+    own = match_headers(table.headers, item_columns, table.where)
+    if not item_columns:
+        return own
+    skipped = {*own.values(), *columns_meaning(table.headers, "amount", layout.unused)}
+    return own | limit_columns(table, own, [c for c in layout.unused if c not in skipped])
+
+
+def _amounts_today(
+    table: RawTable, column: int, multipliers: Numbers, amounts: Numbers, names: list[str]
+) -> Numbers | None:
+    """Return the amounts at a multiplier of 1, if this column is that and each item has one."""
+    if folded(table.headers[column]) != MULTIPLIER:
+        return None
+    today = np.abs(multipliers.filled(0.0) - 1) < 1e-9
+    if sorted(names[row] for row in np.flatnonzero(today).tolist()) != sorted(set(names)):
+        return None
+    message = f"took the amounts at which {table.headers[column]!r} is 1 for today's plan."
+    note_reading(f"{table.where}: {message}", "current", warn=False)
+    return np.ma.MaskedArray(amounts.data, ~today)
 
 
 def _may_label(table: RawTable, column: int, layout: Layout) -> bool:

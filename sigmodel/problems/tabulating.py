@@ -13,7 +13,7 @@ from sigmodel._common.reading import note_reading
 from sigmodel.curves.polylines import PARAMETER
 from sigmodel.curves.tabulated import LARGEST, Tabulated
 from sigmodel.problems.columns import spelled
-from sigmodel.problems.item_table import NUMBER_DEFAULTS
+from sigmodel.problems.item_table import CARRY_OVER_COLUMNS, NUMBER_DEFAULTS
 from sigmodel.problems.points import PointTable
 
 ITEM_COLUMNS = (*NUMBER_DEFAULTS, "current")  # those that a table of points may repeat in each row
@@ -40,6 +40,8 @@ def tabulated_arguments(points: PointTable) -> dict[str, Any]:
     curve = Tabulated(starts, amounts, values)
     numbers: Floats = curve.tables.first_copies().astype(float)
     arguments = {"curve": curve, "name": points.names, PARAMETER: numbers, **points.columns}
+    if extra := {key: arguments.pop(key) for key in CARRY_OVER_COLUMNS if key in arguments}:
+        arguments["extra"] = extra
     if (first := amounts[starts[:-1]]).any():
         arguments["min"] = arguments["min"].filled(first) if "min" in arguments else first
     return arguments

@@ -20,6 +20,7 @@ from sigmodel.problems.items import (
     item_name,
     item_order,
 )
+from sigmodel.schedule.period_order import OUT_OF_ORDER, first_out_of_order
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import is_frame, labels_of_index, split
 from sigmodel.tables.other_frames import as_pandas
@@ -107,6 +108,7 @@ def read_period_max(given: Any, periods: int) -> Floats | None:
         return None
     if isinstance(given, list | tuple):
         given = [np.inf if cap is None else cap for cap in given]
+    _check_order("period_max", getattr(given, "index", None))
     caps = _numbers("period_max", given)
     if caps.shape not in ((), (periods,)):
         raise InputError(f"period_max must be one number, or one for each of {periods} periods.")
@@ -128,12 +130,18 @@ def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floa
     """Return a row of numbers for each item. One flat row is for them all."""
     labels = None
     if is_frame(given := as_pandas(given)):
-        given = given.drop(columns=[c for c in given.columns if is_period_header(c, items)])
+        labelling = [c for c in given.columns if is_period_header(c, items)]
+        for column in labelling:
+            _check_order(what, given[column])
+        given = given.drop(columns=labelling)
         given = given.T if _items_are_columns(given, items) else given
+        _check_order(what, given.columns)
         given, labels = given.to_numpy(), labels_of_index(given.index)
     elif isinstance(given, Mapping) or _names_items(getattr(given, "index", None), items):
         cells, labels = split(given)
         given = [np.atleast_1d(_numbers(what, cell)) for cell in cells]
+    else:
+        _check_order(what, getattr(given, "index", None))
     nested = isinstance(given, list | tuple) and any(np.iterable(row) for row in given)
     table = given if nested else np.atleast_2d(_numbers(what, given))
     rows = [np.atleast_1d(_numbers(what, row)) for row in table]
@@ -149,6 +157,16 @@ def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floa
             f"An array has a row for each item and a column for each {across}."
         )
     return rows
+
+
+def _check_order(what: str, labels: Any) -> None:
+    """Refuse a pandas index or column of periods that falls. Bare row numbers say nothing."""
+    header = str(getattr(labels, "name", ""))
+    dated = getattr(labels, "inferred_type", None) in ("datetime64", "date", "period")
+    if dated or folded(header) in PERIOD_HEADERS:
+        texts = list(map(str, labels))
+        if (row := first_out_of_order(header, texts)) is not None:
+            raise InputError(f"{what}, at {texts[row]!r:.60}: {OUT_OF_ORDER}")
 
 
 def _items_are_columns(frame: Any, items: Items) -> bool:

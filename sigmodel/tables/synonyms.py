@@ -25,6 +25,7 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
         "response revenue sales conversions profit outcome kpi contribution return returns lift "
         "mean median incremental_outcome incremental_impact incremental_revenue"
     ),
+    "draw": _words(".draw draw_id sample sample_id iteration"),
     "period": _words("date day week month quarter year time period"),
 }
 
