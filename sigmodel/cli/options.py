@@ -76,6 +76,9 @@ class ReadingFlags(TableFlags):
         str | None, flag("--within", "SHARE", "Hold each item this near to current, such as 30%.")
     ]
     model: Annotated[str | None, flag("--model", "ID", "The model in Robyn's pareto_ tables.")]
+    periods: Annotated[
+        int | None, flag("--periods", "N", "A schedule's periods. It makes a table a schedule.")
+    ]
     risk: Annotated[
         float | None,
         flag("--risk", "SHARE", "With draws, maximise the mean of this worst share, such as 0.1."),
