@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from sigmodel._common.digits import Rounded
 from sigmodel._pickles import Pickled
 
 Cell: TypeAlias = str | float | bool | None
 
 # Rows shown by str() and in a notebook; to_frame() has them all.
 PREVIEW_ROWS = 40
+LINE_WIDTH = 100  # a wider table has its header on two lines
 
 
 def printable(text: str) -> str:
@@ -33,6 +35,8 @@ def cell_text(cell: Cell) -> str:
     """Format a cell: seven significant digits, and nothing for a missing number."""
     if isinstance(cell, str):
         return printable(cell)
+    if isinstance(cell, Rounded):
+        return cell.text
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if cell is None or math.isnan(cell):
@@ -71,9 +75,21 @@ class Table:
         """The line that says how many rows were left out."""
         return f"... and {self.omitted:,} more rows" if self.omitted else ""
 
+    def header_lines(self, width: int = LINE_WIDTH) -> list[Sequence[str]]:
+        """Return the header as one line or, if that makes a wide table narrower, as two."""
+        split = [name.rpartition(" ") for name in self.header]
+        two: list[Sequence[str]] = [[part[0] for part in split], [part[2] for part in split]]
+        needed = self.width([self.header])
+        return two if needed > width and self.width(two) < needed else [self.header]
+
+    def width(self, header_lines: Sequence[Sequence[str]]) -> int:
+        """Return the characters in a line of `text` under such a header."""
+        columns = zip(*header_lines, *self.rows, strict=True)
+        return sum(max(len(cell_text(cell)) for cell in column) + 2 for column in columns) - 2
+
     def text(self) -> str:
         """Render as aligned plain text."""
-        grid = [[cell_text(cell) for cell in row] for row in (self.header, *self.rows)]
+        grid = [[cell_text(cell) for cell in row] for row in (*self.header_lines(), *self.rows)]
         for column in range(len(self.header)):
             width = max(len(row[column]) for row in grid)
             align = str.ljust if self.is_text(column) else str.rjust

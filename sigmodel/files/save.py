@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,15 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from sigmodel._common.errors import InputError
-from sigmodel._common.summary import printable
 from sigmodel.files.atomic import atomic_path, writable
-from sigmodel.files.documents import json_text, notes_of, table_of
+from sigmodel.files.documents import json_text, table_of
 from sigmodel.files.model_text import model_text
 from sigmodel.files.problem_types import type_name
 
 RESULT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 # What a spreadsheet would run. Apostrophes before it are guarded too, so that reading undoes this.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
@@ -34,7 +31,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         a `Knapsack` or a `BinPacking`.
     path
         Its ending sets the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json`` for a result, and
-        ``.toml`` for a problem. JSON and XLSX also hold the result's notes.
+        ``.toml`` for a problem. JSON and XLSX also hold the result's notes, and XLSX a summary.
 
     Raises
     ------
@@ -60,7 +57,9 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
                 text = model_text(result) if is_problem else json_text(result) + "\n"
                 scratch.write_text(text, encoding="utf-8", newline="\n")
             elif suffix == ".xlsx":
-                _write_workbook(table_of(result), notes_of(result), scratch)
+                from sigmodel.files.workbook import write_workbook
+
+                write_workbook(result, scratch)
             else:
                 _write_delimited(table_of(result), scratch, "\t" if suffix == ".tsv" else ",")
     except UnicodeEncodeError:
@@ -91,52 +90,3 @@ def _write_delimited(columns: dict[str, list[Any]], path: Path, delimiter: str) 
 
 def _guarded(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-class _Exact(float):
-    """XlsxWriter formats a number to 16 digits, one too few to read the same float back."""
-
-    def __format__(self, spec: str) -> str:
-        return repr(float(self)).removesuffix(".0").upper()
-
-
-def _write_workbook(columns: dict[str, list[Any]], notes: Sequence[str], path: Path) -> None:
-    import xlsxwriter
-
-    texts = (cell for cells in columns.values() for cell in cells if isinstance(cell, str))
-    if (
-        len(columns) > _SHEET_COLUMNS
-        or any(len(cells) >= _SHEET_ROWS for cells in columns.values())
-        or any(len(text) > _CELL_CHARACTERS for text in texts)
-    ):
-        raise InputError("the result has more rows or text than a sheet holds. Write it as CSV.")
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        sheet.set_row(0, None, book.add_format({"bold": True}))
-        sheet.set_column(0, len(columns) - 1, 16)
-        sheet.freeze_panes(1, 0)
-        for row, cells in enumerate(_rows(columns)):
-            for column, cell in enumerate(cells):
-                _write_cell(sheet, row, column, cell)
-        if notes:
-            _write_notes(book, notes)
-
-
-def _write_notes(book: Any, notes: Sequence[str]) -> None:
-    """Give the notes a sheet of their own, so that the first still reads back as a table."""
-    sheet = book.add_worksheet("Notes")
-    sheet.set_row(0, None, book.add_format({"bold": True}))
-    sheet.set_column(0, 0, 120, book.add_format({"text_wrap": True, "valign": "top"}))
-    for row, text in enumerate(("notes", *notes)):
-        _write_cell(sheet, row, 0, printable(text)[:_CELL_CHARACTERS])
-
-
-def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
-    if isinstance(cell, bool):
-        sheet.write_boolean(row, column, cell)
-    elif isinstance(cell, int | float) and math.isfinite(cell):
-        sheet.write_number(row, column, _Exact(cell))
-    elif isinstance(cell, str) and cell.startswith("<r>"):  # XlsxWriter would take it for XML
-        sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
-    elif cell is not None:
-        sheet.write_string(row, column, str(cell))

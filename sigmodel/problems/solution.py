@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sigmodel._common.arrays import Floats
+from sigmodel._common.digits import DIGITS, Rounded, rounded
 from sigmodel._common.errors import suggestion
 from sigmodel._common.summary import (
+    LINE_WIDTH,
     PREVIEW_ROWS,
     Cell,
     Displayed,
@@ -42,6 +44,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sigmodel.problems.rows import Rows
+
+_RETURN_DIGITS = 4
+_NOISE = 1e-9  # of an amount: a smaller change is rounding error
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -227,22 +232,43 @@ class Solution(Displayed):
         return f"{'+' * (gain >= 0)}{cell_text(gain)}{share}, from {cell_text(today)}"
 
     def _plan_table(self, max_rows: int) -> Table:
-        items, columns = self.problem.items, number_columns(self)
-        shown = np.arange(len(items))
-        title = ""
-        if len(items) > max_rows:
-            shown = np.argsort(-columns["spend"], kind="stable")[:max_rows]
-            title = "The largest spends"
-        if np.array_equal(columns["spend"], columns["amount"]):
-            del columns["spend"]
-        for key in "average_return", "marginal_return":  # four digits keep the table narrow
-            columns[key][shown] = [float(f"{cell:.4g}") for cell in columns[key][shown]]
-        rows = [
-            [item_name(items, i), *(column[i] for column in columns.values())]
-            for i in shown.tolist()
-        ]
-        header = ["name", *(key.replace("_", " ") for key in columns)]
-        return Table(header, rows, title, omitted=len(items) - len(shown))
+        items = self.problem.items
+        shown, columns = shown_columns(self, max_rows)
+        names = [item_name(items, i) for i in shown]
+        title = "The largest spends" * (len(shown) < len(items))
+        # What the other plans' items earn gives way first: the facts have their totals.
+        spare = [key for key in columns if key.endswith("_value")]
+        while True:
+            header = ["name", *(key.replace("_", " ") for key in columns)]
+            rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+            table = Table(header, rows, title, omitted=len(items) - len(shown))
+            if not spare or table.width(table.header_lines()) <= LINE_WIDTH:
+                return table
+            del columns[spare.pop()]
+
+
+def shown_columns(solution: Solution, most: int) -> tuple[list[int], dict[str, list[Rounded]]]:
+    """Return the items that a table shows, at most the largest spends, and their numbers."""
+    columns, shown = number_columns(solution), np.arange(len(solution.amounts))
+    if len(shown) > most:
+        shown = np.argsort(-columns["spend"], kind="stable")[:most]
+    if np.array_equal(columns["spend"], columns["amount"]):
+        del columns["spend"]
+    if "change" in columns:
+        columns["change"] = change_from(columns["current"], solution.amounts)
+    return shown.tolist(), {
+        key: rounded(
+            column[shown],
+            _RETURN_DIGITS if key.endswith("_return") else DIGITS,
+            "+" * (key == "change"),
+        )
+        for key, column in columns.items()
+    }
+
+
+def change_from(today: Floats, amounts: Floats) -> Floats:
+    """Return amounts − today, without rounding error."""
+    return np.where(np.abs(amounts - today) > _NOISE * np.abs(today), amounts - today, 0.0)
 
 
 def number_columns(solution: Solution) -> dict[str, Floats]:

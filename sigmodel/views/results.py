@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sigmodel._common.summary import Summary, summary_of
+from sigmodel._common.summary import Summary, Table, summary_of
 from sigmodel.assignment.result import AssignmentSolution
 from sigmodel.curves.derivation import Derivation
 from sigmodel.files.export import Export
@@ -20,7 +20,7 @@ from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
 from sigmodel.schedule.result import ScheduleSolution
 from sigmodel.studies.summary import Study, worst_text
-from sigmodel.views import sections, verdict
+from sigmodel.views import plan_tables, sections, verdict
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class View:
     answer: Callable[[Any], Any] = lambda result: result  # whose status and limits are shown
     heading: str = "The results"
     summary: Callable[[Any, int], Summary] = summary_of
+    tables: Callable[[Any, int], Sequence[Table]] | None = None  # by default, the summary's
     limits: Callable[[Any, int], dict[str, Any]] | None = None
     checks: Callable[[Any], Sequence[Check]] = lambda result: ()
 
@@ -61,7 +62,7 @@ _PLAN = View(lambda result: result.status is not Status.INFEASIBLE, heading="The
 _SOLUTION = replace(
     _PLAN,
     has_plan=lambda result: result.has_plan,
-    summary=sections.knapsack_summary,
+    tables=plan_tables.amounts,
     limits=sections.knapsack_limits,
 )
 
@@ -79,7 +80,7 @@ VIEWS: dict[type, View] = {
     ScheduleSolution: replace(
         _SOLUTION,
         assurance=verdict.assured(verdict.value_claim),
-        summary=summary_of,
+        tables=plan_tables.schedule,
         limits=sections.schedule_limits,
     ),
     Packing: replace(
@@ -92,6 +93,7 @@ VIEWS: dict[type, View] = {
         lambda result: any(map(is_feasible, result.solutions.values())),
         assurance=lambda result: assurance(result.solutions.get("exact")),
         answer=lambda result: result.solutions.get("exact"),
+        heading="The methods",
         summary=sections.comparison_summary,
         checks=lambda result: result.checks,
     ),

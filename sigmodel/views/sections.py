@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sigmodel._common.digits import Rounded, readable
 from sigmodel._common.summary import Summary, Table, cell_text, summary_of
 from sigmodel.assignment.model import assignment_model
 from sigmodel.assignment.result import AssignmentSolution, operator_columns
 from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
 from sigmodel.packing.result import Packing
-from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
 from sigmodel.questions.goal_solutions import RatioSolution, TargetSolution
@@ -26,36 +26,17 @@ def packing_summary(packing: Packing, rows: int) -> Summary:
     return replace(summary_of(packing, rows), notes=(*packing.notes, *checks_of(packing).notes))
 
 
-def knapsack_summary(solution: Solution, rows: int) -> Summary:
-    """Leave out the table of constraints, which the report shows among the limits."""
-    summary = summary_of(solution, rows)
-    if not solution.constraints:
-        return summary
-    return replace(summary, tables=[summary.tables[0], *summary.tables[2:]])
-
-
 def comparison_summary(comparison: Comparison, rows: int) -> Summary:
-    """Set the facts and the plan of the exact method beside the table of methods."""
-    if "exact" not in comparison.solutions:
-        return summary_of(comparison, rows)
-    summary = summary_of(replace(comparison, checks=()), rows)
-    exact = comparison.solutions["exact"]
-    best = knapsack_summary(exact, rows) if isinstance(exact, Solution) else summary_of(exact, rows)
-    methods = [replace(table, title="Methods") for table in summary.tables]
-    plans = [
-        replace(table, title=". ".join(filter(None, ("The plan of exact", table.title))))
-        for table in best.tables
-    ]
-    return replace(summary, facts=best.facts, tables=[*methods, *plans])
+    """Leave out the table of checks, which the report lists at its end."""
+    return summary_of(replace(comparison, checks=()), rows)
 
 
 def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
     """Return the checker's word on a plan, and how much it uses of the budget and each row."""
     problem = solution.problem
-    labels = () if (rows := standard_form(problem).rows) is None else rows.labels
     lines: list[list[Any]] = [
-        [label, use.used, use.min, use.max, use.shadow_price]
-        for label, use in zip(labels, solution.constraints.values(), strict=False)
+        [use.name, use.used, use.min, use.max, use.shadow_price]
+        for use in solution.constraints.values()
     ]
     own = isinstance(solution, TargetSolution)
     if isinstance(solution, RatioSolution):
@@ -68,6 +49,8 @@ def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
     if problem.max_served is not None:
         lines.append(["items served", solution.served, None, problem.max_served, None])
     header = ["limit", "used", "min", "max", "shadow price"]
+    for line in lines:
+        line[4] = None if line[4] is None else Rounded.of(line[4], readable(line[4], 4))
     shown = [c for c in range(5) if c < 2 or any(cell_text(line[c]) for line in lines)]
     header, *lines = ([line[c] for c in shown] for line in (header, *lines))
     table = Table(header, lines[:most], omitted=max(len(lines) - most, 0))

@@ -14,7 +14,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from sigmodel._common.summary import Summary, Table, cell_text, printable
+from sigmodel._common.summary import LINE_WIDTH, Summary, Table, cell_text, printable
 
 _GAP = 2  # between columns
 _NARROWEST_TEXT = 20  # a column of words is folded down to this before the table is split
@@ -82,9 +82,10 @@ class _Layout:
     def blocks(self, table: Table) -> Iterator[str]:
         if not table.header:
             return
+        header = table.header_lines(self.width or LINE_WIDTH)
         grid = [
             [spelled_for(self.stream, cell_text(cell)) for cell in row]
-            for row in (table.header, *table.rows)
+            for row in (*header, *table.rows)
         ]
         is_text = [table.is_text(column) for column in range(len(table.header))]
         widths = [max(*map(cell_len, column), 1) for column in zip(*grid, strict=True)]
@@ -94,9 +95,9 @@ class _Layout:
             drawn = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
             for column in group:
                 side: rich.console.JustifyMethod = "left" if is_text[column] else "right"
-                header = Text(grid[0][column])
-                drawn.add_column(header, justify=side, width=widths[column], overflow="fold")
-            for row in grid[1:]:
+                name = Text("\n".join(line[column] for line in grid[: len(header)]))
+                drawn.add_column(name, justify=side, width=widths[column], overflow="fold")
+            for row in grid[len(header) :]:
                 drawn.add_row(*(Text(row[column]) for column in group))
             title = self.paragraph(table.title) if group is groups[0] else ""
             footer = table.footer if group is groups[-1] else ""

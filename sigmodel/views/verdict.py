@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from sigmodel._common.digits import readable
 from sigmodel._common.summary import cell_text
 from sigmodel.packing.result import Packing
-from sigmodel.problems.draw_values import percent
+from sigmodel.problems.draw_values import LEVEL, percent
 from sigmodel.problems.outcome import Status, Stop
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
@@ -36,6 +37,22 @@ def assured(
     return assurance
 
 
+def doubts(result: Any) -> str:
+    """Say what no proof covers: whether the curves are right."""
+    draws = getattr(result, "draws", None)
+    if draws is None or len(draws.values) == 1:
+        return "The figures take the curves as given. If those are estimates, so are the figures."
+    low, high = map(readable, draws.interval())
+    text = (
+        f"The curves are uncertain, and come as {len(draws.values):,} draws, or scenarios. In "
+        f"{percent(LEVEL)} of them the plan earns between {low} and {high}, and its mean over all "
+        f"is {readable(draws.mean)}."
+    )
+    if draws.beats_current is not None:
+        text += f" It beats today's plan in {percent(draws.beats_current)} of them."
+    return text
+
+
 def _failure(result: Any) -> str:
     if result.stop is Stop.NO_PLAN:
         return "It is proved that no plan keeps every limit."
@@ -47,14 +64,14 @@ def _failure(result: Any) -> str:
 def value_claim(result: Any) -> str:
     """Say what the bound on a maximised ``value`` proves."""
     if result.bound is None:
-        return "this method proves no bound, so a much better plan may exist"
+        return "this method says nothing of other plans, so a much better one may exist"
     claim = f"no plan within the limits earns more than {cell_text(result.bound)}"
     if draws := getattr(result, "draws", None):
         counted = "the draws" if draws.risk is None else f"its worst {percent(draws.risk)} of draws"
         claim += f" as the mean of {counted}"
     if result.status is Status.OPTIMAL:
         return claim
-    return f"{claim}, which is {cell_text(result.bound - result.value)} more than this one"
+    return f"{claim}, which is {readable(result.bound - result.value)} more than this one"
 
 
 def penalty_claim(result: PenaltySolution) -> str:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from sigmodel._common.arrays import Floats, Ints
+from sigmodel._common.digits import readable
 from sigmodel._common.errors import InputError, suggestion
-from sigmodel._common.summary import cell_text
+from sigmodel.files.plan_totals import PLAN, TODAY, plan_totals
 from sigmodel.problems.items import Items, item_name
 from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
@@ -33,7 +35,7 @@ def allocations(
     Parameters
     ----------
     result
-        A `Comparison`, or a `Solution`, which is drawn beside today's plan if there is one.
+        A `Comparison`, or a `Solution`, which is drawn beside today's plan and another tool's.
     methods
         Which of a comparison's methods to draw; by default all that have a plan.
     ax
@@ -59,9 +61,10 @@ def allocations(
     items = result.problem.items
     ax = style.axes(ax, allocations_height(result, methods))
     rows = _named_rows(series)
-    entries = (
-        _ranks(ax, series, colours) if rows is None else _bars(ax, items, series, colours, rows)
-    )
+    if rows is None:
+        entries = _ranks(ax, series, colours)
+    else:
+        entries = _bars(ax, items, series, colours, rows, by_item=isinstance(result, Solution))
     hidden = 0 if rows is None else len(items) - len(rows)
     rest = f" ({hidden:,} more get nothing)" if hidden else ""
     if rows is None and len(series) > 1:
@@ -82,10 +85,11 @@ def allocations_height(
     """Return the height in inches that `allocations` needs."""
     series = _series(result, methods)[0]
     rows = _named_rows(series)
+    bar = 0.11 if isinstance(result, Solution) else 0.075  # inches; the first has room for a number
     return (
         style.HEIGHT
         if rows is None
-        else 1.4 + 0.15 * len(series) + len(rows) * (0.17 + 0.075 * len(series))
+        else 1.4 + 0.15 * len(series) + len(rows) * (0.17 + bar * len(series))
     )
 
 
@@ -105,14 +109,14 @@ def _series(
             raise InputError(f"{method!r} was not run. {suggestion(str(method), solutions)}")
         require_plan(solution := solutions[method])
         fault = ", infeasible" * (solution.status is Status.INFEASIBLE)
-        series[f"{method}, value {cell_text(solution.value)}{fault}"] = solution.amounts
+        label = PLAN if isinstance(result, Solution) else method
+        series[f"{label}, value {readable(solution.value)}{fault}"] = solution.amounts
     if not series:
         raise InputError("there is no plan to draw.")
-    items, colours = result.problem.items, list(style.PALETTE[: len(series)])
-    if isinstance(result, Solution) and (today := result.current_value) is not None:
-        assert items.current is not None
-        series[f"current, value {cell_text(today)}"] = items.current
-        colours.append(style.PALE)
+    colours = list(style.PALETTE[: len(series)])
+    for label, other in list(plan_totals(result).items())[1:]:
+        series[f"{label}, value {readable(other.value)}"] = other.amounts
+        colours.append(style.PALE if label == TODAY else style.GREY)
     return series, colours
 
 
@@ -126,21 +130,32 @@ def _named_rows(series: dict[str, Floats]) -> Ints | None:
 
 
 def _bars(
-    ax: Axes, items: Items, series: dict[str, Floats], colours: list[str], rows: Ints
+    ax: Axes,
+    items: Items,
+    series: dict[str, Floats],
+    colours: list[str],
+    rows: Ints,
+    *,
+    by_item: bool,
 ) -> list[tuple[Any, str]]:
     thickness = (0.7 if len(series) == 1 else 0.8) / len(series)
-    entries = []
+    entries: list[tuple[Any, str]] = []
+    own = style.item_colours(len(items)) if by_item else ()
     for place, (label, colour) in enumerate(zip(series, colours, strict=True)):
         amounts = series[label][rows]
         y = np.arange(len(rows)) + (place - (len(series) - 1) / 2) * thickness
-        bars = ax.barh(y, amounts, thickness, color=colour, label=label)
-        entries.append((bars, label))
-        if len(series) <= 2:
+        fills = [own[i] for i in rows] if own and place == 0 else [colour]
+        bars = ax.barh(y, amounts, thickness, color=fills, label=label)
+        entries.append((style.SideBySide(Patch(fc=fill) for fill in fills[:4]), label))
+        if by_item or len(series) <= 2:
             texts = [style.short(amount) if amount else "" for amount in amounts]
             ax.bar_label(bars, texts, padding=3, fontsize=style.SMALL - 1, color=style.GREY)
     ax.margins(x=0.14)
-    ax.set_xlim(left=0)
+    if min(amounts[rows].min() for amounts in series.values()) >= 0:
+        ax.set_xlim(left=0)
     style.categories(ax, [item_name(items, i) for i in rows])
+    if not by_item:
+        style.mark_items(ax, len(items), rows)
     style.quantity(ax.xaxis, "amount")
     return entries
 

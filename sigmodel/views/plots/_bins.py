@@ -53,14 +53,14 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     named = packing.count <= _MOST_NAMED and lines > 0
     shown = style.evenly(packing.count, _MOST_DRAWN)
     half = 0.4 if packing.count <= 60 else 0.5 * packing.count / len(shown)
-    boxes, fills = [], []
+    boxes, fills, own = [], [], pale_colours(len(items))
     for place in shown:
         members, y = packing.bins[place], place + 1
         ends = np.cumsum(spends[members])
         for rank, (item, end) in enumerate(zip(members, ends, strict=True)):
             start = end - spends[item]
             boxes.append([(start, y - half), (end, y - half), (end, y + half), (start, y + half)])
-            fills.append(FILLS[rank % len(FILLS)])
+            fills.append(own[item] if own else FILLS[rank % len(FILLS)])
             if named and budget:
                 characters = int(0.85 * style.fits(ax, style.SMALL - 1) * spends[item] / budget)
                 text = caption(item_name(items, item), spends[item], characters, lines)
@@ -80,6 +80,11 @@ def bins(packing: Packing, *, ax: Axes | None = None) -> Axes:
     sample = f" ({len(shown):,} drawn)" if len(shown) < packing.count else ""
     style.title(ax, f"{count} by {packing.method}{sample}")
     return ax
+
+
+def pale_colours(count: int) -> list[str]:
+    """Return the items' colours, pale enough to write on; none if they are too many."""
+    return [style.blended(colour, "white", 0.55) for colour in style.item_colours(count)]
 
 
 def bins_height(packing: Packing) -> float:

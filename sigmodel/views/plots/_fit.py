@@ -12,7 +12,7 @@ from sigmodel.fitting.result import Fit
 from sigmodel.views.plots import _style as style
 
 _MOST_POINTS = 3_000
-_MARKERS = "os^Dv<"  # one for each colour but yellow, which is too faint for a line
+_MARKERS = "os^Dv<"  # one for each curve drawn
 
 
 def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +48,9 @@ def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes
     fits = list(result.fits.values())[: len(_MARKERS)] if name is None else [result.fits[name]]
     ax = style.axes(ax)
     entries: list[tuple[Any, str]] = []
-    for one, colour, marker in zip(fits, style.PALETTE, _MARKERS, strict=False):
+    own = dict(zip(result.fits, style.item_colours(len(result.fits)), strict=False))
+    for one, spare, marker in zip(fits, style.ITEM_COLOURS, _MARKERS, strict=False):
+        colour = own.get(one.name, spare)
         shown = style.evenly(len(one.amounts), _MOST_POINTS)
         many = len(shown) > 200
         (dots,) = ax.plot(
@@ -62,7 +64,7 @@ def fit(result: Fit, name: str | None = None, *, ax: Axes | None = None) -> Axes
             rasterized=many,
         )
         t = np.linspace(0, one.amounts[-1], 300)
-        (line,) = ax.plot(t, one.predict(t), color=colour if name is None else style.RED, lw=1.8)
+        (line,) = ax.plot(t, one.predict(t), color=colour, lw=1.8)
         curve = style.plain(one.curve.name, 16)
         if name is None:
             entries.append(((line, dots), f"{style.plain(one.name, 18)} ({curve})"))

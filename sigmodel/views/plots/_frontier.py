@@ -90,15 +90,17 @@ def _value(ax: Axes, result: Frontier) -> Entries:
     style.quantity(ax.yaxis, "value")
     total = len(result.switches)
     left_out = style.some(total, total, "switches' names" if switches else "switches")
+    style.title(ax, text := "What each budget can earn", [_unplanned(result)])
+    style.legend(ax, style.labelled(drawn))  # before the labels, which need the final size
     if total <= _MOST_SWITCHES:
         changes = defaultdict(list)
         for switch in sorted(switches, key=lambda switch: not switch.on):
             changes[switch.at].append(f"{'+' if switch.on else '−'}{switch.name}")
         value_at = dict(zip(budgets.tolist(), values.tolist(), strict=True))
         labels = [Label(at, value_at[at], _first(names)) for at, names in changes.items()]
-        left_out = style.some(write_labels(ax, labels), len(labels), "labels")
-    style.title(ax, "What each budget can earn", [_unplanned(result), left_out])
-    return style.labelled(drawn)
+        left_out = style.some(len(write_labels(ax, labels)), len(labels), "labels")
+    style.title(ax, text, [_unplanned(result), left_out])
+    return []
 
 
 def _unplanned(result: Frontier) -> str:
@@ -115,7 +117,7 @@ def _first(names: list[str]) -> str:
 def _spend(ax: Axes, result: Frontier) -> Entries:
     planned = ~np.isnan(result.values)
     budgets, spends = result.budgets[planned], result.amounts[planned] * result.items.cost
-    labels, layers = zip(*_layers(result.items, budgets, spends), strict=True)
+    labels, layers, colours = zip(*_layers(result.items, budgets, spends), strict=True)
     # Steps, since plans jump: the blend of two plans is not the plan of a budget between them.
     halves = np.diff(budgets) / 2 if len(budgets) > 1 else np.array([0.1 * budgets[0] or 1.0])
     edges = np.append(
@@ -124,7 +126,7 @@ def _spend(ax: Axes, result: Frontier) -> Entries:
     tops = np.cumsum(layers, axis=0)
     areas = [
         ax.stairs(top, edges, baseline=top - layer, fill=True, color=colour, lw=0)
-        for top, layer, colour in zip(tops, layers, (*style.PALETTE, style.PALE), strict=False)
+        for top, layer, colour in zip(tops, layers, colours, strict=True)
     ]
     ax.set_xlim(max(edges[0], 0), edges[-1])
     ax.set_ylim(0, 1.04 * tops.max() or 1.0)
@@ -133,22 +135,32 @@ def _spend(ax: Axes, result: Frontier) -> Entries:
     return list(zip(areas, labels, strict=True))
 
 
-def _layers(items: Items, budgets: Floats, spends: Floats) -> list[tuple[str, Floats]]:
+def _layers(items: Items, budgets: Floats, spends: Floats) -> list[tuple[str, Floats, str]]:
     """Split the spend by item or, where no few items take much of it, by when they come in."""
     totals, entry = spends.sum(axis=0), np.argmax(spends > 0, axis=0)
     used = np.argsort(-totals, kind="stable")[: max(np.count_nonzero(totals), 1)]
-    count = len(used) if len(used) <= len(style.PALETTE) + 1 else len(style.PALETTE)
+    own = style.item_colours(len(items))
+    count = len(used) if own or len(used) <= len(style.PALETTE) + 1 else len(style.PALETTE)
     if totals[used[:count]].sum() < 0.25 * totals.sum():
         ends = np.unique(np.quantile(entry[used], [0.2, 0.4, 0.6, 0.8, 1], method="lower"))
         cohorts = (used[np.searchsorted(ends, entry[used]) == k] for k in range(len(ends)))
         return [
-            (f"{len(rows):,} items, on by {style.short(budgets[end])}", spends[:, rows].sum(axis=1))
-            for end, rows in zip(ends, cohorts, strict=True)
+            (
+                f"{len(rows):,} items, on by {style.short(budgets[end])}",
+                spends[:, rows].sum(axis=1),
+                colour,
+            )
+            for end, rows, colour in zip(ends, cohorts, style.PALETTE, strict=False)
         ]
     named = sorted(used[:count], key=entry.__getitem__)
-    layers = [(style.plain(item_name(items, i), 18), spends[:, i]) for i in named]
+    colours = [own[i] for i in named] if own else (*style.PALETTE, style.PALE)
+    layers = [
+        (style.plain(item_name(items, i), 18), spends[:, i], colour)
+        for i, colour in zip(named, colours, strict=False)
+    ]
     if count < len(used):
-        layers.append((f"{len(used) - count:,} others", spends[:, used[count:]].sum(axis=1)))
+        rest = spends[:, used[count:]].sum(axis=1)
+        layers.append((f"{len(used) - count:,} others", rest, style.PALE))
     return layers
 
 

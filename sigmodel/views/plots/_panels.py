@@ -36,6 +36,7 @@ from sigmodel.views.plots._ratios import ratios, ratios_height
 from sigmodel.views.results import has_plan
 
 _MOST_FITS = 12
+_PLAN_HEIGHT = 5.0  # inches, so that names have room beside their points
 _MOST_PROFILED, _PROFILE_SECONDS = 100, 10.0
 
 
@@ -76,7 +77,7 @@ def _draws_panels(result: Any) -> list[Panel]:
 
 def _plan_panel(solution: Solution) -> Panel:
     caption = "What each item would earn at any amount. The dots are the plan."
-    return Panel(partial(plan, solution), caption)
+    return Panel(partial(plan, solution), caption, _PLAN_HEIGHT)
 
 
 @panels.register
@@ -161,7 +162,16 @@ def _study(study: Study) -> list[Panel]:
 @panels.register
 def _derivation(result: Derivation) -> list[Panel]:
     subject = result.curve, result.parameters
+    captions = (
+        "The tangent from (0, f(0)) has the critical slope ψ.",
+        "The t that maximises f(t) − c·t. Past ψ it is 0.",
+    )
+    if result.survey is not None:  # the curve is no S from 0, so it has no ψ
+        captions = (
+            "The curve, its slope and its concave envelope.",
+            "The t that maximises f(t) − c·t, at each rate c.",
+        )
     return [
-        Panel(partial(curve, *subject), "The tangent from (0, f(0)) has the critical slope ψ."),
-        Panel(partial(penalty, *subject), "The t that maximises f(t) − c·t. Past ψ it is 0."),
+        Panel(partial(draw, *subject), caption)
+        for draw, caption in zip((curve, penalty), captions, strict=True)
     ]

@@ -19,9 +19,8 @@ from sigmodel.views.plots._labels import AFTER, Label, width_share, write_labels
 
 Entries = list[tuple[Any, str]]
 
-_MOST_NAMED = 15  # items whose curves are told apart
+_MOST_NAMED = len(style.ITEM_COLOURS)  # items whose curves are told apart
 _MOST_CURVES, _MOST_POINTS = 200, 5_000
-_LINES = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.SKY)
 
 
 def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
@@ -48,13 +47,12 @@ def plan(solution: Solution, *, ax: Axes | None = None) -> Axes:
     require_plan(solution)
     ax = style.axes(ax)
     count = len(solution.amounts)
-    entries, left_out = _few(ax, solution) if count <= _MOST_NAMED else _many(ax, solution)
     style.quantity(ax.xaxis, "amount t", grid=False)
     style.quantity(ax.yaxis, "value, weight · f(t)")
     sample = f" ({_MOST_CURVES} of {count:,} curves)" if count > _MOST_CURVES else ""
     curves = "Mean curves" if len(solution.problem.items.draws or ()) > 1 else "Curves"
-    style.title(ax, f"{curves} and chosen points{sample}", [left_out])
-    style.legend(ax, entries)
+    style.title(ax, text := f"{curves} and chosen points{sample}")
+    style.title(ax, text, [(_few if count <= _MOST_NAMED else _many)(ax, solution)])
     return ax
 
 
@@ -64,40 +62,56 @@ def require_plan(solution: Solution) -> None:
         raise InputError(f"there is no plan to draw: {solution.method} found none.")
 
 
-def _few(ax: Axes, solution: Solution) -> tuple[Entries, str]:
+def _few(ax: Axes, solution: Solution) -> str:
     items, amounts = solution.problem.items, solution.amounts
     values = items.values(amounts)  # on the mean curves, even under a risk
     t, curves = _curves(solution, np.arange(len(items)))
-    labels = []
-    for rank, i in enumerate(np.lexsort([-values, amounts == 0])):
-        served = amounts[i] != 0
-        colour = _LINES[rank % len(_LINES)] if served else style.PALE
-        ax.plot(
-            t[:, i], curves[:, i], color=colour, lw=1.8 if served else 1.1, zorder=2 + served / 2
-        )
+    labels, colours = [], style.item_colours(len(items))
+    for i in np.lexsort([-values, amounts == 0]):
+        served, colour, name = amounts[i] != 0, colours[i], item_name(items, i)
+        line: dict[str, Any] = {"lw": 1.8, "zorder": 2.5} if served else {"lw": 1.1, "ls": "--"}
+        ax.plot(t[:, i], curves[:, i], color=colour, **line)
         dot: dict[str, Any] = {"ms": 8 if served else 6, "mec": "white", "zorder": 4}
-        ax.plot(
-            amounts[i], values[i], "o", color=colour if served else style.GREY, clip_on=False, **dot
-        )
+        ax.plot(amounts[i], values[i], "o", color=colour, clip_on=False, **dot)
         if served:
-            labels.append(Label(amounts[i], values[i], item_name(items, i)))
+            labels.append(Label(amounts[i], values[i], name, colour))
         else:
-            labels.append(Label(t[-1, i], curves[-1, i], item_name(items, i), style.GREY, AFTER))
-    entries = _key(solution, style.INK, style.INK)
+            labels.append(Label(t[-1, i], curves[-1, i], name, colour, AFTER))
+    entries = _key(solution, style.INK, style.INK, "--")
     marks = []
     if items.current is not None:
-        today = items.current, items.values(items.current)
-        look: dict[str, Any] = {"mfc": "white", "mec": style.INK, "ms": 4, "zorder": 3.5}
-        entries.append((ax.plot(*today, "D", clip_on=False, **look)[0], "current"))
-        marks = list(zip(*today, strict=True))
+        marks = list(zip(items.current, items.values(items.current), strict=True))
+        look: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "white", "ms": 4, "zorder": 3.5}
+        for (x, y), colour in zip(marks, colours, strict=True):
+            ax.plot(x, y, mec=colour, clip_on=False, **look)
+        entries.append((Line2D([], [], mec=style.INK, **look), "current"))
     _frame(ax, solution, t, curves)
     margin = width_share(ax, (label.text for label in labels if label.places is AFTER))
     left, right = ax.get_xlim()
     ax.set_xlim(left, max(right, left + (t.max() - left) / (1 - min(margin, 0.4))))
-    return entries, style.some(write_labels(ax, labels, marks), len(labels), "names")
+    _name_curves(ax, labels, marks, entries)
+    return ""
 
 
-def _many(ax: Axes, solution: Solution) -> tuple[Entries, str]:
+def _name_curves(
+    ax: Axes, labels: list[Label], marks: list[tuple[float, float]], entries: Entries
+) -> None:
+    """Name each curve on the plot or else in the legend, which then takes room from the plot."""
+    while True:
+        style.legend(ax, entries)
+        before = len(ax.texts)
+        if not (crowded := write_labels(ax, labels, marks)):
+            return
+        for text in ax.texts[before:]:
+            text.remove()
+        labels = [label for label in labels if label not in crowded]
+        for label in crowded:
+            look: dict[str, Any] = {"ls": "--"} if label.places is AFTER else {"marker": "o"}
+            entries.append((Line2D([], [], color=label.colour, **look), style.plain(label.text)))
+            marks.append((label.x, label.y))
+
+
+def _many(ax: Axes, solution: Solution) -> str:
     amounts, values = solution.amounts, solution.problem.items.values(solution.amounts)
     shown, dots = (style.evenly(len(amounts), most) for most in (_MOST_CURVES, _MOST_POINTS))
     t, curves = _curves(solution, shown)
@@ -110,8 +124,8 @@ def _many(ax: Axes, solution: Solution) -> tuple[Entries, str]:
         rows = dots[(amounts[dots] != 0) == served]
         ax.plot(amounts[rows], values[rows], "o", color=dot, rasterized=len(dots) > 500, **look)
     _frame(ax, solution, t, curves)
-    left_out = style.some(len(amounts) - len(dots), len(amounts), "points")
-    return _key(solution, style.BLUE, style.RED), left_out
+    style.legend(ax, _key(solution, style.BLUE, style.RED, "-"))
+    return style.some(len(amounts) - len(dots), len(amounts), "points")
 
 
 def _frame(ax: Axes, solution: Solution, t: Floats, curves: Floats) -> None:
@@ -122,14 +136,15 @@ def _frame(ax: Axes, solution: Solution, t: Floats, curves: Floats) -> None:
         ax.set_ylim(bottom=0)
 
 
-def _key(solution: Solution, line: str, dot: str) -> Entries:
+def _key(solution: Solution, line: str, dot: str, idle: str) -> Entries:
     kinds = (
-        ("served", solution.served, line, dot),
-        ("not served", len(solution.amounts) - solution.served, style.PALE, style.GREY),
+        ("served", solution.served, line, dot, "-"),
+        ("not served", len(solution.amounts) - solution.served, style.PALE, style.GREY, idle),
     )
+    look: dict[str, Any] = {"marker": "o", "mec": "white", "ms": 7}
     return [
-        (Line2D([], [], color=line, marker="o", mfc=dot, mec="white", ms=7), f"{kind} ({count:,})")
-        for kind, count, line, dot in kinds
+        (Line2D([], [], color=line, mfc=dot, ls=dashes, **look), f"{kind} ({count:,})")
+        for kind, count, line, dot, dashes in kinds
         if count
     ]
 

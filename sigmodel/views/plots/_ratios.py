@@ -48,10 +48,10 @@ class _Row:
 def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     """Draw each method's ratio to the optimum, against what the theory guarantees.
 
-    For a knapsack or an assignment the ratio is of gains over spending nothing, which the factors
-    are about. For packing it is of bins. A study shows its instances, and the worst of each family
-    and method. Runs that have no ratio, such as those that overspend, are counted beside their
-    row.
+    A comparison shows its ``ratios``, of values or of bins. The guarantees are on gains over
+    spending nothing, so their lines stand at the value that such a gain gives. A study shows the
+    ratios of those gains for its instances, and the worst of each family and method. Runs that
+    have no ratio, such as those that overspend, are counted beside their row.
 
     Returns
     -------
@@ -66,7 +66,7 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
     --------
     >>> import sigmodel as sm
     >>> ratios(sm.compare(sm.load(sm.example("example6")))).get_xlabel()
-    "gain over the optimum's gain"
+    'value over the optimum'
     """
     rows, maximises = _rows(result)
     if not any(row.ratios.size for row in rows):
@@ -98,7 +98,12 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
         side = "right" if maximises else "left"
         offset = (-7 if maximises else 7, 0)
         ax.annotate(
-            f"{round(worst, 4):g}", (worst, y), offset, textcoords="offset points", ha=side, **_NOTE
+            f"{worst:.4f}" if isinstance(result, Comparison) else f"{round(worst, 4):g}",
+            (worst, y),
+            offset,
+            textcoords="offset points",
+            ha=side,
+            **_NOTE,
         )
 
     entries: list[tuple[Any, str]] = []
@@ -112,11 +117,12 @@ def ratios(result: Comparison | Study, *, ax: Axes | None = None) -> Axes:
         everything = np.append(everything, guarantee)
     low, high = min(everything.min(), 1.0), max(everything.max(), 1.0)
     span = max(high - low, 0.2)
-    before, after = (0.2, 0.04) if maximises else (0.04, 0.2)
+    before, after = (0.25, 0.04) if maximises else (0.04, 0.25)
     ax.set_xlim(low - before * span, max(high, low + span) + after * span)
     _name_rows(ax, rows, by_family)
+    of_values = _kind(result) == "schedule" or (maximises and isinstance(result, Comparison))
     unit = "gain over the optimum's gain" if maximises else "bins over the fewest"
-    style.quantity(ax.xaxis, "value over the optimum" if _kind(result) == "schedule" else unit)
+    style.quantity(ax.xaxis, "value over the optimum" if of_values else unit)
     several = any(row.ratios.size > 1 for row in rows)
     style.title(
         ax, "Ratio to the optimum" + ", with the worst marked" * several, _left_out(result, rows)
@@ -189,10 +195,6 @@ def _one_run(comparison: Comparison, method: str) -> _Row:
     if ratio is None or result.status is Status.INFEASIBLE:
         why = "infeasible" if result.status is Status.INFEASIBLE else NO_OPTIMUM
         return _Row(method, "", np.empty(0), Counter([why]))
-    if isinstance(comparison.problem, Knapsack | Assignment):
-        base = base_of(comparison.problem)
-        most = comparison.solutions["exact"].value - base
-        ratio = (result.value - base) / most if most > 0 else 1.0
     return _Row(method, "", np.array([ratio]), Counter())
 
 
@@ -210,4 +212,9 @@ def _guarantees(result: Comparison | Study) -> dict[str, float]:
             factors = {"guarantee of next-fit": factor_of("next-fit", result.checks)}
         return {label: factor for label, factor in factors.items() if factor is not None}
     known = {"knapsack": {"approx": 2}, "assignment": FACTORS}.get(str(kind), {})
-    return {f"guarantee of {method}": 1 / factor for method, factor in known.items()}
+    share = 0.0  # of the optimum, which the least amounts earn
+    if isinstance(result, Comparison) and isinstance(result.problem, Knapsack | Assignment):
+        best = result.solutions["exact"].value
+        known = {method: known[method] for method in known if method in result.solutions and best}
+        share = base_of(result.problem) / best if known else 0.0
+    return {f"guarantee of {name}": share + (1 - share) / factor for name, factor in known.items()}

@@ -12,6 +12,9 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.legend_handler import HandlerTuple
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation, Transform
 
@@ -23,11 +26,33 @@ from sigmodel._common.summary import printable
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW)
+# By an item's place in the table: the palette without its faint yellow, and then darker hues.
+ITEM_COLOURS = (
+    *(BLUE, RED, GREEN, PINK, ORANGE, SKY, "#332288", "#882255", "#999933", "#117733"),
+    *("#AA4499", "#8C564B", "#44AA99", "#EE6677", "#445566"),
+)
 INK, GREY, PALE, GRID = "#222222", "#6B6B6B", "#B8B8B8", "#E8E8E8"
 
 WIDTH, HEIGHT = 7.0, 4.2  # inches
 SMALL = 9.0  # points
 GLYPH = 0.6  # a character's mean width over the font size
+
+
+class SideBySide(tuple[Artist, ...]):
+    """Handles that share one entry of a legend."""
+
+    __slots__ = ()
+
+
+def item_colours(count: int) -> Sequence[str]:
+    """Return each item's colour, the same in every plot; none if they are too many to tell."""
+    return ITEM_COLOURS[:count] if count <= len(ITEM_COLOURS) else ()
+
+
+def blended(colour: str, other: str, share: float) -> str:
+    """Mix a share of another colour in: white for a fill to write on, or ink for text."""
+    red, green, blue = (1 - share) * np.array(to_rgb(colour)) + share * np.array(to_rgb(other))
+    return to_hex((red, green, blue))
 
 
 def axes(ax: Axes | None, height: float = HEIGHT) -> Axes:
@@ -60,6 +85,16 @@ def categories(ax: Axes, names: Sequence[str], places: Floats | None = None) -> 
     ax.set_yticks(np.arange(len(names)) if places is None else places, labels)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
+
+
+def mark_items(ax: Axes, count: int, shown: Iterable[int]) -> None:
+    """Put each item's colour beside its name, where the plot's own colours mean something else."""
+    if colours := item_colours(count):
+        ax.tick_params(axis="y", pad=12)
+        place = ax.get_yaxis_transform() + ScaledTranslation(-6 / 72, 0, ax.figure.dpi_scale_trans)
+        for row, item in enumerate(shown):
+            dot = Line2D([0], [row], marker="o", ms=5, color=colours[item], transform=place)
+            ax.add_artist(dot).set(clip_on=False, in_layout=False)
 
 
 def short(number: float, digits: int = 3) -> str:
@@ -128,6 +163,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         fontsize=SMALL,
         columnspacing=1.5,
         borderaxespad=0,
+        handler_map={SideBySide: HandlerTuple(ndivide=None, pad=0)},
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)

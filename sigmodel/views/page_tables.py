@@ -1,0 +1,60 @@
+"""Tables laid out for a page. On a screen too narrow for one, each row becomes a block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from rich.cells import cell_len
+
+from sigmodel._common.digits import Rounded, readable
+from sigmodel._common.summary import Cell, Table, cell_text
+
+# The style sheet's classes, each with the screen width in rem up to which it stacks a table.
+BREAKPOINTS = {f"stack-{width}": width for width in (18, 21, 24, 28, 34, 44, 56)}
+_PHONE = 34  # rem: up to here a table has smaller type and less padding
+_CHARACTER, _PADDING = (0.47, 0.56), (0.5, 1.2)  # rem, on a phone and on a wider screen
+_MARGINS = 2.8  # rem: the page's own, and the dot beside a name
+_FOLDED = 18  # characters: a longer text wraps
+
+
+@dataclass(frozen=True)
+class PageTable(Table):
+    """A table with a row of totals, and a line under it that says how to read it."""
+
+    total: Sequence[Cell] = ()
+    caption: str = ""
+    sides: Sequence[str] = ()
+    stacking: str = ""
+
+
+def laid_out(table: Table) -> PageTable:
+    """Round a table's numbers, and settle how it is aligned and where it stacks."""
+    page = table if isinstance(table, PageTable) else PageTable(**vars(table))
+    page = replace(page, rows=[list(map(_rounded, row)) for row in page.rows])
+    sides = [
+        "words" if _holds_words(page, column) else "number" for column in range(len(page.header))
+    ]
+    return replace(page, sides=sides, stacking=_stacking(page))
+
+
+def _holds_words(table: Table, column: int) -> bool:
+    return table.is_text(column) and table.header[column] != "bin number"
+
+
+def _rounded(cell: Cell) -> Cell:
+    plain = isinstance(cell, float) and not isinstance(cell, Rounded)
+    return Rounded.of(float(cell or 0), readable(float(cell or 0))) if plain else cell
+
+
+def _stacking(table: PageTable) -> str:
+    words = [max(name.split() or [""], key=len) for name in table.header]
+    columns = zip(words, *table.rows, *[table.total] * bool(table.total), strict=True)
+    lengths = [min(max(cell_len(cell_text(c)) for c in column), _FOLDED) for column in columns]
+    lengths = [max(length, cell_len(word) + 1) for length, word in zip(lengths, words, strict=True)]
+    narrow, wide = (
+        _MARGINS + sum(lengths) * character + len(lengths) * padding
+        for character, padding in zip(_CHARACTER, _PADDING, strict=True)
+    )
+    needed = narrow if narrow <= _PHONE else wide
+    return next((name for name, most in BREAKPOINTS.items() if needed <= most), "stack-56")
