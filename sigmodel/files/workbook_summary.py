@@ -92,14 +92,7 @@ def _reasons(solution: Solution) -> Iterator[Table]:
         yield _table(["Constraints", "used", "at least", "at most", "shadow price"], rows)
     if solution.unserved:
         rows = [
-            [
-                e.name,
-                e.amount,
-                "no plan" if e.loss == math.inf else e.loss,
-                e.entry_weight,
-                e.proved,
-            ]
-            for e in solution.unserved
+            [e.name, e.amount, _loss(e.loss), e.entry_weight, e.proved] for e in solution.unserved
         ]
         yield _table(["Not served", "to give it", "would lose", "enters at weight", "proved"], rows)
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from sigmodel._common.digits import readable
 from sigmodel._common.summary import Cell
+from sigmodel.assignment.result import AssignmentSolution
+from sigmodel.curves.derivation import Derivation
 from sigmodel.files.plan_totals import PLAN, TODAY, Totals, plan_totals
 from sigmodel.problems.draw_values import percent
 from sigmodel.problems.items import Items, item_name
@@ -21,6 +23,7 @@ from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, Ta
 SOLVER_FACTS = frozenset(
     ("bound", "gap", "net bound", "budget bound", "budget gap", "lower bound", "method", "stop")
 )
+_SAME_SPEND = 0.005  # relative: a headline is silent on a smaller change of spend
 _NAMED = 3  # items in a sentence
 _LONGEST_NAME = 40
 _TODAYS = "today's"
@@ -39,7 +42,10 @@ def lead(result: Any, answer: Any, headline: str, facts: Sequence[tuple[str, Cel
     """Open the report of a result, given the plan that it stands for and its summary's words."""
     if status := getattr(result, "status", None):
         headline = headline.removeprefix(f"{status}: ")
-    headline = headline[:1].upper() + headline[1:] if status else headline
+    if not isinstance(result, Derivation):  # whose headline is a formula
+        headline = headline[:1].upper() + headline[1:]
+    if isinstance(result, AssignmentSolution) and status is not Status.INFEASIBLE:
+        headline = f"This plan earns {readable(result.value)}"
     plans = plan_totals(answer)
     if not plans:
         return Lead(headline, facts=[fact for fact in facts if fact[0] not in SOLVER_FACTS])
@@ -49,7 +55,7 @@ def lead(result: Any, answer: Any, headline: str, facts: Sequence[tuple[str, Cel
         result, TargetSolution | PenaltySolution
     ):
         earned = readable(ours.value) if today is None else _against(ours, today, _TODAYS)
-        headline = f"This plan earns {earned}"
+        headline = f"This plan earns {earned}{_terms(answer, ours, today)}"
         sentences = [_totals(answer, ours, today)]
     else:
         gain = "" if today is None else f"This plan earns {_against(ours, today, _TODAYS)}. "
@@ -70,6 +76,15 @@ def _against(ours: Totals, other: Totals, whose: str) -> str:
     share = abs(gain / other.value) if other.value else 0.0
     in_percent = f" ({share:.1%})" if share >= 0.0005 else ""
     return f"{readable(abs(gain))}{in_percent} {'more' if gain > 0 else 'less'} than {whose}"
+
+
+def _terms(answer: Any, ours: Totals, today: Totals | None) -> str:
+    """Say what a headline would mislead without: that it counts bad draws, or spends more."""
+    risk = answer.draws and answer.draws.risk
+    text = f" in its worst {percent(risk)} of draws" if risk and risk < 1 else ""
+    if today and today.spent > 0 and abs(rise := ours.spent / today.spent - 1) > _SAME_SPEND:
+        text += f", on {abs(rise):.1%} {'more' if rise > 0 else 'less'} spend"
+    return text
 
 
 def _totals(answer: Any, ours: Totals, today: Totals | None) -> str:

@@ -32,14 +32,8 @@ def laid_out(table: Table) -> PageTable:
     """Round a table's numbers, and settle how it is aligned and where it stacks."""
     page = table if isinstance(table, PageTable) else PageTable(**vars(table))
     page = replace(page, rows=[list(map(_rounded, row)) for row in page.rows])
-    sides = [
-        "words" if _holds_words(page, column) else "number" for column in range(len(page.header))
-    ]
+    sides = ["words" if page.is_text(column) else "number" for column in range(len(page.header))]
     return replace(page, sides=sides, stacking=_stacking(page))
-
-
-def _holds_words(table: Table, column: int) -> bool:
-    return table.is_text(column) and table.header[column] != "bin number"
 
 
 def _rounded(cell: Cell) -> Cell:

@@ -83,6 +83,8 @@ def reasons(solution: Solution, most: int) -> list[Table]:
             "Each row comes from solving again: what the whole plan would lose if the item had to "
             "get that amount, and how high its weight must be before the best plan includes it."
         )
+        if not all(entry.proved for entry in solution.unserved):
+            caption += " In a row that is not proved, a solve stopped early: both may be too high."
         tables.append(PageTable(**vars(unserved_table(solution.unserved, most)), caption=caption))
     return list(tables)
 

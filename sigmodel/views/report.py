@@ -12,7 +12,7 @@ import jinja2
 
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, as_notes, without
-from sigmodel._common.summary import Displayed, cell_text, printable, summary_of
+from sigmodel._common.summary import Displayed, bullets, cell_text, printable, summary_of
 from sigmodel._common.version import VERSION
 from sigmodel.files.atomic import atomic_path
 from sigmodel.files.save import check_output
@@ -76,7 +76,9 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
     if planned:
         tables = own.tables(answer, ROWS) if own.tables else summary_of(answer, ROWS).tables
         parts[own.heading] = tables
-    notes, reasons = list(as_notes(summary.notes)), []
+    conflict = getattr(answer, "conflict", ())
+    listed = bullets(conflict)  # the page makes a list of its own
+    notes, reasons = [note for note in as_notes(summary.notes) if note not in listed], []
     if planned and isinstance(answer, Solution):
         explained = _explained(answer)
         notes += as_notes(explained.notes[len(answer.notes) :])
@@ -87,6 +89,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
         lead=lead(result, answer, summary.headline, facts),
         cautions=[note for note in notes if note.kind in _CAUTIONS or not has_plan(result)],
         notes=without(notes, Kind.CHECK, *_CAUTIONS) if has_plan(result) else (),
+        conflict=conflict,
         glossary=[note for note in notes if note.kind is Kind.CHECK],
         status=str(getattr(answer, "status", "")),
         assurance=assurance(result),

@@ -98,7 +98,9 @@ VIEWS: dict[type, View] = {
         checks=lambda result: result.checks,
     ),
     Frontier: View(
-        lambda result: any(map(is_feasible, result.solutions)), assurance=verdict.frontier_assurance
+        lambda result: any(map(is_feasible, result.solutions)),
+        assurance=verdict.frontier_assurance,
+        summary=sections.frontier_summary,
     ),
     Export: View(lambda result: result.path is not None),
     Derivation: View(has_plan=lambda result: result.has_values),

@@ -14,8 +14,10 @@ from sigmodel.assignment.result import AssignmentSolution, operator_columns
 from sigmodel.model.check import violation
 from sigmodel.packing.guarantees import checks_of
 from sigmodel.packing.result import Packing
+from sigmodel.problems.outcome import Status
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.compare import Comparison
+from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import RatioSolution, TargetSolution
 from sigmodel.schedule.problem import formulation
 from sigmodel.schedule.result import ScheduleSolution
@@ -29,6 +31,18 @@ def packing_summary(packing: Packing, rows: int) -> Summary:
 def comparison_summary(comparison: Comparison, rows: int) -> Summary:
     """Leave out the table of checks, which the report lists at its end."""
     return summary_of(replace(comparison, checks=()), rows)
+
+
+def frontier_summary(frontier: Frontier, rows: int) -> Summary:
+    """Leave out the column of statuses if every plan is proved, as the page says in words."""
+    summary = summary_of(frontier, rows)
+    if any(solution.status is not Status.OPTIMAL for solution in frontier.solutions):
+        return summary
+    table, *others = summary.tables
+    at = table.header.index("status")
+    header, *lines = ([*line[:at], *line[at + 1 :]] for line in (table.header, *table.rows))
+    table = Table(list(map(str, header)), lines, omitted=table.omitted)
+    return replace(summary, tables=[table, *others])
 
 
 def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
@@ -45,7 +59,9 @@ def knapsack_limits(solution: Solution, most: int) -> dict[str, Any]:
     if problem.budget is not None:
         # The budget of a target, or of a ratio for bare items, is no limit that the user set.
         limit = None if own else problem.budget
-        lines.append(["budget", solution.spent, None, limit, solution.shadow_price])
+        lines.append(
+            ["spend" if own else "budget", solution.spent, None, limit, solution.shadow_price]
+        )
     if problem.max_served is not None:
         lines.append(["items served", solution.served, None, problem.max_served, None])
     header = ["limit", "used", "min", "max", "shadow price"]

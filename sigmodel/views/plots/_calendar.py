@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
@@ -48,6 +50,7 @@ def calendar(solution: ScheduleSolution, *, ax: Axes | None = None) -> Axes:
     scale.ax.tick_params(color=style.PALE, labelsize=style.SMALL)
     scale.ax.spines[:].set_color(style.PALE)
     ax.set_xlim(edges[0][0], edges[0][-1])
+    style.mark_items(ax, len(solution.amounts), shown)
     style.title(ax, f"The spend in each period, by {solution.method}", [left_out])
     return ax
 
@@ -72,7 +75,8 @@ def stocks(solution: ScheduleSolution, *, ax: Axes | None = None) -> Axes:
     """
     ax, shown, left_out = _rows("stocks", solution, ax)
     periods, edges = solution.problem.periods, np.arange(solution.stocks.shape[1] + 1) + 0.5
-    peaks = []
+    peaks, own = [], style.item_colours(len(solution.amounts))
+    fills = [own[item] if own else style.SKY for item in shown]
     for row, item in enumerate(shown):
         stock, amounts = solution.stocks[item], solution.amounts[item]
         both, base = np.append(stock, amounts), row + _ROW / 2
@@ -80,7 +84,7 @@ def stocks(solution: ScheduleSolution, *, ax: Axes | None = None) -> Axes:
         height = _ROW / ((max(both.max(), 0.0) - low) or 1.0)
         zero = base + low * height
         ax.stairs(
-            zero - height * amounts, edges[: periods + 1], baseline=zero, fc=style.SKY, fill=True
+            zero - height * amounts, edges[: periods + 1], baseline=zero, fc=fills[row], fill=True
         )
         ax.stairs(zero - height * stock, edges, baseline=None, color=style.INK, lw=1.1)
         peaks.append(style.short(stock.max()))
@@ -89,7 +93,11 @@ def stocks(solution: ScheduleSolution, *, ax: Axes | None = None) -> Axes:
     right.set_ylabel("largest stock")
     right.tick_params(length=0, labelsize=style.SMALL)
     right.spines["right"].set_visible(False)
-    entries = [(Line2D([], [], color=style.INK), "stock"), (Patch(fc=style.SKY), "amount")]
+    swatch = style.SideBySide(Patch(fc=fill) for fill in fills[:4])
+    entries: list[tuple[Any, str]] = [
+        (Line2D([], [], color=style.INK), "stock"),
+        (swatch, "amount"),
+    ]
     if solution.problem.tail:
         ax.axvspan(edges[periods], edges[-1], fc=style.GRID, zorder=0)
         entries.append((Patch(fc=style.GRID), "tail"))

@@ -42,7 +42,7 @@ def draws(result: Any, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     plans = [("this plan", spread.values, style.BLUE)]
     if spread.current is not None and np.isfinite(spread.current).all():
-        plans.append(("current", spread.current, style.ORANGE))
+        plans.append(("current", spread.current, style.GREY))
     low = min(np.quantile(values, _TAIL, method="lower") for _, values, _ in plans)
     high = max(np.quantile(values, 1 - _TAIL, method="higher") for _, values, _ in plans)
     margin = (high - low) / 4 or abs(high) / 100 or 1.0

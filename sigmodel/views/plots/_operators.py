@@ -11,7 +11,7 @@ from sigmodel._common.errors import InputError
 from sigmodel.assignment.problem import standard_form
 from sigmodel.assignment.result import AssignmentSolution
 from sigmodel.views.plots import _style as style
-from sigmodel.views.plots._bins import CAPTION, FILLS, caption
+from sigmodel.views.plots._bins import CAPTION, FILLS, caption, pale_colours
 
 _MOST_NAMED, _MOST_DRAWN = 25, 60  # operators
 
@@ -45,14 +45,14 @@ def operators(solution: AssignmentSolution, *, ax: Axes | None = None) -> Axes:
     high = float(np.bincount(form.operator, np.maximum(spends, 0), count)[shown].max())
     high = max(high, float(form.budget[shown].max())) or 1.0
     lines = min(int(style.size_in_points(ax)[1] / len(shown) / (style.SMALL + 2)), 2)
-    boxes, fills = [], []
+    boxes, fills, own = [], [], pale_colours(len(form.tasks))
     for y, operator in enumerate(shown):
         for sign in (1, -1):  # amounts below 0 go to the left
             rows = np.flatnonzero((form.operator == operator) & (sign * spends > 0))
             for rank, (row, end) in enumerate(zip(rows, np.cumsum(spends[rows]), strict=True)):
                 start = end - spends[row]
                 boxes.append([(start, y - 0.4), (end, y - 0.4), (end, y + 0.4), (start, y + 0.4)])
-                fills.append(FILLS[rank % len(FILLS)])
+                fills.append(own[form.task[row]] if own else FILLS[rank % len(FILLS)])
                 if count <= _MOST_NAMED and lines:
                     share = abs(spends[row]) / (high - low)
                     characters = int(0.75 * style.fits(ax, style.SMALL - 1) * share)

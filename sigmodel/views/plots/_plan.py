@@ -89,26 +89,38 @@ def _few(ax: Axes, solution: Solution) -> str:
     margin = width_share(ax, (label.text for label in labels if label.places is AFTER))
     left, right = ax.get_xlim()
     ax.set_xlim(left, max(right, left + (t.max() - left) / (1 - min(margin, 0.4))))
-    _name_curves(ax, labels, marks, entries)
+    hidden = [label for label in labels if label.places is AFTER and _crossed(ax, label, t, curves)]
+    _name_curves(ax, labels, hidden, marks, entries)
     return ""
 
 
+def _crossed(ax: Axes, label: Label, t: Floats, curves: Floats) -> bool:
+    """Say whether another curve runs through the place of a name at the end of its own."""
+    width = width_share(ax, [label.text]) * np.ptp(ax.get_xlim())
+    height = style.SMALL / style.size_in_points(ax)[1] * np.ptp(ax.get_ylim())
+    return bool(((t > label.x) & (t < label.x + width) & (abs(curves - label.y) < height)).any())
+
+
 def _name_curves(
-    ax: Axes, labels: list[Label], marks: list[tuple[float, float]], entries: Entries
+    ax: Axes,
+    labels: list[Label],
+    crowded: list[Label],
+    marks: list[tuple[float, float]],
+    entries: Entries,
 ) -> None:
     """Name each curve on the plot or else in the legend, which then takes room from the plot."""
     while True:
+        labels = [label for label in labels if label not in crowded]
+        for label in crowded:
+            look: dict[str, Any] = {"ls": "--"} if label.places is AFTER else {"marker": "o"}
+            entries.append((Line2D([], [], color=label.colour, **look), style.plain(label.text)))
+            marks += [(label.x, label.y)] * (label.places is not AFTER)
         style.legend(ax, entries)
         before = len(ax.texts)
         if not (crowded := write_labels(ax, labels, marks)):
             return
         for text in ax.texts[before:]:
             text.remove()
-        labels = [label for label in labels if label not in crowded]
-        for label in crowded:
-            look: dict[str, Any] = {"ls": "--"} if label.places is AFTER else {"marker": "o"}
-            entries.append((Line2D([], [], color=label.colour, **look), style.plain(label.text)))
-            marks.append((label.x, label.y))
 
 
 def _many(ax: Axes, solution: Solution) -> str:
