@@ -17,12 +17,14 @@ from sigmodel._common.digits import decimals_for
 from sigmodel._common.errors import InputError
 from sigmodel._common.summary import Table, printable
 from sigmodel.files.documents import notes_of, table_of
-from sigmodel.files.workbook_summary import Share, summary_sheet
+from sigmodel.files.workbook_summary import Share, is_input, summary_sheet
 
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 _NARROWEST, _WIDEST = 11, 48  # characters in a column
 _SAMPLE = 2_000  # about this many rows settle a column's format and width
 _LABEL_WIDTH, _FIGURE_WIDTH, _SUMMARY_COLUMNS = 30, 17, 5
+_SMALL = 0.01
+_NOTE_WIDTH, _LINE_HEIGHT = 120, 15  # characters, and points
 _HEADER = {"bold": True, "bg_color": "#E8EDF2", "bottom": 1}
 
 
@@ -37,7 +39,7 @@ def write_workbook(result: Any, path: Path) -> None:
     ):
         raise InputError("the result has more rows or text than a sheet holds. Write it as CSV.")
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        _write_table(book, columns)
+        _write_table(book, columns, is_input(result))
         if notes := notes_of(result):
             _write_notes(book, notes)
         if summary := summary_sheet(result):
@@ -51,7 +53,7 @@ def _sheet(book: Any, name: str | None = None) -> Any:
     return sheet
 
 
-def _write_table(book: Any, columns: dict[str, list[Any]]) -> None:
+def _write_table(book: Any, columns: dict[str, list[Any]], parameters: bool) -> None:
     sheet = _sheet(book)
     sheet.freeze_panes(1, 1)
     sheet.repeat_rows(0)
@@ -60,9 +62,11 @@ def _write_table(book: Any, columns: dict[str, list[Any]]) -> None:
         numbers = _numbers(cells)
         extremes = [min(numbers), max(numbers)] if numbers else []
         pattern, digits = _number_format([*_numbers(sample), *extremes])
+        if parameters and any(0 < abs(number) < _SMALL for number in numbers):
+            pattern = "General"  # a small parameter matters, and must not read as 0
         width = max(len(header), digits, *(len(cell) for cell in sample if isinstance(cell, str)))
         sheet.set_column(column, column, min(max(width + 3, _NARROWEST), _WIDEST))
-        side = {"align": "right"} if numbers else {}
+        side = {} if any(isinstance(cell, str) for cell in sample) else {"align": "right"}
         _write_cell(sheet, 0, column, header, book.add_format(_HEADER | side))
         # The text format keeps a name such as 007 or =A1 text when its cell is edited.
         as_number, as_text = (book.add_format({"num_format": f}) for f in (pattern, "@"))
@@ -72,9 +76,10 @@ def _write_table(book: Any, columns: dict[str, list[Any]]) -> None:
 
 def _write_notes(book: Any, notes: Sequence[str]) -> None:
     sheet, wrapped = _sheet(book, "Notes"), book.add_format({"text_wrap": True, "valign": "top"})
-    sheet.set_column(0, 0, 120)
+    sheet.set_column(0, 0, _NOTE_WIDTH)
     _write_cell(sheet, 0, 0, "notes", book.add_format(_HEADER))
     for row, text in enumerate(notes, 1):
+        sheet.set_row(row, _LINE_HEIGHT * min(len(text) // (_NOTE_WIDTH - 15) + 1, 25))
         _write_cell(sheet, row, 0, printable(text)[:_CELL_CHARACTERS], wrapped)
 
 
@@ -96,17 +101,18 @@ def _write_summary(book: Any, lines: Sequence[str], tables: Sequence[Table]) -> 
         for cells in (*table.rows, *[[table.footer]] * bool(table.omitted)):
             row += 1
             for column, cell in enumerate(cells):
-                _write_cell(sheet, row, column, cell, book.add_format(_look(cell, column)))
+                # A column with no header mixes figures with words.
+                side = "right" if column and table.header[column] else "left"
+                _write_cell(
+                    sheet, row, column, cell, book.add_format(_look(cell) | {"align": side})
+                )
         row += 1
 
 
-def _look(cell: Any, column: int) -> dict[str, Any]:
+def _look(cell: Any) -> dict[str, str]:
     if isinstance(cell, Share):
         return {"num_format": "+0.0%;-0.0%;0.0%"}
-    side = "right" if column and len(str(cell)) <= _FIGURE_WIDTH else "left"
-    if numbers := _numbers([cell]):
-        return {"num_format": _number_format(numbers)[0], "align": "right" if column else "left"}
-    return {"align": side}
+    return {"num_format": _number_format(_numbers([cell]))[0]}
 
 
 def _numbers(cells: Iterable[Any]) -> list[float]:

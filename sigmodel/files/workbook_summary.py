@@ -23,7 +23,7 @@ from sigmodel.schedule.result import ScheduleSolution
 
 _MOST_ROWS = 1_000  # of each table
 _MEANINGS = {
-    Status.OPTIMAL: "It is proved that no plan within the limits does measurably better.",
+    Status.OPTIMAL: "It is proved that no plan within the limits does better, up to the gap.",
     Status.FEASIBLE: "This plan keeps every limit. It is not proved to be the best.",
     Status.INFEASIBLE: "There is no plan here that meets everything asked for.",
 }
@@ -33,9 +33,14 @@ class Share(float):
     """A relative change, shown as a percentage."""
 
 
+def is_input(result: Any) -> bool:
+    """Say whether a result is saved as a table of items, for `load` to read."""
+    return isinstance(result, Items | Fit)
+
+
 def summary_sheet(result: Any) -> tuple[list[str], list[Table]] | None:
-    """Return the opening lines and the tables. Saved items have none: they are an input."""
-    if not isinstance(result, Displayed) or isinstance(result, Items | Fit):
+    """Return the opening lines and the tables. An input has none."""
+    if not isinstance(result, Displayed) or is_input(result):
         return None
     summary = summary_of(result, 0)
     lines = [summary.headline[:1].upper() + summary.headline[1:]]

@@ -237,7 +237,8 @@ class Solution(Displayed):
         names = [item_name(items, i) for i in shown]
         title = "The largest spends" * (len(shown) < len(items))
         # What the other plans' items earn gives way first: the facts have their totals.
-        spare = [key for key in columns if key.endswith("_value")]
+        # Then today's amounts do, which follow from the change.
+        spare = [key for key in columns if key == "current" or key.endswith("_value")]
         while True:
             header = ["name", *(key.replace("_", " ") for key in columns)]
             rows = [list(row) for row in zip(names, *columns.values(), strict=True)]

@@ -13,6 +13,7 @@ from sigmodel.problems.outcome import Status, Stop
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
 
+_SLIGHT_GAP = 1e-4  # a proof to a looser gap says how much it leaves open
 _EARLY_STOPS = {
     Stop.TIME_LIMIT: "The search ran out of time.",
     Stop.MEMORY_LIMIT: "The search ran out of memory.",
@@ -69,7 +70,7 @@ def value_claim(result: Any) -> str:
     if draws := getattr(result, "draws", None):
         counted = "the draws" if draws.risk is None else f"its worst {percent(draws.risk)} of draws"
         claim += f" as the mean of {counted}"
-    if result.status is Status.OPTIMAL:
+    if result.status is Status.OPTIMAL and (result.gap or 0.0) <= _SLIGHT_GAP:
         return claim
     return f"{claim}, which is {readable(result.bound - result.value)} more than this one"
 

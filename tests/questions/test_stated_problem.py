@@ -192,7 +192,9 @@ def test_a_report_places_a_note_by_its_kind(tmp_path, monkeypatch):
     notes = Note("The checks column is not used.", Kind.READING), Note("A legend.", Kind.CHECK)
     best = dataclasses.replace(sm.solve(sm.Knapsack(sm.Items(**THREE), 10)), notes=notes)
     sm.report(best, tmp_path / "page.html")
-    above, below = (tmp_path / "page.html").read_text(encoding="utf-8").split("<h2>Checks</h2>")
+    above, below = (
+        (tmp_path / "page.html").read_text(encoding="utf-8").split("<h2>The solver's record</h2>")
+    )
     assert [(note in above, note in below) for note in notes] == [(True, False), (False, True)]
 
 

@@ -135,11 +135,13 @@ def test_fit_draws_the_points_and_the_curve(ax):
     assert y == pytest.approx(3 * x / (2 + x), abs=1e-6)
 
 
-def test_ratios_count_gains_over_spending_nothing(ax):
+def test_ratios_are_those_of_the_table(ax):
     assert plots.ratios(example6(), ax=ax) is ax
     base = example6().problem.items.values(0).sum()
-    assert dots(ax)[3, 0] == pytest.approx((26.809511 - base) / (31.92065 - base))
-    assert [0.5, 0.5] in [list(line.get_xdata()) for line in ax.lines]
+    assert dots(ax)[3, 0] == pytest.approx(26.809511 / 31.92065)
+    assert "0.8399" in {text.get_text() for text in ax.texts}
+    (line,) = (line for line in ax.lines if line.get_linestyle() == "--")
+    assert line.get_xdata()[0] == pytest.approx((base + 31.92065) / 2 / 31.92065)
 
 
 def test_ratios_of_a_study_show_every_instance(ax):

@@ -12,6 +12,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import sigmodel as sm
+from sigmodel.curves.derivation import derivation
+from sigmodel.views.plots._panels import panels
 from sigmodel.views.results import assurance
 
 NAMES = [
@@ -38,6 +40,7 @@ onload = () => found.textContent = JSON.stringify([0, 1].map(i => {
     answerBottom: page.querySelector("h1").getBoundingClientRect().bottom,
     cells: all("td").map(cell => cell.textContent),
     cut: all("td").filter(cell => cell.scrollWidth > cell.clientWidth).length,
+    scrolled: all(".scroll").filter(box => box.scrollWidth > box.clientWidth).length,
     active: all("script, iframe, object, b, [onerror]").length,
     addresses: all("[src], [href], [srcset]").map(e => (e.src || e.href || e.srcset).slice(0, 5)),
     scales: all("img").map(image => image.naturalWidth && image.width / image.naturalWidth),
@@ -95,9 +98,17 @@ def seen(tmp_path_factory):
 
 def test_the_answer_comes_first(seen):
     answer, *sections = seen[PHONE]["headings"]
-    assert answer == f"Value {sm.solve(problem()).value:,.0f}"
-    assert sections == ["How sure it is", "The plan", "Plots", "Checks"]
-    assert seen[PHONE]["answerBottom"] < 200
+    best, today = sm.solve(problem()).value, problem().items.values([3] * 4).sum()
+    gain = f"{best - today:,.0f} ({best / today - 1:.1%})"
+    assert answer == f"This plan earns {gain} more than today's, on 16.7% more spend"
+    assert sections == [
+        "The plan",
+        "How sure it is",
+        "Why this plan",
+        "Plots",
+        "The solver's record",
+    ]
+    assert seen[PHONE]["answerBottom"] < 250
 
 
 def test_nothing_is_loaded_from_outside(seen):
@@ -113,7 +124,7 @@ def test_hostile_names_stay_text(seen):
 
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_the_page_fits_and_its_plots_are_legible(seen, width):
-    assert (seen[width]["overflow"], seen[width]["cut"]) == (0, 0)
+    assert (seen[width]["overflow"], seen[width]["cut"], seen[width]["scrolled"]) == (0, 0, 0)
     assert len(seen[width]["scales"]) == 2
     assert all(0.8 < scale < 1.25 for scale in seen[width]["scales"])
 
@@ -123,14 +134,14 @@ def test_a_comparison_shows_a_published_claim_that_fails(tmp_path, monkeypatch):
     items = sm.Items(a=[4, 2], b=[12, 8], weight=[12, 13])
     text = page_text(sm.compare(sm.Knapsack(items, 3)), tmp_path)
     assert re.search(r"as published fails plan's spend ≤ budget 3\.6\d+ > 3 ", text)
-    assert "item1 3 6 " in text
+    assert "item1 3 6.0000 " in text
 
 
 def test_each_constraint_is_listed_with_its_use(tmp_path, monkeypatch):
     monkeypatch.setattr("sigmodel.views.report.panels", lambda result: [])
     link = sm.Constraint(coefficients=[1, 2], min=1, max=6, name="<link>")
     best = sm.solve(sm.Knapsack(sm.Items(a=1, b=[3, 9]), 20, constraints=[link]))
-    assert re.search(r"<link>'? 6 1 6 0.04517\d+ budget 6 20 0", page_text(best, tmp_path))
+    assert re.search(r"<link>'? 6 1 6 0.04518 budget 6 20 0", page_text(best, tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +149,7 @@ def test_each_constraint_is_listed_with_its_use(tmp_path, monkeypatch):
     [
         (lambda: sm.solve(problem()), "Proved optimal: no plan within the limits earns more"),
         (lambda: sm.solve(problem(), "approx-bare"), "Not proved optimal: .* more than this one"),
-        (lambda: sm.solve(problem(), "local"), "proves no bound"),
+        (lambda: sm.solve(problem(), "local"), "says nothing of other plans"),
         (lambda: sm.solve(problem(min=5)), "proved that no plan keeps"),
         (lambda: replace(sm.solve(problem(min=5)), stop=sm.Stop.TIME_LIMIT), "may exist.*time"),
         (lambda: sm.solve_penalty(problem(), 1e9), "no plan has a net value above"),
@@ -150,6 +161,56 @@ def test_each_constraint_is_listed_with_its_use(tmp_path, monkeypatch):
 )
 def test_the_page_claims_only_what_is_proved(result, claim):
     assert re.search(claim, assurance(result()))
+
+
+@pytest.fixture
+def text_of(tmp_path, monkeypatch):
+    monkeypatch.setattr("sigmodel.views.report.panels", lambda result: [])
+    return partial(page_text, tmp_path=tmp_path)
+
+
+def lines(budget=10, **columns):
+    """Two straight lines, on which the best plan can be read off."""
+    items = sm.Items("t", name=["tv", "web"], weight=[3, 1], max=10, **columns)
+    return sm.Knapsack(items, budget)
+
+
+def test_the_opening_has_the_gain_and_the_changes_and_no_solver_terms(text_of):
+    text, record = text_of(sm.solve(lines(current=[4, 6]))).split("The solver's record")
+    assert text.startswith("proved best This plan earns 12 (66.7%) more than today's It spends")
+    assert "Spend more on tv (+6). Spend less on web (-6, stopped)." in text
+    assert "tv 4 10 +6 web 6 0 -6 total 10 10 0" in text
+    assert not re.search(r"\b(bound|gap|stop|method)\b", text)
+    assert "bound 30" in record
+
+
+@pytest.mark.parametrize(
+    ("problem", "opening"),
+    [
+        (lines(current=[10, 0]), "the same as today's .* No item's spend changes"),
+        (lines(5, current=[10, 0]), r"15 \(50.0%\) less than today's, on 50.0% less spend"),
+        (lines(current=[0, 0]), r"30 more than today's It .* tv \(\+10, new\)"),
+        (lines(min=6), "No plan .* These cannot all hold: budget the items' minimums"),
+    ],
+)
+def test_the_opening_is_true_of_any_change(text_of, problem, opening):
+    assert re.search(opening, text_of(sm.solve(problem)))
+
+
+def test_amounts_in_different_units_have_no_total(text_of):
+    text = text_of(sm.solve(lines(25, cost=[2, 1])))
+    assert "name amount spend value tv 10 20 30 web 5 5 5 total 25 35 " in text
+
+
+def test_an_item_that_gets_nothing_is_explained(text_of):
+    # Five units move from a return of 3 to one of 1, and a weight of 3 would tie.
+    assert "enters at weight web 5 10 1 3 " in text_of(sm.solve(lines(min_active=[0, 5])))
+
+
+@pytest.mark.parametrize(("formula", "has_psi"), [("t^2/(1 + t^2)", True), ("t*exp(-t)", False)])
+def test_only_an_s_curve_has_a_critical_slope(formula, has_psi):
+    captions = " ".join(panel.caption for panel in panels(derivation(sm.Curve(formula), {})))
+    assert ("ψ" in captions) is has_psi
 
 
 def test_bad_arguments(tmp_path):

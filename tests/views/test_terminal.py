@@ -5,7 +5,9 @@ import re
 import pytest
 from rich.cells import cell_len
 
-from sigmodel._common.summary import Summary, Table, cell_text
+import sigmodel as sm
+from sigmodel._common.digits import rounded
+from sigmodel._common.summary import Summary, Table, cell_text, summary_of
 from sigmodel.views import progress
 from sigmodel.views.terminal import render
 
@@ -81,6 +83,33 @@ def test_what_an_encoding_lacks_is_spelled_out(encoding, note):
 )
 def test_standing(value, bound, line):
     assert progress.standing(value, bound) == line
+
+
+@pytest.mark.parametrize("scale", [1, 1e3, 1e7])
+def test_a_plan_fits_a_hundred_columns(scale):
+    names, half = ["paid_search_brand_clicks", "tv"], [scale / 3, scale / 7]
+    items = sm.Items(
+        "hill", name=names, weight=9 * scale, slope=2, half=half, cost=1.5, current=scale
+    )
+    best = sm.solve(sm.Knapsack(items, 2 * scale))
+    for text in (str(best), render(summary_of(best), Stream())):
+        table = text.split("\n\n")[1]
+        assert max(map(len, table.splitlines())) <= 100
+        assert {"spend", "change", "average", "marginal"} <= set(table.split())
+
+
+@pytest.mark.parametrize(
+    ("numbers", "texts"),
+    [
+        ([3858190.2, 696146.7, 0, math.nan], ["3,858,190", "696,147", "0", ""]),
+        ([12.5514, 4.1, -0.0], ["12.551", "4.100", "0"]),
+        ([2.5, 4], ["2.5", "4.0"]),
+        ([5e6, 0.4, 2e-9], ["5,000,000", "0.4", "2e-09"]),
+        ([1.234567e-8, math.inf], ["1.2346e-08", "inf"]),
+    ],
+)
+def test_a_column_shares_its_decimals_and_hides_no_small_number(numbers, texts):
+    assert list(map(cell_text, rounded(numbers))) == texts
 
 
 def test_progress_is_silent_off_a_terminal(capfd, monkeypatch):

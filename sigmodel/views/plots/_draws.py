@@ -55,7 +55,7 @@ def draws(result: Any, *, ax: Axes | None = None) -> Axes:
         heights = np.histogram(values, edges)[0]
         ax.stairs(heights, edges, fill=True, color=colour, alpha=0.3, lw=0)
         ax.stairs(heights, edges, color=colour, lw=1.3)
-        counted = values @ worst_weights(values, spread.risk or 1.0)
+        counted = float(values @ worst_weights(values, spread.risk or 1.0))
         line = ax.axvline(counted, color=colour, lw=1.6, ls="--")
         what = "mean" if spread.risk is None else f"mean of its worst {percent(spread.risk)}"
         entries.append((Patch(facecolor=(colour, 0.3), edgecolor=colour), name))
