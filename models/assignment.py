@@ -1,6 +1,6 @@
 """A generalised assignment in Pyomo: tasks to operators, each with their own time and curves.
 
-Run ``python models/assignment.py``. The data is synthetic. Write it so if you need further rows;
+Run ``python assignment.py``. The data is synthetic. Write it so if you need further rows;
 without them ``sm.Assignment``, as in ``shifts.toml``, is far faster.
 """
 

@@ -1,6 +1,6 @@
 """Facility location in Pyomo, with economies of scale and a cap on emissions.
 
-Run ``python models/facilities.py``. The data is synthetic.
+Run ``python facilities.py``. The data is synthetic.
 """
 
 import math

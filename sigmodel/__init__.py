@@ -1,5 +1,13 @@
 """Certified global optima for spending a limited resource on S-shaped returns.
 
+State a problem (`Knapsack`, `Schedule`, `Assignment` or `BinPacking`) on `Items`, or `load` one
+from a file, and `solve` it. `attach_returns` and `solve_model` put curves into a Pyomo model.
+
+>>> import sigmodel as sm
+>>> best = sm.solve(sm.load(sm.example("example6")))
+>>> print(best.status, round(best.value, 2))
+optimal 31.92
+
 The names in ``__all__`` are the public interface. Modules below this one are private.
 """
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -313,5 +314,11 @@ def problem_type(problem: object) -> ProblemType:
     for kind in PROBLEM_TYPES:
         if isinstance(problem, kind.problem):
             return kind
-    known = " or ".join(f"sm.{kind.problem.__name__}" for kind in PROBLEM_TYPES)
-    raise InputError(f"the problem must be {known}, not {type(problem).__name__}.")
+    *others, last = (f"sm.{kind.problem.__name__}" for kind in PROBLEM_TYPES)
+    given = type(problem).__name__
+    hint = {
+        "Items": " Give them a budget: sm.Knapsack(items, budget).",
+        "ConcreteModel": " A Pyomo model goes to sm.solve_model.",
+        "str": " Read a file with sm.load.",
+    }.get("str" if isinstance(problem, os.PathLike) else given, "")
+    raise InputError(f"the problem must be {', '.join(others)} or {last}, not {given}.{hint}")

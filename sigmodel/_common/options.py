@@ -33,6 +33,11 @@ def column_option(key: str, header: str) -> str:
     return f"columns={{{key!r}: {header!r}}}"
 
 
+def example_call(name: str) -> str:
+    """Return the command, or the Python call, that gives a ready model."""
+    return f"sigmodel example {name}" if _IN_COMMAND.get() else f"sm.example({name!r})"
+
+
 def _quoted(word: str) -> str:
     import shlex
 

@@ -47,6 +47,11 @@ def example(name: str) -> Path:
     return known[name]
 
 
+def is_example(name: str) -> bool:
+    """Say whether a ready model has this name."""
+    return name in _main_files()
+
+
 def descriptions() -> dict[str, str]:
     """Return the first sentence of each example, by name."""
     return {name: _TABLES.get(name) or _description(path) for name, path in _main_files().items()}

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import InputError, ItemError
+from sigmodel._common.options import example_call
 from sigmodel._common.reading import note_reading, recording
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
+from sigmodel.files.examples import is_example
 from sigmodel.files.importers.robyn import export_kind, read_robyn
 from sigmodel.files.items_table import file_table, inline_table, named_path, table_path
 from sigmodel.files.pairs import labels_of_items, split_pairs
@@ -28,7 +30,7 @@ from sigmodel.problems.items import Items, distinct_curves, items_of_table, with
 from sigmodel.problems.points import PointTable
 from sigmodel.problems.tabulating import tabulated_arguments
 from sigmodel.tables.cells import RawTable, label
-from sigmodel.tables.text import as_path
+from sigmodel.tables.text import as_path, read_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,26 @@ def read_parts(
 
     Keywords override the file's keys of the same names.
     """
+    file = as_path(path)
+    _refuse_mistaken_example(file)
     with recording() as notes:
-        parts = _read(as_path(path), wanted, reading)
+        parts = _read(file, wanted, reading)
         items = parts.items
         if parts.keys.within is not None:
             with parts.located():
                 items = held_within(items, parts.keys.within, parts.source)
     return replace(parts, items=with_notes(items, notes))
+
+
+def _refuse_mistaken_example(path: Path) -> None:
+    """A ready model's name is no path, and some ready models are scripts."""
+    if path.suffix.lower() == ".py":
+        raise InputError(f"{path} is a script, not a model file or a table. Run it with Python.")
+    if not os.path.lexists(path) and is_example(path.stem):
+        try:
+            read_bytes(path, 0)
+        except InputError as error:
+            raise InputError(f"{error} For the ready model: {example_call(path.stem)}") from None
 
 
 def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> ProblemParts:

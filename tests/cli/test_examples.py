@@ -52,3 +52,30 @@ def test_an_edited_file_is_kept_and_nothing_is_written(run, folder):
 def test_bad_input_is_named(run, arguments, cause):
     refused = run(f"example {arguments}")
     assert (refused.status, cause in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize("path", ["operator", "models/operator.toml"])
+def test_a_ready_models_name_given_as_a_file_leads_to_the_model(run, path):
+    refused = run("solve", path)
+    assert (refused.status, "sigmodel example operator" in refused.err) == (2, True)
+    with pytest.raises(sm.InputError, match=r"no such file.*sm\.example\('operator'\)"):
+        sm.load(path)
+    assert "example" not in run("solve absent.toml").err
+
+
+def test_a_script_is_not_read_as_a_table(run):
+    assert "is a script" in run("solve facilities.py").err
+
+
+def test_what_is_not_yet_a_problem_is_told_the_next_step():
+    import pyomo.environ as pyo
+
+    path = sm.example("example6")
+    steps = [
+        (path, "sm.load"),
+        (sm.load(path).items, "a budget"),
+        (pyo.ConcreteModel(), "solve_model"),
+    ]
+    for given, step in steps:
+        with pytest.raises(sm.InputError, match=step):
+            sm.solve(given)

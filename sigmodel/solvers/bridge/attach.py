@@ -165,6 +165,17 @@ def solve_model(
     ------
     InputError
         If the model is not linear apart from its returns, or one of their variables is unbounded.
+
+    Examples
+    --------
+    >>> model = pyo.ConcreteModel()
+    >>> model.t = pyo.Var(range(2), domain=pyo.NonNegativeReals)
+    >>> model.demand = pyo.Constraint(expr=sum(model.t.values()) == 16)
+    >>> cost = attach_returns(model, model.t, Items("sqrt(t)", weight=[3, 4]))
+    >>> model.objective = pyo.Objective(expr=cost)
+    >>> best = solve_model(model)
+    >>> print(best.status, round(best.value, 3), round(model.t[0].value, 3))
+    optimal 12.0 16.0
     """
     started = time.perf_counter()
     limits = stopping_criteria(gap, time_limit)
