@@ -92,7 +92,8 @@ class Neighbourhoods:
     def _promise(self, loss: Floats) -> Floats:
         """Return scores whose highest is drawn with a weight of 1 / (rank of loss + offset)²."""
         ranks = np.argsort(np.argsort(loss))
-        return self.random.gumbel(size=len(loss)) - 2 * np.log(ranks + 5 + len(loss) / 20)
+        weights: Floats = -2 * np.log(ranks + 5 + len(loss) / 20)
+        return weights + self.random.gumbel(size=len(loss))
 
     def _beside(self, weights: Floats) -> Floats:
         return np.asarray(self._back @ (self._shares @ weights))

@@ -192,8 +192,9 @@ class PlanFinder:
         return int(np.argmin(self._seconds / weights))
 
     def _dive(self, climber: Climber, at: Summit, deadline: float) -> None:
-        """Take a step of simulated annealing. After a walk that gains nothing, go back."""
-        value, heat = self._search.value, _HEAT * self._mean_spread
+        """Take a step of annealing, hotter the longer nothing is gained. After a walk, go back."""
+        value = self._search.value
+        heat = _HEAT * self._mean_spread * min(self._walked / _LONGEST_WALK, 1.0) ** 2
         least = at.value - heat * self._neighbourhoods.random.exponential()
         found = self._neighbourhoods.dive(climber, at, least, deadline)
         moved = found is not None and abs(found.value - at.value) > _MOVED * self._mean_spread
@@ -203,9 +204,10 @@ class PlanFinder:
                 found = climber.climb(found.x, deadline) or found
             self._summit = found or at
             self._keep(found)
-        self._walked = 0 if self._search.value > value else self._walked + 1
-        if self._walked > _LONGEST_WALK:
-            self._walked, self._seen = 0, -math.inf
+        gained = self._search.value > value + _MOVED * self._mean_spread
+        self._walked = 0 if gained else self._walked + 1
+        if self._walked and self._walked % _LONGEST_WALK == 0:
+            self._seen = -math.inf
 
     def _solve_milp(self, x: Floats, deadline: float) -> None:
         climber, at = self._climber, self._summit
@@ -220,7 +222,7 @@ class PlanFinder:
 
     @property
     def _is_large(self) -> bool:
-        return LINES * self._program.rows.matrix.nnz > _LARGE_LP
+        return LINES * int(self._program.rows.matrix.nnz) > _LARGE_LP
 
 
 def _floored(program: Program, x: Floats) -> Floats:

@@ -89,7 +89,7 @@ class Smoothed:
         except TimeoutError:
             pass
         _, self._prices, t = best
-        return Step(t, np.bincount(row, sign * self._prices, len(program.rows)))
+        return Step(t, np.bincount(row, sign * self._prices, len(program.rows)).astype(float))
 
 
 def onto_rows(program: Program, x: Floats, limits: Limits) -> Floats:
