@@ -142,7 +142,7 @@ def test_a_study_in_which_everything_fails_still_has_a_summary(monkeypatch):
         ({"custom": {"m": {"a": 1}}}, "parameter 'b' needs"),
         ({"custom": {"m": {"curve": "2t"}}}, "'custom.m.curve'"),
         ({"families": "m", "custom": {"m": {"curve": "sqrt(t)"}}}, "Give budgets instead"),
-        ({"families": "m", "custom": {"m": MINE | {"weight": -1}}}, "'custom.m'"),
+        ({"families": "m", "custom": {"m": MINE | {"cost": -1}}}, "'custom.m'"),
     ],
 )
 def test_bad_settings_are_named(change, message):
