@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, blocks
+from sigmodel._common.arrays import BLOCK, Bools, Floats, Index, Ints, blocks
 from sigmodel.curves.inverse import describe_ends, invert_slope
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.segments import Outline, Segments
@@ -32,6 +32,11 @@ class CurveArray:
     def __len__(self) -> int:
         return len(self.kind)
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the formulas rule out a jump."""
+        return all(kernel.is_continuous for kernel, _ in self.kernels)
+
     def take(self, index: Index) -> CurveArray:
         """Select items by a slice or by positions, which may repeat."""
         return CurveArray(self.kernels, self.kind[index], take(self.columns, index))
@@ -49,6 +54,10 @@ class CurveArray:
         return self._apply(
             lambda kernel, parameters, t: np.array(kernel.slope_and_curvature(t, parameters)), t
         )
+
+    def at_threshold(self, t: Floats) -> Bools:
+        """Say where the two sides of a condition are equal, in a curve that may jump."""
+        return self._apply(_at_threshold, t) > 0 if t.size else t > 0
 
     def invert_slope(self, rate: Floats, low: Floats, high: Floats, *ends: Floats) -> Floats:
         """Return the maximiser of f(t) - rate·t on [low, high], where f must be concave.
@@ -180,3 +189,10 @@ class CurveArray:
 def _enclose(kernel: Kernel, parameters: Parameters, left: Floats, right: Floats) -> Floats:
     flat = tuple(np.broadcast_to(column, left.shape).ravel() for column in parameters)
     return kernel.enclose(left.ravel(), right.ravel(), flat, 2, True).reshape(3, 2, *left.shape)
+
+
+def _at_threshold(kernel: Kernel, parameters: Parameters, t: Floats) -> Floats:
+    if kernel.is_continuous:
+        return np.zeros(t.shape)
+    flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
+    return np.asarray((kernel.guards(t.ravel(), flat) == 0).any(axis=0).reshape(t.shape), float)

@@ -66,6 +66,8 @@ class Algebra:
         lifted = expression.func(*parts)
         if expression.is_Function and lifted.func != expression.func:
             return self.lift(lifted)  # SymPy took a sign out, as in sin(−x) = −sin(x)
+        if lifted.is_Symbol:  # two signs cancelled
+            return lifted
         algebraic = lifted.is_Add or lifted.is_Mul or (lifted.is_Pow and lifted.exp.is_Rational)
         return lifted if algebraic and size(lifted) <= _MAX_SIZE else self._atom(lifted)
 

@@ -31,6 +31,7 @@ _BESIDE = 8  # floats, over which a steep curve moves at least 1/8 as far again,
 _STEEP_JUMP = 1e-7  # of the size: a continuous curve that moves more in one float jumps there
 _LEAST_SIZE = 1e-200  # keeps the tolerance above the underflow of an enclosure
 _KINK_MARGIN = 24 * ULP  # more than rounding usually moves a kink
+_HALVINGS_TO_ZERO = 150  # from NEAR_ZERO to the least float
 _AT_ONCE = 8192  # cells enclosed together, whose temporaries stay in the cache
 CHEAP, _MOST_PARTS = 1024, 32  # a round costs about the same for up to so many cells
 _QUICK_DEPTH = 14  # halvings after which a cell that is still open is enclosed thoroughly
@@ -293,12 +294,27 @@ class Subdivision:
         jumps = move > (_STEEP_JUMP if self._kernel.is_continuous else TOLERANCE) * self.size[item]
         self._settle(item[~jumps], left[~jumps], right[~jumps], Kind.SPECK, move[~jumps])
         item, left, right = item[jumps], left[jumps], right[jumps]
-        before = np.where(right == 0, np.nextafter(right, -np.inf), left)
-        after = np.nextafter(before, np.inf)
+        after = np.nextafter(left, np.inf)
+        if (i := np.flatnonzero((left == 0) | (right == 0))).size:
+            after[i] = self._past_jump(item[i], left[i], right[i])
+        before = np.nextafter(after, -np.inf)
         self._settle(item, before, after, Kind.JUMP, 0.0)
         for ends in ((left, before), (after, right)):
             first, last = (self._finite_values(item, end) for end in ends)
             self._settle(item, *ends, Kind.SPECK, np.abs(last - first))
+
+    def _past_jump(self, item: Ints, left: Floats, right: Floats) -> Floats:
+        """Return the float at which f has jumped, in cells at 0. In t/2 > 0, it is the second."""
+        first, last = (self._finite_values(item, end) for end in (left, right))
+
+        def has_jumped(t: Floats) -> Bools:
+            value = self._finite_values(item, t)
+            return np.asarray(np.abs(value - last) < np.abs(value - first))
+
+        after = np.where(right == 0, right, np.nextafter(left, np.inf))
+        if (has_jumped(after) & ~has_jumped(np.nextafter(after, -np.inf))).all():
+            return after
+        return first_float(has_jumped, left, right, _HALVINGS_TO_ZERO)
 
     def _is_steep(self, item: Ints, left: Floats, right: Floats, move: Floats) -> Bools:
         """Say where f goes on moving beside one float, as a root does: that is t's rounding."""

@@ -16,6 +16,7 @@ from sigmodel.curves.shape.roots import first_float
 
 _KINK_STEPS = 8  # a speck of up to 2**this floats is one kink, moved about by rounding
 _SLOPE_ROUNDING = 1e-12  # a smaller relative change of slope across a speck is no kink
+_TIED = 1e-6  # of a kink's change of slope
 _UNDERFLOW = 1e-210  # a smaller allowance is only what enclosures add for an underflow
 _OPEN_SEGMENTS = 32  # at most so many are made of an item's cells that were left open
 
@@ -84,7 +85,12 @@ def _without_specks(
 
         def has_turned(t: Floats) -> Bools:
             slope = kernel.slope(t, chosen)
-            return np.asarray(~(np.abs(slope - before) < np.abs(slope - after)) & (slope != before))
+            # Where rounding ties the branches of a min or a max, the slope is the mean of theirs.
+            tied = np.abs(2 * slope - before - after) < _TIED * np.abs(after - before)
+            nearer_before = np.abs(slope - before) < np.abs(slope - after)
+            return np.asarray(
+                ~nearer_before & (slope != before) & ~(tied & np.isfinite(after - before))
+            )
 
         place = first_float(has_turned, left[k], right[k], _KINK_STEPS + 1)
         left[k] = right[k] = right[k - 1] = left[k + 1] = np.where(at_zero[j], 0.0, place)

@@ -20,6 +20,7 @@ _MOST_ALLOWANCE = 1e-7  # with more, a curve is not said to rise
 _ASTRAY = 1e-9  # a tangent that misses a segment's other end by more is not just rounded
 _MAYBE_ROUNDING = 1e-2  # a smaller fall is believed only if the slope's enclosure shows it
 
+_POINT = 1e-300  # a narrower segment is 0 and the floats beside it, which a condition takes for 0
 _NOT_FAR = 1e4  # times a start's length; in a vast range, any start would pass for level
 
 
@@ -31,7 +32,7 @@ def with_outline(segments: Segments, kernel: Kernel, parameters: Parameters) -> 
     first, chosen = np.flatnonzero(opens), take(parameters, item)
     inner = np.array([left, np.maximum(just_below(right), left)])
     values, slopes = kernel.value(np.array([left, right]), chosen), kernel.slope(inner, chosen)
-    slopes[:, left == right] = 0.0
+    slopes[:, right - left < _POINT] = 0.0
     size = np.maximum.reduceat(np.abs(values).max(axis=0), first)
     negligible = _NEGLIGIBLE * size + 1e-200
     # The methods take tangents in floats, so a slope that has lost its digits costs an allowance.

@@ -13,9 +13,13 @@ from sigmodel.curves.array import CurveArray
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.steps import step_counts
 from sigmodel.solvers.segmented.pieces import Pieces
-from sigmodel.solvers.segmented.returns import Returns
+from sigmodel.solvers.segmented.returns import Returns, onto
 
 _ROUNDING = 1e-12  # relative: a range that a budget cut off this near to min_active reaches it
+# A strict jump is passed by a share of its amount and by enough roundings of the budget for the
+# last price to forbid them, but by no more than a share of its segment, or so many in all.
+_PAST_JUMP, _ROUNDINGS_PAST, _FURTHEST_PAST, _ROUNDINGS_IN_ALL = 1e-13, 12, 1e-9, 100
+_UNDERFLOW = 1e-300  # a segment that begins above 0 and under this stands for t > 0
 
 _Ranges = tuple[Ints, Floats, Floats, Bools, Floats]  # the columns of `Segments`
 
@@ -44,8 +48,12 @@ class Choices:
         linear: Floats | float = 0.0,
         step: Floats | float = 0.0,
         min_active: Floats | float = 0.0,
+        rounding: float = 0.0,
     ) -> Choices:
-        """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t."""
+        """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t.
+
+        ``rounding`` is by how much a sum of spends may pass the budget.
+        """
         columns = weight, linear, cost, step, min_active
         stated = Returns(curves, *(broadcast(np.asarray(c, float), len(curves)) for c in columns))
         item, scale = segments.item, stated.weight[segments.item]
@@ -62,10 +70,12 @@ class Choices:
         if len(models) < len(stated):
             distinct, low, high = stated.take(models), low[models], high[models]
             ranges = _kept((kind[item], *ranges[1:]), models[kind[item]] == item)
+        if rounding and not curves.is_continuous:
+            ranges = _past_strict_jumps(ranges, distinct, np.bincount(kind), rounding)
         if distinct.min_active.any():
             ranges = _active(ranges, distinct.min_active, low, high)
         if distinct.has_steps:
-            ranges = _whole(ranges, distinct.step)
+            ranges = _whole(ranges, distinct)
         pieces = Pieces.measured(distinct, *ranges)
         if len(pieces):
             pieces = pieces.with_options_at_valleys()
@@ -117,6 +127,29 @@ def _kept(ranges: _Ranges, index: Bools | Ints) -> _Ranges:
     return item[index], left[index], right[index], concave[index], allowance[index]
 
 
+def _past_strict_jumps(ranges: _Ranges, returns: Returns, copies: Ints, rounding: float) -> _Ranges:
+    """Start what t > k earns more than one float past k, or the budget's rounding would pay for it.
+
+    The allowance takes in what h can be higher on the part that is left out.
+    """
+    item, left, right, concave, allowance = ranges
+    i = 1 + np.flatnonzero((item[1:] == item[:-1]) & (left[1:] > right[:-1]))
+    some, sides = returns.take(item[i]), np.array([right[i - 1], left[i]])
+    (before, after), (ends_on, starts_on) = some.value(sides), some.curves.at_threshold(sides)
+    strict = (ends_on & ~starts_on) | ((left[i] > 0) & (left[i] < _UNDERFLOW))
+    i = i[strict & (after > before) & (some.cost > 0) & (some.step == 0)]
+    if not i.size:
+        return ranges
+    some, start, width = returns.take(item[i]), left[i], (right - left)[i]
+    spend = rounding * min(_ROUNDINGS_PAST, _ROUNDINGS_IN_ALL / copies[np.unique(item[i])].sum())
+    depth = _PAST_JUMP * np.abs(start) + np.minimum(spend / some.cost, _FURTHEST_PAST * width)
+    left, allowance = left.copy(), allowance.copy()
+    left[i] = moved = start + np.minimum(depth, width / 2)
+    by_tangent = -some.slope(moved) * (moved - start)
+    allowance[i] += np.fmax(np.fmax(some.value(start) - some.value(moved), by_tangent), 0.0)
+    return item, left, right, concave, allowance
+
+
 def _active(ranges: _Ranges, min_active: Floats, low: Floats, high: Floats) -> _Ranges:
     """Keep what lies at or above min_active, and the point 0."""
     item, left, right, concave, allowance = ranges
@@ -131,17 +164,26 @@ def _active(ranges: _Ranges, min_active: Floats, low: Floats, high: Floats) -> _
     return _kept(joined, np.argsort(joined[0], kind="stable"))
 
 
-def _whole(ranges: _Ranges, steps: Floats) -> _Ranges:
-    """Give each multiple of a step to the one range that holds it as a float."""
+def _whole(ranges: _Ranges, returns: Returns) -> _Ranges:
+    """Give each multiple of a step to the one range that holds it.
+
+    One that is a rounding from a jump's threshold is that threshold: 3 steps of 0.1 are 0.3.
+    """
     item, left, right, concave, allowance = ranges
     if not len(item):
         return ranges
-    step, whole = steps[item], steps[item] > 0
+    step, whole = returns.step[item], returns.step[item] > 0
     first, last = step_counts(left, right, step)
     # An item's own limits forgive rounding. A shared end does not, as f may jump there.
     shared = (item[1:] == item[:-1]) & (left[1:] <= np.nextafter(right[:-1], np.inf))
-    last -= np.append(shared, False) & (last * step > right)
+    amount = last * step
+    if (i := np.flatnonzero(shared & (left[1:] > right[:-1]) & whole[1:])).size:
+        sides = np.array([right[i], left[i + 1]])
+        on = returns.curves.take(item[i]).at_threshold(sides)
+        amount[i] = onto(amount[i], *np.where(on, sides, np.nan))
+    last -= np.append(shared, False) & (amount > right)
     first[1:] = np.where(shared, np.maximum(first[1:], last[:-1] + 1), first[1:])
-    left, right = np.where(whole, first * step, left), np.where(whole, last * step, right)
+    ends = onto(np.array([first, last]) * step, left, right)
+    left, right = np.where(whole, ends, [left, right])
     # Rounding a peak to a step compares two values, each of which may be off by the allowance.
     return _kept((item, left, right, concave, allowance * (1 + whole)), left <= right)

@@ -12,7 +12,7 @@ from sigmodel.curves.segments import Segments
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.segmented.choices import Choices
-from sigmodel.solvers.segmented.search import maximise
+from sigmodel.solvers.segmented.search import maximise, spend_rounding
 
 
 def accepts(model: Model) -> bool:
@@ -40,6 +40,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         linear=objective.linear,
         step=variables.step,
         min_active=variables.min_active,
+        rounding=spend_rounding(budget, cost * variables.low) if budget < np.inf else 0.0,
     )
     constant, report = objective.constant, criteria.progress
     if constant and report is not None:

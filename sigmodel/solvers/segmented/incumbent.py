@@ -16,6 +16,7 @@ _NOISE = 1e-13  # of the summands; a smaller gap is lost in the rounding of the 
 _PROGRESS_INTERVAL = 0.2  # seconds
 _POLISH_STEPS, _CONVERGED = 6, 1e-5  # a relative step this small leaves an error of its square
 _UNSPENT = 1e5  # roundings of the budget; with more left, it does not bind
+_FORGIVEN = 1e-10  # of the budget, by which a plan may pass it
 _BEYOND = 1e-12  # relative: the slope of a further unit is read this far past the amount
 
 
@@ -103,6 +104,22 @@ class Incumbent:
             self.keep(amounts, self.value + gain, self.room)
             return max(price, 0.0)
         return self._steepest()
+
+    def settle(self) -> None:
+        """Take off what the plan overspends by rounding, where a budget near 0 leaves no room."""
+        choices, t = self.market.choices, self.amounts
+        returns, spends = choices.stated, choices.stated.cost * self.amounts
+        excess = float(spends.sum()) - self.market.budget
+        if excess <= _FORGIVEN * abs(self.market.budget):
+            return
+        lower = t - (excess + _NOISE * float(np.abs(spends).sum())) / returns.cost
+        allowed = (returns.step == 0) & (lower >= choices.least)
+        allowed &= (returns.min_active == 0) | (lower >= returns.min_active)
+        loss = returns.value(t) - returns.value(np.where(allowed, lower, t))
+        i = int(np.where(allowed, loss, np.inf).argmin())
+        if allowed[i] and loss[i] <= self.allowed:
+            self.close(self.value)
+            self.keep(np.where(np.arange(len(t)) == i, lower, t), self.value - float(loss[i]))
 
     def _steepest(self) -> float | None:
         """Return the slope of the continuous item that would take one more unit, if any could."""

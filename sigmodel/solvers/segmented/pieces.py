@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.solvers.segmented.returns import Returns, whole_below
+from sigmodel.solvers.segmented.returns import Returns, onto, whole_below
 
 # An end's slope is read this far inside, as a share of the amount, to be on the right side of a
 # kink; at 0, as a share of the width.
@@ -103,6 +103,10 @@ class Pieces:
         points = np.sort(np.clip(points, left, right), axis=1)
         lefts = np.hstack([left, whole_below(points, step, 1)])
         rights = np.hstack([whole_below(points, step), right])
+        if returns.has_steps:
+            lefts, rights = np.where(
+                step > 0, onto(np.array([lefts, rights]), left, right), [lefts, rights]
+            )
         exists = np.where(step > 0, lefts <= rights, lefts < rights)
         parent = which[np.nonzero(exists)[0]]
         shape = self.concave[parent], self.allowance[parent]

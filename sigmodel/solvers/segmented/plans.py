@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.solvers.segmented.table import Table
+from sigmodel.solvers.segmented.table import Market, Table
 
 _FAR = 4.0  # a secant's root further than this factor from the tangents' meeting is not trusted
 # New prices stand around each estimate, at these shares of the bracket, the likeliest first.
@@ -52,9 +52,12 @@ class Brackets:
         """What each mix earns in the relaxation, whose optimum is at least that."""
         return np.asarray(self.value[1] + self.share * (self.value[0] - self.value[1]))
 
-    def slack(self, budget: float) -> Floats:
-        """Return by how much better prices could lower each bound, at most."""
-        bounds = self.value + self.prices * (budget - self.demand)
+    def slack(self, market: Market) -> Floats:
+        """Return by how much better prices could lower each bound, at most.
+
+        The rounding counts: where the least amounts fill the budget, it is all that L charges.
+        """
+        bounds = self.value + self.prices * (market.budget + market.rounding - self.demand)
         return np.asarray(bounds.min(axis=0) - self.mixed_value)
 
     def better_prices(self, which: Bools, most: int) -> Floats:

@@ -11,7 +11,8 @@ from sigmodel._common.arrays import Floats, Ints
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import take
 
-_STEP_ROUNDING = 4e-16  # relative: k·step/step may fall short of k by this
+_SAME_AMOUNT = 4e-16  # relative: k·step may differ by this from the number that it stands for
+_STEP_ROUNDING = 1e-15  # and that number over the step may fall short of k by this
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +88,9 @@ def whole_below(t: Floats, step: Floats, steps_up: float = 0.0) -> Floats:
     count = t / step
     count = np.floor(count + _STEP_ROUNDING * np.abs(count))
     return np.where(step > 0, (count + steps_up) * step, t)
+
+
+def onto(t: Floats, left: Floats, right: Floats) -> Floats:
+    """Move each multiple of a step onto an end from which only rounding parts it."""
+    near = _SAME_AMOUNT * np.abs(t)
+    return np.where(np.abs(t - left) <= near, left, np.where(np.abs(t - right) <= near, right, t))

@@ -51,7 +51,7 @@ def relaxed(
     while True:
         after_round(table)
         brackets = Brackets.of(table, table.best_of_item, everything)
-        loose = brackets.slack(table.market.budget) > tolerance * np.abs(brackets.mixed_value)
+        loose = brackets.slack(table.market) > tolerance * np.abs(brackets.mixed_value)
         prices = brackets.better_prices(loose, prices_a_round(table)) if loose.any() else ()
         if not len(prices) or (rounds := rounds + 1) > _MAX_ROUNDS:
             return table, brackets

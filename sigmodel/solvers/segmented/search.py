@@ -66,7 +66,7 @@ def maximise(
     most = np.maximum.reduceat(pieces.right, pieces.item_starts) * choices.distinct.cost
     ample = budget >= (everything := float((most * choices.copies).sum()))
     budget = min(budget, everything + abs(everything))
-    rounding = _ROUNDING * (abs(budget) + float(np.abs(committed).sum()) or 1.0)
+    rounding = spend_rounding(budget, committed)
     if committed.sum() > budget + _SHORTFALL * rounding:
         return Optimum(None, -np.inf, None, None, Stop.NO_PLAN)
     market = Market(choices, max(budget, committed.sum()), rounding, _PRECISION * criteria.gap)
@@ -82,10 +82,16 @@ def maximise(
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     price = None if criteria.overdue else search.polish()
+    search.settle()
     proved = choices.unproved is None and np.isfinite(search.bound)
     if stop is Stop.GAP_CLOSED and not (proved and search.bound <= search.cutoff + search.noise):
         stop = Stop.STALLED
     return Optimum(search.amounts, search.value, search.bound if proved else None, price, stop)
+
+
+def spend_rounding(budget: float, committed: Floats) -> float:
+    """Return the error in a sum of spends, given what each item must spend."""
+    return _ROUNDING * (abs(budget) + float(np.abs(committed).sum()) or 1.0)
 
 
 def _round_relaxation(search: Incumbent, table: Table) -> Table:
@@ -214,7 +220,7 @@ class _Node:
     def _refine(self, brackets: Brackets, plans: Plans, bounds: Floats | None) -> bool:
         """Drop pieces by these bounds, and add the cuts and the prices that open plans ask for."""
         search, before = self.search, self.table
-        slack, negligible = brackets.slack(search.market.budget), _NEGLIGIBLE * search.allowed
+        slack, negligible = brackets.slack(search.market), _NEGLIGIBLE * search.allowed
         is_open = brackets.mixed_value + slack > search.cutoff - negligible
         if (wrong := is_open & (plans.error > np.maximum(negligible, slack / 4))).any():
             self.table = cuts.at_divided_items(before, plans, wrong, _RIVALS * self.core)
@@ -228,7 +234,7 @@ class _Node:
     def _widen(self, diagram: Diagram, stuck: bool) -> bool:
         """Allow more states if merging them causes most of the gap, and say whether it does."""
         inside, own = diagram.bounds.max(), diagram.own_bounds.max()
-        if inside <= own or not (stuck or inside - own > own - self.search.cutoff):
+        if not inside > own or not (stuck or inside - own > own - self.search.cutoff):
             return False
         held = sum(arcs.states.size for arcs in diagram.arcs)
         widest = max(len(layer.options) for layer in diagram.layers) * len(self.table.prices)
