@@ -1,6 +1,7 @@
 """The manual's examples print what they claim, its links lead somewhere, and notebooks run."""
 
 import ast
+import json
 import math
 import re
 import shlex
@@ -12,6 +13,7 @@ import pytest
 
 import sigmodel as sm
 from sigmodel.cli.app import main
+from sigmodel.files.examples import descriptions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +28,7 @@ def text(page):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "models", tmp_path / "models")
+    """An empty folder: someone who has only the wheel has no ``models/``."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     return tmp_path
@@ -95,7 +97,7 @@ def test_the_examples_run_and_print_what_they_claim(page, folder, monkeypatch, c
 
 def test_the_readmes_table_is_what_the_command_prints(folder, capsys):
     table = next(code for language, code in BLOCK.findall(text(PAGES[0])) if language == "text")
-    assert main(["compare", "models/example6.toml"]) == 0
+    assert main(["compare", str(sm.example("example6"))]) == 0
     printed = capsys.readouterr().out.splitlines()
     for claim, output in zip(table.splitlines(), printed, strict=False):
         # Up to the ratio: the gap and the time depend on the machine.
@@ -117,6 +119,41 @@ def test_every_public_name_is_in_the_reference():
     assert [name for name in sm.__all__ if not re.search(rf"`{name}\b", reference)] == []
 
 
+def unlisted(names, page):
+    """Return the names that are in none of a page's code spans."""
+    spans = re.findall(r"`([^`\n]+)`", BLOCK.sub("", text(ROOT / "docs" / page)))
+    return sorted(set(names) - set(re.findall(r"[\w-]+", " ".join(spans))))
+
+
+def test_every_ready_model_and_plot_is_listed():
+    assert unlisted(descriptions(), "getting-started.md") == []
+    assert unlisted(set(sm.plots.__all__) - {"save"}, "plots.md") == []
+
+
+def test_every_command_and_flag_is_in_the_reference(capsys):
+    main(["--help"])
+    commands = re.findall(r"^  (\w+)  ", capsys.readouterr().out, re.MULTILINE)
+    for command in commands:
+        main([command, "--help"])
+    flags = re.findall(r"--\w[\w-]*", capsys.readouterr().out)
+    assert {"solve", "--budget"} <= {*commands, *flags}
+    assert unlisted([*commands, *flags], "command.md") == []
+
+
+def keys(document):
+    if isinstance(document, list):
+        return set().union(*map(keys, document))
+    return {*document, *keys([*document.values()])} if isinstance(document, dict) else set()
+
+
+@pytest.mark.parametrize("name", ["marketing-plan", "uncertain", "campaign", "shifts", "example9"])
+def test_a_results_attributes_and_keys_are_in_the_references(name, folder):
+    result = sm.solve(sm.load(sm.example(name)), gap=0.1)
+    sm.save(result, "result.json")
+    assert unlisted((name for name in dir(result) if name[0] != "_"), "api.md") == []
+    assert unlisted(keys(json.loads(text(folder / "result.json"))), "command.md") == []
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_executes_and_is_stored_with_its_outputs(path, folder):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
@@ -124,6 +161,7 @@ def test_a_notebook_executes_and_is_stored_with_its_outputs(path, folder):
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code)
     assert not any(re.search(r"from sigmodel|sigmodel\.|\._", cell.source) for cell in code)
+    shutil.copytree(ROOT / "models", folder / "models")
     (folder / "notebooks").mkdir()
     resources = {"metadata": {"path": str(folder / "notebooks")}}
     nbclient.NotebookClient(notebook, timeout=300, resources=resources).execute()
