@@ -11,10 +11,11 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, summary_of
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.columns import as_array, is_missing
-from sigmodel.problems.items import Items, item_error, item_order
+from sigmodel.problems.items import Items, item_error, item_order, with_notes
 from sigmodel.problems.steps import step_counts
 from sigmodel.problems.terms import Terms
 from sigmodel.tables.labels import split
@@ -89,6 +90,8 @@ class Assignment(Displayed):
         }
         for name, value in validated.items():
             object.__setattr__(self, name, value)
+        if new := [note for note in _near_tasks(self.task) if note not in items.notes]:
+            object.__setattr__(self, "items", with_notes(items, [*items.notes, *new]))
         object.__setattr__(self, "_standard_form", _standardised(self))
 
     def _arguments(self) -> dict[str, Any]:
@@ -130,6 +133,16 @@ def _labels(items: Items, column: str, given: object) -> tuple[str, ...]:
         if is_missing(entry):
             raise item_error(items, position, column, "empty; each row needs one.")
     return tuple(map(_text, entries))
+
+
+def _near_tasks(tasks: Sequence[str]) -> list[Note]:
+    """Note the first task that may be another misspelt, since both would then be done."""
+    spellings: dict[str, str] = {}
+    for task in dict.fromkeys(tasks):
+        if (first := spellings.setdefault(task.strip().casefold(), task)) != task:
+            text = f"{task!r} and {first!r} differ only in case or spaces, and are two tasks."
+            return [Note(text, Kind.READING, task)]
+    return []
 
 
 def _text(label: object) -> str:

@@ -98,6 +98,9 @@ def _read(path: Path, wanted: str | None, reading: Mapping[str, Any]) -> Problem
     over_periods = (wanted or content.problem) == "schedule"
     season = named_path("season", content, file, path.parent) if over_periods else None
     if beside is not None and export_kind(beside):
+        for key in ("sheet", "columns", "points"):
+            if getattr(content, key) is not None:
+                raise InputError(f"{path}: Robyn's exports are read as they are, with no {key!r}.")
         items, budget, files = read_robyn(beside, content.model, over_periods=over_periods)
         places = RawTable((), (), np.arange(1, len(items) + 1), str(beside), "channel {}".format)
         return ProblemParts(

@@ -563,13 +563,16 @@ def with_notes(items: Items, notes: Iterable[Note]) -> Items:
 
 def for_constraints(items: _Items, used: Iterable[str | None]) -> _Items:
     """Return the items with each added column that a constraint uses as its coefficients only."""
-    for key in ADDED_NUMBERS.keys() & set(used):
-        table, default = item_table(items), ADDED_NUMBERS[key]
+    for name in dict.fromkeys(filter(None, used)):
+        key, table = folded(name), item_table(items)  # a frame may have headed it "Step"
+        if key not in ADDED_NUMBERS or (name != key and name in {*table.extra, *table.parameters}):
+            continue
+        default = ADDED_NUMBERS[key]
         if (distinct(table.numbers[key]) != default).any():
             text = f"A constraint uses the column {key!r}, so it gives coefficients and no more."
             changes: dict[str, Any] = {
                 key: broadcast(default, len(items)),
-                "extra": {**table.extra, key: table.numbers[key]},
+                "extra": {**table.extra, name: table.numbers[key]},
                 "notes": (*table.notes, Note(text, Kind.READING, key)),
             }
             items = derive(items, **changes)

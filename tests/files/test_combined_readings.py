@@ -172,3 +172,14 @@ def test_replace_takes_draws_by_name_and_says_when_they_are_lost():
     assert items.values_by_draw([1, 1]) == pytest.approx(np.array([[3, 1], [4, 2]]))
     assert not items.notes
     assert "same in every draw" in said(items.replace(weight=2 * items.weight))
+
+
+def test_a_frames_step_stays_a_constraints_column_in_any_case():
+    items = sm.Items.from_frame(pd.DataFrame({"curve": "t", "Step": [2, 3]}))
+    problem = sm.Knapsack(items, 10, constraints=[sm.Constraint(column="Step", max=9)])
+    assert sm.solve(problem).value == pytest.approx(4.5)
+
+
+def test_tasks_that_differ_only_in_case_are_noted():
+    problem = sm.Assignment(sm.Items(a=1, b=[1, 2]), ["audit", "Audit"], "day", {"day": 3})
+    assert "two tasks" in said(sm.solve(problem))

@@ -105,6 +105,8 @@ class Scenario:
         if len(ids := set(export.ids)) != 1:
             raise InputError(f"{path} must hold one model's scenario, not {len(ids)}.")
         self.path, self.model, self.names = path, ids.pop(), export.texts("channels")
+        if twice := [name for name in self.names if self.names.count(name) > 1]:
+            raise InputError(f"{path} has more than one row for the channel {twice[0]!r}.")
         self.current, self.plan = map(export.numbers, ("initSpendUnit", "optmSpendUnit"))
         low, high = map(export.numbers, ("constr_low_abs", "constr_up_abs"))
         self.responses = export.numbers("optmResponseUnit")

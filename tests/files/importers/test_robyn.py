@@ -246,3 +246,14 @@ def test_a_table_of_items_with_such_a_name_is_still_one(write):
     assert sm.load(path, budget=1).items.names == ("tv",)
     with pytest.raises(sm.InputError, match="'model' is for Robyn's exports"):
         sm.load(path, budget=1, model=ID)
+
+
+def test_a_repeated_channel_and_options_that_would_do_nothing_are_refused(tmp_path):
+    write_pareto(tmp_path)
+    path = write_scenario(tmp_path)
+    with pytest.raises(sm.InputError, match="no 'columns'"):
+        sm.load(path, columns={"max": "initSpendUnit"})
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines, lines[1]]))
+    with pytest.raises(sm.InputError, match="more than one row"):
+        sm.load(path)
