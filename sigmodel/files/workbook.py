@@ -102,9 +102,9 @@ def _write_summary(book: Any, lines: Sequence[str], tables: Sequence[Table]) -> 
             row += 1
             for column, cell in enumerate(cells):
                 # A column with no header mixes figures with words.
-                side = "right" if column and table.header[column] else "left"
+                align = "right" if column and table.header[column] else "left"
                 _write_cell(
-                    sheet, row, column, cell, book.add_format(_look(cell) | {"align": side})
+                    sheet, row, column, cell, book.add_format(_look(cell) | {"align": align})
                 )
         row += 1
 

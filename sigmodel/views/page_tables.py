@@ -15,6 +15,7 @@ BREAKPOINTS = {f"stack-{width}": width for width in (18, 21, 24, 28, 34, 44, 56)
 _PHONE = 34  # rem: up to here a table has smaller type and less padding
 _CHARACTER, _PADDING = (0.47, 0.56), (0.5, 1.2)  # rem, on a phone and on a wider screen
 _MARGINS = 2.8  # rem: the page's own, and the dot beside a name
+_FIGURE_CHARACTER, _NARROWEST_FIGURE = 0.52, 5.1  # rem; four of the narrowest fit a phone
 _FOLDED = 18  # characters: a longer text wraps
 
 
@@ -26,6 +27,7 @@ class PageTable(Table):
     caption: str = ""
     sides: Sequence[str] = ()
     stacking: str = ""
+    figure_width: float = 0.0  # rem, of each figure in a block
 
 
 def laid_out(table: Table) -> PageTable:
@@ -33,7 +35,10 @@ def laid_out(table: Table) -> PageTable:
     page = table if isinstance(table, PageTable) else PageTable(**vars(table))
     page = replace(page, rows=[list(map(_rounded, row)) for row in page.rows])
     sides = ["words" if page.is_text(column) else "number" for column in range(len(page.header))]
-    return replace(page, sides=sides, stacking=_stacking(page))
+    lengths = (len(cell_text(cell)) for row in (*page.rows, page.total) for cell in row[1:])
+    longest = max((length for length in lengths if length <= _FOLDED), default=0)
+    width = max(round(longest * _FIGURE_CHARACTER, 1), _NARROWEST_FIGURE)
+    return replace(page, sides=sides, stacking=_stacking(page), figure_width=width)
 
 
 def _rounded(cell: Cell) -> Cell:
@@ -50,5 +55,6 @@ def _stacking(table: PageTable) -> str:
         _MARGINS + sum(lengths) * character + len(lengths) * padding
         for character, padding in zip(_CHARACTER, _PADDING, strict=True)
     )
-    needed = narrow if narrow <= _PHONE else wide
-    return next((name for name, most in BREAKPOINTS.items() if needed <= most), "stack-56")
+    # The classes of phones and of wider screens each hold only on their own side of `_PHONE`.
+    needs = [min(narrow, _PHONE), *[min(wide, max(BREAKPOINTS.values()))] * (wide > _PHONE)]
+    return " ".join(next(key for key, most in BREAKPOINTS.items() if x <= most) for x in needs)

@@ -69,7 +69,7 @@ def reasons(solution: Solution, most: int) -> list[Table]:
     cells: dict[str, Sequence[Cell]] = {}
     if len(plans) > 1:
         order = sorted(plans, key=lambda label: label != TODAY)
-        total = ["total", *rounded(plans[label].value for label in order)]
+        total: list[Cell] = ["total", *rounded(plans[label].value for label in order)]
         cells = {label: values[label] for label in order}
     tables = [_by_item(solution, shown, cells, "What each item earns", total)] if cells else []
     cells = {key.replace("_", " "): columns[key] for key in ("average_return", "marginal_return")}

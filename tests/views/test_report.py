@@ -41,6 +41,11 @@ onload = () => found.textContent = JSON.stringify([0, 1].map(i => {
     cells: all("td").map(cell => cell.textContent),
     cut: all("td").filter(cell => cell.scrollWidth > cell.clientWidth).length,
     scrolled: all(".scroll").filter(box => box.scrollWidth > box.clientWidth).length,
+    broken: all("td.number").filter(cell => {
+      const text = page.createRange();
+      text.selectNodeContents(cell);
+      return text.getClientRects().length > 1;
+    }).length,
     active: all("script, iframe, object, b, [onerror]").length,
     addresses: all("[src], [href], [srcset]").map(e => (e.src || e.href || e.srcset).slice(0, 5)),
     scales: all("img").map(image => image.naturalWidth && image.width / image.naturalWidth),
@@ -125,6 +130,7 @@ def test_hostile_names_stay_text(seen):
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_the_page_fits_and_its_plots_are_legible(seen, width):
     assert (seen[width]["overflow"], seen[width]["cut"], seen[width]["scrolled"]) == (0, 0, 0)
+    assert seen[width]["broken"] == 0
     assert len(seen[width]["scales"]) == 2
     assert all(0.8 < scale < 1.25 for scale in seen[width]["scales"])
 
