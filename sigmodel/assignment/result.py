@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, frozen
+from sigmodel._common.arrays import Bools, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
-from sigmodel._common.summary import (
-    PREVIEW_ROWS,
-    Cell,
-    Displayed,
-    Summary,
-    Table,
-    bullets,
-    cell_text,
-    duration_text,
-)
+from sigmodel._common.summary import Cell, Table, cell_text
 from sigmodel.assignment.problem import Assignment, on_steps, standard_form
 from sigmodel.model.check import evaluate
 from sigmodel.model.model import Objective
+from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.items import item_name
-from sigmodel.problems.outcome import SMALLEST_GAP, Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import SMALLEST_GAP, Outcome, Stop
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,55 +24,23 @@ _NAMED_AT_MOST = 20  # tasks that no operator can take; the rest are counted
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AssignmentSolution(Displayed):
+class AssignmentSolution(CheckedPlan):
     """Who takes each task and with what amount, checked on the real curves, and what is proved.
 
     Attributes
     ----------
-    problem, method
-        The problem that was solved, and the method asked for.
-    status, stop
-        What is known of the plan, and why the method stopped.
+    problem, method, status, stop, value, bound, seconds, notes
+        As for a `Solution`.
     assigned
         For each row, whether it is chosen.
     amounts, values
         What each row gets and earns: 0 if it is not chosen, and NaN if there is no plan.
-    value
-        The sum of the values.
-    bound
-        No plan earns more. None if none is proved.
-    seconds
-        The time that the solve took.
-    notes
-        What else a user should know.
     conflict
         For an infeasible problem, the tasks that no operator can take, or else the budgets.
     """
 
     problem: Assignment
-    method: str
-    status: Status
-    stop: Stop
     assigned: Bools
-    amounts: Floats
-    values: Floats
-    value: float
-    bound: float | None
-    seconds: float
-    notes: tuple[str, ...] = ()
-    conflict: tuple[str, ...] = ()
-
-    @property
-    def has_plan(self) -> bool:
-        """Whether there are amounts."""
-        return not math.isnan(self.value)
-
-    @property
-    def gap(self) -> float | None:
-        """(bound − value) / |value|, or None without a bound or a plan."""
-        if self.bound is None or not self.has_plan:
-            return None
-        return relative_gap(self.value, self.bound)
 
     @property
     def spent(self) -> float:
@@ -107,7 +65,13 @@ class AssignmentSolution(Displayed):
         return pd.DataFrame(self._columns())
 
     def document(self) -> dict[str, Any]:
-        """Return the result as plain data for JSON."""
+        """Return the result as plain data, as ``--json`` prints it.
+
+        Returns
+        -------
+        dict
+            Its ``items`` are the rows of `to_frame`, and its ``operators`` their totals.
+        """
         keys = "status method value bound gap spent seconds served stop notes conflict"
         tables = {"operators": operator_columns(self), "items": self._columns()}
         return {key: getattr(self, key) for key in keys.split()} | {
@@ -127,18 +91,12 @@ class AssignmentSolution(Displayed):
             "value": self.values,
         }
 
-    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        notes = [*self.notes, *bullets(self.conflict)]
-        if not self.has_plan:
-            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
+    def _facts(self) -> list[tuple[str, Cell]]:
+        tasks = len(standard_form(self.problem).tasks)
+        return self._among_common_facts({"served": f"{self.served:,} of {tasks:,} tasks"})
+
+    def _tables(self, max_rows: int) -> list[Table]:
         form = standard_form(self.problem)
-        facts: list[tuple[str, Cell]] = [
-            ("bound", self.bound),
-            ("gap", None if self.gap is None else f"{self.gap:.2g}"),
-            ("served", f"{self.served:,} of {len(form.tasks):,} tasks"),
-            ("method", self.method),
-            ("stop", f"{self.stop}, after {duration_text(self.seconds)}"),
-        ]
         plan, chosen = self._columns(), np.flatnonzero(self.assigned)
         del plan["name"], plan["assigned"]
         if np.array_equal(plan["spend"], plan["amount"]):
@@ -147,12 +105,10 @@ class AssignmentSolution(Displayed):
         rows = [[column[i] for column in plan.values()] for i in shown.tolist()]
         operators = operator_columns(self)
         totals = _rows(operators)[:max_rows]
-        tables = [
+        return [
             Table(list(plan), rows, omitted=len(chosen) - len(rows)),
             Table(list(operators), totals, omitted=len(form.budget) - len(totals)),
         ]
-        known = [fact for fact in facts if fact[1] is not None]
-        return Summary(f"{self.status}: value {cell_text(self.value)}", known, tables, notes)
 
 
 def _rows(columns: dict[str, Any]) -> list[tuple[Any, ...]]:
@@ -179,7 +135,7 @@ def checked_assignment(
     """Return a method's claim about `assignment_model` as a solution, with its verdict."""
     from sigmodel.assignment.model import assignment_model
 
-    count, notes = len(problem.items), [*problem.items.notes, *as_notes(outcome.notes)]
+    count = len(problem.items)
     amounts, assigned = np.full(count, np.nan), np.zeros(count, bool)
     model = assignment_model(problem)
     if outcome.amounts is not None:
@@ -187,23 +143,13 @@ def checked_assignment(
         # At this plan the objective is the sum of the chosen terms, in which nothing cancels.
         model = replace(model, objective=Objective(np.zeros(2 * count), assigned.astype(float)))
     verdict = evaluate(model, outcome, gap, rounding=SMALLEST_GAP)
-    if broken := verdict.broken:
-        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
-    if verdict.refuted:
-        notes.append(Note("The plan beats the bound, so the bound is withdrawn.", Kind.UNPROVED))
     return AssignmentSolution(
+        **verdict.result_fields(outcome, method, started),
         problem=problem,
-        method=method,
-        status=verdict.status,
-        stop=verdict.stop,
         assigned=frozen(assigned),
         amounts=frozen(amounts),
         values=frozen(np.where(assigned, verdict.values, amounts)),
-        value=verdict.value,
-        bound=None if verdict.bound is None else float(verdict.bound),
-        seconds=time.perf_counter() - started,
-        notes=tuple(notes),
-        conflict=as_notes(outcome.conflict),
+        notes=(*problem.items.notes, *as_notes(outcome.notes), *verdict.notes),
     )
 
 

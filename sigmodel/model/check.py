@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -138,6 +138,26 @@ class Verdict(NamedTuple):
     broken: Note | None = None  # the first limit that the plan breaks
     refuted: bool = False  # the plan beats the bound that was claimed
 
+    @property
+    def notes(self) -> list[Note]:
+        """What a user is told of a broken limit or a refuted bound."""
+        if broken := self.broken:
+            return [Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject)]
+        text = "The plan beats the bound, so the bound is withdrawn."
+        return [Note(text, Kind.UNPROVED)] if self.refuted else []
+
+    def result_fields(self, outcome: Outcome, method: str, started: float) -> dict[str, Any]:
+        """Return the fields of a `CheckedPlan` that do not depend on the problem's type."""
+        return {
+            "method": method,
+            "status": self.status,
+            "stop": self.stop,
+            "value": self.value,
+            "bound": None if self.bound is None else float(self.bound),
+            "seconds": time.perf_counter() - started,
+            "conflict": as_notes(outcome.conflict),
+        }
+
 
 def evaluate(
     model: Model,
@@ -194,32 +214,28 @@ def checked(
     verdict = evaluate(model, outcome, gap, budgeted=budgeted)
     amounts = verdict.values if outcome.amounts is None else outcome.amounts
     notes = [*items.notes, *standard_form(problem).shapes.notes, *as_notes(outcome.notes)]
-    if broken := verdict.broken:
-        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
-    if verdict.refuted:
-        text = "The plan beats the bound, so the bound is withdrawn."
-        notes.append(Note(text, Kind.UNPROVED))
+    notes += verdict.notes
     if verdict.status is not Status.INFEASIBLE:
         notes += _unspent_notes(problem, amounts, verdict.status) if budgeted else []
-        today = items.current
-        if today is not None and (broken := violation(model, today, budgeted=budgeted)):
-            text = f"The current plan {broken}, so the gain over it is not like for like."
-            notes.append(Note(text, Kind.CURRENT_PLAN, broken.subject))
+        if items.current is not None:
+            notes += current_plan_notes(model, items.current, budgeted=budgeted)
     return Solution(
+        **verdict.result_fields(outcome, method, started),
         problem=problem,
-        method=method,
         engine=outcome.engine,
-        status=verdict.status,
-        stop=verdict.stop,
         amounts=frozen(amounts),
         values=frozen(verdict.values),
-        value=verdict.value,
-        bound=None if verdict.bound is None else float(verdict.bound),
         shadow_price=None if outcome.price is None else float(outcome.price),
-        seconds=time.perf_counter() - started,
         notes=tuple(notes),
-        conflict=as_notes(outcome.conflict),
     )
+
+
+def current_plan_notes(model: Model, today: Floats, *, budgeted: bool = True) -> list[Note]:
+    """Warn if today's plan breaks a limit that the new plan keeps."""
+    if not (broken := violation(model, today, budgeted=budgeted)):
+        return []
+    text = f"The current plan {broken}, so the gain over it is not like for like."
+    return [Note(text, Kind.CURRENT_PLAN, broken.subject)]
 
 
 def shortfall_outcome(problem: Knapsack | Model) -> Outcome:

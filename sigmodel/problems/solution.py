@@ -7,28 +7,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.digits import DIGITS, Rounded, rounded
 from sigmodel._common.errors import suggestion
-from sigmodel._common.summary import (
-    LINE_WIDTH,
-    PREVIEW_ROWS,
-    Cell,
-    Displayed,
-    Summary,
-    Table,
-    bullets,
-    cell_text,
-    duration_text,
-)
+from sigmodel._common.summary import LINE_WIDTH, Cell, Table, cell_text
+from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues, as_counted
 from sigmodel.problems.items import item_name, item_table
 from sigmodel.problems.knapsack import Knapsack, binding_risk, spend, standard_form
-from sigmodel.problems.outcome import Status, Stop, relative_gap
+from sigmodel.problems.outcome import Status
 from sigmodel.problems.reasons import (
     ConstraintUse,
     Unserved,
@@ -50,7 +41,7 @@ _NOISE = 1e-9  # of an amount: a smaller change is rounding error
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Solution(Displayed):
+class Solution(CheckedPlan):
     """A plan, checked on the real curves, and what is proved about it.
 
     ``solution["tv"]`` is that item's row of `to_frame`, so ``solution["tv"].amount`` its amount.
@@ -83,18 +74,8 @@ class Solution(Displayed):
     """
 
     problem: Knapsack
-    method: str
     engine: str | None
-    status: Status
-    stop: Stop
-    amounts: Floats
-    values: Floats
-    value: float
-    bound: float | None
     shadow_price: float | None
-    seconds: float
-    notes: tuple[str, ...] = ()
-    conflict: tuple[str, ...] = ()
     unserved: tuple[Unserved, ...] | None = None
 
     __iter__ = None  # or Python would iterate through __getitem__
@@ -136,13 +117,6 @@ class Solution(Displayed):
 
     def _row_prices(self, rows: Rows) -> Floats:
         return row_prices(self.problem, rows, self.amounts)
-
-    @property
-    def gap(self) -> float | None:
-        """(bound − value) / |value|, or None without a bound or a plan."""
-        if self.bound is None or not self.has_plan:
-            return None
-        return relative_gap(self.value, self.bound)
 
     @property
     def spent(self) -> float:
@@ -190,39 +164,25 @@ class Solution(Displayed):
 
         return pd.DataFrame({"name": self.problem.items.names, **number_columns(self)})
 
-    @property
-    def has_plan(self) -> bool:
-        """Whether there are amounts, feasible or not."""
-        return not math.isnan(self.value)
-
-    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        notes = [*self.notes, *bullets(self.conflict)]
-        if not self.has_plan:
-            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
-        headline = f"{self.status}: value {cell_text(self.value)}"
+    def _tables(self, max_rows: int) -> list[Table]:
         tables = [self._plan_table(max_rows)]
         if max_rows and self.constraints:
             tables.append(constraints_table(list(self.constraints.values()), max_rows))
         if self.unserved:
             tables.append(unserved_table(self.unserved, max_rows))
-        return Summary(headline, self._facts(), tables, notes)
+        return tables
 
     def _facts(self) -> list[tuple[str, Cell]]:
         budget = self.problem.budget
         others = other_values(self)
-        facts: dict[str, Any] = {
-            **dict(self.draws.facts() if self.draws else ()),
-            "bound": self.bound,
-            "gap": None if self.gap is None else f"{self.gap:.2g}",
+        own: dict[str, Cell] = {
             "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
             "served": f"{self.served:,} of {len(self.amounts):,} items",
             "shadow price": self.shadow_price,
             "gain over current": self._gain_text(self.current_value),
             **{f"gain over {key}": self._gain_text(value) for key, value in others.items()},
-            "method": f"{self.method} ({self.engine})" if self.engine else self.method,
-            "stop": f"{self.stop}, after {duration_text(self.seconds)}",
         }
-        return [(label, fact) for label, fact in facts.items() if fact is not None]
+        return self._among_common_facts(own, self.draws, self.engine)
 
     def _gain_text(self, today: float | None) -> str | None:
         if today is None or not math.isfinite(today):

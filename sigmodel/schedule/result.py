@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,19 +10,11 @@ import numpy as np
 from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note, as_notes
-from sigmodel._common.summary import (
-    PREVIEW_ROWS,
-    Cell,
-    Displayed,
-    Summary,
-    Table,
-    bullets,
-    cell_text,
-    duration_text,
-)
-from sigmodel.model.check import evaluate, violation
+from sigmodel._common.summary import Cell, Table, cell_text
+from sigmodel.model.check import current_plan_notes, evaluate
+from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues
-from sigmodel.problems.outcome import Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import Outcome, Status
 from sigmodel.schedule.problem import Schedule, formulation
 
 if TYPE_CHECKING:
@@ -36,7 +26,7 @@ _DIGITS = 4  # of the largest amount in a printed table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScheduleSolution(Displayed):
+class ScheduleSolution(CheckedPlan):
     """A plan for a `Schedule`, checked on the real curves, and what is proved about it.
 
     Attributes
@@ -52,30 +42,8 @@ class ScheduleSolution(Displayed):
     """
 
     problem: Schedule
-    method: str
     engine: str | None
-    status: Status
-    stop: Stop
-    amounts: Floats
     stocks: Floats
-    values: Floats
-    value: float
-    bound: float | None
-    seconds: float
-    notes: tuple[str, ...] = ()
-    conflict: tuple[str, ...] = ()
-
-    @property
-    def has_plan(self) -> bool:
-        """Whether there are amounts, feasible or not."""
-        return not math.isnan(self.value)
-
-    @property
-    def gap(self) -> float | None:
-        """(bound − value) / |value|, or None without a bound or a plan."""
-        if self.bound is None or not self.has_plan:
-            return None
-        return relative_gap(self.value, self.bound)
 
     @property
     def spends(self) -> Floats:
@@ -174,27 +142,14 @@ class ScheduleSolution(Displayed):
         totals = {key: table.sum(axis=1) for key, table in tables.items()}
         return totals | {"stock_left": self.stock_left}
 
-    def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
-        notes = [*self.notes, *bullets(self.conflict)]
-        if not self.has_plan:
-            return Summary(f"{self.status}: no plan", [("stop", self.stop)], notes=notes)
+    def _facts(self) -> list[tuple[str, Cell]]:
         budget, today = self.problem.budget, self.current_value
-        facts: dict[str, Cell] = {
-            **dict(draws.facts() if (draws := self.draws) else ()),
-            "bound": self.bound,
-            "gap": None if self.gap is None else f"{self.gap:.2g}",
+        own: dict[str, Cell] = {
             "spent": cell_text(self.spent) + ("" if budget is None else f" of {cell_text(budget)}"),
             "served": f"{self.served:,} of {len(self.amounts):,} items",
             "current plan": None if today is None else f"earns {cell_text(today)}",
-            "method": f"{self.method} ({self.engine})" if self.engine else self.method,
-            "stop": f"{self.stop}, after {duration_text(self.seconds)}",
         }
-        return Summary(
-            f"{self.status}: value {cell_text(self.value)}",
-            [(label, fact) for label, fact in facts.items() if fact is not None],
-            self._tables(max_rows),
-            notes,
-        )
+        return self._among_common_facts(own, self.draws, self.engine)
 
     def _tables(self, max_rows: int) -> list[Table]:
         names, periods, totals = self.problem.items.names, self.problem.periods, self._totals()
@@ -225,31 +180,19 @@ def checked_schedule(
     model, verdict = form.model, evaluate(form.model, outcome, gap)
     amounts = np.full(form.low.size, np.nan) if outcome.amounts is None else outcome.amounts
     amounts = np.array(amounts).reshape(form.low.shape)
-    notes = [*problem.items.notes, *as_notes(outcome.notes)]
-    if broken := verdict.broken:
-        notes.append(Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
-    if verdict.refuted:
-        notes.append(Note("The plan beats the bound, so the bound is withdrawn.", Kind.UNPROVED))
+    notes = [*problem.items.notes, *as_notes(outcome.notes), *verdict.notes]
     if verdict.status is not Status.INFEASIBLE:
         notes += _unspent_notes(problem, amounts, verdict.status) + _end_notes(problem)
         for today in model.starts:
-            if broken := violation(model, today):
-                text = f"The current plan {broken}, so the gain over it is not like for like."
-                notes.append(Note(text, Kind.CURRENT_PLAN, broken.subject))
+            notes += current_plan_notes(model, today)
     return ScheduleSolution(
+        **verdict.result_fields(outcome, method, started),
         problem=problem,
-        method=method,
         engine=outcome.engine,
-        status=verdict.status,
-        stop=verdict.stop,
         amounts=frozen(amounts),
         stocks=frozen(form.carry_over.stocks(amounts)),
         values=frozen(verdict.values.reshape(len(amounts), -1)),
-        value=verdict.value,
-        bound=None if verdict.bound is None else float(verdict.bound),
-        seconds=time.perf_counter() - started,
         notes=tuple(notes),
-        conflict=as_notes(outcome.conflict),
     )
 
 
