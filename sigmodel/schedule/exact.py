@@ -41,7 +41,7 @@ def exact(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
             if best.amounts is None:
                 return outcome
         stop = _by_prices(best, criteria)
-        if stop in (Stop.FINISHED, Stop.STALLED):
+        if stop in (Stop.FINISHED, Stop.STALLED, Stop.MEMORY_LIMIT):
             outcome = _in_general(best, criteria)
             stop = Stop.STALLED if outcome.stop is Stop.NO_PLAN else outcome.stop
             engine = outcome.engine or engine

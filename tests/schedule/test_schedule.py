@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 import sigmodel as sm
+from sigmodel.schedule.problem import formulation
+from sigmodel.solvers.outer.normal_form import normal_form
 
 CASES = Path(__file__).parents[1] / "cases" / "periods"
 WEIGHT, SLOPE, HALF = [2.0, 3.0], [3.0, 2.0], [1.0, 2.0]
@@ -219,3 +221,20 @@ def test_a_season_table_is_paired_by_name(tmp_path):
 def test_a_bad_table_is_located(tmp_path, season, column, message):
     with pytest.raises(sm.InputError, match=message):
         model(tmp_path, season, column)
+
+
+def test_stocks_follow_amounts_that_are_rounded_to_steps():
+    # 1.2 a period would hold the stock at 3, and must not lend its value to the whole plan.
+    problem = sm.Schedule(items(step=1), 6, 3, decay=0.6, season=SEASON)
+    program = normal_form(formulation(problem).model)
+    plan = program.columns(np.array([3, 1.2, 1.2, 0, 0, 0.4]))
+    whole = np.array([[3.0, 1, 1], [0, 0, 0]])
+    assert program.variables(plan).tolist() == whole.ravel().tolist()
+    assert program.value(plan) == pytest.approx(simulate(whole, decay=(0.6, 0.6)))
+
+
+def test_the_general_engine_takes_over_when_the_cells_fill_the_memory(monkeypatch):
+    monkeypatch.setattr("sigmodel.schedule.geometric.search._MOST_CELLS", 1)
+    best = sm.solve(sm.Schedule(items(), 4, 3, decay=0.6, season=SEASON), gap=1e-4)
+    assert (best.status, best.engine) == ("optimal", "outer-approximation")
+    assert best.bound >= simulate(grid(0.5, 8), decay=(0.6, 0.6)).max()

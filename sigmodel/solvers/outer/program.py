@@ -66,7 +66,11 @@ class Program:
         """Return the plan that has these variables, with each value v on its real curve."""
         (matrix, offset), links = self.from_variables, self.links
         x: Floats = matrix @ variables + offset
-        x[self.integer] = np.round(x[self.integer])
+        whole = np.round(x[self.integer])
+        if (whole != x[self.integer]).any():  # the items' amounts must follow the rounding
+            x[self.integer] = whole
+            x = matrix @ self.variables(x) + offset
+            x[self.integer] = whole
         x[: len(self.returns)] = self.lattice.nearest(x[: len(self.returns)])
         if len(links.item):
             x[links.column] = links.matrix.data * self.returns.value(x[links.item], links.item)
