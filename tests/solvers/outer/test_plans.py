@@ -168,3 +168,33 @@ def test_a_long_sum_is_named_by_the_start_of_its_text():
     for count in (2, 5, 9, 65):
         total = sum((-0.37) ** k * x for k, x in enumerate(list(spend.values())[:count]))
         assert expression_name(total)[:57] == str(total)[:57]
+
+
+AWKWARD = {
+    "steep at 0": ("sqrt(t)", {}),
+    "costs": ("sqrt(t)", {"weight": -np.linspace(1, 2, 30)}),
+    "convex": ("t**2", {"max": 2}),
+    "waves": ("sin(3*t) + t/4", {"min": -1, "max": 4}),
+    "idle and pinned": ("t**2/(1+t**2)", {"weight": np.arange(30) % 3, "max": np.arange(30) % 4}),
+    "a jump": ("(1 + t/9 if t > 1 else 0)", {}),
+    "flat": ("sqrt(t)", {"weight": np.zeros(30)}),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("case", AWKWARD)
+def test_any_shape_gets_a_plan_that_keeps_its_rows(case, rough, monkeypatch):
+    monkeypatch.setattr(plans, "_MANY_ITEMS", 1 if rough else math.inf)
+    formula, columns = AWKWARD[case]
+    uses = np.random.default_rng(0).uniform(0.1, 1, (4, 30))
+    rows = sm.Constraint.from_matrix(uses, min=5, max=8)
+    items = sm.Items(formula, **{"weight": np.linspace(1, 2, 30), **columns})
+    model = model_of(sm.Knapsack(items, constraints=rows))
+    search, finder = started(model)
+    monkeypatch.setattr(plans, "_IDLE_SHARE", 0.5)
+    monkeypatch.setattr(plans, "_CREDIT", 0.0)
+    finder.improve()
+    assert is_feasible(model, search.program.variables(search.plan))
+    assert search.value <= search.bound + 1e-9 * abs(search.bound)
+    assert search.bound < math.inf
