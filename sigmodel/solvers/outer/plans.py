@@ -38,6 +38,7 @@ _LARGE_LP, _LP_TIME, _LARGEST_LP = 1_000_000, 5, 10_000_000
 _POINTS_SHARE, _FIRST_SHARE, _TURN_SHARE, _LAST_SHARE = 0.2, 0.9, 0.5, 0.95
 _IDLE_SHARE = 0.15  # of the time so far, that may go to turns that gain nothing
 _CREDIT = 5.0  # closing a share of the open gap earns that share of this many times the time so far
+_WORTH_A_DIVE = 1e-3  # the least gap at which the whole relaxation is rounded by a dive
 _LEAST_GAIN = 1e-5  # of the mean spread
 _MOVED = 1e-3  # of the mean spread: a dive that changes the value by less has come back
 _HEAT = 0.15  # of the mean spread: the mean loss that a dive may make and still be followed
@@ -149,7 +150,8 @@ class PlanFinder:
         self._price(step)
         if not search.is_closed:
             self._keep(climber.climb(step.x, deadline, self._offer))
-        if not search.is_closed:
+        size = 0.0 if search.plan is None else abs(search.value)
+        if not search.is_closed and search.bound - search.value > _WORTH_A_DIVE * size:
             everything = np.ones(len(program.returns), bool)
             rounded = climber.dive(step, climber.envelope, everything, deadline)
             self._keep(climber.climb(rounded, deadline, self._offer))
