@@ -92,7 +92,7 @@ def greedy(choices: Choices, prices: Floats) -> Ints:
     return chosen
 
 
-def descend(choices: Choices, best: Priced, limits: StoppingCriteria) -> Iterator[Priced]:
+def descend(choices: Choices, best: Priced, criteria: StoppingCriteria) -> Iterator[Priced]:
     """Yield prices with ever lower bounds. The last has the LP's rounding as its choice."""
     pieces, unit, tasks = choices.pieces, choices.unit, len(choices.parked)
     scale = np.where(choices.budget > 0, choices.budget, choices.budget.max() or 1.0)
@@ -112,7 +112,7 @@ def descend(choices: Choices, best: Priced, limits: StoppingCriteria) -> Iterato
         columns.append(trial.chosen[served])
         owners.append(served)
 
-        solution = master.solve(limits)
+        solution = master.solve(criteria)
         if best.bound + solution.objective * unit <= _TOLERANCE * unit * tasks:
             break
         prices = np.maximum(-solution.prices[tasks:], 0.0) * unit / scale

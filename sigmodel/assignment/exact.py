@@ -37,11 +37,11 @@ _ENVELOPE_SHARE = 0.5  # of the time that is left
 _SEARCH_PATIENCE = 1.3  # rounds between local searches grow by this while they find nothing
 
 
-def exact_assignment(problem: Assignment, limits: StoppingCriteria) -> Outcome:
+def exact_assignment(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
     """Find the best plan, or the best plan and bound that the limits allow."""
     if refusal := unassignable_outcome(problem):
         return refusal
-    search = _Search(problem, limits)
+    search = _Search(problem, criteria)
     try:
         search.run()
         stop = Stop.GAP_CLOSED
@@ -62,9 +62,9 @@ def exact_assignment(problem: Assignment, limits: StoppingCriteria) -> Outcome:
 class _Search:
     """The best plan, and the parts of the problem that may still hold a better one."""
 
-    def __init__(self, problem: Assignment, limits: StoppingCriteria) -> None:
-        self.limits, self.choices = limits, choices_of(problem)
-        self.best = Incumbent(problem, self.choices, limits)
+    def __init__(self, problem: Assignment, criteria: StoppingCriteria) -> None:
+        self.criteria, self.choices = criteria, choices_of(problem)
+        self.best = Incumbent(problem, self.choices, criteria)
         self.current = self.choices.ceiling  # the bound of the part in hand
         self.closed = -math.inf  # the largest bound of a part that is done
         self.waiting: list[tuple[float, int, Node]] = []
@@ -90,15 +90,15 @@ class _Search:
         choices, value = self.choices, self.best.value
         if self.best.plan is None:
             return choices.floor - choices.unit / 2
-        gap = _GAP_SHARE * self.limits.gap * abs(value) - choices.margin
+        gap = _GAP_SHARE * self.criteria.gap * abs(value) - choices.margin
         cutoff = value + max(gap, _ROUNDING * choices.unit * len(choices.parked))
         return max(math.floor(cutoff) + 1 - _WHOLE, value) if choices.whole_values else cutoff
 
     def run(self) -> None:
         """Search until no part is left; `Halt` ends it sooner."""
-        choices, limits = self.choices, self.limits
+        choices, criteria = self.choices, self.criteria
         # The stages up to the first local search make the first plan.
-        self.limits = replace(limits, deadline=limits.deadline + GRACE)
+        self.criteria = replace(criteria, deadline=criteria.deadline + GRACE)
         relaxed = self._relax_budgets()
         prices = np.where(relaxed.prices > 0, relaxed.prices, _UNPRICED * choices.typical_price)
         tables = []
@@ -107,21 +107,21 @@ class _Search:
             tables.append(SurplusTable.around(choices, operator, price))
         self.local = LocalSearch(choices, tables)
         self._improve(relaxed.chosen)
-        self.limits = limits
+        self.criteria = criteria
         self._checkpoint()
-        self.generator = Generator(choices, tables, self.best.knapsacks, self.limits, self.cutoff)
+        self.generator = Generator(choices, tables, self.best.knapsacks, self.criteria, self.cutoff)
         node: Node | None = Node((), self.current, relaxed.prizes, Sets.joined([]))
         while node is not None:
             node = self._explore(node) or self._next()
 
     def _relax_budgets(self) -> Priced:
-        choices, limits = self.choices, self.limits
+        choices, criteria = self.choices, self.criteria
         best = first = priced(choices)
         self.current = min(self.current, best.bound)
         self.best.offer_filled(np.full(len(choices.parked), -1))
         self.best.offer_filled(fitted(choices, greedy(choices, best.prices)))
         self._checkpoint()
-        stage = replace(limits, deadline=limits.share(_ENVELOPE_SHARE))
+        stage = replace(criteria, deadline=criteria.share(_ENVELOPE_SHARE))
         try:
             for best in descend(choices, first, stage):
                 self.current = min(self.current, best.bound)
@@ -134,16 +134,16 @@ class _Search:
         return best
 
     def _checkpoint(self) -> None:
-        if self.limits.progress is not None and self.best.plan is not None:
-            self.limits.progress(self.best.value, self.bound if self.choices.proved else math.inf)
+        if self.criteria.progress is not None and self.best.plan is not None:
+            self.criteria.progress(self.best.value, self.bound if self.choices.proved else math.inf)
         if self.upper <= self.cutoff():
             raise Halt(Stop.GAP_CLOSED)
-        if self.limits.expired:
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
 
     def _improve(self, chosen: Ints) -> bool:
         """Run a local search from a choice that need not fit; say whether it beat the others."""
-        chosen, estimate = self.local.improved(fitted(self.choices, chosen), self.limits)
+        chosen, estimate = self.local.improved(fitted(self.choices, chosen), self.criteria)
         if estimate <= max(self._estimate, self.best.value):
             return False
         self._estimate = estimate

@@ -74,11 +74,11 @@ class Generator:
         choices: Choices,
         tables: Sequence[SurplusTable],
         knapsacks: Knapsacks,
-        limits: StoppingCriteria,
+        criteria: StoppingCriteria,
         cutoff: Callable[[], float],
     ) -> None:
         self.choices, self.tables, self.knapsacks = choices, tables, knapsacks
-        self.limits, self.cutoff, self.discounts = limits, cutoff, Discounts()
+        self.criteria, self.cutoff, self.discounts = criteria, cutoff, Discounts()
         self._inexact = np.append(~choices.pieces.is_exact, False)
 
     def relax(self, node: Node, report: Callable[[float, Sets, Floats], None]) -> Relaxed:
@@ -95,7 +95,7 @@ class Generator:
         master.extend(best.new)
         while True:
             lp = master.solve(
-                np.maximum(centre - radius, parked), centre + radius, parked, self.limits
+                np.maximum(centre - radius, parked), centre + radius, parked, self.criteria
             )
             pricing = self._price(node, master, lp.prizes, allowed, widths)
             if pricing.bound < best.bound:
@@ -142,7 +142,7 @@ class Generator:
         for i, table in enumerate(() if node.complete else self.tables):
             own = allowed[self.choices.slices[i]]
             found = table.search(
-                prizes, tops[i], self.discounts, self.limits, allowed=own, width=widths[i]
+                prizes, tops[i], self.discounts, self.criteria, allowed=own, width=widths[i]
             )
             better = np.flatnonzero(found.profits > tops[i] + tolerance)
             new.append(found.sets.take(better[:_NEW_SETS]))
@@ -180,7 +180,7 @@ class Generator:
                 node.prizes,
                 thresholds[i],
                 self.discounts,
-                self.limits,
+                self.criteria,
                 allowed=own,
                 width=width,
                 listing=True,

@@ -45,37 +45,37 @@ class _Turn(NamedTuple):
     stop: Stop = Stop.FINISHED
 
 
-def local_ratio(problem: Assignment, limits: StoppingCriteria) -> Outcome:
+def local_ratio(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
     """Take turns with exact knapsacks: the plan gains at least half of what the optimum gains."""
-    best = Incumbent(problem, choices_of(problem), limits)
+    best = Incumbent(problem, choices_of(problem), criteria)
 
     def respend(rows: Ints) -> Floats | None:
         return best.knapsacks.divide(rows).amounts
 
     return _take_turns(
-        best, lambda i, prizes: _exact_turn(best, i, prizes, limits), respend, limits
+        best, lambda i, prizes: _exact_turn(best, i, prizes, criteria), respend, criteria
     )
 
 
-def approx(problem: Assignment, limits: StoppingCriteria) -> Outcome:
+def approx(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
     """Take turns with Algorithm 3: the plan gains at least a third of what the optimum gains."""
-    best, form = Incumbent(problem, choices_of(problem), limits), standard_form(problem)
+    best, form = Incumbent(problem, choices_of(problem), criteria), standard_form(problem)
     gains = rising_gains(problem)
 
     def turn(operator: int, prizes: Floats) -> _Turn:
         rows = np.flatnonzero(form.operator == operator)
         own = replace(gains.take(rows), base=prizes[form.task[rows]])
         own, rows = own.take(useful := np.flatnonzero(own.gain(own.span) > 0)), rows[useful]
-        spends, bound = _algorithm_3(own, form.budget[operator], limits)
+        spends, bound = _algorithm_3(own, form.budget[operator], criteria)
         amounts = own.amounts(spends)
         served = (spends > 0) | (own.span == 0)  # a row that costs nothing is at its max
         return _Turn(rows[served], amounts[served], bound)
 
     def respend(rows: Ints) -> Floats:
         own = gains.take(rows)
-        return own.amounts(_algorithm_3(own, form.budget[form.operator[rows[0]]], limits)[0])
+        return own.amounts(_algorithm_3(own, form.budget[form.operator[rows[0]]], criteria)[0])
 
-    return _take_turns(best, turn, respend, limits)
+    return _take_turns(best, turn, respend, criteria)
 
 
 def rising_gains(problem: Assignment) -> Gains:
@@ -110,7 +110,7 @@ def _take_turns(
     best: Incumbent,
     turn: Callable[[int, Floats], _Turn],
     respend: Callable[[Ints], Floats | None],
-    limits: StoppingCriteria,
+    criteria: StoppingCriteria,
 ) -> Outcome:
     form, choices = best.form, best.choices
     rows, prizes = choices.parked_row.copy(), choices.parked.copy()
@@ -118,7 +118,7 @@ def _take_turns(
     stop, bound = Stop.FINISHED, min(choices.ceiling, priced(choices).bound)
     try:
         for operator in range(len(form.budget)):
-            if limits.overdue:
+            if criteria.overdue:
                 raise Halt(Stop.TIME_LIMIT)
             taken = turn(operator, prizes)
             values = form.terms.weight[taken.rows] * form.terms.curves.take(taken.rows).value(
@@ -135,7 +135,7 @@ def _take_turns(
             best.offer(rows.copy(), amounts.copy())
             assert best.plan is not None
             own, amounts = np.sort(rows[form.operator[rows] == operator]), best.plan[1].copy()
-            if not limits.expired and (divided := respend(own)) is not None:
+            if not criteria.expired and (divided := respend(own)) is not None:
                 amounts[form.task[own]] = divided
     except Halt as halt:
         stop = halt.stop
@@ -143,11 +143,13 @@ def _take_turns(
         stop = Stop.INTERRUPTED
     best.offer(rows, amounts)
     return choices.claim(
-        best.variables(), Stop.TIME_LIMIT if limits.overdue else stop, bound + choices.margin
+        best.variables(), Stop.TIME_LIMIT if criteria.overdue else stop, bound + choices.margin
     )
 
 
-def _exact_turn(best: Incumbent, operator: int, prizes: Floats, limits: StoppingCriteria) -> _Turn:
+def _exact_turn(
+    best: Incumbent, operator: int, prizes: Floats, criteria: StoppingCriteria
+) -> _Turn:
     """Have the engine value the most promising set, until no other promises more."""
     choices, discounts = best.choices, Discounts()
     table = SurplusTable.around(choices, operator, choices.typical_price)
@@ -158,10 +160,10 @@ def _exact_turn(best: Incumbent, operator: int, prizes: Floats, limits: Stopping
         table = SurplusTable.around(choices, operator, table.prices[pivot])
     turn, gain, width = _Turn(np.empty(0, np.intp), np.empty(0), 0.0), 0.0, NARROW
     while True:
-        found = table.search(prizes, gain, discounts, limits, width=width)
+        found = table.search(prizes, gain, discounts, criteria, width=width)
         bound, slack = gain, 0.0
         for members, value, key, profit in zip(*found.sets[1:], found.profits, strict=True):
-            slack = min(limits.gap, _TOLERANCE) * abs(value)
+            slack = min(criteria.gap, _TOLERANCE) * abs(value)
             if profit <= gain + slack:
                 bound = max(bound, profit)
                 break
@@ -179,7 +181,7 @@ def _exact_turn(best: Incumbent, operator: int, prizes: Floats, limits: Stopping
         width *= WIDENING
 
 
-def _algorithm_3(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple[Floats, float]:
+def _algorithm_3(gains: Gains, budget: float, criteria: StoppingCriteria) -> tuple[Floats, float]:
     """Return the spends of Algorithm 3, repaired, on max(0, g), and its bound on their gain.
 
     Each g rises from g(0) ≤ 0. Cutting it off at 0 changes neither a size that is past the
@@ -189,7 +191,7 @@ def _algorithm_3(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple
         return np.empty(0), 0.0
     peaks = np.where(gains.span > 0, gains.slope(gains.inflection_spend), 0.0)
     items = AlphaItems("repaired", gains, budget, peaks, np.zeros(len(gains), bool))
-    offer, bound = repaired_offer(items, limits)
+    offer, bound = repaired_offer(items, criteria)
     spends = np.where(offer.greedy().chosen & (offer.values > 0), offer.sizes, 0.0)
     # Steps 8–9, with the items that are served already among those that may get the remainder.
     more = np.minimum(gains.span, spends + max(budget - spends.sum(), 0.0))

@@ -36,12 +36,12 @@ class LocalSearch:
         # [j, k]: the gain of k's operator if j takes k's place
         self.replacing = np.full((tasks, tasks), -np.inf) if tasks <= _MOST_TASKS else None
 
-    def improved(self, start: Ints, limits: StoppingCriteria) -> tuple[Ints, float]:
+    def improved(self, start: Ints, criteria: StoppingCriteria) -> tuple[Ints, float]:
         """Return a local optimum near a choice that fits, and its value by the tables."""
         self.chosen, changed = start.copy(), set(range(len(self.tables)))
         while changed:
             for operator in changed:
-                if limits.expired:
+                if criteria.expired:
                     return self.chosen, np.inf
                 self._update(operator)
             changed = self._move()

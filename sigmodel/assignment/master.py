@@ -70,12 +70,14 @@ class Master:
         costs = lp_costs(self._values(self.sets.take(self._columns)), self._unit)
         self._lp.set_costs(2 * self._tasks + np.arange(len(costs)), costs)
 
-    def solve(self, low: Floats, high: Floats, parked: Floats, limits: StoppingCriteria) -> Optimum:
+    def solve(
+        self, low: Floats, high: Floats, parked: Floats, criteria: StoppingCriteria
+    ) -> Optimum:
         """Solve with the prizes between ``low`` and ``high``; ``parked`` is their true floor."""
         tasks, unit = self._tasks, self._unit
         self._lp.set_costs(np.arange(2 * tasks), lp_costs(np.append(low, -high), unit))
         while True:
-            objective, uses, prices = self._lp.solve(limits)
+            objective, uses, prices = self._lp.solve(criteria)
             prizes, rents = np.maximum(-unit * prices[:tasks], parked), -unit * prices[tasks:]
             profits = self.profits(prizes)
             if not self._admit(profits - rents[self.sets.operator] > TOLERANCE * unit, profits):

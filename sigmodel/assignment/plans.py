@@ -32,10 +32,10 @@ class Division(NamedTuple):
 class Knapsacks:
     """The one-budget engine on sets of an operator's rows, each solved once."""
 
-    def __init__(self, problem: Assignment, limits: StoppingCriteria) -> None:
+    def __init__(self, problem: Assignment, criteria: StoppingCriteria) -> None:
         self.problem, self.form = problem, standard_form(problem)
-        gap = max(_GAP_SHARE * min(limits.gap, 1e-6), SMALLEST_GAP)
-        self.limits = replace(limits, gap=gap, progress=None)
+        gap = max(_GAP_SHARE * min(criteria.gap, 1e-6), SMALLEST_GAP)
+        self.criteria = replace(criteria, gap=gap, progress=None)
         self._solved: dict[bytes, Division] = {}
 
     def divide(self, rows: Ints) -> Division:
@@ -51,7 +51,7 @@ class Knapsacks:
         least, most = form.least[rows], form.most[rows]
         if (least == most).all():
             return Division(least, total := float(form.base[rows].sum()), total)
-        if self.limits.expired:
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
 
         def name(i: int) -> str:
@@ -63,7 +63,7 @@ class Knapsacks:
             Objective(np.zeros(len(rows)), np.ones(len(rows))),
             budget=Budget(items.cost[rows], float(form.budget[form.operator[rows[0]]])),
         )
-        outcome = solve_exactly(model, self.limits)
+        outcome = solve_exactly(model, self.criteria)
         if outcome.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
         bound = np.inf if outcome.bound is None else outcome.bound
@@ -76,9 +76,9 @@ class Knapsacks:
 class Incumbent:
     """The best plan so far, as a row and an amount for each task."""
 
-    def __init__(self, problem: Assignment, choices: Choices, limits: StoppingCriteria) -> None:
+    def __init__(self, problem: Assignment, choices: Choices, criteria: StoppingCriteria) -> None:
         self.problem, self.choices, self.form = problem, choices, standard_form(problem)
-        self.knapsacks = Knapsacks(problem, limits)
+        self.knapsacks = Knapsacks(problem, criteria)
         self.value = -np.inf
         self.plan: tuple[Ints, Floats] | None = None
 

@@ -126,7 +126,7 @@ class SurplusTable:
         prizes: Floats,
         threshold: float,
         discounts: Discounts,
-        limits: StoppingCriteria,
+        criteria: StoppingCriteria,
         *,
         allowed: Bools | None = None,
         width: int = NARROW,
@@ -151,7 +151,7 @@ class SurplusTable:
         sets, dropped = _Level.root(empty), -np.inf
         found: list[tuple[Sets, Floats]] = []
         while len(sets.last) and not (listing and dropped > -np.inf):
-            if limits.expired:
+            if criteria.expired:
                 raise Halt(Stop.TIME_LIMIT)
             rough = completion.rough(sets.totals, sets.size, place, profit)
             open_ = (rough > threshold) & (sets.last[:, None] < place)

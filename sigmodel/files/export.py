@@ -114,13 +114,13 @@ def export(
             "export cannot honour risk. Without it, the file holds the mean over draws."
         )
     check_output(path, EXPORT_SUFFIXES)
-    limits = stopping_criteria(gap, time_limit)
+    criteria = stopping_criteria(gap, time_limit)
     notes: tuple[str, ...] = problem.items.notes
     if alpha is not None:
         knapsack = AlphaKnapsack(problem)
         model = knapsack.model_at(alpha)
         return _written(model, path, value=knapsack.value(alpha), alpha=alpha, notes=notes)
-    final = final_milp(problem, limits)
+    final = final_milp(problem, criteria)
     if isinstance(final, Outcome):
         notes = (*notes, *final.notes, *as_bullets(final.conflict))
         return Export(path=None, value=math.nan, notes=notes)

@@ -27,14 +27,14 @@ _STOPPED_EARLY = Note(
 )
 
 
-def hybrid_next_fit(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
+def hybrid_next_fit(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
     """Add each item to the open bin if its optimal plan then serves all, as in Algorithm 4."""
-    return _outcome(problem, limits, next_fit_bins)
+    return _outcome(problem, criteria, next_fit_bins)
 
 
-def first_fit_decreasing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
+def first_fit_decreasing(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
     """Put each item, largest first, into the first bin whose optimal plan then serves all."""
-    return _outcome(problem, limits, first_fit_bins)
+    return _outcome(problem, criteria, first_fit_bins)
 
 
 def run(oracle: FeasibilityOracle, heuristic: Heuristic) -> tuple[list[Ints], Stop]:
@@ -82,10 +82,12 @@ def first_fit_bins(oracle: FeasibilityOracle) -> Iterator[Ints]:
         waiting = np.delete(waiting, taken)
 
 
-def _outcome(problem: BinPacking, limits: StoppingCriteria, heuristic: Heuristic) -> PackingOutcome:
+def _outcome(
+    problem: BinPacking, criteria: StoppingCriteria, heuristic: Heuristic
+) -> PackingOutcome:
     if refusal := unservable_outcome(problem):
         return refusal
-    oracle = FeasibilityOracle(problem, limits)
+    oracle = FeasibilityOracle(problem, criteria)
     oracle.reserve_time_to_finish()
     bins, stop = run(oracle, heuristic)
     notes = () if stop is Stop.FINISHED else (_STOPPED_EARLY,)

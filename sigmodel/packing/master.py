@@ -42,9 +42,9 @@ class Covering:
             self._master.add(np.ones(len(new)), _counts(list(new), self.demand))
             self.rows |= new
 
-    def solve(self, limits: StoppingCriteria) -> dict[int, float]:
+    def solve(self, criteria: StoppingCriteria) -> dict[int, float]:
         """Return each kind's prize."""
-        solution = self._master.solve(limits)
+        solution = self._master.solve(criteria)
         self._uses = solution.uses.tolist()
         return dict(zip(self.demand, np.maximum(solution.prices, 0.0).tolist(), strict=True))
 

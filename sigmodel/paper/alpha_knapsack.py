@@ -129,10 +129,10 @@ def _solved(selector: Selector, offer: Offer) -> Selection:
     return selection
 
 
-def alpha_milp(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
+def alpha_milp(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """Return the paper's "optimal" plan: the best F(α), with max F_LP as its bound."""
     items = AlphaItems.of(problem)
-    turn, bound = repaired_offer(items, limits)
-    peak = maximise_over_alpha(items, limits, turn)
+    turn, bound = repaired_offer(items, criteria)
+    peak = maximise_over_alpha(items, criteria, turn)
     spends = np.where(peak.chosen, peak.offer.sizes, 0.0)
     return Outcome(items.gains.amounts(spends), peak.stop, bound, peak.offer.alpha)

@@ -129,7 +129,7 @@ def alpha_profile(
     """
     items = AlphaItems.of(problem, form)
     require_feasible(problem)
-    limits = stopping_criteria(DEFAULT_GAP, time_limit)
+    criteria = stopping_criteria(DEFAULT_GAP, time_limit)
     given = None if alphas is None else number_list("alphas", alphas)
     if given is not None and not given.size:
         raise InputError("alphas must hold at least one number.")
@@ -137,17 +137,17 @@ def alpha_profile(
     if form == "repaired":
         star = repaired_offer(items)[0]
     else:
-        star, finished = published_offer(items, limits)
+        star, finished = published_offer(items, criteria)
         if not finished:
             notes.append(Note("The search for the best α ran out of time.", Kind.UNPROVED))
     jumps = np.unique(items.peaks[items.jumps])
     grid = _default_alphas(items, jumps, star.alpha) if given is None else given
 
-    lp_values, approx_values = _quick_values(items, grid, limits.deadline + _QUICK_SECONDS)
+    lp_values, approx_values = _quick_values(items, grid, criteria.deadline + _QUICK_SECONDS)
     if missing := np.count_nonzero(np.isnan(lp_values)):
         text = f"F_LP and F_approx are left out at {missing:,} values of α: {Stop.TIME_LIMIT}."
         notes.append(Note(text, Kind.OMITTED))
-    values, why = _integer_values(items, grid, limits)
+    values, why = _integer_values(items, grid, criteria)
     return AlphaProfile(
         problem=problem,
         form=form,
@@ -182,7 +182,7 @@ def _quick_values(items: AlphaItems, alphas: Floats, deadline: float) -> Floats:
 
 
 def _integer_values(
-    items: AlphaItems, alphas: Floats, limits: StoppingCriteria
+    items: AlphaItems, alphas: Floats, criteria: StoppingCriteria
 ) -> tuple[Floats, list[str]]:
     values = np.full(len(alphas), np.nan)
     if len(items.gains) > _MOST_ITEMS:
@@ -192,10 +192,10 @@ def _integer_values(
     selector, stop = Selector(len(items.gains)), Stop.GAP_CLOSED
     try:
         for place, offer in enumerate(map(items.at, alphas.tolist())):
-            if limits.expired:
+            if criteria.expired:
                 stop = Stop.TIME_LIMIT
                 break
-            selection = selector.solve(offer, VALUE_GAP, limits.deadline)
+            selection = selector.solve(offer, VALUE_GAP, criteria.deadline)
             if (stop := selection.stop) is not Stop.GAP_CLOSED:
                 break
             values[place] = offer.total(selection.chosen)

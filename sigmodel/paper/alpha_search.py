@@ -28,14 +28,14 @@ _BATCH, _MOST_PRICES = 512, 48  # items × prices that cost no more than one eva
 
 
 def repaired_offer(
-    items: AlphaItems, limits: StoppingCriteria | None = None
+    items: AlphaItems, criteria: StoppingCriteria | None = None
 ) -> tuple[Offer, float]:
     """Return the α*-knapsack, and max F_LP as a proved bound on the optimum.
 
     On a straight stretch of slope α* every size is as good as f†. The size taken is the one that
     fills the budget: with the stretch's far end, F_LP can stay below the optimum at every α.
     """
-    relaxation = relax(items.gains, items.capacity, limits=limits)
+    relaxation = relax(items.gains, items.capacity, criteria=criteria)
     over, under, best = relaxation.over, relaxation.under, relaxation.best
     sizes = np.where(best.price <= items.peaks, best.spends, 0.0)
     sizes = np.where(over.selected, over.spends, sizes)
@@ -44,7 +44,7 @@ def repaired_offer(
     return items.sized(best.price, sizes), items.base + relaxation.bound
 
 
-def turning_point(items: AlphaItems, limits: StoppingCriteria | None = None) -> Offer:
+def turning_point(items: AlphaItems, criteria: StoppingCriteria | None = None) -> Offer:
     """Return the offer at the α where the wanted items start to fit, on its better side."""
 
     def fit(alphas: Floats) -> Bools:
@@ -55,18 +55,18 @@ def turning_point(items: AlphaItems, limits: StoppingCriteria | None = None) -> 
 
     if fit(np.zeros(1))[0]:
         return items.at(0.0)
-    over, under = map(items.at, narrow(fit, LOWEST, _HIGHEST, len(items.gains), limits))
+    over, under = map(items.at, narrow(fit, LOWEST, _HIGHEST, len(items.gains), criteria))
     return over if over.lp_value > under.lp_value * (1 + _JUMP) else under
 
 
-def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer, bool]:
+def published_offer(items: AlphaItems, criteria: StoppingCriteria) -> tuple[Offer, bool]:
     """Return the offer that maximises the published F_LP, and whether the search was finished.
 
     The maximum is at the turning point or just past a later jump. A jump adds at most the item's
     w·f(0), which rules out most stretches of jumps unseen. No concavity is assumed.
     """
-    best = turning_point(items, limits)
-    if limits.overdue:
+    best = turning_point(items, criteria)
+    if criteria.overdue:
         return best, False
     best_value = best.lp_value
     later = np.flatnonzero(items.jumps & (items.peaks >= best.alpha))
@@ -77,7 +77,7 @@ def published_offer(items: AlphaItems, limits: StoppingCriteria) -> tuple[Offer,
     # Each entry: minus a bound on F_LP at alphas[first + 1 : end], first, end, F_LP at first.
     stretches = [(-(best_value + jump[-1]), 0, len(alphas), best_value)]
     while stretches and -stretches[0][0] > best_value * (1 + _TIE):
-        if limits.expired:
+        if criteria.expired:
             return best, False
         _, first, end, first_value = heapq.heappop(stretches)
         middle = (first + end) // 2
@@ -97,15 +97,15 @@ def narrow(
     low: float,
     high: float,
     count: int,
-    limits: StoppingCriteria | None = None,
+    criteria: StoppingCriteria | None = None,
 ) -> tuple[float, float]:
     """Narrow positive prices, of which ``high`` fits and ``low`` does not, to 13 digits.
 
     With a small ``count`` of items, many prices cost no more to try than one. The range is left
-    wider if ``limits`` fall overdue.
+    wider if ``criteria`` fall overdue.
     """
     shares = np.linspace(0, 1, min(max(_BATCH // count, 1), _MOST_PRICES) + 2)[1:-1]
-    while high > low * (1 + _PRECISION) and not (limits is not None and limits.overdue):
+    while high > low * (1 + _PRECISION) and not (criteria is not None and criteria.overdue):
         prices = np.clip(low ** (1 - shares) * high**shares, low, high)
         if high < 2 * low:  # powers lose the last digits
             prices = low + shares * (high - low)

@@ -20,28 +20,28 @@ from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 _NEGLIGIBLE = 1e-11
 
 
-def approx_bare(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
+def approx_bare(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """Run steps 1–7, repaired: the plan gains at least half of what the optimum gains.
 
     Sizes stop at the budget, so step 4 already weighs the inconsistent items of steps 5 and 6.
     """
-    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
+    offer, bound = repaired_offer(AlphaItems.of(problem), criteria)
     amounts = standard_form(problem).gains.amounts(_greedy_spends(offer))
-    return Outcome(amounts, _stop(limits), bound, offer.alpha)
+    return Outcome(amounts, _stop(criteria), bound, offer.alpha)
 
 
-def approx(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
+def approx(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """Run Algorithm 3, repaired, with steps 8–9."""
     gains = standard_form(problem).gains
-    offer, bound = repaired_offer(AlphaItems.of(problem), limits)
+    offer, bound = repaired_offer(AlphaItems.of(problem), criteria)
     spends = _with_remainder(gains, _greedy_spends(offer), offer.capacity, counting_base=False)
-    return Outcome(gains.amounts(spends), _stop(limits), bound, offer.alpha)
+    return Outcome(gains.amounts(spends), _stop(criteria), bound, offer.alpha)
 
 
-def published(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
+def published(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """Run Algorithm 3 as published. Its plan may overspend, and it proves no bound."""
     items = AlphaItems.of(problem, "published")
-    offer, finished = published_offer(items, limits)
+    offer, finished = published_offer(items, criteria)
     amounts = items.gains.amounts(published_spends(standard_form(problem).gains, items, offer))
     return Outcome(amounts, Stop.FINISHED if finished else Stop.TIME_LIMIT, price=offer.alpha)
 
@@ -56,9 +56,9 @@ def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:
     return _with_remainder(gains, spends, offer.capacity, counting_base=True)
 
 
-def _stop(limits: StoppingCriteria) -> Stop:
+def _stop(criteria: StoppingCriteria) -> Stop:
     """An overdue search for α* may have been cut short, and its plan then has no guarantee."""
-    return Stop.TIME_LIMIT if limits.overdue else Stop.FINISHED
+    return Stop.TIME_LIMIT if criteria.overdue else Stop.FINISHED
 
 
 def _greedy_spends(offer: Offer) -> Floats:

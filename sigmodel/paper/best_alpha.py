@@ -44,7 +44,7 @@ class Peak:
 
 
 def maximise_over_alpha(
-    items: AlphaItems, limits: StoppingCriteria, turn: Offer | None = None
+    items: AlphaItems, criteria: StoppingCriteria, turn: Offer | None = None
 ) -> Peak:
     """Return the highest peak of F, or the highest found before the time limit or Ctrl-C.
 
@@ -52,8 +52,8 @@ def maximise_over_alpha(
     """
     if turn is None:
         repaired = items.form == "repaired"
-        turn = repaired_offer(items, limits)[0] if repaired else turning_point(items, limits)
-    search = _Search(items, limits, turn)
+        turn = repaired_offer(items, criteria)[0] if repaired else turning_point(items, criteria)
+    search = _Search(items, criteria, turn)
     stop = Stop.INTERRUPTED
     with contextlib.suppress(KeyboardInterrupt):
         stop = search.run()
@@ -61,9 +61,9 @@ def maximise_over_alpha(
 
 
 class _Search:
-    def __init__(self, items: AlphaItems, limits: StoppingCriteria, turn: Offer) -> None:
-        self.items, self.limits, self.turn = items, limits, turn
-        self.gap = max(limits.gap, FINEST_GAP)
+    def __init__(self, items: AlphaItems, criteria: StoppingCriteria, turn: Offer) -> None:
+        self.items, self.criteria, self.turn = items, criteria, turn
+        self.gap = max(criteria.gap, FINEST_GAP)
         greedy = self.turn.greedy()
         self.best = self.turn, greedy.chosen if fits(self.turn, greedy.chosen) else greedy.taken
         # What an item adds to the published F by passing its peak, where its size becomes 0.
@@ -78,7 +78,7 @@ class _Search:
         for _ in range(_MAX_RANGES):
             if not self.ranges or self._is_beaten(-self.ranges[0][0]):
                 return Stop.FINISHED
-            if self.limits.expired:
+            if self.criteria.expired:
                 return Stop.TIME_LIMIT
             _, low, high = heapq.heappop(self.ranges)
             stop = self._explore(low, high)
@@ -97,10 +97,10 @@ class _Search:
         relaxed = replace(held, values=held.values - free, base=held.base + free.sum())
         further = np.maximum(bottom.values - held.values, 0.0)
         gap = self.gap * _MILP_GAP_SHARE
-        selection = bound_over_range(relaxed, further, gap, self.limits.deadline)
+        selection = bound_over_range(relaxed, further, gap, self.criteria.deadline)
 
         self._consider(top, selection.chosen)
-        if self.limits.overdue:
+        if self.criteria.overdue:
             return Stop.TIME_LIMIT
         split = self._fill(selection.chosen, bottom, top)
         if not self._is_beaten(selection.bound) and high > max(low * JUST_ABOVE, LOWEST):
@@ -127,7 +127,7 @@ class _Search:
         if not fits(top, chosen):
             return top.alpha
         low = max(bottom.alpha, LOWEST)
-        low, high = narrow(fit, low, max(top.alpha, low), len(chosen), self.limits)
+        low, high = narrow(fit, low, max(top.alpha, low), len(chosen), self.criteria)
         over, under = items.at(low if low > LOWEST else bottom.alpha), items.at(high)
         if items.form == "published":
             self._consider(under, chosen)

@@ -44,7 +44,7 @@ def knapsack_checks(
     solutions: Mapping[str, Solution] | None = None,
     *,
     milp: bool = True,
-    limits: StoppingCriteria | None = None,
+    criteria: StoppingCriteria | None = None,
     forms: tuple[Form, ...] = ("published", "repaired"),
 ) -> list[Check]:
     """Check the chain (15), (16), the factor 2 and the budget, as published and repaired.
@@ -77,17 +77,19 @@ def knapsack_checks(
     families = [AlphaItems.of(problem, form) for form in forms]
     if standard_form(problem).shortfall:
         return []
-    limits, known = limits or StoppingCriteria(), dict(solutions or {})
+    criteria, known = criteria or StoppingCriteria(), dict(solutions or {})
     if "exact" not in known:
-        started, outcome = time.perf_counter(), solve_exactly(model_of(problem), limits)
-        known["exact"] = checked(problem, outcome, method="exact", gap=limits.gap, started=started)
+        started, outcome = time.perf_counter(), solve_exactly(model_of(problem), criteria)
+        known["exact"] = checked(
+            problem, outcome, method="exact", gap=criteria.gap, started=started
+        )
     optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
     noise = CANCELLATION * float(np.abs(standard_form(problem).gains.base).sum())
     return [
         Check(name, items.form, right if right < left <= right + noise else left, right)
         for items in families
         for name, left, right in _claims(
-            problem, items, optimum, milp, limits, known.get("alpha-milp")
+            problem, items, optimum, milp, criteria, known.get("alpha-milp")
         )
     ]
 
@@ -97,14 +99,14 @@ def _claims(
     items: AlphaItems,
     optimum: float,
     milp: bool,
-    limits: StoppingCriteria,
+    criteria: StoppingCriteria,
     found: Solution | None,
 ) -> list[Claim]:
     if items.form == "repaired":
         offer = repaired_offer(items)[0]
         spends = np.where(offer.greedy().chosen, offer.sizes, 0.0)
     else:
-        offer, finished = published_offer(items, limits)
+        offer, finished = published_offer(items, criteria)
         if not finished:
             return []
         spends = published_spends(standard_form(problem).gains, items, offer)
@@ -114,8 +116,8 @@ def _claims(
     half = "base + ½ ({} − base)" if items.form == "repaired" else "½ {}"
     assert problem.budget is not None
     chain: list[Claim] = []
-    if milp and not limits.expired:
-        chain = _chain(offer, _integer(items, offer, limits, found), optimum, items.form)
+    if milp and not criteria.expired:
+        chain = _chain(offer, _integer(items, offer, criteria, found), optimum, items.form)
     greedy_claim = f"(16) {half.format('F_LP(α_LP)')} ≤ F_approx(α_LP)"
     return [
         ("plan's spend ≤ budget", spend(problem.items, amounts), problem.budget),
@@ -141,13 +143,13 @@ def _chain(offer: Offer, integer: _Integer, optimum: float, form: Form) -> list[
 
 
 def _integer(
-    items: AlphaItems, offer: Offer, limits: StoppingCriteria, found: Solution | None
+    items: AlphaItems, offer: Offer, criteria: StoppingCriteria, found: Solution | None
 ) -> _Integer:
     """Solve for F. The repaired F's peak is what ``alpha-milp`` has ``found``, if it has run."""
     from sigmodel.paper.best_alpha import FINEST_GAP, Peak, maximise_over_alpha
     from sigmodel.paper.selection import Selector, fits
 
-    selection = Selector(len(offer.sizes)).solve(offer, limits.gap, limits.deadline)
+    selection = Selector(len(offer.sizes)).solve(offer, criteria.gap, criteria.deadline)
     if selection.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if items.form == "repaired" and found is not None and found.shadow_price is not None:
@@ -155,7 +157,7 @@ def _integer(
         sizes = np.where(spends > 0, spends, items.at(alpha).sizes)
         peak = Peak(items.sized(alpha, sizes), spends > 0, found.stop)
     else:
-        peak = maximise_over_alpha(items, limits)
+        peak = maximise_over_alpha(items, criteria)
     if peak.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     # HiGHS stops within a gap, so Algorithm 1 may know a better choice.
@@ -163,5 +165,5 @@ def _integer(
     choices = (selection.chosen, greedy.chosen, greedy.taken)
     here = max(offer.total(chosen) for chosen in choices if fits(offer, chosen))
     best, best_offer = (peak.value, peak.offer) if peak.value > here else (here, offer)
-    most = best + max(limits.gap, FINEST_GAP) * math.fabs(best)
+    most = best + max(criteria.gap, FINEST_GAP) * math.fabs(best)
     return _Integer(here, best, best_offer.lp_value, most if peak.stop is Stop.FINISHED else None)

@@ -258,12 +258,12 @@ def _checks(
         ]
     milp = "alpha-milp" not in skipped
     forms: tuple[Form, ...] = ("repaired",) if "published" in skipped else ("published", "repaired")
-    limits = stopping_criteria(gap, clock.seconds(1))
-    checks = knapsack_checks(problem, solutions, milp=milp, limits=limits, forms=forms)
+    criteria = stopping_criteria(gap, clock.seconds(1))
+    checks = knapsack_checks(problem, solutions, milp=milp, criteria=criteria, forms=forms)
     notes = ["α_LP maximises F_LP, α* maximises F, and base is what the items earn with no spend."]
     if not milp:
         notes.append("The checks that need F were skipped with alpha-milp.")
-    if limits.expired:
+    if criteria.expired:
         notes.append("The checks ran out of time: some are left out, and F is the best found.")
     return checks, [Note(text, Kind.CHECK) for text in notes]
 

@@ -89,17 +89,17 @@ def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMI
             f"explain takes the solution of a knapsack, not {type(solution).__name__}."
         )
     summed_items(solution.problem, "explain")
-    limits, entries = stopping_criteria(_GAP, time_limit), []
+    criteria, entries = stopping_criteria(_GAP, time_limit), []
     if solution.status is Status.INFEASIBLE:
         return replace(solution, unserved=())
     idle = np.flatnonzero(solution.amounts == 0).tolist()
     with suppress(Halt, KeyboardInterrupt):
-        trials = _Trials(solution, limits)
+        trials = _Trials(solution, criteria)
         for position in idle:
             entries.append(trials.unserved(position))
     notes = solution.notes
     if len(entries) < len(idle):
-        why = "Out of time" if limits.expired else "Interrupted"
+        why = "Out of time" if criteria.expired else "Interrupted"
         text = f"{why} after explaining {len(entries):,} of {len(idle):,} items that get nothing."
         notes = (*notes, Note(text, Kind.OMITTED))
     elif not idle and solution.unserved is None:
@@ -110,14 +110,14 @@ def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMI
 class _Trials:
     """Solves of one problem with a limit or a weight changed."""
 
-    def __init__(self, solution: Solution, limits: StoppingCriteria) -> None:
-        self.solution, self.limits = solution, limits
+    def __init__(self, solution: Solution, criteria: StoppingCriteria) -> None:
+        self.solution, self.criteria = solution, criteria
         self.problem, self.items = solution.problem, solution.problem.items
         self.rate = solution.rate if isinstance(solution, PenaltySolution) else None
         self.ratio = solution.ratio if isinstance(solution, RatioSolution) else None
         self.bare = isinstance(solution, RatioSolution) and not solution.budgeted
         if self.bare:  # what the plan spends limits nothing, so the ranges are a penalty's
-            seconds = _TIME_SHARE * limits.seconds_left
+            seconds = _TIME_SHARE * criteria.seconds_left
             self.problem = solve_penalty(self.items, self.ratio or 0.0, time_limit=seconds).problem
         self.reach = item_ranges(self.problem)[1]
         self.proved = True
@@ -212,12 +212,12 @@ class _Trials:
         return float(paid * items.cost[i] / slope)
 
     def _solve(self, i: int, **cells: float) -> Solution:
-        if self.limits.expired:
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
         columns = {key: np.array(getattr(self.items, key)) for key in cells}
         for key, cell in cells.items():
             columns[key][i] = cell
-        items, seconds = derive(self.items, **columns), _TIME_SHARE * self.limits.seconds_left
+        items, seconds = derive(self.items, **columns), _TIME_SHARE * self.criteria.seconds_left
         problem = replace(self.solution.problem, items=items)
         result: Solution
         if self.ratio is not None:

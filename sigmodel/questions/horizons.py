@@ -49,7 +49,7 @@ def item_ranges(problem: Knapsack) -> tuple[Floats, Floats]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
+def paying_caps(items: Items, rate: float, criteria: StoppingCriteria) -> Caps:
     """Return each max or, without one, an amount past which nothing more is netted at ``rate``.
 
     Where it can be, a cap is put past the curve's first bend, so that it shows the whole S.
@@ -61,7 +61,7 @@ def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
     best, best_at = base - charge * floor, floor.copy()
     bend = np.full(len(items), np.nan)  # the first rung past a bend, at which it does not pay
     for past_bend in True, False:
-        for at, t, value in _climb(items, pending, limits):
+        for at, t, value in _climb(items, pending, criteria):
             slope = items.weight[at] * curve_array(items).take(at).slope(t)
             better = value - charge[at] * t > best[at]
             best[at[better]], best_at[at[better]] = (value - charge[at] * t)[better], t[better]
@@ -90,7 +90,7 @@ def paying_caps(items: Items, rate: float, limits: StoppingCriteria) -> Caps:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def saturating_caps(items: Items, wanted: Bools, share: float, limits: StoppingCriteria) -> Caps:
+def saturating_caps(items: Items, wanted: Bools, share: float, criteria: StoppingCriteria) -> Caps:
     """Return caps that cost each wanted item under ``share`` of its value, or else the least."""
     caps = _rung(items, slice(None), 0.0)
     pending, best = wanted & (items.weight != 0), items.values(caps)
@@ -98,7 +98,7 @@ def saturating_caps(items: Items, wanted: Bools, share: float, limits: StoppingC
     if not (bounded := _tail(items, at, _rung(items, at, FARTHEST))[0] < np.inf).all():
         loss[at[bounded]] = 0.0  # their caps are of no use now, and the others are to blame
         return Caps(caps, loss)
-    for at, t, value in _climb(items, pending, limits):
+    for at, t, value in _climb(items, pending, criteria):
         best[at] = np.fmax(best[at], value)
         left = np.maximum(_tail(items, at, t)[0] - best[at], 0.0)
         enough = left <= share * np.abs(best[at])
@@ -127,11 +127,11 @@ def _rung(items: Items, at: Ints | slice, above: Floats | float) -> Floats:
 
 
 def _climb(
-    items: Items, pending: Bools, limits: StoppingCriteria
+    items: Items, pending: Bools, criteria: StoppingCriteria
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Yield the items still pending, their amounts and their values, rung by rung."""
     for above in _LADDER:
-        if limits.overdue or not (at := np.flatnonzero(pending)).size:
+        if criteria.overdue or not (at := np.flatnonzero(pending)).size:
             return
         t = _rung(items, at, above)
         yield at, t, items.weight[at] * curve_array(items).take(at).value(t)

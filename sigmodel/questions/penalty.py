@@ -86,21 +86,21 @@ def solve_penalty(
     """
     started = time.perf_counter()
     items, rate = items_of(problem), non_negative("the penalty rate", rate)
-    limits = stopping_criteria(gap, time_limit, progress)
+    criteria = stopping_criteria(gap, time_limit, progress)
     stated, doubts = problem, None
     if isinstance(problem, Items):
-        caps = paying_caps(items, rate, limits)
+        caps = paying_caps(items, rate, criteria)
         problem, doubts = Knapsack(derive(items, max=caps.amounts)), unproved_tails(items, caps)
-    outcome = _penalised(problem, rate, limits)
+    outcome = _penalised(problem, rate, criteria)
     if doubts and outcome.amounts is not None:
-        ended = Stop.TIME_LIMIT if limits.expired else Stop.FINISHED
-        if limits.overdue:
+        ended = Stop.TIME_LIMIT if criteria.expired else Stop.FINISHED
+        if criteria.overdue:
             text = "The time ran out before each item was proved to stop paying."
             doubts = (Note(text, Kind.UNPROVED),)
         stop = ended if outcome.stop is Stop.GAP_CLOSED else outcome.stop
         outcome = dataclasses.replace(outcome, stop=stop, bound=None, notes=doubts)
     solution = checked(
-        problem, outcome, method="exact", gap=limits.gap, started=started, stated=stated
+        problem, outcome, method="exact", gap=criteria.gap, started=started, stated=stated
     )
     # Under a penalty, the checker's reason for budget left over answers another question.
     notes = without(solution.notes, Kind.UNSPENT) if rate else solution.notes
@@ -112,7 +112,7 @@ def solve_penalty(
     return PenaltySolution(**fields_of(solution, notes=notes), rate=rate)
 
 
-def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
+def _penalised(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> Outcome:
     """Return the best plan under the penalty, with a bound as `PenaltySolution` means it."""
     if standard_form(problem).shortfall:
         return shortfall_outcome(problem)
@@ -120,16 +120,16 @@ def _penalised(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outc
         alone = _with_slack(problem, each_alone(problem, rate))
         assert alone.amounts is not None
         fits = violation(problem, alone.amounts) is None and _leaves_budget(problem, alone)
-        if fits and (limits.expired or _is_closed(problem, alone, limits.gap)):
+        if fits and (criteria.expired or _is_closed(problem, alone, criteria.gap)):
             return alone
         if not standard_form(problem).has_side_constraints:
             from sigmodel.curves.curve import as_curve, kernel_of
 
             line = kernel_of(as_curve("t"))
-            outcome = _with_slack(problem, within_budget(problem, rate, line, limits))
-            if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, limits.gap):
+            outcome = _with_slack(problem, within_budget(problem, rate, line, criteria))
+            if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, criteria.gap):
                 return outcome
-    return _by_engines(problem, rate, limits)
+    return _by_engines(problem, rate, criteria)
 
 
 def _has_rising_s_curves(problem: Knapsack) -> bool:
@@ -145,26 +145,26 @@ def _with_slack(problem: Knapsack, outcome: Outcome) -> Outcome:
     return dataclasses.replace(outcome, bound=outcome.bound + standard_form(problem).shapes.slack)
 
 
-def _by_engines(problem: Knapsack, rate: float, limits: StoppingCriteria) -> Outcome:
+def _by_engines(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> Outcome:
     model, items = model_of(problem, rate), problem.items
 
     def attempt(gap: float) -> tuple[Outcome, float, float]:
         """Return the outcome, its value and its net value."""
-        outcome = solve_exactly(model, dataclasses.replace(limits, gap=gap))
+        outcome = solve_exactly(model, dataclasses.replace(criteria, gap=gap))
         if outcome.amounts is None or outcome.bound is None:
             return dataclasses.replace(outcome, bound=None), math.nan, math.nan
         value = float(model.term_values(outcome.amounts).sum())
         charged = rate * spend(items, outcome.amounts)
         return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
 
-    outcome, value, net = attempt(limits.gap)
+    outcome, value, net = attempt(criteria.gap)
     if outcome.bound is None:
         return outcome
-    if relative_gap(value, outcome.bound) <= limits.gap:
+    if relative_gap(value, outcome.bound) <= criteria.gap:
         return dataclasses.replace(outcome, stop=Stop.GAP_CLOSED)
     # The engine's gap is a share of the net value, which a forced spend can make the larger.
-    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value) and not limits.expired:
-        finer, _, finer_net = attempt(max(_MARGIN * limits.gap * abs(value / net), SMALLEST_GAP))
+    if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value) and not criteria.expired:
+        finer, _, finer_net = attempt(max(_MARGIN * criteria.gap * abs(value / net), SMALLEST_GAP))
         if finer.stop is Stop.GAP_CLOSED or finer_net > net:
             return finer
     return outcome

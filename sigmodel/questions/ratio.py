@@ -80,36 +80,38 @@ def solve_ratio(
     """
     started = time.perf_counter()
     items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
-    limits = stopping_criteria(gap, time_limit, progress)
+    criteria = stopping_criteria(gap, time_limit, progress)
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         # The shares are of the stated budget, and must not follow the search's trial budgets.
         fixed = [at_budget(constraint, problem.budget) for constraint in problem.constraints]
         problem = replace(problem, constraints=fixed)
-    outcome = _outcome(problem, items, ratio, limits)
+    outcome = _outcome(problem, items, ratio, criteria)
     if isinstance(problem, Knapsack):
         solved = problem
     else:
         spent = spend(items, items.min if outcome.amounts is None else outcome.amounts)
         solved = with_budget(items, spent)
-    plan = checked(solved, outcome, method="exact", gap=limits.gap, started=started, stated=problem)
+    plan = checked(
+        solved, outcome, method="exact", gap=criteria.gap, started=started, stated=problem
+    )
     plan = _held_to_ratio(plan, problem, ratio) if plan.has_plan else plan
     fields = fields_of(plan, seconds=time.perf_counter() - started)
     return RatioSolution(**fields, ratio=ratio, budgeted=isinstance(problem, Knapsack))
 
 
 def _outcome(
-    problem: Knapsack | Items, items: Items, ratio: float, limits: StoppingCriteria
+    problem: Knapsack | Items, items: Items, ratio: float, criteria: StoppingCriteria
 ) -> Outcome:
     doubts: tuple[Note, ...] = ()
     if isinstance(problem, Knapsack) and problem.budget is not None:
-        return _explained(most_value(problem, ratio, problem.budget, limits), ratio)
+        return _explained(most_value(problem, ratio, problem.budget, criteria), ratio)
     high = items.max if isinstance(problem, Items) else standard_form(problem).implied_max
     if high.max() < np.inf:
         budget = spend(items, high)
     else:
-        budget, doubts = _most_spend(items, ratio, limits)
+        budget, doubts = _most_spend(items, ratio, criteria)
     budget = max(budget, spend(items, items.min))
-    outcome = most_value(problem, ratio, budget + _MARGIN * abs(budget), limits)
+    outcome = most_value(problem, ratio, budget + _MARGIN * abs(budget), criteria)
     if doubts:
         stop = Stop.FINISHED if outcome.stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else outcome.stop
         return Outcome(outcome.amounts, stop, engine=outcome.engine, notes=doubts)
@@ -121,7 +123,7 @@ def _outcome(
 
 
 def _most_spend(
-    items: Items, ratio: float, limits: StoppingCriteria
+    items: Items, ratio: float, criteria: StoppingCriteria
 ) -> tuple[float, tuple[Note, ...]]:
     """Return a spend past which no plan keeps the ratio, and why that is not proved, if not.
 
@@ -130,7 +132,9 @@ def _most_spend(
     guess = None
     for share in _RATES:
         try:
-            net = solve_penalty(items, share * ratio, time_limit=_TIME_SHARE * limits.seconds_left)
+            net = solve_penalty(
+                items, share * ratio, time_limit=_TIME_SHARE * criteria.seconds_left
+            )
         except ItemError as error:
             if share < _RATES[-1] or guess:
                 continue

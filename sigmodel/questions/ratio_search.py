@@ -50,10 +50,10 @@ def ratio_model(model: Model, items: Items, ratio: float) -> Model:
 
 
 def most_value(
-    problem: Knapsack | Items, ratio: float, budget: float, limits: StoppingCriteria
+    problem: Knapsack | Items, ratio: float, budget: float, criteria: StoppingCriteria
 ) -> Outcome:
     """Return the best plan within ``budget`` that keeps the ratio, and a bound."""
-    search = _Search(problem, ratio, budget, limits)
+    search = _Search(problem, ratio, budget, criteria)
     try:
         stop = search.run()
     except Halt as halt:
@@ -69,10 +69,10 @@ def most_value(
 
 class _Search:
     def __init__(
-        self, problem: Knapsack | Items, ratio: float, budget: float, limits: StoppingCriteria
+        self, problem: Knapsack | Items, ratio: float, budget: float, criteria: StoppingCriteria
     ) -> None:
         self.problem, self.items = problem, items_of(problem)
-        self.ratio, self.limits = ratio, limits
+        self.ratio, self.criteria = ratio, criteria
         self.budget, self.bound, self.value = budget, math.inf, -math.inf
         self.least = spend(self.items, self.items.min)
         self.rivals: list[tuple[float, float]] = []  # value and spend of penalties' cheaper plans
@@ -82,7 +82,7 @@ class _Search:
 
     @property
     def is_closed(self) -> bool:
-        return self.best is not None and relative_gap(self.value, self.bound) <= self.limits.gap
+        return self.best is not None and relative_gap(self.value, self.bound) <= self.criteria.gap
 
     def run(self) -> Stop:
         model = model_of(with_budget(self.problem, self.budget))
@@ -94,7 +94,7 @@ class _Search:
         return Stop.GAP_CLOSED if self.is_closed else self._solve_as_one_model()
 
     def _descend(self) -> None:
-        ratio, gap = self.ratio, self.limits.gap
+        ratio, gap = self.ratio, self.criteria.gap
         for turn in range(_MOST_ROUNDS):
             budget = self.budget
             top = self._solve(budget, *((_GAP_SHARE, _TIME_SHARE) if turn else (0.5, 0.5)))
@@ -131,7 +131,7 @@ class _Search:
             rate = (average + ratio) / 2
         if not 0 < rate < ratio:
             return
-        gap, seconds = _GAP_SHARE * self.limits.gap, _TIME_SHARE * self.limits.seconds_left
+        gap, seconds = _GAP_SHARE * self.criteria.gap, _TIME_SHARE * self.criteria.seconds_left
         net = solve_penalty(with_budget(self.problem, before), rate, gap=gap, time_limit=seconds)
         if net.status is not Status.INFEASIBLE and net.net_bound is not None:
             self._lower_budget(net.net_bound / (ratio - rate))
@@ -144,7 +144,7 @@ class _Search:
         model = ratio_model(model_of(problem), self.items, self.ratio)
         if self.best is not None and self.best.amounts is not None:
             model = replace(model, starts=(self.best.amounts, *model.starts))
-        outcome = solve_exactly(model, self.limits)
+        outcome = solve_exactly(model, self.criteria)
         if outcome.amounts is None:
             self.failure = outcome
             return Stop.STALLED if outcome.stop is Stop.NO_PLAN else outcome.stop
@@ -156,7 +156,7 @@ class _Search:
         return outcome.stop
 
     def _solve(self, budget: float, gap_share: float, time_share: float) -> Solution:
-        gap, seconds = gap_share * self.limits.gap, time_share * self.limits.seconds_left
+        gap, seconds = gap_share * self.criteria.gap, time_share * self.criteria.seconds_left
         solution = solve(with_budget(self.problem, budget), gap=gap, time_limit=seconds)
         if budget == self.budget and solution.bound is not None:
             self.bound = min(self.bound, solution.bound)
@@ -166,8 +166,8 @@ class _Search:
     def _take(self, solution: Solution) -> None:
         if solution.status is not Status.INFEASIBLE:
             self._offer(solution.amounts, solution.engine, solution.shadow_price)
-        if solution.stop is Stop.INTERRUPTED or self.limits.expired:
-            raise Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
+        if solution.stop is Stop.INTERRUPTED or self.criteria.expired:
+            raise Halt(Stop.TIME_LIMIT if self.criteria.expired else Stop.INTERRUPTED)
 
     def _offer(self, amounts: Floats, engine: str | None, price: float | None = None) -> None:
         value = float(self.items.values(amounts).sum())
@@ -176,8 +176,8 @@ class _Search:
 
     def _tighten(self, bound: float) -> None:
         self.bound = min(self.bound, bound)
-        if self.limits.progress is not None and self.best is not None and self.bound < math.inf:
-            self.limits.progress(self.value, max(self.bound, self.value))
+        if self.criteria.progress is not None and self.best is not None and self.bound < math.inf:
+            self.criteria.progress(self.value, max(self.bound, self.value))
 
     def _lower_budget(self, budget: float) -> None:
         self.budget = min(self.budget, max(budget + _ROUNDING * abs(budget), self.least))

@@ -86,11 +86,11 @@ def solve_target(
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and abs(value) <= 1e308):
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
-    limits = stopping_criteria(gap, time_limit, progress)
-    found = least_budget(problem, float(value), limits)
-    plan = _checked_as_stated(problem, found, limits.gap, started)
+    criteria = stopping_criteria(gap, time_limit, progress)
+    found = least_budget(problem, float(value), criteria)
+    plan = _checked_as_stated(problem, found, criteria.gap, started)
     reached = plan.status is not Status.INFEASIBLE and plan.value >= value
-    changes = _verdict(problem, plan, found, limits.gap) if reached else _miss(plan, found)
+    changes = _verdict(problem, plan, found, criteria.gap) if reached else _miss(plan, found)
     return TargetSolution(
         **fields_of(plan, **changes), target=float(value), reached=reached, budget_bound=found.lower
     )

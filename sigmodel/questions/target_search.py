@@ -60,9 +60,9 @@ class Found:
     doubts: tuple[Note, ...] = ()  # why there is no bound on the value
 
 
-def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCriteria) -> Found:
+def least_budget(problem: Knapsack | Items, target: float, criteria: StoppingCriteria) -> Found:
     """Search until the least budget is known to within the gap, or the target is out of reach."""
-    search = _Search(problem, target, limits)
+    search = _Search(problem, target, criteria)
     try:
         stop = search.run()
     except Halt as halt:
@@ -78,9 +78,11 @@ def least_budget(problem: Knapsack | Items, target: float, limits: StoppingCrite
 
 
 class _Search:
-    def __init__(self, problem: Knapsack | Items, target: float, limits: StoppingCriteria) -> None:
+    def __init__(
+        self, problem: Knapsack | Items, target: float, criteria: StoppingCriteria
+    ) -> None:
         self.problem, self.items = problem, items_of(problem)
-        self.target, self.limits = target, limits
+        self.target, self.criteria = target, criteria
         self.lower = self.missed = spend(self.items, self.items.min)  # proved, and not proved
         self.origin = min(self.lower, 0.0)  # from which budgets are grown and shrunk by factors
         self.value_bound = self.relaxed_value = math.inf
@@ -106,7 +108,7 @@ class _Search:
             self._find_value_bound()
         if self.value_bound < self.target:
             self.lower = math.inf
-            self._grow(_less(min(self.value_bound, self.relaxed_value), self.limits.gap))
+            self._grow(_less(min(self.value_bound, self.relaxed_value), self.criteria.gap))
             return Stop.NO_PLAN
         if not self._grow(self.target):
             return Stop.NO_PLAN if self.lower == math.inf else Stop.STALLED
@@ -133,7 +135,7 @@ class _Search:
 
         while self.upper - self.origin > _WIDEST * max(self.missed - self.origin, NEAREST):
             self._probe(self._between(self.missed, self.upper))
-        items, gap, started = self.items, self.limits.gap, time.perf_counter()
+        items, gap, started = self.items, self.criteria.gap, time.perf_counter()
         if self.missed >= _less(self.upper, _CLOSED * gap):
             return
         assert self.cheapest is not None
@@ -143,7 +145,7 @@ class _Search:
             objective=Objective(-items.cost, nothing),
             starts=(self.cheapest.amounts,),
         )
-        outcome = solve_exactly(model, StoppingCriteria(gap / 2, self.limits.share(0.5)))
+        outcome = solve_exactly(model, StoppingCriteria(gap / 2, self.criteria.share(0.5)))
         if outcome.amounts is not None and outcome.bound is not None:
             self.lower = max(self.lower, -outcome.bound)
             self.missed = max(self.missed, self.lower)
@@ -165,7 +167,7 @@ class _Search:
 
     def _narrow(self, last: Solution) -> None:
         """Newton steps on the shadow price, with bisection wherever they fail to make headway."""
-        gap, stalls = self.limits.gap, 0
+        gap, stalls = self.criteria.gap, 0
         for _ in range(_MAX_ROUNDS):
             low, high = self.missed, self.upper
             if low >= _less(high, _CLOSED * gap):
@@ -187,10 +189,10 @@ class _Search:
         if budget is None or not last.has_plan:
             return math.nan
         step = (self.target - last.value) / price if price else -math.inf
-        guess = _less(last.spent + step, -_OVERSHOOT * self.limits.gap)
+        guess = _less(last.spent + step, -_OVERSHOOT * self.criteria.gap)
         if last.value < self.target:
             return guess
-        if last.spent < _less(budget, self.limits.gap):
+        if last.spent < _less(budget, self.criteria.gap):
             return last.spent
         # The optimum jumps where the minimum buys of these items come within reach.
         buys = np.where(items.min_active * last.amounts > 0, items.min_active, -np.inf)
@@ -199,20 +201,20 @@ class _Search:
 
     def _prove(self) -> None:
         """Step down to a budget that is proved too small, and tighten the plan's own bound."""
-        step = _FIRST_STEP * self.limits.gap
+        step = _FIRST_STEP * self.criteria.gap
         while self.lower < self.missed and self.lower < (budget := _less(self.upper, step)) != 0:
             self._probe(budget)
             step *= _STEP_GROWTH
         best = self.cheapest
-        if best is not None and (best.gap is None or best.gap > self.limits.gap):
-            again = self._solve(with_budget(self.problem, best.spent), self.limits.gap / 4)
+        if best is not None and (best.gap is None or best.gap > self.criteria.gap):
+            again = self._solve(with_budget(self.problem, best.spent), self.criteria.gap / 4)
             if self.cheapest is best and again.bound is not None:  # its plan fell just short
                 bound, price = max(again.bound, best.value), again.shadow_price
                 self.cheapest = dataclasses.replace(best, bound=bound, shadow_price=price)
 
     def _probe(self, budget: float) -> Solution:
         """Solve at one budget, finely enough to tell whether it reaches the target."""
-        problem, gap = with_budget(self.problem, budget), self.limits.gap
+        problem, gap = with_budget(self.problem, budget), self.criteria.gap
         if needs_milp(problem):
             gap = max(gap, _ROUGH_GAP)
         while True:
@@ -232,15 +234,15 @@ class _Search:
     def _solve(self, problem: Knapsack, gap: float) -> Solution:
         solution = self._timed(problem, gap)
         self._keep(solution)
-        if solution.stop is Stop.INTERRUPTED or self.limits.expired:
-            raise Halt(Stop.TIME_LIMIT if self.limits.expired else Stop.INTERRUPTED)
+        if solution.stop is Stop.INTERRUPTED or self.criteria.expired:
+            raise Halt(Stop.TIME_LIMIT if self.criteria.expired else Stop.INTERRUPTED)
         if solution.status is Status.INFEASIBLE and solution.has_plan:
             raise Halt(Stop.STALLED)  # a plan that the checker refused says nothing of its budget
         return solution
 
     def _timed(self, problem: Knapsack, gap: float) -> Solution:
-        seconds = _TIME_SHARE * self.limits.seconds_left
-        return solve(problem, gap=gap, time_limit=seconds, progress=self.limits.progress)
+        seconds = _TIME_SHARE * self.criteria.seconds_left
+        return solve(problem, gap=gap, time_limit=seconds, progress=self.criteria.progress)
 
     def _keep(self, solution: Solution) -> None:
         if solution.status is Status.INFEASIBLE:
@@ -256,7 +258,7 @@ class _Search:
         """Look for limits that conflict with the budget left out. Return whether some do."""
         from sigmodel.solvers.conflict import conflict_at_any_budget
 
-        self.conflict = conflict_at_any_budget(model_of(problem), self.limits.deadline)
+        self.conflict = conflict_at_any_budget(model_of(problem), self.criteria.deadline)
         return bool(self.conflict)
 
     def _find_value_bound(self) -> None:
@@ -274,8 +276,8 @@ class _Search:
             kept = [row for row, left_out in zip(kept, holds_one, strict=True) if not left_out]
             caps = np.maximum(implied, np.where(caps > 0, items.min_active, items.min))
         # The tails take a quarter of the gap, and the relaxation half.
-        tails = saturating_caps(items, caps == np.inf, self.limits.gap / 4, self.limits)
-        if self.limits.expired:
+        tails = saturating_caps(items, caps == np.inf, self.criteria.gap / 4, self.criteria)
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
         if (left := float(tails.loss.sum())) == math.inf:
             self.doubts = unproved_tails(items, tails)
@@ -288,7 +290,7 @@ class _Search:
         relaxed = dataclasses.replace(
             free, items=derive(items, max=caps), budget=budget, constraints=kept
         )
-        most = self._timed(relaxed, self.limits.gap / 2)
+        most = self._timed(relaxed, self.criteria.gap / 2)
         if most.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
         if most.stop is Stop.NO_PLAN:

@@ -23,7 +23,7 @@ _TYPICAL_SHARES, _LEAST_SCALE = 4, 1e-6
 _STEEPEST = 1e9  # a slope may be infinite at 0: it is capped, and read 1 / this from there
 
 
-def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
+def local(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """Run SciPy's SLSQP from the equal split, with spends and gains scaled to order 1."""
     s_shaped, budget = unfit_item(problem) is None, standard_form(problem).residual_budget
     gains = standard_form(problem).gains if s_shaped else _any_gains(problem)
@@ -36,15 +36,15 @@ def local(problem: Knapsack, limits: StoppingCriteria) -> Outcome:
     if gains.span.sum() <= (budget if s_shaped else 0.0):
         return Outcome(gains.amounts(np.array(gains.span)))
     spends = np.zeros(len(gains))
-    spends[movable], stop = _ascend(gains.take(movable), budget, limits)
+    spends[movable], stop = _ascend(gains.take(movable), budget, criteria)
     return Outcome(gains.amounts(spends), stop)
 
 
 def _any_gains(problem: Knapsack) -> Gains:
     """Change variable as for S-curves. The ascent reads values and slopes, and no inflection."""
     shapes = standard_form(problem).shapes
-    terms, cost, limits = shapes.terms, shapes.cost, (shapes.low, shapes.high)
-    return Gains(terms.curves, terms.weight, cost, *limits, shapes.high, shapes.base, plain=False)
+    terms, cost, ends = shapes.terms, shapes.cost, (shapes.low, shapes.high)
+    return Gains(terms.curves, terms.weight, cost, *ends, shapes.high, shapes.base, plain=False)
 
 
 def equal_split(spans: Floats, budget: float) -> Floats:
@@ -54,7 +54,7 @@ def equal_split(spans: Floats, budget: float) -> Floats:
     return np.minimum(spans, float(levels.max()))
 
 
-def _ascend(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple[Floats, Stop]:
+def _ascend(gains: Gains, budget: float, criteria: StoppingCriteria) -> tuple[Floats, Stop]:
     unit = budget / len(gains)
     best = start = equal_split(gains.span, budget)
     scale = float(np.abs(gains.gain(np.minimum(gains.span, _TYPICAL_SHARES * unit))).mean())
@@ -78,14 +78,14 @@ def _ascend(gains: Gains, budget: float, limits: StoppingCriteria) -> tuple[Floa
 
     def after_step(x: Floats, /) -> None:
         keep_if_better(x)
-        if limits.expired:
+        if criteria.expired:
             raise TimeoutError
 
     try:
         arguments = loss, after_step, start / unit, gains.span / unit
         can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
-        if len(gains) > _MOST_IN_PROCESS and limits.deadline < math.inf and can_spawn:
-            keep_if_better(descend_in_child(*arguments, limits.seconds_left))
+        if len(gains) > _MOST_IN_PROCESS and criteria.deadline < math.inf and can_spawn:
+            keep_if_better(descend_in_child(*arguments, criteria.seconds_left))
         else:
             keep_if_better(descend(*arguments))
     except TimeoutError:

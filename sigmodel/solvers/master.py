@@ -53,11 +53,11 @@ class RestrictedMaster:
         """Change the costs of some columns."""
         self._session.set_costs(columns, cost)
 
-    def solve(self, limits: StoppingCriteria) -> MasterSolution:
+    def solve(self, criteria: StoppingCriteria) -> MasterSolution:
         """Solve from the last basis; `Halt` if the time runs out or HiGHS fails."""
-        if limits.expired:
+        if criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
-        session, deadline = self._session, limits.deadline
+        session, deadline = self._session, criteria.deadline
         result = session.solve(deadline, presolve="off", simplex_strategy=_PRIMAL_SIMPLEX)
         if result.stop in (Stop.STALLED, Stop.NO_PLAN):
             result = session.solve(deadline)

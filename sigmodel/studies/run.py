@@ -133,14 +133,14 @@ def _checks(grid: Grid, problem: Problem, results: Mapping[str, Any]) -> list[Ch
         return []
     if isinstance(problem, Assignment):
         return assignment_checks(problem, results)[0]
-    limits = stopping_criteria(grid.gap, grid.time_limit)
+    criteria = stopping_criteria(grid.gap, grid.time_limit)
     if isinstance(problem, Knapsack):
         if unfit_item(problem):  # the paper promises nothing for other shapes
             return []
-        return knapsack_checks(problem, results, milp=grid.checks == "all", limits=limits)
+        return knapsack_checks(problem, results, milp=grid.checks == "all", criteria=criteria)
     from sigmodel.packing.guarantees import packing_checks
 
-    return list(packing_checks(problem, results, limits.deadline).checks)
+    return list(packing_checks(problem, results, criteria.deadline).checks)
 
 
 def _score(result: Any) -> float:

@@ -178,19 +178,19 @@ def solve_model(
     optimal 12.0 16.0
     """
     started = time.perf_counter()
-    limits = stopping_criteria(gap, time_limit)
+    criteria = stopping_criteria(gap, time_limit)
     _require_concrete(model)
     read = UserModel(model)
     sign = read.sign
     if progress is not None:
-        limits = StoppingCriteria(
-            limits.gap, limits.deadline, lambda v, b: progress(sign * v, sign * b)
+        criteria = StoppingCriteria(
+            criteria.gap, criteria.deadline, lambda v, b: progress(sign * v, sign * b)
         )
-    outcome = solve_exactly(read.model, limits)
+    outcome = solve_exactly(read.model, criteria)
     if outcome.amounts is not None:
         plan = read.on_sides_of_jumps(read.variable_values(outcome.amounts))
         outcome = replace(outcome, amounts=plan)
-    verdict = evaluate(read.stated, outcome, limits.gap, terse=True, rounding=_SUMMING)
+    verdict = evaluate(read.stated, outcome, criteria.gap, terse=True, rounding=_SUMMING)
     value, bound, notes = math.nan, None, [*read.notes]
     if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
         value, bound = verdict.value, verdict.bound

@@ -31,16 +31,16 @@ class FinalMilp:
     unit: float  # of the model's variables ``amount``
 
 
-def final_milp(problem: Knapsack, limits: StoppingCriteria) -> FinalMilp | Outcome:
+def final_milp(problem: Knapsack, criteria: StoppingCriteria) -> FinalMilp | Outcome:
     """Solve, and return the MILP that proves the optimum; or the outcome if there is no plan."""
-    search = started_search(model_of(problem), limits)
+    search = started_search(model_of(problem), criteria)
     if solve_separable(search) is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     stop, rounds = close_gap(search)
     if stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if search.plan is None:
-        return explain(search.program.model, stop, limits)
+        return explain(search.program.model, stop, criteria)
     pieces, tight = rounds.final_model()
     model = to_pyomo(pieces.model)
     if not pieces.model.cost.any():  # Pyomo's writers print a warning about a constant objective

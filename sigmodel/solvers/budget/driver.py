@@ -50,13 +50,13 @@ def accepts(model: Model) -> bool:
     )
 
 
-def branch_and_bound(model: Model, limits: StoppingCriteria) -> Outcome:
+def branch_and_bound(model: Model, criteria: StoppingCriteria) -> Outcome:
     """Solve a model that this engine `accepts`."""
     form, budget = model.one_budget_form, model.budget
     assert form is not None
     assert budget is not None
     gains = form.gains
-    optimum = maximise(gains, form.residual_budget, limits)
+    optimum = maximise(gains, form.residual_budget, criteria)
     amounts = _within_budget(model.variables, budget, gains.amounts(optimum.spends))
     price = optimum.price
     if price is None:  # one more unit would go to the steepest item that can take it
@@ -72,14 +72,14 @@ def branch_and_bound(model: Model, limits: StoppingCriteria) -> Outcome:
 
 
 def maximise(
-    gains: Gains, budget: float, limits: StoppingCriteria, absolute_gap: float = 0.0
+    gains: Gains, budget: float, criteria: StoppingCriteria, absolute_gap: float = 0.0
 ) -> Optimum:
     """Maximise Σ g(x) subject to Σ x ≤ budget, to the looser of the relative and absolute gaps."""
     if budget <= 0 or gains.span.sum() <= budget:
         everything = relax(gains, budget).under
         return Optimum(everything.spends, everything.gain, everything.gain, None, Stop.GAP_CLOSED)
 
-    search = Incumbent(gains, budget, limits, absolute_gap)
+    search = Incumbent(gains, budget, criteria, absolute_gap)
     stop, finished = Stop.GAP_CLOSED, None
     try:
         root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
@@ -95,7 +95,7 @@ def maximise(
 
     if finished is None or finished.gain < search.gain:
         spends = search.spends()
-        if limits.overdue:
+        if criteria.overdue:
             finished = Polished(spends, gains.total(spends), None)
         else:
             finished = _finish(gains, budget, spends)
@@ -106,13 +106,13 @@ def maximise(
 def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:
     """Round the envelope relaxation. Return the node that this leaves open, and the best plan."""
     gains, budget = search.gains, search.budget
-    relaxation = relax(gains, budget, _RELAXATION_SHARE * search.limits.gap, search.limits)
+    relaxation = relax(gains, budget, _RELAXATION_SHARE * search.criteria.gap, search.criteria)
     search.open_bound = min(search.open_bound, relaxation.bound)
     under = relaxation.under
     search.offer(under.gain, lambda: under.spends * under.selected)
     best = None
     for start in relaxation.roundings():
-        if search.limits.overdue:
+        if search.criteria.overdue:
             raise Halt(Stop.TIME_LIMIT)
         plan = polish(gains, budget, start)
         poor = plan is None or plan.gain < relaxation.mixed_gain * _CLOSE_TO_RELAXATION

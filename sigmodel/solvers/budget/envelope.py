@@ -115,11 +115,11 @@ class Relaxation:
 
 
 def relax(
-    gains: Gains, budget: float, tolerance: float = 1e-13, limits: StoppingCriteria | None = None
+    gains: Gains, budget: float, tolerance: float = 1e-13, criteria: StoppingCriteria | None = None
 ) -> Relaxation:
     """Solve the relaxation until its bound is within ``tolerance``, relative, of its optimum.
 
-    Once ``limits`` are overdue it stops at the prices that it has, whose bound is valid too.
+    Once ``criteria`` are overdue it stops at the prices that it has, whose bound is valid too.
     """
     if budget <= 0 or gains.span.sum() <= budget:
         spends = gains.span if budget > 0 else np.zeros(len(gains))
@@ -135,7 +135,7 @@ def relax(
         earlier, slack = slack, relaxation.bound - relaxation.mixed_gain
         if slack <= tolerance * relaxation.bound or under.price <= over.price * (1 + 1e-15):
             break
-        if limits is not None and limits.overdue:
+        if criteria is not None and criteria.overdue:
             break
         # The secant suits a smooth demand; the tangents' meeting point suits a jump in it.
         secant = under.price + relaxation.share * (over.price - under.price)

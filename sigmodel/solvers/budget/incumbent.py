@@ -21,9 +21,9 @@ class Incumbent:
     """What all parts of one search share. Gains are counted over the items' minimums."""
 
     def __init__(
-        self, gains: Gains, budget: float, limits: StoppingCriteria, absolute_gap: float = 0.0
+        self, gains: Gains, budget: float, criteria: StoppingCriteria, absolute_gap: float = 0.0
     ) -> None:
-        self.gains, self.budget, self.limits = gains, budget, limits
+        self.gains, self.budget, self.criteria = gains, budget, criteria
         self.absolute_gap = absolute_gap
         self.base = float(gains.base.sum())
         self.gain = 0.0
@@ -39,7 +39,7 @@ class Incumbent:
 
     def allowed_at(self, gain: float) -> float:
         """Return the gap that a plan with this gain may leave."""
-        allowed = _GAP_SHARE * min(self.limits.gap, 1.0) * abs(self.base + gain)
+        allowed = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(self.base + gain)
         return max(allowed, self.absolute_gap, _NOISE * (abs(self.base) + gain))
 
     @property
@@ -63,8 +63,8 @@ class Incumbent:
     def checkpoint(self) -> None:
         """Report progress, and raise `Halt` once the time is up. A first plan gets the grace."""
         now = time.perf_counter()
-        if now >= self.limits.deadline and (self.gain > 0 or self.limits.overdue):
+        if now >= self.criteria.deadline and (self.gain > 0 or self.criteria.overdue):
             raise Halt(Stop.TIME_LIMIT)
-        if self.limits.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
+        if self.criteria.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
             self._reported = now
-            self.limits.progress(self.base + self.gain, self.base + self.bound)
+            self.criteria.progress(self.base + self.gain, self.base + self.bound)

@@ -34,7 +34,7 @@ def each_alone(problem: Knapsack, rate: float) -> Outcome:
 
 
 def within_budget(
-    problem: Knapsack, rate: float, line: Kernel, limits: StoppingCriteria
+    problem: Knapsack, rate: float, line: Kernel, criteria: StoppingCriteria
 ) -> Outcome:
     """Solve under one budget, as a knapsack with one more item: money kept, which earns ``rate``.
 
@@ -44,11 +44,11 @@ def within_budget(
     offset = rate * (budget + spend(problem.items, gains.low))
 
     def report(value: float, bound: float) -> None:
-        if limits.progress is not None:
-            limits.progress(value - offset, bound - offset)
+        if criteria.progress is not None:
+            criteria.progress(value - offset, bound - offset)
 
     # Where the budget binds the items earn over half of rate·budget, so gap / 4 is safe.
-    inner = StoppingCriteria(limits.gap / 4, limits.deadline, report)
+    inner = StoppingCriteria(criteria.gap / 4, criteria.deadline, report)
     optimum = maximise(_with_savings(gains, rate, budget, line), budget, inner)
     price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
     return Outcome(

@@ -42,7 +42,7 @@ def bound_by_steps(search: Incumbent) -> None:
     if not useful.any():
         return
     sizes, capacity = _on_lattice(steps.inflection_spend[useful], search.budget + foot)
-    allowed = _GAP_SHARE * min(search.limits.gap, 1.0)
+    allowed = _GAP_SHARE * min(search.criteria.gap, 1.0)
     taken, bound = solve_zero_one(heights[useful], sizes, capacity, allowed, search.checkpoint)
     search.open_bound = min(search.open_bound, bound + early_gain + heights[~useful].sum())
 

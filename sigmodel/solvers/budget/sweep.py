@@ -27,7 +27,7 @@ _ABSORBING = 8192  # items, spread over the table, that take up what the switche
 def sweep(search: Incumbent) -> Polished | None:
     """Lower the open bound and offer a plan. Return that plan if it closes the gap."""
     gains, budget = search.gains, search.budget
-    if len(gains) < _MANY_ITEMS or search.limits.gap < _LEAST_GAP:
+    if len(gains) < _MANY_ITEMS or search.criteria.gap < _LEAST_GAP:
         return None
     price, elasticity = estimate_price(gains, budget)
     if not price > 0:
@@ -36,7 +36,7 @@ def sweep(search: Incumbent) -> Polished | None:
     for _, some in gains.in_blocks():
         x, earned = some.respond(price)
         demand += float(np.einsum("i,i", x, earned > price * x))
-        if search.limits.overdue:
+        if search.criteria.overdue:
             return None
     step = math.log(max(demand / budget, 1e-3)) / elasticity
     if abs(step) > _FURTHEST:
@@ -53,7 +53,7 @@ def sweep(search: Incumbent) -> Polished | None:
         near = np.flatnonzero(np.abs(net) < charge)
         close.append(np.array([near + part.start, x[near], net[near]]))
         surplus += float(np.maximum(net, 0.0, out=net).sum())
-        if search.limits.overdue:
+        if search.criteria.overdue:
             return None
     search.open_bound = surplus + price * budget * ROUNDING_ALLOWANCE
 
