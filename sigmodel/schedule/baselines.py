@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from sigmodel.model.check import is_feasible
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.schedule.formulation import Formulation
 from sigmodel.schedule.problem import Schedule, formulation
-from sigmodel.solvers.local import MOST_ITEMS, equal_split
-from sigmodel.solvers.slsqp import descend, descend_in_child
+from sigmodel.solvers.local import MOST_ITEMS, equal_split, run_slsqp
 
 _MOST_IN_PROCESS = 300  # amounts; past this, one step of SLSQP can overrun a time limit
 _ROUNDING = 1e-9  # of a step: an amount this far under a multiple is that multiple
@@ -73,7 +71,7 @@ def slsqp_from(form: Formulation, start: Floats, criteria: StoppingCriteria) -> 
     unit = np.divide(spend, cost, out=np.where(span > 0, span, 1.0), where=cost * spend > 0)
     unit = np.broadcast_to(unit, low.shape)
     scale = abs(form.value(np.minimum(low + 4 * unit, high)) - form.value(low)) / low.size or 1.0
-    best, most, stop = start, -math.inf, Stop.FINISHED
+    best, most = start, -math.inf
 
     def amounts_at(x: Floats) -> Floats:
         return np.clip(low + unit * x.reshape(low.shape), low, high)
@@ -88,11 +86,6 @@ def slsqp_from(form: Formulation, start: Floats, criteria: StoppingCriteria) -> 
         if is_feasible(model, amounts.ravel()) and (value := form.value(amounts)) >= most:
             best, most = amounts, value
 
-    def after_step(x: Floats, /) -> None:
-        keep_if_better(x)
-        if criteria.expired:
-            raise TimeoutError
-
     matrix, used = model.rows.matrix.toarray() * unit.ravel(), model.rows.matrix @ low.ravel()
     size = np.abs(matrix).max(axis=1, initial=0.0)
     size[size == 0] = 1.0
@@ -102,16 +95,9 @@ def slsqp_from(form: Formulation, start: Floats, criteria: StoppingCriteria) -> 
         (model.rows.upper - used) / size,
     )
     first, top = ((start - low) / unit).ravel(), ((high - low) / unit).ravel()
-    can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
-    try:
-        after_step(first)
-        if low.size > _MOST_IN_PROCESS and criteria.deadline < math.inf and can_spawn:
-            seconds = criteria.seconds_left
-            keep_if_better(descend_in_child(loss, after_step, first, top, seconds, rows))
-        else:
-            keep_if_better(descend(loss, after_step, first, top, rows))
-    except TimeoutError:
-        stop = Stop.TIME_LIMIT
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
+    keep_if_better(first)
+    if criteria.expired:
+        return best, Stop.TIME_LIMIT
+    large = low.size > _MOST_IN_PROCESS
+    stop = run_slsqp(loss, keep_if_better, first, top, criteria, rows, large=large)
     return best, stop

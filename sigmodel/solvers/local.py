@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from sigmodel.problems.gains import Gains
 from sigmodel.problems.knapsack import Knapsack, standard_form, unfit_item
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.slsqp import descend, descend_in_child
+
+if TYPE_CHECKING:
+    from sigmodel.solvers.slsqp import Loss, Rows, Visit
 
 # SLSQP holds dense matrices: about 70·n² bytes, and n³ work in each step.
 MOST_ITEMS = 2_000
@@ -59,7 +63,6 @@ def _ascend(gains: Gains, budget: float, criteria: StoppingCriteria) -> tuple[Fl
     best = start = equal_split(gains.span, budget)
     scale = float(np.abs(gains.gain(np.minimum(gains.span, _TYPICAL_SHARES * unit))).mean())
     scale = max(scale, _LEAST_SCALE * float(np.abs(gains.gain(gains.span)).mean())) or 1.0
-    stop = Stop.FINISHED
 
     def loss(x: Floats) -> tuple[float, Floats]:
         spends = np.clip(x * unit, 0.0, gains.span)
@@ -76,20 +79,39 @@ def _ascend(gains: Gains, budget: float, criteria: StoppingCriteria) -> tuple[Fl
         if gains.gain(spends).sum() >= gains.gain(best).sum():
             best = spends
 
+    large = len(gains) > _MOST_IN_PROCESS
+    stop = run_slsqp(loss, keep_if_better, start / unit, gains.span / unit, criteria, large=large)
+    return best, stop
+
+
+def run_slsqp(
+    loss: Loss,
+    offer: Visit,
+    start: Floats,
+    high: Floats,
+    criteria: StoppingCriteria,
+    rows: Rows | None = None,
+    *,
+    large: bool,
+) -> Stop:
+    """Descend until the deadline, ``offer`` each point on the way, and say why it stopped.
+
+    One step of a ``large`` problem can overrun the deadline, so it runs in a child process.
+    """
+
     def after_step(x: Floats, /) -> None:
-        keep_if_better(x)
+        offer(x)
         if criteria.expired:
             raise TimeoutError
 
+    can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
     try:
-        arguments = loss, after_step, start / unit, gains.span / unit
-        can_spawn = bool(sys.executable) and not getattr(sys, "frozen", False)
-        if len(gains) > _MOST_IN_PROCESS and criteria.deadline < math.inf and can_spawn:
-            keep_if_better(descend_in_child(*arguments, criteria.seconds_left))
+        if large and criteria.deadline < math.inf and can_spawn:
+            offer(descend_in_child(loss, after_step, start, high, criteria.seconds_left, rows))
         else:
-            keep_if_better(descend(*arguments))
+            offer(descend(loss, after_step, start, high, rows))
     except TimeoutError:
-        stop = Stop.TIME_LIMIT
+        return Stop.TIME_LIMIT
     except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
-    return best, stop
+        return Stop.INTERRUPTED
+    return Stop.FINISHED
