@@ -19,10 +19,10 @@ def held_within(items: Items, within: float | str, source: str) -> Items:
         raise InputError(
             f"{source} has no column 'current', which {option('within', within)} needs."
         )
-    room = share * np.abs(items.current)
+    allowed = share * np.abs(items.current)
     low, high = (
-        np.maximum(items.min, items.current - room),
-        np.minimum(items.max, items.current + room),
+        np.maximum(items.min, items.current - allowed),
+        np.minimum(items.max, items.current + allowed),
     )
     if (crossed := low > high).any():
         i = int(crossed.argmax())

@@ -6,7 +6,7 @@ With g = weight·f, an enclosure of f and f' on [T, ∞) proves one of these:
   nets more than some amount up to T.
 - sup g − g(p) ≤ ε: a cap at T costs the item at most ε.
 
-T is sought along a ladder of amounts. Values on the ladder choose T, and prove nothing of the tail.
+T is sought on a grid of amounts. Values on the grid choose T, and prove nothing of the tail.
 """
 
 from __future__ import annotations
@@ -25,9 +25,9 @@ from sigmodel.problems.outcome import StoppingCriteria
 
 NEAREST, FARTHEST = 1e-9, 1e100  # the range of caps and budgets that is tried
 # Fourfold up to any amount that is met in practice, and faster from there.
-_LADDER = np.append(np.geomspace(NEAREST, 1e15, 41), np.geomspace(1e17, FARTHEST, 30))
+_GRID = np.append(np.geomspace(NEAREST, 1e15, 41), np.geomspace(1e17, FARTHEST, 30))
 _BENT = 1e-9  # a chord this share of the value above the tangent shows that a curve has turned
-_BEYOND = 4  # without a proof, an item is followed this many times past its best rung or bend
+_BEYOND = 4  # without a proof, an item is followed this many times past its best amount or bend
 _NAMED_AT_MOST = 5
 
 
@@ -54,14 +54,14 @@ def paying_caps(items: Items, rate: float, criteria: StoppingCriteria) -> Caps:
 
     Where it can be, a cap is put past the curve's first bend, so that it shows the whole S.
     """
-    floor, charge = _rung(items, slice(None), 0.0), rate * items.cost
+    floor, charge = _allowed(items, slice(None), 0.0), rate * items.cost
     caps = np.where(items.max == np.inf, floor, items.max)
     pending = (items.max == np.inf) & (items.weight != 0)
     base = items.values(floor)
     best, best_at = base - charge * floor, floor.copy()
-    bend = np.full(len(items), np.nan)  # the first rung past a bend, at which it does not pay
+    bend = np.full(len(items), np.nan)  # the first point past a bend, at which it does not pay
     for past_bend in True, False:
-        for at, t, value in _climb(items, pending, criteria):
+        for at, t, value in _along_grid(items, pending, criteria):
             slope = items.weight[at] * curve_array(items).take(at).slope(t)
             better = value - charge[at] * t > best[at]
             best[at[better]], best_at[at[better]] = (value - charge[at] * t)[better], t[better]
@@ -78,27 +78,27 @@ def paying_caps(items: Items, rate: float, criteria: StoppingCriteria) -> Caps:
     if (free := pending & (charge == 0)).any():
         cause = "spending on it is free, so it needs a max, or the problem a budget."
         raise item_error(items, int(np.argmax(free)), None, cause)
-    if (endless := pending & (best_at >= _LADDER[-2])).any():
+    if (endless := pending & (best_at >= _GRID[-2])).any():
         cause = (
             f"as far as it was followed, a unit never stops returning more than {rate:g}, so it "
             "needs a max, or the problem a budget."
         )
         raise item_error(items, int(np.argmax(endless)), None, cause)
     reach = _BEYOND * (np.fmax(best_at, bend) - floor)
-    caps[pending] = _rung(items, np.flatnonzero(pending), reach[pending])
+    caps[pending] = _allowed(items, np.flatnonzero(pending), reach[pending])
     return Caps(caps, np.where(pending, np.inf, 0.0))
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def saturating_caps(items: Items, wanted: Bools, share: float, criteria: StoppingCriteria) -> Caps:
     """Return caps that cost each wanted item under ``share`` of its value, or else the least."""
-    caps = _rung(items, slice(None), 0.0)
+    caps = _allowed(items, slice(None), 0.0)
     pending, best = wanted & (items.weight != 0), items.values(caps)
     loss, at = np.where(pending, np.inf, 0.0), np.flatnonzero(pending)
-    if not (bounded := _tail(items, at, _rung(items, at, FARTHEST))[0] < np.inf).all():
+    if not (bounded := _tail(items, at, _allowed(items, at, FARTHEST))[0] < np.inf).all():
         loss[at[bounded]] = 0.0  # their caps are of no use now, and the others are to blame
         return Caps(caps, loss)
-    for at, t, value in _climb(items, pending, criteria):
+    for at, t, value in _along_grid(items, pending, criteria):
         best[at] = np.fmax(best[at], value)
         left = np.maximum(_tail(items, at, t)[0] - best[at], 0.0)
         enough = left <= share * np.abs(best[at])
@@ -120,20 +120,20 @@ def unproved_tails(items: Items, caps: Caps) -> tuple[Note, ...]:
     return (Note(text, Kind.UNPROVED, None if names[1:] else names[0]),)
 
 
-def _rung(items: Items, at: Ints | slice, above: Floats | float) -> Floats:
+def _allowed(items: Items, at: Ints | slice, above: Floats | float) -> Floats:
     """Return the least allowed amounts that are this far above the least positive ones."""
     t, step = np.maximum(items.min[at], items.min_active[at]) + above, items.step[at]
     return np.where(step > 0, np.ceil(t / np.where(step > 0, step, 1.0)) * step, t)
 
 
-def _climb(
+def _along_grid(
     items: Items, pending: Bools, criteria: StoppingCriteria
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """Yield the items still pending, their amounts and their values, rung by rung."""
-    for above in _LADDER:
+    """Yield the items still pending, their amounts and their values, along the grid."""
+    for above in _GRID:
         if criteria.overdue or not (at := np.flatnonzero(pending)).size:
             return
-        t = _rung(items, at, above)
+        t = _allowed(items, at, above)
         yield at, t, items.weight[at] * curve_array(items).take(at).value(t)
 
 

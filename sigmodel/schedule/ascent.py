@@ -80,14 +80,17 @@ def _projected(
 def _price(tables: list[Floats], limit: Floats) -> Floats:
     """For each row, the least τ ≥ 0 at which Σ cost·clip(point − τ·rate, low, high) ≤ limit."""
     point, low, high, cost, rate = tables
-    room, safe = np.maximum(limit - (cost * low).sum(axis=1), 0.0), np.where(rate > 0, rate, 1.0)
+    residual, safe = (
+        np.maximum(limit - (cost * low).sum(axis=1), 0.0),
+        np.where(rate > 0, rate, 1.0),
+    )
     kinks = np.maximum(np.hstack([(point - low) / safe, (point - high) / safe]), 0.0)
     order = np.argsort(-kinks, axis=1)
     kinks = np.take_along_axis(kinks, order, axis=1)
     slope = np.take_along_axis(np.hstack([cost * rate, -cost * rate]), order, axis=1).cumsum(axis=1)
     lower = np.hstack([kinks[:, 1:], np.zeros((len(kinks), 1))])
     spend = (slope * (kinks - lower)).cumsum(axis=1)  # at the lower end of each piece
-    over = spend > room[:, None]
+    over = spend > residual[:, None]
     piece = np.arange(len(kinks)), over.argmax(axis=1)
-    excess = np.where(over.any(axis=1), spend[piece] - room, 0.0)
+    excess = np.where(over.any(axis=1), spend[piece] - residual, 0.0)
     return np.where(excess > 0, lower[piece] + excess / np.where(excess > 0, slope[piece], 1), 0.0)

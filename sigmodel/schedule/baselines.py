@@ -29,11 +29,11 @@ def even_amounts(form: Formulation) -> Floats:
     cost, budget = form.items.cost[:, None], form.model.budget
     spends = cost * (form.high - form.low)
     if form.period_max is not None:
-        for period, room in enumerate(form.period_max - (cost * form.low).sum(axis=0)):
-            spends[:, period] = equal_split(spends[:, period], max(room, 0.0))
+        for period, residual in enumerate(form.period_max - (cost * form.low).sum(axis=0)):
+            spends[:, period] = equal_split(spends[:, period], max(residual, 0.0))
     if budget is not None:
-        room = max(budget.limit - budget.spend(form.low.ravel()), 0.0)
-        spends = equal_split(spends.ravel(), room).reshape(spends.shape)
+        residual = max(budget.limit - budget.spend(form.low.ravel()), 0.0)
+        spends = equal_split(spends.ravel(), residual).reshape(spends.shape)
     above = np.divide(spends, cost, out=form.high - form.low, where=cost > 0)
     return np.minimum(form.low + above, form.high)
 

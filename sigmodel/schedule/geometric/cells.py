@@ -47,10 +47,10 @@ class States:
         """Return the states of a schedule with geometric decay."""
         items, least, decay = form.items, form.least_stock, form.carry_over.decay
         assert decay is not None
-        room = np.zeros(least.shape)
-        room[:, : form.low.shape[1]] = form.high - form.low
+        span = np.zeros(least.shape)
+        span[:, : form.low.shape[1]] = form.high - form.low
         min_active = np.maximum(items.min_active, items.step) * (form.low[:, 0] == 0)
-        binds = (room < (form.most_stock - least) * (1 - SAME)) | (room == 0)
+        binds = (span < (form.most_stock - least) * (1 - SAME)) | (span == 0)
 
         def by_state(before: Floats, table: Floats) -> Floats:
             return np.concatenate([before, table.T.ravel()])
@@ -66,7 +66,7 @@ class States:
             by_state(nothing, form.weight),
             by_state(least[:, 0], least),
             by_state(least[:, 0], form.most_stock),
-            by_state(nothing, np.where(binds, room, np.inf)),
+            by_state(nothing, np.where(binds, span, np.inf)),
         )
 
 

@@ -175,11 +175,11 @@ class _Search:
         """Return the plans that follow the best stocks as nearly as the limits allow."""
         form, states = self.form, self.states
         stocks, jumped = programme.best_stocks(sweep)
-        amounts, room, stock = np.zeros(form.low.shape), form.high - form.low, 0.0 * states.decay
+        amounts, span, stock = np.zeros(form.low.shape), form.high - form.low, 0.0 * states.decay
         for period in range(len(amounts.T)):
             stock = states.decay * stock
             wanted = np.maximum(stocks[:, period] - stock, states.min_active) * jumped[:, period]
-            amounts[:, period] = np.minimum(wanted, room[:, period])
+            amounts[:, period] = np.minimum(wanted, span[:, period])
             stock = stock + amounts[:, period]
         return self.coupling.columns(amounts, stocks)
 

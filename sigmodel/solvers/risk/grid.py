@@ -129,9 +129,9 @@ class Grid:
             return
         if count * draws > MOST_VALUES:
             raise Halt(Stop.MEMORY_LIMIT)
-        room = ((0, 0), (0, min(2 * count, MOST_VALUES // draws) - held))
-        self.values = np.pad(self.values, room)
-        self.excess = np.pad(self.excess, room)
+        padding = ((0, 0), (0, min(2 * count, MOST_VALUES // draws) - held))
+        self.values = np.pad(self.values, padding)
+        self.excess = np.pad(self.excess, padding)
 
     def _look_at_clock(self) -> None:
         if self._criteria.overdue:

@@ -134,9 +134,9 @@ class Master:
         """Return q, moved into 0 ≤ q ≤ c and Σ q = 1 from wherever the LP's tolerances left it."""
         q, draws = np.where(self._side < 0, self._cap, 0.0), self._draws
         q[draws] = np.clip(q[draws] + self._side[draws] * duals, 0.0, self._cap)
-        room = self._cap - q[draws]
-        if (missing := 1 - q.sum()) > 0 and room.any():
-            q[draws] += room * (missing / room.sum())
+        headroom = self._cap - q[draws]
+        if (missing := 1 - q.sum()) > 0 and headroom.any():
+            q[draws] += headroom * (missing / headroom.sum())
         return np.asarray(q / q.sum())
 
     @property
