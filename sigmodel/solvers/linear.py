@@ -45,6 +45,7 @@ class LinearModel:
     high: Floats
     integer: Bools
     least_size: Floats | float = 0.0
+    leeway: Floats | float = 0.0  # by which each scaled row is widened
 
     def solve(
         self, deadline: float, *, gap: float = 0.0, start: Floats | None = None, **options: object
@@ -86,8 +87,8 @@ class LinearModel:
         ends = data[lost] * np.array([self.low, self.high])[:, entries.col[lost]]
         with np.errstate(over="ignore"):
             lower, upper = self.lower / self.row_sizes, self.upper / self.row_sizes
-        lower = lower - np.bincount(entries.row[lost], ends.max(axis=0), count)
-        upper = upper - np.bincount(entries.row[lost], ends.min(axis=0), count)
+        lower = lower - np.bincount(entries.row[lost], ends.max(axis=0), count) - self.leeway
+        upper = upper - np.bincount(entries.row[lost], ends.min(axis=0), count) + self.leeway
         places = entries.row[kept], entries.col[kept]
         empty = np.bincount(places[0], minlength=count) == 0
         lower = np.where(lower < -_FAR, -np.inf, np.minimum(lower, _FAR)) - VISIBLE * empty

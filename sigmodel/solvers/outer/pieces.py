@@ -22,6 +22,10 @@ from sigmodel.solvers.outer.short_rows import Decomposition
 
 # A row is measured against at least this share of its terms, whose rounding blurs its limits.
 _LEAST_SHARE = 1e-3
+# At a steep end such as that of √(2 − t), corners this close, as a share of the range, are so many
+# times steeper than the item as a whole. Their columns are all but equal, and HiGHS takes a row
+# that only the last one keeps for infeasible, unless the row is widened by the leeway.
+_CROWDED, _STEEP, _LEEWAY = 1e-7, 10.0, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +101,7 @@ class Pieces:
             high=np.append(np.ones(count), program.high[others] / units),
             integer=np.append(self.opens[self._columns], program.integer[others]),
             least_size=np.append(_LEAST_SHARE * (abs(on_items) @ abs(start)), np.zeros(added)),
+            leeway=np.append(_LEEWAY * (abs(on_items) @ self._crowded > 0), np.zeros(added)),
         )
 
     @cached_property
@@ -137,6 +142,17 @@ class Pieces:
         amounts = x[self.item]
         reached = (amounts >= self.amount) & ~((amounts == 0) & (self.amount == 0) & self.on)
         return np.append(reached[self._columns], x[self.program.others])
+
+    @property
+    def _crowded(self) -> Floats:
+        """1 for each item whose corners crowd at a steep place that is not its start; else 0."""
+        returns, item = self.program.returns, self.item[self._columns]
+        span, along = (returns.high - returns.low)[item], self.amount[self._columns]
+        run, rise = (np.diff(column)[self._columns - 1] for column in (self.amount, self.height))
+        crowded = (run < _CROWDED * span) & (along - returns.low[item] > _CROWDED * span)
+        crowded &= np.abs(rise) * span > _STEEP * run * returns.spread[item]
+        crowded &= run > 2 * np.spacing(np.abs(along))  # not a jump
+        return np.minimum(np.bincount(item, crowded, len(returns)), 1.0)
 
     @cached_property
     def _first(self) -> Bools:

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.curves.kernel import just_below
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.terms import Terms
@@ -65,7 +66,10 @@ class Returns:
     def slope(self, t: Floats, item: Ints | None = None) -> Floats:
         """Return g'(t), which is finite but may be huge."""
         terms, t = self._at(t, item)
-        return terms.weight * np.clip(terms.curves.slope(t), -_STEEPEST, _STEEPEST)
+        slope = terms.curves.slope(t)
+        if (undefined := np.isnan(slope)).any():  # √(2 − t) has no limit from the right at 2
+            slope = np.where(undefined, terms.curves.slope(just_below(t)), slope)
+        return terms.weight * np.clip(np.nan_to_num(slope), -_STEEPEST, _STEEPEST)
 
     def end_slopes(self, left: Floats, right: Floats, item: Ints) -> Floats:
         """Return the slopes at both ends of some ranges, each taken from inside, as two rows."""
