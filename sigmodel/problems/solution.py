@@ -199,13 +199,15 @@ class Solution(CheckedPlan):
         # What the other plans' items earn gives way first: the facts have their totals.
         # Then today's amounts do, which follow from the change.
         spare = [key for key in columns if key == "current" or key.endswith("_value")]
-        while True:
-            header = ["name", *(key.replace("_", " ") for key in columns)]
-            rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
-            table = Table(header, rows, title, omitted=len(items) - len(shown))
-            if not spare or table.width(table.header_lines()) <= LINE_WIDTH:
+        tables = []
+        for kept in range(len(spare), -1, -1):
+            keys = [key for key in columns if key not in spare[kept:]]
+            header = ["name", *(key.replace("_", " ") for key in keys)]
+            rows = [list(row) for row in zip(names, *map(columns.__getitem__, keys), strict=True)]
+            tables.append(table := Table(header, rows, title, omitted=len(items) - len(shown)))
+            if table.width(table.header_lines()) <= LINE_WIDTH:
                 return table
-            del columns[spare.pop()]
+        return tables[0]  # no loss would make it fit
 
 
 def shown_columns(solution: Solution, most: int) -> tuple[list[int], dict[str, list[Rounded]]]:
