@@ -17,11 +17,17 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 # Temporaries of this many floats stay in the processor's cache.
 BLOCK = 16_384
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, and fall in with no period in the rows
 
 
 def blocks(count: int, size: int = BLOCK) -> Iterator[slice]:
     """Cut ``range(count)`` into slices of at most ``size``."""
     return (slice(start, start + size) for start in range(0, count, size))
+
+
+def spread_sample(count: int, size: int) -> Ints:
+    """Return ``size`` positions in ``range(count)``, in order. Some may repeat."""
+    return np.sort((np.arange(size) * _GOLDEN % 1 * count).astype(np.intp))
 
 
 def frozen(array: _Array) -> _Array:

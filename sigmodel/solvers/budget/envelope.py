@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.arrays import Bools, Floats, spread_sample
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.outcome import StoppingCriteria
 
@@ -201,9 +201,7 @@ def _bracket(gains: Gains, budget: float) -> Relaxation:
 def estimate_price(gains: Gains, budget: float) -> tuple[float, float]:
     """Return α* for a sample of the items, and −d log(demand) / d log(price) there."""
     size = max(len(gains) // _SAMPLE_EVERY, _SAMPLE_ABOVE // 4)
-    # Steps of the golden ratio spread evenly, and fall in with no period in the rows.
-    positions = np.sort((np.arange(size) * 0.6180339887498949 % 1 * len(gains)).astype(np.intp))
-    sample, share = gains.take(positions), budget * size / len(gains)
+    sample, share = gains.take(spread_sample(len(gains), size)), budget * size / len(gains)
     price = relax(sample, share, 0.01 / size).price
     prices = price * np.exp([[-_LOG_PROBE], [_LOG_PROBE]])
     spends, earned = sample.respond(prices)

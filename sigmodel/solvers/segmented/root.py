@@ -1,4 +1,9 @@
-"""The Lagrangian relaxation of the whole problem: the price α* at which demand meets the budget."""
+"""The Lagrangian relaxation of the whole problem: the price α* at which demand meets the budget.
+
+    L(α) = α·budget + Σ max(h(t) − α·cost·t)   bounds the optimum at any price α ≥ 0,
+
+since a feasible plan has α·(budget − Σ cost·t) ≥ 0. So the search for α* affects speed alone.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Floats, spread_sample
 from sigmodel.solvers.segmented.plans import Brackets
 from sigmodel.solvers.segmented.table import Market, Table
 
@@ -36,10 +41,12 @@ def first_table(market: Market) -> Table:
     highest = np.maximum.reduceat(ends.max(axis=0), pieces.item_starts)
     lowest = np.minimum.reduceat(ends.min(axis=0), pieces.item_starts)
     stake = float(((highest - lowest) * choices.copies).sum()) or 1.0
-    room = max(market.budget - float((choices.least * choices.stated.cost).sum()), market.rounding)
+    residual = max(
+        market.budget - float((choices.least * choices.stated.cost).sum()), market.rounding
+    )
     last = stake / (_ROUNDINGS_TO_FORBID * market.rounding)
     many = len(pieces) > _SAMPLE_ABOVE and len(choices.distinct) > 2 * _LEAST_SAMPLE
-    prices = _sampled_prices(market, room) if many else _GRID * stake / room
+    prices = _sampled_prices(market, residual) if many else _GRID * stake / residual
     return Table.of(market, pieces, np.unique([0.0, *prices[prices < last], last]))
 
 
@@ -58,17 +65,14 @@ def relaxed(
         table = table.with_prices(np.asarray(prices))
 
 
-def _sampled_prices(market: Market, room: float) -> Floats:
+def _sampled_prices(market: Market, residual: float) -> Floats:
     """Return prices on both sides of the α* of a sample that has its share of the budget."""
     choices, count = market.choices, len(market.choices.distinct)
     size = max(count // _SAMPLE_EVERY, _LEAST_SAMPLE)
-    # Steps of the golden ratio spread evenly, and fall in with no period in the rows.
-    sample = choices.sample(
-        np.unique((np.arange(size) * 0.6180339887498949 % 1 * count).astype(int))
-    )
+    sample = choices.sample(np.unique(spread_sample(count, size)))
     assert sample.least is not None
     committed = float((sample.least * sample.stated.cost).sum())
-    budget = committed + room * len(sample.stated) / len(choices.stated)
+    budget = committed + residual * len(sample.stated) / len(choices.stated)
     smaller = replace(
         market, choices=sample, budget=budget, precision=0.1 * _SAMPLE_TOLERANCE / size
     )
