@@ -8,9 +8,9 @@ import pytest
 
 import sigmodel as sm
 from benchmarks import constrained
+from sigmodel.methods import KNAPSACK_METHODS
 from sigmodel.model.model import model_of
 from sigmodel.problems.gains import Gains
-from sigmodel.solve import KNAPSACK_METHODS
 from sigmodel.solvers import highs, local, slsqp
 from sigmodel.solvers.outer import cells, refine
 from sigmodel.solvers.outer.cells import Cells

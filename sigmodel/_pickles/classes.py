@@ -37,7 +37,7 @@ CLASSES = {
     "ScheduleSolution": "sigmodel.schedule.result.ScheduleSolution",
     "SettingError": "sigmodel.studies.settings.SettingError",
     "Solution": "sigmodel.problems.solution.Solution",
-    "SparseRow": "sigmodel.problems.constraints.SparseRow",
+    "SparseRow": "sigmodel.problems.coefficients.SparseRow",
     "Status": "sigmodel.problems.outcome.Status",
     "Stop": "sigmodel.problems.outcome.Stop",
     "Study": "sigmodel.studies.summary.Study",

@@ -12,8 +12,8 @@ from sigmodel.cli import options as o
 from sigmodel.cli.outputs import Outputs, refuse_overwrite
 from sigmodel.cli.reading import budget_optional, knapsack, read
 from sigmodel.cli.values import budget_range
+from sigmodel.methods import ASSIGNMENT_METHODS, KNAPSACK_METHODS, PACKING_METHODS, SCHEDULE_METHODS
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from sigmodel.solve import ASSIGNMENT_METHODS, KNAPSACK_METHODS, PACKING_METHODS, SCHEDULE_METHODS
 
 _METHODS = (
     f"{', '.join(KNAPSACK_METHODS)}. For a schedule: {', '.join(SCHEDULE_METHODS)}. "

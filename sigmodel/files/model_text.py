@@ -17,15 +17,11 @@ from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.curves.tabulated import Tabulated, is_table_text
 from sigmodel.files.problem_types import PROBLEM_TYPES, Problem, type_name
 from sigmodel.files.schema import FORMAT, ModelFile
-from sigmodel.problems.constraints import Constraint, SparseRow
+from sigmodel.problems.coefficients import SparseRow
+from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.item_table import NUMBER_DEFAULTS
-from sigmodel.problems.items import (
-    Items,
-    curve_array,
-    distinct_curves,
-    long_columns,
-    table_columns,
-)
+from sigmodel.problems.item_writing import long_columns, table_columns
+from sigmodel.problems.items import Items, curve_array, distinct_curves, item_table
 from sigmodel.tables import limits
 
 
@@ -68,14 +64,14 @@ def _is_built_in(curve: Curve) -> bool:
 
 
 def _item_rows(items: Items, labels: list[str], own: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = table_columns(items, len(items), formulas=True)
+    columns = table_columns(item_table(items), len(items), formulas=True)
     for key in own.keys() & columns.keys():
         if list(map(_value, columns[key])) != own[key]:
             raise InputError(f"the items have another column {key!r}. Rename it to save them.")
     columns = own | columns
     written = zip(columns["curve"], curve_array(items).kind.tolist(), strict=True)
     columns["curve"] = [cell if is_table_text(cell) else labels[kind] for cell, kind in written]
-    columns = long_columns(items, columns)
+    columns = long_columns(item_table(items), columns)
     # One draw's weight cannot be left out where another's is written.
     defaults = {k: v for k, v in NUMBER_DEFAULTS.items() if k != "weight" or items.draws is None}
     return [

@@ -11,55 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigmodel._common.arrays import Floats, Ints, frozen
+from sigmodel._common.arrays import frozen
 from sigmodel._common.errors import InputError
 from sigmodel._pickles import Pickled
+from sigmodel.problems.coefficients import (
+    NOT_FLAT,
+    SparseRow,
+    as_numbers,
+    for_each_row,
+    matrix_rows,
+)
 from sigmodel.problems.columns import spelled
-from sigmodel.problems.items import Column, Items, item_order
-from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
+from sigmodel.problems.items import Column
+from sigmodel.tables.labels import is_frame, labels_of_index, split
 from sigmodel.tables.numerals import percentage
 from sigmodel.tables.other_frames import as_pandas
 
 _FORMS = ("terms", "group", "column", "coefficients")
-_FLAT = "coefficients must be a flat list of numbers, one for each item."
 EACH = "each"  # as a constraint's periods: it holds in each period separately
-
-
-@dataclass(frozen=True, eq=False)
-class SparseRow(Pickled):
-    """The nonzero coefficients of one row of a matrix with ``length`` columns, and their labels."""
-
-    positions: Ints
-    values: Floats
-    length: int
-    labels: Labels | None = None
-    shape: tuple[int, int] | None = None  # items × periods, if it is such a table flattened
-
-    def paired_with(self, items: Items, orders: dict[int, Ints | None] | None = None) -> SparseRow:
-        """Return the row with a column for each item, in the items' order.
-
-        The rows of a matrix share their labels, and ``orders`` remembers how those pair.
-        """
-        if self.shape is not None:
-            raise InputError(_FLAT)
-        orders = {} if orders is None else orders
-        if id(self.labels) not in orders:
-            orders[id(self.labels)] = item_order(items, self.labels, "the coefficients")
-        if (order := orders[id(self.labels)]) is None:
-            if self.length != len(items):
-                raise InputError(f"there are {self.length} coefficients for {len(items)} items.")
-            return self
-        dense = np.asarray(self)[order]
-        positions = np.flatnonzero(dense)
-        return SparseRow(positions, dense[positions], self.length)
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        dense = np.zeros(self.length, dtype=dtype)
-        dense[self.positions] = self.values
-        return dense
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -163,12 +132,12 @@ class Constraint(Pickled):
         >>> Constraint.from_matrix([[1, 1, 0], [0, 1, 1]], max=[3, 4])
         (<Constraint: 2 terms ≤ 3>, <Constraint: 2 terms ≤ 4>)
         """
-        rows = _matrix_rows(matrix := as_pandas(matrix))
+        rows = matrix_rows(matrix := as_pandas(matrix))
         index = labels_of_index(matrix.index) if is_frame(matrix) else None
-        labels, index = _for_each("names", names, len(rows), None, index)
+        labels, index = for_each_row("names", names, len(rows), None, index)
         known = labels if all(isinstance(label, str) for label in labels) else None
-        lows, index = _for_each("min", min, len(rows), known, index)
-        highs, _ = _for_each("max", max, len(rows), known, index)
+        lows, index = for_each_row("min", min, len(rows), known, index)
+        highs, _ = for_each_row("max", max, len(rows), known, index)
         constraints = []
         for i, row in enumerate(rows):
             try:
@@ -241,9 +210,9 @@ class Constraint(Pickled):
     def _read_row(self, row: Any) -> SparseRow:
         if not isinstance(row, SparseRow):
             cells, labels = split(row)
-            dense = _numbers(cells)
+            dense = as_numbers(cells)
             if dense is None or dense.ndim not in (1, 2) or is_frame(cells):
-                raise self._error(_FLAT)
+                raise self._error(NOT_FLAT)
             positions = frozen(np.flatnonzero(dense))
             shape = (len(dense), dense.shape[1]) if dense.ndim == 2 else None
             row = SparseRow(positions, frozen(dense.ravel()[positions]), dense.size, labels, shape)
@@ -311,46 +280,3 @@ def subject_of(constraint: Constraint) -> str:
     row = constraint.coefficients
     count = len(row.values if isinstance(row, SparseRow) else constraint.terms or ())
     return f"{count} term{'s' * (count != 1)}"
-
-
-def _numbers(values: Any) -> Floats | None:
-    try:
-        array = np.asarray(values)
-        return array.astype(float) if array.dtype.kind in "fiubO" else None
-    except (TypeError, ValueError, OverflowError):
-        return None
-
-
-def _matrix_rows(matrix: Any) -> list[Any]:
-    from scipy import sparse
-
-    if isinstance(matrix, list | tuple) and any(split(row)[1] for row in matrix):
-        return list(matrix)  # each row has labels of its own
-    labels = labels_of_index(matrix.columns) if is_frame(matrix) else None
-    if not sparse.issparse(matrix):
-        matrix = _numbers(matrix)
-    if matrix is None or matrix.ndim != 2 or matrix.dtype.kind == "c":
-        raise InputError("the matrix must be a table of numbers, with one column for each item.")
-    table = sparse.csr_array(matrix, dtype=float, copy=True)
-    table.sum_duplicates()
-    table.eliminate_zeros()
-    positions, values = frozen(table.indices.astype(np.intp)), frozen(table.data)
-    return [
-        SparseRow(positions[start:end], values[start:end], table.shape[1], labels)
-        for start, end in zip(table.indptr[:-1], table.indptr[1:], strict=True)
-    ]
-
-
-def _for_each(
-    what: str, values: Any, count: int, names: Sequence[str] | None, index: Labels | None
-) -> tuple[list[Any], Labels | None]:
-    """Return one value for each row, and the rows' index, which may be these values' own."""
-    values, labels = split(values)
-    cells = np.asarray(values, dtype=object)
-    if (order := pairing(labels, names, index, what)) is not None:
-        cells = cells[order]
-    else:
-        index = index or labels
-    if cells.shape not in ((), (count,)):
-        raise InputError(f"{what} has shape {cells.shape}, but the matrix has {count} rows.")
-    return list(np.broadcast_to(cells, count)), index

@@ -16,20 +16,14 @@ from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table
 from sigmodel._pickles import first_release
 from sigmodel.curves.array import CurveArray
-from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mean import values_by_draw
-from sigmodel.curves.polylines import PARAMETER
 from sigmodel.problems.columns import default_name
 from sigmodel.problems.draw_reading import LONG_TABLE, read_draws, read_long_table
 from sigmodel.problems.draws import Draws
 from sigmodel.problems.item_changes import with_columns
 from sigmodel.problems.item_reading import read_items
-from sigmodel.problems.item_table import (
-    ADDED_NUMBERS,
-    KNOWN_COLUMNS,
-    NUMBER_DEFAULTS,
-    ItemTable,
-)
+from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, ItemTable
+from sigmodel.problems.item_writing import long_columns, table_columns
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, split
 from sigmodel.tables.other_frames import as_pandas
@@ -291,7 +285,8 @@ class Items(Displayed):
         """
         import pandas as pd
 
-        return pd.DataFrame(long_columns(self, table_columns(self, len(self), formulas=True)))
+        columns = table_columns(self._table, len(self), formulas=True)
+        return pd.DataFrame(long_columns(self._table, columns))
 
     def __len__(self) -> int:
         return len(self._table.curve_array)
@@ -443,7 +438,7 @@ class Items(Displayed):
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         shown = min(max_rows, len(self))
-        columns = table_columns(self, shown)
+        columns = table_columns(self._table, shown)
         rows = list(zip(*columns.values(), strict=True))
         headline, draws = f"{len(self):,} item{'s' * (len(self) != 1)}", len(self.draws or ())
         headline += f", {draws:,} draw{'s' * (draws != 1)}" * bool(draws)
@@ -499,61 +494,6 @@ def item_name(items: Items, position: int) -> str:
 def item_error(items: Items, position: int, column: str | None, cause: str) -> ItemError:
     """Return an error that names an item."""
     return ItemError(position, item_name(items, position), column, cause)
-
-
-def curve_error(items: Items, error: CurveError) -> ItemError:
-    """Give a curve's error the name of its item."""
-    return item_error(items, error.position, error.parameter or "curve", error.reason)
-
-
-def table_columns(items: Items, rows: int, *, formulas: bool = False) -> dict[str, Any]:
-    """Return the first rows of the table, without the columns that hold only their default."""
-    from sigmodel.curves.catalogue import BUILT_IN
-
-    table = item_table(items)
-    labels = [c.formula if formulas and c.name not in BUILT_IN else c.name for c in table.curves]
-    columns: dict[str, Any] = {
-        "name": [item_name(items, position) for position in range(rows)],
-        "curve": [labels[kind] for kind in table.curve_array.kind[:rows].tolist()],
-    }
-    columns |= {
-        key: values[:rows]
-        for key, values in table.numbers.items()
-        if (distinct(values) != NUMBER_DEFAULTS[key]).any()
-    }
-    optional = {"group": table.groups, "current": table.current}
-    for key, cells in {**optional, **table.parameters, **table.extra}.items():
-        if cells is not None:
-            columns[key] = list(cells[:rows]) if key == "group" else cells[:rows]
-    if PARAMETER in table.parameters:
-        _show_tables(table, columns, in_full=formulas)
-    return columns
-
-
-def _show_tables(table: ItemTable, columns: dict[str, Any], *, in_full: bool) -> None:
-    """Put each item's points, or their count, in place of its table's number."""
-    from sigmodel.curves.tabulated import Tabulated
-
-    for row, number in enumerate(columns.pop(PARAMETER).tolist()):
-        if isinstance(curve := table.curves[table.curve_array.kind[row]], Tabulated):
-            count = f"{len(curve.tables.points(int(number))[0]):,} points"
-            columns["curve"][row] = curve.text(int(number)) if in_full else count
-
-
-def long_columns(items: Items, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a table of all the items with a row for each draw, if they have draws."""
-    table = item_table(items)
-    if table.draws is None:
-        return dict(columns)
-    labels, count = table.draws.labels, len(table.draws)
-    if count > 1 and any(folded(key) == "draw" for key in columns):
-        raise InputError("a table of draws needs the column 'draw', which these items use already.")
-    if not all(isinstance(label, int | str) for label in labels):
-        labels = tuple(range(count))
-    long: dict[str, Any] = {"name": None, "draw": list(labels) * len(items)}
-    for key, cells in columns.items():
-        long[key] = [cell for cell in cells for _ in labels]
-    return long | {key: cells.ravel() for key, cells in table.by_draw().items()}
 
 
 def with_notes(items: Items, notes: Iterable[Note]) -> Items:

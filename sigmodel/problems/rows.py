@@ -14,7 +14,8 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.notes import Kind, Note
-from sigmodel.problems.constraints import Constraint, SparseRow, limits_of, subject_of
+from sigmodel.problems.coefficients import SparseRow
+from sigmodel.problems.constraints import Constraint, limits_of, subject_of
 from sigmodel.problems.items import Items, item_name, item_table
 from sigmodel.problems.outcome import PLAN_ROUNDINGS
 

@@ -11,7 +11,8 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
-from sigmodel.problems.constraints import EACH, Constraint, SparseRow
+from sigmodel.problems.coefficients import SparseRow
+from sigmodel.problems.constraints import EACH, Constraint
 from sigmodel.problems.items import Items
 from sigmodel.problems.rows import Matrix, Rows
 

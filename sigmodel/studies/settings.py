@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from sigmodel._common.errors import InputError, suggestion
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.methods import ASSIGNMENT_METHODS, KNAPSACK_METHODS, PACKING_METHODS
 from sigmodel.packing.problem import RULES
 from sigmodel.problems.outcome import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from sigmodel.solve import ASSIGNMENT_METHODS, KNAPSACK_METHODS, PACKING_METHODS
 from sigmodel.studies.assignments import ASSIGNMENT_FAMILIES
 from sigmodel.studies.grid import Grid, Point, cached_curve
 from sigmodel.studies.instances import STUDY_FAMILIES
