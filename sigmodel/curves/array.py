@@ -15,6 +15,7 @@ from sigmodel.curves.shape.outline import why_no_s_curve, with_outline
 
 _MOST_TANGENT_STEPS = 100  # a safeguard: the iteration converges superlinearly
 _LEAST_RISE = 1e-14  # a secant's slope has converged once it rises by less than this share
+_WRITTEN_DIGITS, _ROUNDING = 12, 4e-15  # an amount this near so short a number may be that number
 _SMALLEST_BLOCK = 512  # items; under this, the calls cost more than the cache saves
 
 
@@ -58,6 +59,19 @@ class CurveArray:
     def at_threshold(self, t: Floats) -> Bools:
         """Say where the two sides of a condition are equal, in a curve that may jump."""
         return self._apply(_at_threshold, t) > 0 if t.size else t > 0
+
+    @np.errstate(all="ignore")
+    def onto_threshold(self, t: Floats) -> Floats:
+        """Undo rounding that leaves t beside a threshold: 0.3/0.1 is 3, and 3·0.1 is 0.3."""
+        if self.is_continuous:
+            return t
+        scale = 10.0 ** np.maximum(_WRITTEN_DIGITS - np.ceil(np.log10(np.abs(t))), 0)
+        written = np.round(t * scale) / scale
+        near = (np.abs(written - t) <= _ROUNDING * np.abs(t)) & (written != t)
+        if not near.any():
+            return t
+        on = self.at_threshold(np.array([t, np.where(near, written, t)]))
+        return np.where(on[1] & ~on[0], written, t)
 
     def invert_slope(self, rate: Floats, low: Floats, high: Floats, *ends: Floats) -> Floats:
         """Return the maximiser of f(t) - rate·t on [low, high], where f must be concave.

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
 _ROUNDING = 1e-12
-_REACH_DIGITS, _REACH_ROUNDING = 12, 4e-15  # a reach this near so short a number may be that number
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,9 @@ class Shapes:
             raise terms.error(int(np.argmax(top)), "cost", "too small beside the budget.")
         limit, high = high, broadcast(top, len(terms))
         if not terms.curves.is_continuous:
-            high = _onto_thresholds(terms, low, high, limit)
+            high = np.where(
+                high < limit, np.clip(terms.curves.onto_threshold(high), low, limit), high
+            )
         segments = terms.segments(low, high)
         return cls(terms, cost, low, high, segments, terms.finite_values(low, high))
 
@@ -136,19 +137,6 @@ class StandardForm:
     def has_side_constraints(self) -> bool:
         """Whether the problem is anything but one budget and the items' limits."""
         return self.rows is not None
-
-
-@np.errstate(all="ignore")
-def _onto_thresholds(terms: Terms, low: Floats, reach: Floats, limit: Floats) -> Floats:
-    """Undo rounding that ends a range beside a jump: 0.3 at a cost of 0.1 buys 3, and no more."""
-    scale = 10.0 ** np.maximum(_REACH_DIGITS - np.ceil(np.log10(np.abs(reach))), 0)
-    written = np.round(reach * scale) / scale
-    near = np.abs(written - reach) <= _REACH_ROUNDING * np.abs(reach)
-    near &= (written != reach) & (low <= written) & (written <= limit) & (reach < limit)
-    if not near.any():
-        return reach
-    written = np.where(near, written, reach)
-    return np.where(terms.curves.at_threshold(written), written, reach)
 
 
 def total_cost(cost: Floats, amounts: Floats) -> float:

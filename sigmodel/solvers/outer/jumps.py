@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.arrays import Bools, Floats, Index
+from sigmodel.curves.array import CurveArray
 from sigmodel.problems.rows import Rows
 from sigmodel.solvers.outer.returns import Returns
 
@@ -26,6 +27,7 @@ class Lattice(NamedTuple):
     origin: Floats
     pitch: Floats
     discrete: Bools  # whole numbers decide the amount, with or without a pitch
+    stepped: CurveArray | None = None  # the items' curves, if each pitch is an item's `step`
 
     @classmethod
     def of(cls, rows: Rows, integer: Bools, count: int) -> Lattice:
@@ -61,7 +63,12 @@ class Lattice(NamedTuple):
     def nearest(self, t: Floats) -> Floats:
         """Return the nearest amount that each item can take."""
         steps = np.round((t - self.origin) / np.where(self.pitch > 0, self.pitch, 1.0))
-        return np.where(self.pitch > 0, self.origin + steps * self.pitch, t)
+        return np.where(self.pitch > 0, self.amounts(steps), t)
+
+    def amounts(self, steps: Floats, item: Index = slice(None)) -> Floats:
+        """Return origin + steps·pitch. A multiple of a `step` that stands for a threshold is it."""
+        t = self.origin[item] + steps * self.pitch[item]
+        return t if self.stepped is None else self.stepped.take(item).onto_threshold(t)
 
 
 def segment_ends(returns: Returns, lattice: Lattice, margin: float) -> Floats:
@@ -77,8 +84,8 @@ def segment_ends(returns: Returns, lattice: Lattice, margin: float) -> Floats:
     size = np.maximum(np.abs(ends), _LEAST_SIZE * (returns.high - returns.low)[segments.item])
     depth = np.minimum(margin * size, (segments.right - segments.left) / 2)
     steps = np.round((ends - origin) / np.where(pitch > 0, pitch, 1.0))
-    steps += inward * (inward * (origin + steps * pitch - ends) < 0)
-    whole = origin + steps * pitch
+    steps += inward * (inward * (lattice.amounts(steps, segments.item) - ends) < 0)
+    whole = lattice.amounts(steps, segments.item)
     on_end = ~returns.jumps[::-1] & (np.abs(whole - ends[::-1]) <= _ON_END * np.abs(whole))
     whole = np.where(returns.jumps, np.where(on_end, ends[::-1], whole), ends)
     return np.where(pitch > 0, whole, ends + inward * depth * returns.open_ends)

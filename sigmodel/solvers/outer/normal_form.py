@@ -94,6 +94,9 @@ def normal_form(model: Model) -> Program:
     if not (bounded := np.isfinite(right - left)).all():
         unbounded = name(int(np.argmin(bounded)))
         raise InputError(f"nothing bounds {unbounded}: give it a bound or a constraint.")
+    if not items.curves.is_continuous:  # rows imply these limits only to their rounding
+        ends = items.curves.onto_threshold(np.array([left, right]))
+        left, right = np.clip(ends, np.minimum(left, low[:count]), np.maximum(right, high[:count]))
     returns = Returns.of(items, left, right, left[source])
 
     linked = np.flatnonzero(in_rows[term])

@@ -60,7 +60,11 @@ class Program:
 
     def variables(self, x: Floats) -> Floats:
         """Return the model's variables at a plan."""
-        return np.asarray(self.to_variables @ x)
+        variables = np.asarray(self.to_variables @ x)
+        if self.lattice.stepped is None:
+            return variables
+        written = self.model.terms.curves.onto_threshold(variables)
+        return np.where(self.model.variables.step > 0, written, variables)
 
     def columns(self, variables: Floats) -> Floats:
         """Return the plan that has these variables, with each value v on its real curve."""
@@ -122,7 +126,15 @@ class Program:
         jumping = np.zeros(len(self.returns), bool)
         jumping[self.returns.segments.item[self.returns.jumps[0]]] = True
         lattice = Lattice.of(self.rows, self.integer & jumping.any(), len(jumping))
-        return lattice._replace(pitch=lattice.pitch * jumping)
+        stepped = self.returns.terms.curves if jumping.any() and self._has_steps else None
+        return lattice._replace(pitch=lattice.pitch * jumping, stepped=stepped)
+
+    @cached_property
+    def _has_steps(self) -> bool:
+        """Whether each variable has its own curve, and only steps make any of them whole."""
+        model = self.model
+        own = model.terms.separable and len(model.terms) == len(model.variables)
+        return own and bool(model.variables.step.any())
 
     def value(self, x: Floats) -> float:
         """Return the objective of a completed plan, on the real curves."""

@@ -6,8 +6,8 @@ import pytest
 import sigmodel as sm
 
 
-def best_value(items, budget):
-    best = sm.solve(sm.Knapsack(items, budget))
+def best_value(items, budget, rows=()):
+    best = sm.solve(sm.Knapsack(items, budget, constraints=rows))
     assert best.status == "optimal"
     return best.value
 
@@ -27,14 +27,18 @@ def test_a_budget_that_reaches_all_thresholds_cannot_pass_them_all(k, budget, lo
 def test_a_budget_buys_what_it_does_in_decimals(k, cost, budget):
     assert best_value(sm.Items("t >= k", k=[k], cost=cost), budget) == 1
     assert best_value(sm.Items("t > k", k=[k], cost=cost), budget) == 0
+    row = sm.Constraint(coefficients=[cost, 1], max=budget)
+    assert best_value(sm.Items("t >= k", k=[k, 99]), 50, [row]) == 1
+    assert best_value(sm.Items("t > k", k=[k, 99]), 50, [row]) == 0
 
 
 @pytest.mark.parametrize(("k", "step"), [(0.3, 0.1), (3 * 0.1, 0.1), (2.1, 0.7), (3 * 0.7, 0.7)])
-@pytest.mark.parametrize("other", [0, 1])
-def test_a_multiple_of_a_step_is_on_the_threshold_that_it_stands_for(k, step, other):
+@pytest.mark.parametrize(("other", "tied"), [(0, False), (1, False), (0, True)])
+def test_a_multiple_of_a_step_is_on_the_threshold_that_it_stands_for(k, step, other, tied):
     def earned(formula):
         items = sm.Items(formula, k=k, step=[step, other], weight=[1, 0])
-        return best_value(items, 10 * step)
+        rows = [sm.Constraint(coefficients=[1, -1], max=5 * step)] if tied else []
+        return best_value(items, 10 * step, rows)
 
     assert earned("where(t <= k, t/k, 0)") == pytest.approx(1)
     assert earned("where(t < k, t/k, 0)") == pytest.approx(2 / 3)
