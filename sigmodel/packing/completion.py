@@ -16,9 +16,9 @@ true bracket hold, so the bound is the highest, over the brackets, of the lowest
 Brackets with φ_j(μ) < 0 are left out, since there j is worth dropping. Any order of the items is
 valid. The rows are nearly exact if j is the item that the bin would drop first.
 
-Under ``nonzero`` an interior item k may join, with a spend x. S is then a core at R − x, so k adds
-x to each row. Its slope is the price of S, so g_k′(x) ≥ μ. And S would earn at least μ a unit on a
-further s_j(μ), so k is worth dropping unless g_k(x) > μ·min(x, s_j(μ)). Both bound x from below.
+Under ``nonzero`` a pattern may have an interior item, which then comes first, as j. The same rows
+hold with g_j(x) − λx for φ_j(λ), where x is its spend. Its convex segment is cut into *pieces*, and
+on each that is highest at an end. It is worth dropping unless g_j(x) > μx.
 """
 
 from __future__ import annotations
@@ -37,6 +37,7 @@ _PRICE_STEP = 5  # grid prices from one μ, or one λ, to the next
 # Items are ordered by their surplus at this share of this quantile of the critical prices: near
 # the price of a bin that has dropped an item.
 _WEAK_PRICE, _WEAK_SHARE = 0.5, 0.1
+_PIECE_ENDS = np.array([0.03, 0.12, 0.3, 0.6])  # shares of the gain at the inflection
 _PRIZE_LEVELS = 1 << 18  # prizes are rounded up to these; 4,000 of them sum within 30 bits
 _NO_ROOM = -(1 << 30)  # the prize of what does not fit
 _MOST_CELLS = 1 << 23  # in the tables, at 4 bytes each; past that, neighbouring places share one
@@ -51,11 +52,11 @@ class KnapsackRows:
         The kinds, sorted. The tables below have one line for each, and one column for each row.
     surplus
         For each kind, its surplus at a low price. A bin tends to drop its lowest first.
-    size, interior
-        What an item takes, and what it takes as the interior item.
-    room
-        What it leaves as the first item: negative if it rules the bracket out, and infinite if the
-        row says nothing.
+    size
+        What an item takes.
+    room, interior_room
+        What it leaves as the first item, and as the interior item on each piece: negative if it
+        rules the bracket out, and infinite if the row says nothing.
     starts, of_bracket
         Each bracket's first row, and all its rows, with the last repeated to fill the line.
     """
@@ -73,31 +74,34 @@ class KnapsackRows:
         spends, gains = grid.spends[lines, steps], grid.gains[lines, steps]
         surplus = gains - prices * spends
         tie = TIE * sizes.top[kinds].max() + 2 * NOISE * (sizes.top + abs(sizes.gains.base)).sum()
-        is_open = (surplus >= -tie) | (prices == 0)
 
         # The rows with λ = μ stand for an infinite λ, at which each item takes its least size.
         low, high = np.triu_indices(len(prices))
-        above = np.minimum(low + 1, high)
+        above, width = np.minimum(low + 1, high), prices[high] - prices[low]
         committed, least = sizes.committed[kinds, None], sizes.least[kinds, None]
         unit = sizes.capacity / _UNITS or 1.0
+
+        def room(surplus: Floats, least: Floats, is_open: Bools) -> Floats:
+            taken = np.where(low == high, least, committed - (surplus[..., high] + tie) / width)
+            left = (sizes.capacity - taken) / unit + _UNIT_MARGIN
+            left = np.where(left < _UNITS + 1, np.maximum(left, -1.0), np.inf)
+            return np.where(is_open[..., low], left, -1.0)
+
+        ends, earned = _piece_ends(grid, kinds)
         with np.errstate(all="ignore"):
-            width = prices[high] - prices[low]
             size = (gains[:, above] - prices[low] * spends[:, above] - surplus[:, high]) / width
             size = np.where(low == high, least, committed + size) / unit
-            taken = np.where(low == high, least, committed - (surplus[:, high] + tie) / width)
-            room = (sizes.capacity - taken) / unit + _UNIT_MARGIN
-        is_usable = is_open[:, low] & (room < _UNITS + 1)
-        kept = is_usable.any(axis=0)
-        room = np.where(is_usable, np.maximum(room, -1.0), np.inf)
-        self.room = np.where(is_open[:, low], room, -1.0)[:, kept]
-        self.size = _rounded_down(size[:, kept])
-        spare = spends.min(axis=0, where=is_open, initial=sizes.capacity)  # the least s_j(μ)
-        points, earned = (t[lines, None] for t in (grid.interior_low, grid.interior_gains))
-        forgone = prices[:, None] * np.minimum(points, spare[:, None]) * (1 - ROUNDING_MARGIN)
-        too_low = np.where(earned < forgone, points, 0.0).max(axis=2)
-        interior = (committed + np.maximum(too_low, grid.interior_low[lines, steps])) / unit
-        interior[sizes.relief[kinds] == 0] = np.inf
-        self.interior = _rounded_down(interior[:, low[kept]])
+            first = room(surplus, least, (surplus >= -tie) | (prices == 0))
+            net = earned - prices * ends
+            is_open = (net[1:] >= -tie) & (ends[1:] > ends[:-1]) & (sizes.relief[kinds, None] > 0)
+            inside = room(np.maximum(net[:-1], net[1:]), committed + ends[:-1], is_open)
+        # A row is of use if it limits some first item whose bracket is open.
+        rooms = np.vstack([first, *inside])
+        is_open = rooms[:, low == high][:, low] >= 0
+        kept = (is_open & (rooms < np.inf)).any(axis=0)
+        self.room, self.interior_room = first[:, kept], inside[..., kept]
+        # One unit more than a bin is as good as any size that does not fit.
+        self.size = np.clip(np.nan_to_num(size[:, kept]) * (1 - ROUNDING_MARGIN), 0, _UNITS + 1)
 
         _, self.starts, counts = np.unique(low[kept], return_index=True, return_counts=True)
         offsets = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
@@ -109,15 +113,25 @@ class KnapsackRows:
 
 
 class Completions:
-    """The tables for a list of items at given prizes. A core is a row of rising places in it.
+    """The tables for a list of items at given prizes.
 
-    Each bound holds for every pattern whose core starts with the given places.
+    A core is a row of rising places in the list. It may follow a place past the list's end, which
+    stands for an interior item on one piece. A bound holds for every pattern that starts so.
+
+    Attributes
+    ----------
+    item_at
+        For each place, also those past the end, the place of its item in the list.
     """
 
     def __init__(self, rows: KnapsackRows, items: Ints, prizes: Floats) -> None:
-        kinds, self._rows = rows.kinds.searchsorted(items), rows
-        self._room, self._size = rows.room[kinds], rows.size[kinds]
-        self._prizes, self._level = prizes, prizes.max() / _PRIZE_LEVELS or 1.0
+        kinds, self._rows, self._count = rows.kinds.searchsorted(items), rows, len(items)
+        inside, is_first = rows.interior_room[:, kinds], np.append(True, np.diff(items) != 0)
+        piece, place = np.nonzero((inside >= 0).any(axis=2) & is_first)
+        self.item_at = np.append(np.arange(len(items)), place)
+        self._room = np.vstack([rows.room[kinds], inside[piece, place]])
+        self._size, self._prizes = rows.size[kinds], prizes[self.item_at]
+        self._level = prizes.max() / _PRIZE_LEVELS or 1.0
         levels = np.ceil(prizes / self._level).astype(np.int32)
 
         # A table's cells are for no room, for 0 to _UNITS units, and for unlimited room.
@@ -125,10 +139,6 @@ class Completions:
         padded, every = np.full((count, 2 * width), _NO_ROOM, dtype=np.int32), np.arange(count)
         best, shifted = padded[:, width:], sliding_window_view(padded, width, axis=1)
         best[:, 1:] = 0
-        self._interior = rows.interior[kinds]
-        if (self._interior <= _UNITS).any():
-            np.maximum.at(best, (every, self._interior.astype(np.intp) + 1), levels[:, None])
-            np.maximum.accumulate(best, axis=1, out=best)
         best[:, -1] = -_NO_ROOM
         self._stride = len(items) * best.size // _MOST_CELLS + 1
         self._best = np.empty((len(items) // self._stride + 1, count, width), dtype=np.int32)
@@ -153,40 +163,34 @@ class Completions:
 
         A bound under ``threshold`` may be given as −∞.
         """
-        every, worth = np.arange(len(self._prizes)), self._prizes[cores].sum(axis=1)[:, None]
-        if not cores.shape[1]:
-            return self.bounds(every[:, None])[None]
+        every, worth = np.arange(self._count), self._prizes[cores].sum(axis=1)[:, None]
         room, by_row = self._by_row(cores)
         by_bracket = np.minimum.reduceat(by_row, self._rows.starts, axis=1)
         core, bracket = np.nonzero(worth + by_bracket * self._level >= threshold)
         later = np.full((len(cores), len(every)), -np.inf)
         if core.size:
-            rows, after = self._rows.of_bracket[bracket], slice(cores[core, -1].min() + 1, None)
+            rows, after = (
+                self._rows.of_bracket[bracket],
+                slice(self.last(cores[core]).min() + 1, None),
+            )
             row = rows[np.arange(len(core)), by_row[core[:, None], rows].argmin(axis=1)]
             left = room[core, row, None] - self._size.T[row, after]
             core, starts = np.unique(core, return_index=True)
             best = self._later(row[:, None], every[after], left)
             later[core, after] = np.maximum.reduceat(best, starts, axis=0)
-        bounds: Floats = worth + self._prizes + later * self._level
+        bounds: Floats = worth + self._prizes[every] + later * self._level
         return bounds
 
-    def has_room_inside(self, cores: Ints) -> Bools:
-        """Say, for each core and place, whether that item could join as the interior one."""
-        starts = self._rows.starts
-        room = np.minimum.reduceat(self._room_left(cores), starts, axis=1)
-        fits: Bools = (room[:, :, None] >= self._interior.T[starts]).any(axis=1)
-        return fits
-
-    def _room_left(self, cores: Ints) -> Floats:
-        room: Floats = self._room[cores[:, 0]]
-        for places in cores.T[1:]:
-            room -= self._size[places]
-        return room
+    def last(self, cores: Ints) -> Ints:
+        """Return, as a column, the place after which each core can grow."""
+        return np.where(cores[:, -1:] < self._count, cores[:, -1:], -1)
 
     def _by_row(self, cores: Ints) -> tuple[Floats, Ints]:
         """Return, for each core and row, the room left and the prize levels that it can take."""
-        room = self._room_left(cores)
-        return room, self._later(np.arange(room.shape[1]), cores[:, -1:], room)
+        room = self._room[cores[:, 0]]
+        for places in cores.T[1:]:
+            room -= self._size[places]
+        return room, self._later(np.arange(room.shape[1]), self.last(cores), room)
 
     def _later(self, row: Ints, place: Ints, room: Floats) -> Ints:
         """Return the most prize levels that the items after a place can add within some room."""
@@ -198,6 +202,13 @@ class Completions:
         return best
 
 
-def _rounded_down(units: Floats) -> Floats:
-    """Make sizes safe from rounding, and finite: one unit more than a bin is as good as any."""
-    return np.clip(np.nan_to_num(units) * (1 - ROUNDING_MARGIN), 0, _UNITS + 1)
+def _piece_ends(grid: MultiplierGrid, kinds: Ints) -> tuple[Floats, Floats]:
+    """Return rising spends from 0 to the inflection, and their gains, as (end, kind, 1)."""
+    gains, lines = grid.sizes.gains.take(kinds), grid.rows(kinds)
+    convex = gains.inflection_spend
+    if not grid.sizes.allows_interior:
+        return np.zeros((1, len(kinds), 1)), np.zeros((1, len(kinds), 1))
+    is_under = grid.interior_gains[lines] <= np.outer(_PIECE_ENDS, gains.gain(convex))[..., None]
+    between = np.where(is_under, grid.interior_low[lines], 0.0).max(axis=2)
+    ends = np.vstack([np.zeros(len(kinds)), between, convex])
+    return ends[..., None], gains.gain(ends)[..., None]

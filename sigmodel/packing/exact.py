@@ -38,6 +38,7 @@ _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cann
 _WIDTHS = (48, 384)  # of the beam searches for patterns, tried before an exhaustive one
 _MOST_RANKED = 400  # best patterns of a batch that get the bounding tests
 _MOST_REFINED = 60  # of those that stay open, and get the tests again on a finer grid
+_MOST_KINDS_REFINED = 256  # for more, tabulating that grid would keep the search from the clock
 _MOST_DOUBTFUL = 4  # patterns of a batch that are taken at the cost of a global solve
 # An exhaustive search goes on after its first find until it has tested so many sets. The number
 # doubles when it cuts a search short, since each new search begins with the same sets.
@@ -131,7 +132,8 @@ class _Search:
 
     @cached_property
     def _finer(self) -> MultiplierGrid:
-        return self.oracle.grid.finer(self.kind)
+        grid = self.oracle.grid
+        return grid.finer(self.kind) if len(self.demand) <= _MOST_KINDS_REFINED else grid
 
     def _search(self, demand: Mapping[int, int], prizes: Prizes) -> PatternSearch:
         items = self._offer(demand)

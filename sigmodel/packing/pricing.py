@@ -46,22 +46,25 @@ class PatternSearch:
     def __init__(
         self, oracle: FeasibilityOracle, rows: KnapsackRows, items: Ints, prizes: Floats
     ) -> None:
-        self.oracle, self.sizes = oracle, oracle.sizes
-        sizes, gains = oracle.sizes, oracle.sizes.gains.take(items)
+        self.oracle, sizes = oracle, oracle.sizes
         order = rows.weakest_first(items)
-        self.items, self.prizes = items[order], prizes[order]
-        self.is_first = np.append(True, np.diff(self.items) != 0)
+        self.offered, self.completions = (
+            items[order],
+            Completions(rows, items[order], prizes[order]),
+        )
+        self.is_first = np.append(True, np.diff(self.offered) != 0)
+        self.is_last = np.append(self.is_first[1:], True)
+        # The arrays below also cover the places that stand for interior items.
+        at = order[self.completions.item_at]
+        self.items, self.prizes = items[at], prizes[at]
         self.least = sizes.least[self.items]
-        self.completions = Completions(rows, self.items, self.prizes)
-        # An interior item gains at most this a unit, so it can join only a core of a lower price.
-        convex = gains.inflection_spend
-        chord = gains.gain(convex) / np.where(convex > 0, convex, 1.0) * (1 + ROUNDING_MARGIN)
-        self.interior_price = np.where(sizes.relief[items] > 0, chord, -1.0)[order]
+        self.least[len(items) :] -= sizes.relief[self.items[len(items) :]]
+        self.first_bounds = self._bounds(np.arange(len(at))[:, None])
         self.tested = 0
 
     def most_worth(self) -> float:
         """Return a bound on the worth of any pattern, with no search."""
-        return float(self.completions.bounds(np.arange(len(self.items))[:, None]).max())
+        return float(self.first_bounds.max())
 
     def above(self, threshold: float, width: int | None = None) -> Iterator[tuple[Ints, Floats]]:
         """Yield patterns that no proof refutes and whose prizes sum to ``threshold`` or more.
@@ -69,68 +72,68 @@ class PatternSearch:
         With no ``width`` it misses no pattern that fits, and may repeat some. With one, it keeps
         only that many promising cores of each size.
         """
-        stack = [np.empty((1, 0), dtype=np.intp)]  # cores of one size, as rising places
+        first = np.argsort(-self.first_bounds, kind="stable")
+        first = first[self.first_bounds[first] >= threshold]
+        is_interior = first >= len(self.offered)
+        plain = first[~is_interior]
+        for places in (plain[self.is_first[plain]], first[is_interior]):
+            yield from self._grown(places[:, None], threshold, width)
+
+    def _grown(
+        self, places: Ints, threshold: float, width: int | None
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Search depth first from some first places, which are all interior items or none."""
+        stack: list[Ints] = []  # cores of one size, as rising places
         held = 0
-        while stack:
-            cores = stack.pop()
-            places, price = self._children(cores, threshold, width)
-            held += places.size - cores.size
+        while True:
+            held += places.size
             if held > _MOST_HELD:
                 raise Halt(Stop.MEMORY_LIMIT)
-            worth = self.prizes[places].sum(axis=1)
-            yield self._valued(places[worth >= threshold])
-            cells = len(self.items) * max(places.shape[1] // _USUAL_SIZE, 1)
-            grown = []
-            for part in blocks(len(places), width or max(_CELLS_AT_ONCE // cells, 1)):
-                joins = self.interior_price > price[part, None]
-                joining = joins & (worth[part, None] + self.prizes >= threshold)
-                if joining.any():
-                    yield self._valued(self._with_interior(places[part], joining))
-                grown.append(places[part])
-            stack += reversed(grown)
+            if places.size:
+                yield self._patterns(places[self.prizes[places].sum(axis=1) >= threshold])
+                cells = len(self.offered) * max(places.shape[1] // _USUAL_SIZE, 1)
+                parts = blocks(len(places), max(_CELLS_AT_ONCE // cells, 1))
+                stack += [places[:width]] if width else reversed([places[p] for p in parts])
+            if not stack:
+                return
+            held -= stack[-1].size
+            places = self._children(stack.pop(), threshold, width)
 
-    def _children(self, places: Ints, threshold: float, width: int | None) -> tuple[Ints, Floats]:
-        """Return the cores with one more item that might attain the threshold, and their prices."""
-        every = np.arange(len(self.items))
-        last = places[:, -1:] if places.size else np.array([[-1]])
-        left = self.sizes.capacity - self.least[places].sum(axis=1)[:, None] - self.least
+    def _children(self, places: Ints, threshold: float, width: int | None) -> Ints:
+        """Return the cores with one more item that might attain the threshold, best first."""
+        every, last = np.arange(len(self.offered)), self.completions.last(places)
+        taken = self.least[places].sum(axis=1)[:, None] + self.least[every]
         best = self.completions.with_one_more(places, threshold)
-        row, place = np.nonzero(
-            (best >= threshold)
-            & (left >= 0)
-            & (every > last)
-            & (self.is_first | (every == last + 1))
-        )
+        allowed = (best >= threshold) & (taken <= self.oracle.sizes.capacity) & (every > last)
+        allowed &= self.is_first | (every == last + 1)
+        if has_interior := self._has_interior(places):  # it is the last of its kind
+            allowed &= ~self.is_last | (self.offered != self.items[places[:, :1]])
+        row, place = np.nonzero(allowed)
         if width is not None:
             keep = np.argsort(-best[row, place], kind="stable")[: _TESTED_PER_KEPT * width]
             row, place = row[keep], place[keep]
         children = np.column_stack([places[row], place])
         self._count(len(children))
-        bounds = np.empty(len(children))
-        for part in blocks(len(children), _BOUNDED_AT_ONCE):
-            self.oracle.checkpoint()
-            bounds[part] = self.completions.bounds(children[part])
+        bounds = self._bounds(children)
         children = children[np.argsort(-bounds, kind="stable")[: np.sum(bounds >= threshold)]]
-        price = self.oracle.apply(self.items[children], _core_price)
-        keep = np.flatnonzero(price < np.inf)[:width]
-        return children[keep], price[keep]
+        cores = self.items[children[:, int(has_interior) :]]
+        refuted: Bools = self.oracle.apply(cores, BoundingTests.refuted_core)
+        return children[~refuted]
 
-    def _with_interior(self, places: Ints, joining: Bools) -> Ints:
-        every = np.arange(len(self.items))
-        held = np.zeros(joining.shape, dtype=bool)
-        np.put_along_axis(held, places, True, axis=1)
-        joining = joining & self.completions.has_room_inside(places)
-        row, place = np.nonzero(joining & ~held & (self.is_first | held[:, every - 1]))
-        lightest = self.least[place] - self.sizes.relief[self.items[place]]
-        keep = self.least[places].sum(axis=1)[row] + lightest <= self.sizes.capacity
-        if np.count_nonzero(keep) * places.shape[1] > _MOST_HELD:
-            raise Halt(Stop.MEMORY_LIMIT)
-        sets = np.column_stack([places[row[keep]], place[keep]])
-        self._count(len(sets))
-        refuted: Bools = self.oracle.apply(self.items[sets], BoundingTests.refuted_interior)
-        return sets[~refuted]
+    def _bounds(self, places: Ints) -> Floats:
+        bounds = np.empty(len(places))
+        for part in blocks(len(places), _BOUNDED_AT_ONCE):
+            self.oracle.checkpoint()
+            bounds[part] = self.completions.bounds(places[part])
+        return bounds
 
-    def _valued(self, places: Ints) -> tuple[Ints, Floats]:
+    def _has_interior(self, places: Ints) -> bool:
+        return bool(places.size and places[0, 0] >= len(self.offered))
+
+    def _patterns(self, places: Ints) -> tuple[Ints, Floats]:
+        if self._has_interior(places) and places.shape[1] > 1:
+            places = np.unique(self.completions.item_at[places[:, ::-1]], axis=0)
+            places = places[~self.oracle.apply(self.items[places], BoundingTests.refuted_interior)]
         return np.sort(self.items[places], axis=1), self.prizes[places].sum(axis=1)
 
     def _count(self, sets: int) -> None:
@@ -149,8 +152,3 @@ def on_offer(oracle: FeasibilityOracle, kinds: Ints, counts: Ints) -> Ints:
     most = most * (1 + ROUNDING_MARGIN) + sizes.allows_interior
     offered: Ints = np.minimum(counts, most).astype(np.intp)
     return offered
-
-
-def _core_price(tests: BoundingTests) -> Floats:
-    """Return a lower bound on each core's price, and infinity for a set that is no core."""
-    return np.where(tests.refuted_core(), np.inf, tests.price())
