@@ -36,6 +36,7 @@ MOST_PATTERNS = 50_000  # in either model
 
 _PATTERNS_A_SECOND = 4000  # a cautious rate for building that model, which cannot be cut short
 _WIDTHS = (48, 384)  # of the beam searches for patterns, tried before an exhaustive one
+_FEW_KINDS = 40  # up to which a round is so quick that extra work to save rounds does not pay
 _MOST_RANKED = 400  # best patterns of a batch that get the bounding tests
 _MOST_REFINED = 60  # of those that stay open, and get the tests again on a finer grid
 _MOST_KINDS_REFINED = 256  # for more, tabulating that grid would keep the search from the clock
@@ -146,6 +147,7 @@ class _Search:
         Given ``enough``, stop once the LP needs no more bins than that, and look only for patterns
         that could save a whole bin.
         """
+        widths = widths[: 1 if len(self.demand) <= _FEW_KINDS else None]
         while True:
             prizes, threshold = master.solve(self.oracle.limits), 1 + _SLACK
             if enough is not None:
@@ -166,8 +168,9 @@ class _Search:
         if master.demand is self.demand:
             self._record(lower=_whole(_worth(master, prizes) / max(search.most_worth(), 1.0)))
         found: list[Pattern] = []
-        # A beam costs the same at any threshold, so it takes whatever improves the LP.
-        for patterns, worth in search.above(threshold if width is None else 1 + _SLACK, width):
+        # A full beam costs the same at any threshold, so it takes whatever improves the LP.
+        takes_any = width is not None and len(self.demand) > _FEW_KINDS
+        for patterns, worth in search.above(1 + _SLACK if takes_any else threshold, width):
             order = np.argsort(-worth, kind="stable")
             needed = np.count_nonzero(worth >= threshold)
             found += self._fitting(patterns[order], needed, insist=width is None and not found)
@@ -197,15 +200,20 @@ class _Search:
         is_sure = self.oracle.apply(best, BoundingTests.promising)
         # The best patterns are those that barely fit, which takes closer prices to show.
         unsure = np.flatnonzero(~is_sure[:needed])
-        unsure = unsure[~self.oracle.apply(best[unsure], BoundingTests.refuted)][:_MOST_REFINED]
-        is_sure[unsure] = self.oracle.apply(best[unsure], BoundingTests.promising, self._finer)
+        if len(self.demand) <= _FEW_KINDS and is_sure[:needed].any():
+            unsure = unsure[:0]
+        if unsure.size:
+            unsure = unsure[~self.oracle.apply(best[unsure], BoundingTests.refuted)][:_MOST_REFINED]
+        if unsure.size:
+            is_sure[unsure] = self.oracle.apply(best[unsure], BoundingTests.promising, self._finer)
         _, first = np.unique(sure := best[is_sure], return_index=True)  # each kind's best pattern
         found = list(map(tuple, sure[np.unique(first // sure.shape[1])].tolist()))
         if is_sure[:needed].any() or not (needed if insist else unsure.size):
             return found
         doubtful = ranked[:needed] if insist else best[unsure]
         for grid in (self.oracle.grid, self._finer):
-            doubtful = doubtful[~self.oracle.apply(doubtful, BoundingTests.refuted, grid)]
+            if len(doubtful):
+                doubtful = doubtful[~self.oracle.apply(doubtful, BoundingTests.refuted, grid)]
         doubtful = doubtful if insist else doubtful[:_MOST_DOUBTFUL]
         fitting = (tuple(row.tolist()) for row in doubtful if self.oracle.fits(row))
         return [*found, *itertools.islice(fitting, _MOST_DOUBTFUL)]

@@ -116,6 +116,8 @@ class PatternSearch:
         self._count(len(children))
         bounds = self._bounds(children)
         children = children[np.argsort(-bounds, kind="stable")[: np.sum(bounds >= threshold)]]
+        if not len(children):
+            return children
         cores = self.items[children[:, int(has_interior) :]]
         refuted: Bools = self.oracle.apply(cores, BoundingTests.refuted_core)
         return children[~refuted]
