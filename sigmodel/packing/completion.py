@@ -34,6 +34,7 @@ from sigmodel.packing.sizes import NOISE, TIE
 _UNITS = 400  # into which the tables divide a bin
 _UNIT_MARGIN = 1e-6  # of a unit, so that rounding never takes one from a residual budget
 _PRICE_STEP = 5  # grid prices from one μ, or one λ, to the next
+_SMALL, _SMALL_PRICE_STEP = 16, 14  # for so few items, fewer rows save more than they lose
 # Items are ordered by their surplus at this share of this quantile of the critical prices: near
 # the price of a bin that has dropped an item.
 _WEAK_PRICE, _WEAK_SHARE = 0.5, 0.1
@@ -63,13 +64,14 @@ class KnapsackRows:
 
     def __init__(self, grid: MultiplierGrid, kinds: Ints) -> None:
         sizes = grid.sizes
+        is_large = len(kinds) > _SMALL
         self.kinds = kinds = np.unique(kinds)
         lines = np.where(sizes.excused[kinds], grid.blank, grid.rows(kinds))
         weak = grid.index(_WEAK_PRICE * np.quantile(sizes.critical_price[kinds], _WEAK_SHARE))
         self.surplus = grid.gains[lines, weak] - grid.prices[weak] * grid.spends[lines, weak]
         self.surplus[sizes.excused[kinds]] = np.inf
 
-        steps = slice(None, None, _PRICE_STEP)
+        steps = slice(None, None, _PRICE_STEP if is_large else _SMALL_PRICE_STEP)
         prices = grid.prices[steps]
         spends, gains = grid.spends[lines, steps], grid.gains[lines, steps]
         surplus = gains - prices * spends
