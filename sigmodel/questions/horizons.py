@@ -49,10 +49,11 @@ def item_ranges(problem: Knapsack) -> tuple[Floats, Floats]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def paying_caps(items: Items, rate: float, criteria: StoppingCriteria) -> Caps:
+def paying_caps(items: Items, rate: float, criteria: StoppingCriteria, rate_text: str = "") -> Caps:
     """Return each max or, without one, an amount past which nothing more is netted at ``rate``.
 
     Where it can be, a cap is put past the curve's first bend, so that it shows the whole S.
+    An error calls the rate ``rate_text``, if that is given.
     """
     floor, charge = _allowed(items, slice(None), 0.0), rate * items.cost
     caps = np.where(items.max == np.inf, floor, items.max)
@@ -80,8 +81,8 @@ def paying_caps(items: Items, rate: float, criteria: StoppingCriteria) -> Caps:
         raise item_error(items, int(np.argmax(free)), None, cause)
     if (endless := pending & (best_at >= _GRID[-2])).any():
         cause = (
-            f"as far as it was followed, a unit never stops returning more than {rate:g}, so it "
-            "needs a max, or the problem a budget."
+            "as far as it was followed, a unit never stops returning more than "
+            f"{rate_text or format(rate, 'g')}, so it needs a max, or the problem a budget."
         )
         raise item_error(items, int(np.argmax(endless)), None, cause)
     reach = _BEYOND * (np.fmax(best_at, bend) - floor)

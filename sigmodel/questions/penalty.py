@@ -84,12 +84,19 @@ def solve_penalty(
     >>> print(best.status, round(best.net_value, 4), best.amounts.round(2))
     optimal 5.2467 [0.   6.44 5.48]
     """
-    started = time.perf_counter()
-    items, rate = items_of(problem), non_negative("the penalty rate", rate)
-    criteria = stopping_criteria(gap, time_limit, progress)
+    items_of(problem)
+    rate = non_negative("the penalty rate", rate)
+    return best_at_rate(problem, rate, stopping_criteria(gap, time_limit, progress))
+
+
+def best_at_rate(
+    problem: Knapsack | Items, rate: float, criteria: StoppingCriteria, rate_text: str = ""
+) -> PenaltySolution:
+    """Do as `solve_penalty`, with valid arguments. ``rate_text`` is as for `paying_caps`."""
+    started, items = time.perf_counter(), items_of(problem)
     stated, doubts = problem, None
     if isinstance(problem, Items):
-        caps = paying_caps(items, rate, criteria)
+        caps = paying_caps(items, rate, criteria, rate_text)
         problem, doubts = Knapsack(derive(items, max=caps.amounts)), unproved_tails(items, caps)
     outcome = _penalised(problem, rate, criteria)
     if doubts and outcome.amounts is not None:

@@ -28,7 +28,7 @@ from sigmodel.problems.outcome import (
 )
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.goal_solutions import RatioSolution, fields_of
-from sigmodel.questions.penalty import solve_penalty
+from sigmodel.questions.penalty import best_at_rate
 from sigmodel.questions.ratio_search import most_value, ratio_label, ratio_model
 from sigmodel.questions.subjects import summed_items, with_budget
 
@@ -131,15 +131,13 @@ def _most_spend(
     """
     guess = None
     for share in _RATES:
+        stage = StoppingCriteria(DEFAULT_GAP, criteria.share(_TIME_SHARE))
         try:
-            net = solve_penalty(
-                items, share * ratio, time_limit=_TIME_SHARE * criteria.seconds_left
-            )
-        except ItemError as error:
+            net = best_at_rate(items, share * ratio, stage, f"about {ratio:g}")
+        except ItemError:
             if share < _RATES[-1] or guess:
                 continue
-            cause = error.cause.replace(f"{share * ratio:g}", f"about {ratio:g}")
-            raise ItemError(error.position, error.name, error.column, cause) from None
+            raise
         if not net.has_plan:
             return 0.0, ()  # some item has no allowed amount, as the search will find
         if net.net_bound is not None:
