@@ -22,7 +22,7 @@ from sigmodel.solvers.master import RestrictedMaster
 LARGEST_COST = 1e9  # in an LP, in units of a typical task. No bound rests on the LP's costs.
 _TOLERANCE = 1e-5  # of a typical task, for each task
 _OVERDRAFT = 0.5  # of its own spend, by which a task may overfill a budget: the others then yield
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 100  # a safeguard; the bound is valid at whatever prices they reach
 _SMOOTHING = 0.5  # the weight of the best prices so far against the LP's, which swing
 _GUESSES = np.geomspace(1e-3, 2, 20)  # of the typical price, tried for all budgets alike
 _SAMPLED = 4000  # pieces, on whose tasks those are tried

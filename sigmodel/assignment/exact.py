@@ -38,7 +38,7 @@ _SEARCH_PATIENCE = 1.3  # rounds between local searches grow by this while they 
 
 
 def exact_assignment(problem: Assignment, criteria: StoppingCriteria) -> Outcome:
-    """Find the best plan, or the best plan and bound that the limits allow."""
+    """Find the best plan, or the best plan and bound that the time allows."""
     if refusal := unassignable_outcome(problem):
         return refusal
     search = _Search(problem, criteria)

@@ -29,10 +29,11 @@ from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 Keys: TypeAlias = NDArray[np.uint64]
 
 NARROW, WIDEST = 64, 16_384  # sets kept at each level of a search
-WIDENING = 4
+WIDENING = 4  # the factor by which a search that was too narrow is widened
 _PAIRS_A_SET = 6  # extensions that get the full bound, for each set of the width
 _MOST_PAIRS = 4_000_000  # sets times pieces, at one level
 _LOG_RANGE, _CROWDING = 8.0, 3.2  # a grid spans e^±8, with steps cosh(3.2) times finer mid-way
+# The grid has as many prices as keep all the tables within so many cells.
 _TABLE_CELLS, _FEWEST_PRICES, _MOST_PRICES = 4_000_000, 8, 64
 
 
@@ -145,7 +146,7 @@ class SurplusTable:
         exits, empty = self.exit_price[index], self.prices * self.budget
         completion = Completion.of(place, profit, exclusive & (spend <= 0), empty, threshold)
         # Later pieces with amounts below 0 may make room.
-        room = self.budget * FIT - np.append(np.cumsum(np.minimum(spend, 0)[:0:-1])[::-1], 0.0)
+        residual = self.budget * FIT - np.append(np.cumsum(np.minimum(spend, 0)[:0:-1])[::-1], 0.0)
         below = np.append(-np.inf, self.prices)  # a set's best price is above below[its argmin]
 
         sets, dropped = _Level.root(empty), -np.inf
@@ -155,7 +156,7 @@ class SurplusTable:
                 raise Halt(Stop.TIME_LIMIT)
             rough = completion.rough(sets.totals, sets.size, place, profit)
             open_ = (rough > threshold) & (sets.last[:, None] < place)
-            open_ &= sets.spend[:, None] + spend <= room
+            open_ &= sets.spend[:, None] + spend <= residual
             open_ &= ~(sets.exclusive[:, None] & exclusive)
             open_ &= below[sets.totals.argmin(axis=1), None] <= exits
             old, new = np.nonzero(open_)

@@ -183,10 +183,10 @@ def _standardised(problem: Assignment) -> AssignmentForm:
     least, top = on_steps(least, items.max, items.step)
     # An amount below 0 leaves more for the operator's other rows.
     relief = np.minimum(items.cost * least, 0.0)
-    room = (budget - np.bincount(operator, relief, len(budget)))[operator] + relief
-    usable = (least <= top) & (items.cost * least <= room * FIT)
+    residual = (budget - np.bincount(operator, relief, len(budget)))[operator] + relief
+    usable = (least <= top) & (items.cost * least <= residual * FIT)
     with np.errstate(all="ignore"):
-        top = np.fmin(top, np.where(items.cost > 0, room / items.cost, np.inf))
+        top = np.fmin(top, np.where(items.cost > 0, residual / items.cost, np.inf))
     least = np.where(usable, least, items.min)
     most = np.where(usable & (items.weight != 0), np.maximum(top, least), least)
     if most[row := int(most.argmax())] == np.inf:

@@ -73,27 +73,57 @@ class AlphaKnapsack(Pickled):
         return self._fractional.model
 
     def value(self, alpha: float) -> float:
-        """Return F(α), the optimum of problem (4)."""
+        """Return F(α), the optimum of problem (4).
+
+        Returns
+        -------
+        float
+            The value of the best choice of items, found by the MILP.
+        """
         offer = self._offer(alpha)
         return offer.total(_solved(self._integer, offer).chosen)
 
     def lp_value(self, alpha: float) -> float:
-        """Return F_LP(α), the optimum of problem (5)."""
+        """Return F_LP(α), the optimum of problem (5).
+
+        Returns
+        -------
+        float
+            The value of the best choice when items may be taken in part.
+        """
         offer = self._offer(alpha)
         return offer.base + float(offer.values @ _solved(self._fractional, offer).shares)
 
     def approx_value(self, alpha: float) -> float:
-        """Return F_approx(α), what Algorithm 1 makes of problem (4)."""
+        """Return F_approx(α), what Algorithm 1 makes of problem (4).
+
+        Returns
+        -------
+        float
+            The value of its choice. Constraints added to the models do not apply.
+        """
         return self._offer(alpha).approx_value
 
     def amounts(self, alpha: float) -> Floats:
-        """Return the plan that F(α) chooses."""
+        """Return the plan that F(α) chooses.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each item's amount, in input order.
+        """
         offer = self._offer(alpha)
         chosen = _solved(self._integer, offer).chosen
         return self._items.gains.amounts(np.where(chosen, offer.sizes, 0.0))
 
     def model_at(self, alpha: float) -> Any:
-        """Return a new Pyomo MILP whose optimal objective is F(α), in the problem's own units."""
+        """Return a new Pyomo MILP whose optimal objective is F(α), in the problem's own units.
+
+        Returns
+        -------
+        pyomo.environ.ConcreteModel
+            It has none of the constraints added to `model`.
+        """
         offer = self._offer(alpha)
         model = knapsack_model(len(offer.sizes), integer=True)
         set_offer(model, offer, integer=True, unit=1.0)

@@ -72,7 +72,7 @@ def _moves(matrix: Matrix, at: Margin) -> tuple[Floats, Matrix, Bools]:
     start = t[entries.row]
     value, infinite = curves.value(start), np.isinf(curves.slope(start)) & (weight != 0)
     gains, uses, steeps = [], [], []
-    for sign, room in (1.0, at.high - x), (-1.0, x - at.low):
+    for sign, headroom in (1.0, at.high - x), (-1.0, x - at.low):
         distance = sign * _NEAR * unit[entries.col] * entries.data
         with np.errstate(all="ignore"):
             slope, change = curves.slope(start + distance), curves.value(start + distance) - value
@@ -84,7 +84,7 @@ def _moves(matrix: Matrix, at: Margin) -> tuple[Floats, Matrix, Bools]:
         if matrix.shape[1] > count:
             use = use + matrix[:, count:] @ jacobian
         jumps = np.bincount(entries.col, ~smooth & (weight != 0), count) > 0
-        is_open = np.flatnonzero((room > _NEAR * unit) & ~at.held & ~jumps)
+        is_open = np.flatnonzero((headroom > _NEAR * unit) & ~at.held & ~jumps)
         gains.append((unit * (sign * at.linear + at.factors @ jacobian))[is_open])
         uses.append(sparse.csr_array(sparse.diags_array(unit) @ use.T)[is_open])
         steeps.append(np.bincount(entries.col, infinite, count)[is_open] > 0)

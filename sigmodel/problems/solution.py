@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
     from sigmodel.problems.rows import Rows
 
-_RETURN_DIGITS = 4
+_RETURN_DIGITS = 4  # of the average and marginal returns in a printed table
 _NOISE = 1e-9  # of an amount: a smaller change is rounding error
 
 

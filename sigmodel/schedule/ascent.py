@@ -14,7 +14,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.schedule.formulation import Formulation
 
-_MOST_STEPS, _MOST_HALVINGS = 1_000, 20
+_MOST_STEPS, _MOST_HALVINGS = 1_000, 20  # safeguards on the climb and on each line search
 _MEMORY = 8  # values that the line search and the test for progress look back on
 _SUFFICIENT = 1e-4  # the share of the predicted rise that a step must achieve
 _FIRST_STEP, _LONGEST_STEP = 0.1, 10.0  # the most that an amount moves, in its item's units

@@ -32,7 +32,7 @@ _SETTLED = 0.3  # a box's LP is solved to this share of what its bound is above 
 _FINEST = 0.2  # and at most to this share of the gap
 _FIRST_GAP = 0.01  # stands in for the distance to the threshold until there is a plan
 _MOST_LIMITS = 5_000_000  # open boxes × (items + _BOX_OVERHEAD), which is about 200 MB
-_BOX_OVERHEAD = 30
+_BOX_OVERHEAD = 30  # a box's fixed memory, counted in items
 _PRICE_RANGE = 1e-3  # of each amount: the box around the plan whose LP gives the shadow price
 
 

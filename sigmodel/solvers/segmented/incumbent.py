@@ -51,7 +51,7 @@ class Incumbent:
         if len(plans.values):
             best = int(np.nan_to_num(plans.values, nan=-np.inf).argmax())
             if plans.values[best] > self.value:
-                self.keep(plans.amounts[best], float(plans.values[best]), plans.room[:, best])
+                self.keep(plans.amounts[best], float(plans.values[best]), plans.limits[:, best])
 
     def close(self, bound: float) -> None:
         """Record that some plans will not be looked at again, and earn at most ``bound``."""
@@ -73,7 +73,7 @@ class Incumbent:
         Newton's step on the KKT conditions is (α·cost − h') / h'', with the α that fills the
         budget. The plan is kept only if it is no worse.
         """
-        market, (low, high) = self.market, self.room
+        market, (low, high) = self.market, self.limits
         returns = market.choices.stated
         left = market.budget - float((returns.cost * self.amounts).sum())
         inside = np.flatnonzero((low < self.amounts) & (self.amounts < high) & (returns.cost > 0))
@@ -101,7 +101,7 @@ class Incumbent:
         if gain >= -self.noise and (cost * (t - start)).sum() <= left + market.rounding / 4:
             amounts = self.amounts.copy()
             amounts[inside] = t
-            self.keep(amounts, self.value + gain, self.room)
+            self.keep(amounts, self.value + gain, self.limits)
             return max(price, 0.0)
         return self._steepest()
 
@@ -132,10 +132,10 @@ class Incumbent:
         price = float(slopes.max(where=can_rise, initial=0.0))
         return price if np.isfinite(price) else None
 
-    def keep(self, amounts: Floats, value: float, room: Floats | None = None) -> None:
-        """Take a feasible plan as the best. ``room`` holds the limits within which to polish it."""
+    def keep(self, amounts: Floats, value: float, limits: Floats | None = None) -> None:
+        """Take a feasible plan as the best. It is polished within ``limits``."""
         self.amounts, self.value = amounts, value
-        self.room = np.array([amounts, amounts]) if room is None else room
+        self.limits = np.array([amounts, amounts]) if limits is None else limits
         linear = self.market.choices.stated.linear * amounts
         gross = value - float(linear.sum())
         self.noise = _NOISE * (abs(gross) + float(np.abs(linear).sum()))

@@ -101,7 +101,7 @@ def _programme(search: Incumbent, table: Table, moves: _Moves) -> float:
     market, row = table.market, table.lagrangian.argmin()
     choices, price, best = market.choices, table.prices[row], table.best_of_item[row]
     plan = table.amount[row, best][choices.kind]
-    room = market.budget + market.rounding / 2 - float((plan * choices.stated.cost).sum())
+    residual = market.budget + market.rounding / 2 - float((plan * choices.stated.cost).sum())
     base = float((table.value[row, best] * choices.copies).sum())
 
     starts = np.flatnonzero(np.diff(moves.item, prepend=-1))
@@ -132,10 +132,10 @@ def _programme(search: Incumbent, table: Table, moves: _Moves) -> float:
     def prune(place: int, source: Ints) -> Ints:
         """Offer the best state that fits, and keep those that the items from ``place`` may help."""
         nonlocal spend, value, closed
-        fitting = int(spend.searchsorted(room, side="right"))
+        fitting = int(spend.searchsorted(residual, side="right"))
         if fitting and value[fitting - 1] > search.value:
             search.keep(_traced(plan, moves, layers, fitting - 1), float(value[fitting - 1]))
-        left = room - spend
+        left = residual - spend
         bounds = value + left * np.where(left >= 0, -buying[place], selling[place])
         bounds = np.fmin(bounds, value + price * left - least_loss[place]) + excess
         keep = bounds > search.cutoff

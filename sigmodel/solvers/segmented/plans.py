@@ -83,7 +83,7 @@ class Plans:
     amounts: Floats
     values: Floats  # on the real curves
     ends: Ints  # each item's pieces at the two prices
-    room: Floats  # the limits between which each item may still move
+    limits: Floats  # the limits between which each item may still move
     divided: Ints  # an item, if `error` is above 0
     wanted: Floats  # its amount in the relaxation
     error: Floats  # by how much the relaxation overstates what it earns
@@ -117,9 +117,9 @@ class Plans:
         claimed = earned[1][at] + part * (earned[0] - earned[1])[at]
         error = np.where(is_divided, claimed - values[at], 0.0)
 
-        room = np.where(smooth, [pieces.left[ends[0]], pieces.right[ends[0]]], amounts)
+        limits = np.where(smooth, [pieces.left[ends[0]], pieces.right[ends[0]]], amounts)
         free = is_divided & (returns.step[at[1]] == 0) & (amounts[at] == wanted)
         least = np.where(wanted > 0, returns.min_active[at[1]], 0.0)
         least = np.where(least > 0, np.maximum(least, near[at]), near[at])
-        room[:, *at] = np.where(free, [least, far[at]], room[:, *at])
-        return cls(amounts, values.sum(axis=1), ends, room, at[1], wanted, error)
+        limits[:, *at] = np.where(free, [least, far[at]], limits[:, *at])
+        return cls(amounts, values.sum(axis=1), ends, limits, at[1], wanted, error)
