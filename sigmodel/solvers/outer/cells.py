@@ -50,6 +50,9 @@ class Cells:
         returns, segments = program.returns, program.returns.segments
         item, least = segments.item, program.least_on[segments.item]
         left, right = segment_ends(returns, program.lattice, program.margin)
+        # Three steps of 0.7 reach a min_active of 2.1, though their product is under it.
+        reaches = (right >= least - _NARROWEST * np.abs(least)) & (least <= segments.right)
+        right = np.where(reaches, np.maximum(right, least), right)
         shared = np.append((item[1:] == item[:-1]) & (left[1:] == right[:-1]), False)
         exists = (left <= right) & ((right > least) | ((right == least) & ~shared))
         left = np.maximum(left, least)

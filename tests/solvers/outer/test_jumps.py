@@ -84,3 +84,11 @@ def test_a_whole_expression_on_a_jump_in_a_two_sided_row():
     model.objective = pyo.Objective(expr=model.t[0] + 2 * model.t[1])
     best = sm.solve_model(model)
     assert (best.status, best.value) == ("optimal", 3)
+
+
+def test_the_last_step_before_a_jump_reaches_min_active():
+    items = sm.Items("where(t < 2.8, t, 0)", weight=[1, 0], step=0.7, min_active=2.1, max=7)
+    row = sm.Constraint(coefficients=[1, 1], max=5)
+    best = sm.solve(sm.Knapsack(items, 10, constraints=[row]))
+    assert best.status == "optimal"
+    assert best.value == pytest.approx(2.1)
