@@ -233,7 +233,8 @@ def _step(
         least_size=(_LEAST_NEWTON_SHARE if least_move else _LEAST_SHARE) * sizes,
     )
     result = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
-    if result.duals is not None and not least_move and (under != secants).any():
+    priced = len(links.item) > 0 and not least_move
+    if priced and result.duals is not None and (under != secants).any():
         prices = result.duals[len(rows) :][which] * np.where(
             np.isin(links.item, links.item[one]), 1, -1
         )
