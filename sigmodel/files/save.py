@@ -28,7 +28,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     ----------
     result
         `Items`, or anything that `solve`, `compare`, `frontier`, `fit` and their like return; or
-        a `Knapsack` or a `BinPacking`.
+        a `Knapsack`, a `Schedule`, an `Assignment` or a `BinPacking`.
     path
         Its ending sets the format: ``.csv``, ``.tsv``, ``.xlsx`` or ``.json`` for a result, and
         ``.toml`` for a problem. JSON and XLSX also hold the result's notes, and XLSX a summary.
