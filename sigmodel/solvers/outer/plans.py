@@ -37,6 +37,8 @@ _LARGE_LP, _LP_TIME, _LARGEST_LP = 1_000_000, 5, 10_000_000
 # The most of the time left for choosing points, for first plans, for a turn, and for the last turn.
 _POINTS_SHARE, _FIRST_SHARE, _TURN_SHARE, _LAST_SHARE = 0.2, 0.9, 0.5, 0.95
 _IDLE_SHARE = 0.15  # of the time so far, that may go to turns that gain nothing
+# A gap that is still this wide after these seconds may well hide better plans: they get this share.
+_WIDE_GAP, _SETTLED, _WIDE_SHARE = 0.03, 1.0, 0.5
 _CREDIT = 5.0  # closing a share of the open gap earns that share of this many times the time so far
 _WORTH_A_DIVE = 1e-3  # the least gap at which the whole relaxation is rounded by a dive
 _LEAST_GAIN = 1e-5  # of the mean spread
@@ -45,6 +47,7 @@ _HEAT = 0.15  # of the mean spread: the mean loss that a dive may make and still
 _LONGEST_WALK = 60  # dives
 _DIVES, _MILPS = 0, 1
 _FIRST_DIVES = 0.5  # seconds of dives before the first MILP, which takes longer
+_FIRST_WEIGHTS = np.array([4.0, 1.0])  # of the two methods in the time, until one gains
 _LEAST_WEIGHT = 0.15  # of both methods' gains for a second, so that neither is left out for good
 
 
@@ -85,7 +88,8 @@ class PlanFinder:
         deadline = search.limits.share(_LAST_SHARE if to_the_end else _TURN_SHARE)
         while self.applies and search.plan is not None and not search.is_closed:
             began, value = time.perf_counter(), search.value
-            due = _IDLE_SHARE * (began - self._started) + self._credit - self._spent
+            wide = self._age > _SETTLED and search.bound - value > _WIDE_GAP * abs(value)
+            due = (_WIDE_SHARE if wide else _IDLE_SHARE) * self._age + self._credit - self._spent
             if began >= deadline or (due <= 0 and not to_the_end):
                 return
             try:
@@ -189,8 +193,9 @@ class PlanFinder:
             return _MILPS
         if self._seconds[_DIVES] < _FIRST_DIVES:
             return _DIVES
+        gained = self._gains.sum() > _MOVED * self._mean_spread
         rates = self._gains / np.maximum(self._seconds, 1e-9)
-        weights = rates + _LEAST_WEIGHT * rates.sum() if rates.any() else np.ones(2)
+        weights = rates + _LEAST_WEIGHT * rates.sum() if gained else _FIRST_WEIGHTS
         return int(np.argmin(self._seconds / weights))
 
     def _dive(self, climber: Climber, at: Summit, deadline: float) -> None:
