@@ -40,7 +40,7 @@ _SMALL, _SMALL_PRICE_STEP = 16, 14  # for so few items, fewer rows save more tha
 _WEAK_PRICE, _WEAK_SHARE = 0.5, 0.1
 _PIECE_ENDS = np.array([0.03, 0.12, 0.3, 0.6])  # shares of the gain at the inflection
 _PRIZE_LEVELS = 1 << 18  # prizes are rounded up to these; 4,000 of them sum within 30 bits
-_NO_ROOM = -(1 << 30)  # the prize of what does not fit
+_NO_FIT = -(1 << 30)  # the prize of what does not fit
 _MOST_CELLS = 1 << 23  # in the tables, at 4 bytes each; past that, neighbouring places share one
 
 
@@ -55,7 +55,7 @@ class KnapsackRows:
         For each kind, its surplus at a low price. A bin tends to drop its lowest first.
     size
         What an item takes.
-    room, interior_room
+    residual, interior_residual
         What it leaves as the first item, and as the interior item on each piece: negative if it
         rules the bracket out, and infinite if the row says nothing.
     starts, of_bracket
@@ -83,7 +83,7 @@ class KnapsackRows:
         committed, least = sizes.committed[kinds, None], sizes.least[kinds, None]
         unit = sizes.capacity / _UNITS or 1.0
 
-        def room(surplus: Floats, least: Floats, is_open: Bools) -> Floats:
+        def residual(surplus: Floats, least: Floats, is_open: Bools) -> Floats:
             taken = np.where(low == high, least, committed - (surplus[..., high] + tie) / width)
             left = (sizes.capacity - taken) / unit + _UNIT_MARGIN
             left = np.where(left < _UNITS + 1, np.maximum(left, -1.0), np.inf)
@@ -93,15 +93,15 @@ class KnapsackRows:
         with np.errstate(all="ignore"):
             size = (gains[:, above] - prices[low] * spends[:, above] - surplus[:, high]) / width
             size = np.where(low == high, least, committed + size) / unit
-            first = room(surplus, least, (surplus >= -tie) | (prices == 0))
+            first = residual(surplus, least, (surplus >= -tie) | (prices == 0))
             net = earned - prices * ends
             is_open = (net[1:] >= -tie) & (ends[1:] > ends[:-1]) & (sizes.relief[kinds, None] > 0)
-            inside = room(np.maximum(net[:-1], net[1:]), committed + ends[:-1], is_open)
+            inside = residual(np.maximum(net[:-1], net[1:]), committed + ends[:-1], is_open)
         # A row is of use if it limits some first item whose bracket is open.
-        rooms = np.vstack([first, *inside])
-        is_open = rooms[:, low == high][:, low] >= 0
-        kept = (is_open & (rooms < np.inf)).any(axis=0)
-        self.room, self.interior_room = first[:, kept], inside[..., kept]
+        residuals = np.vstack([first, *inside])
+        is_open = residuals[:, low == high][:, low] >= 0
+        kept = (is_open & (residuals < np.inf)).any(axis=0)
+        self.residual, self.interior_residual = first[:, kept], inside[..., kept]
         # One unit more than a bin is as good as any size that does not fit.
         self.size = np.clip(np.nan_to_num(size[:, kept]) * (1 - ROUNDING_MARGIN), 0, _UNITS + 1)
 
@@ -128,27 +128,27 @@ class Completions:
 
     def __init__(self, rows: KnapsackRows, items: Ints, prizes: Floats) -> None:
         kinds, self._rows, self._count = rows.kinds.searchsorted(items), rows, len(items)
-        inside, is_first = rows.interior_room[:, kinds], np.append(True, np.diff(items) != 0)
-        piece, place = np.nonzero((inside >= 0).any(axis=2) & is_first)
-        self.item_at = np.append(np.arange(len(items)), place)
-        self._room = np.vstack([rows.room[kinds], inside[piece, place]])
+        inside, is_first = rows.interior_residual[:, kinds], np.append(True, np.diff(items) != 0)
+        piece, first = np.nonzero((inside >= 0).any(axis=2) & is_first)
+        self.item_at = np.append(np.arange(len(items)), first)
+        self._residual = np.vstack([rows.residual[kinds], inside[piece, first]])
         self._size, self._prizes = rows.size[kinds], prizes[self.item_at]
         self._level = prizes.max() / _PRIZE_LEVELS or 1.0
         levels = np.ceil(prizes / self._level).astype(np.int32)
 
-        # A table's cells are for no room, for 0 to _UNITS units, and for unlimited room.
+        # A table's cells are for a residual below 0, of 0 to _UNITS units, and unlimited.
         count, width = self._size.shape[1], _UNITS + 3
-        padded, every = np.full((count, 2 * width), _NO_ROOM, dtype=np.int32), np.arange(count)
+        padded, every = np.full((count, 2 * width), _NO_FIT, dtype=np.int32), np.arange(count)
         best, shifted = padded[:, width:], sliding_window_view(padded, width, axis=1)
         best[:, 1:] = 0
-        best[:, -1] = -_NO_ROOM
+        best[:, -1] = -_NO_FIT
         self._stride = len(items) * best.size // _MOST_CELLS + 1
         self._best = np.empty((len(items) // self._stride + 1, count, width), dtype=np.int32)
         self._best[-1] = best
         for place in reversed(range(len(items))):
             taken = shifted[every, width - self._size[place].astype(np.intp)]
             taken += levels[place]
-            taken[:, 0] = _NO_ROOM
+            taken[:, 0] = _NO_FIT
             np.maximum(best, taken, out=best)
             if place % self._stride == 0:
                 self._best[place // self._stride] = best
@@ -166,7 +166,7 @@ class Completions:
         A bound under ``threshold`` may be given as −∞.
         """
         every, worth = np.arange(self._count), self._prizes[cores].sum(axis=1)[:, None]
-        room, by_row = self._by_row(cores)
+        residual, by_row = self._by_row(cores)
         by_bracket = np.minimum.reduceat(by_row, self._rows.starts, axis=1)
         core, bracket = np.nonzero(worth + by_bracket * self._level >= threshold)
         later = np.full((len(cores), len(every)), -np.inf)
@@ -176,7 +176,7 @@ class Completions:
                 slice(self.last(cores[core]).min() + 1, None),
             )
             row = rows[np.arange(len(core)), by_row[core[:, None], rows].argmin(axis=1)]
-            left = room[core, row, None] - self._size.T[row, after]
+            left = residual[core, row, None] - self._size.T[row, after]
             core, starts = np.unique(core, return_index=True)
             best = self._later(row[:, None], every[after], left)
             later[core, after] = np.maximum.reduceat(best, starts, axis=0)
@@ -188,20 +188,19 @@ class Completions:
         return np.where(cores[:, -1:] < self._count, cores[:, -1:], -1)
 
     def _by_row(self, cores: Ints) -> tuple[Floats, Ints]:
-        """Return, for each core and row, the room left and the prize levels that it can take."""
-        room = self._room[cores[:, 0]]
+        """Return, for each core and row, the residual and the prize levels that it can take."""
+        residual = self._residual[cores[:, 0]]
         for places in cores.T[1:]:
-            room -= self._size[places]
-        return room, self._later(np.arange(room.shape[1]), self.last(cores), room)
+            residual -= self._size[places]
+        return residual, self._later(np.arange(residual.shape[1]), self.last(cores), residual)
 
-    def _later(self, row: Ints, place: Ints, room: Floats) -> Ints:
-        """Return the most prize levels that the items after a place can add within some room."""
+    def _later(self, row: Ints, place: Ints, residual: Floats) -> Ints:
+        """Return the most prize levels that the items after a place can add within a residual."""
         _, count, width = self._best.shape
-        cells = np.clip(room + 1, 0, width - 1).astype(np.intp)
+        cells = np.clip(residual + 1, 0, width - 1).astype(np.intp)
         cells += (place + 1) // self._stride * (count * width)
         cells += row * width
-        best: Ints = self._best.take(cells)
-        return best
+        return np.asarray(self._best.take(cells))
 
 
 def _piece_ends(grid: MultiplierGrid, kinds: Ints) -> tuple[Floats, Floats]:

@@ -51,11 +51,11 @@ _TOO_LARGE = Note("The problem is too large to search to the end.", Kind.UNPROVE
 Prizes = Mapping[int, float]
 
 
-def exact_packing(problem: BinPacking, limits: StoppingCriteria) -> PackingOutcome:
-    """Find the fewest bins, or the best packing and lower bound that the limits allow."""
+def exact_packing(problem: BinPacking, criteria: StoppingCriteria) -> PackingOutcome:
+    """Find the fewest bins, or the best packing and lower bound that the time allows."""
     if refusal := unservable_outcome(problem):
         return refusal
-    oracle = FeasibilityOracle(problem, limits)
+    oracle = FeasibilityOracle(problem, criteria)
     oracle.reserve_time_to_finish()
     search = _Search(oracle)
     try:
@@ -100,7 +100,7 @@ class _Search:
             else:
                 self._record(lower=aim)
         for skip in range(_DIVES):
-            self._dive(master, master.solve(self.oracle.limits), skip)
+            self._dive(master, master.solve(self.oracle.criteria), skip)
         while True:
             prizes = self._generate(master, _WIDTHS, enough=None)
             if not self._extend(master, prizes, 1 + _SLACK):
@@ -114,8 +114,8 @@ class _Search:
         self.lower = max(self.lower, lower)
         if self.lower >= len(self.bins):
             raise Halt(Stop.GAP_CLOSED)
-        if self.oracle.limits.progress is not None:
-            self.oracle.limits.progress(len(self.bins), self.lower)
+        if self.oracle.criteria.progress is not None:
+            self.oracle.criteria.progress(len(self.bins), self.lower)
 
     def _record_patterns(self, patterns: Iterable[Pattern]) -> None:
         waiting: dict[int, list[int]] = {kind: [] for kind in self.demand}
@@ -149,13 +149,13 @@ class _Search:
         """
         widths = widths[: 1 if len(self.demand) <= _FEW_KINDS else None]
         while True:
-            prizes, threshold = master.solve(self.oracle.limits), 1 + _SLACK
+            prizes, threshold = master.solve(self.oracle.criteria), 1 + _SLACK
             if enough is not None:
                 if (bins := _whole(_worth(master, prizes))) <= max(enough, 1):
                     return prizes
                 threshold = _worth_needed(master, prizes, bins - 1)
             if not any(self._extend(master, prizes, threshold, width) for width in widths):
-                return master.solve(self.oracle.limits)
+                return master.solve(self.oracle.criteria)
 
     def _extend(
         self, master: Covering, prizes: Prizes, threshold: float, width: int | None = None
@@ -172,7 +172,7 @@ class _Search:
         takes_any = width is not None and len(self.demand) > _FEW_KINDS
         for patterns, worth in search.above(1 + _SLACK if takes_any else threshold, width):
             order = np.argsort(-worth, kind="stable")
-            needed = np.count_nonzero(worth >= threshold)
+            needed = int(np.count_nonzero(worth >= threshold))
             found += self._fitting(patterns[order], needed, insist=width is None and not found)
             if width is None and found and search.tested > self._tested_for_more:
                 self._tested_for_more *= 2
@@ -245,12 +245,12 @@ class _Search:
 
     def _partition(self, master: Covering, prizes: Prizes) -> None:
         """Look for a better packing among all the patterns that could be part of one."""
-        most, limits = len(self.bins) - 1, self.oracle.limits
+        most, criteria = len(self.bins) - 1, self.oracle.criteria
         # No pattern is worth more than 1, so each bin must make up what the others cannot hold.
         threshold = _worth(master, prizes) - (most - 1) * (1 + _SLACK) - _SLACK
         patterns, complete = dict.fromkeys(master.rows), True
         for found, _ in self._search(self.demand, prizes).above(threshold):
-            allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * limits.seconds_left))
+            allowed = int(min(MOST_PATTERNS, _PATTERNS_A_SECOND * criteria.seconds_left))
             found = found[~self.oracle.apply(found, BoundingTests.refuted)]
             patterns |= dict.fromkeys(map(tuple, found[: allowed + 1].tolist()))
             if len(patterns) > allowed:
@@ -259,7 +259,7 @@ class _Search:
         model = Partitioning(self.demand, list(patterns)[: max(allowed, len(master.rows))], most)
         while True:
             self.oracle.checkpoint()
-            result, chosen = model.solve(limits.seconds_left)
+            result, chosen = model.solve(criteria.seconds_left)
             if complete and result.stop is Stop.NO_PLAN:
                 self._record(lower=most + 1)
             if complete and result.bound is not None:

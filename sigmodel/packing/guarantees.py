@@ -59,7 +59,7 @@ def packing_checks(
     packings = [packing for packing in solutions.values() if packing.bins]
     if not packings:
         return Checked()
-    oracle = FeasibilityOracle(problem, _limits(deadline))
+    oracle = FeasibilityOracle(problem, _criteria(deadline))
     sizes, budget = oracle.sizes, problem.budget
     next_fit = _next_fit_count(oracle, solutions.get("next-fit"))
     best = min(*(packing.count for packing in packings), next_fit or math.inf)
@@ -95,7 +95,7 @@ def packing_checks(
             checks.append(Check(name, "published", next_fit / best, factor))
         name = factor_name(f"{ratio} bound (ii) / bound (i)", "next-fit")
         checks.append(Check(name, "repaired", next_fit / best, upper / lower))
-    oracle.limits = _limits(deadline)
+    oracle.criteria = _criteria(deadline)
     lemma = _lemma_7(problem, oracle, dagger, ample)
     missing = {} if lemma else {"of Lemma 7": 2}
     if next_fit is None:  # four, and the published (ii) and (iii) where they do not divide by 0
@@ -107,7 +107,7 @@ def packing_checks(
     return Checked([*checks, *lemma], tuple(notes))
 
 
-def _limits(deadline: float) -> StoppingCriteria:
+def _criteria(deadline: float) -> StoppingCriteria:
     return StoppingCriteria(deadline=min(deadline, time.perf_counter() + _SECONDS))
 
 
@@ -133,11 +133,11 @@ def _lemma_7(
     problem: BinPacking, oracle: FeasibilityOracle, dagger: Floats, ample: Floats
 ) -> list[Check]:
     """Fill sets in input order as far as the lemma allows, and count those a solve confirms."""
-    limits = oracle.limits
+    criteria = oracle.criteria
     as_worded = oracle
     if problem.served != "nonzero":
         as_worded = FeasibilityOracle(
-            BinPacking(problem.items, problem.budget, served="nonzero"), limits
+            BinPacking(problem.items, problem.budget, served="nonzero"), criteria
         )
     name = "Lemma 7: sets that pass its test ≤ those of them fully served"
     try:

@@ -36,29 +36,29 @@ class FeasibilityOracle:
     each plan that leaves one at 0. Past the deadline, `Halt` is raised in place of an answer.
     """
 
-    def __init__(self, problem: BinPacking, limits: StoppingCriteria) -> None:
+    def __init__(self, problem: BinPacking, criteria: StoppingCriteria) -> None:
         self.sizes = Sizes(problem)
         self.grid = MultiplierGrid(self.sizes)
-        self.limits = limits
+        self.criteria = criteria
         self._verdicts: dict[bytes, bool] = {}
         self._remembered = 0
         self._interior_plans: dict[bytes, Floats] = {}
 
     def checkpoint(self) -> None:
         """Raise `Halt` if the time is up."""
-        if self.limits.expired:
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
 
     def reserve_time_to_finish(self) -> None:
         """Bring the deadline forward by what it will take to plan and check every bin."""
         count = len(self.sizes)
-        if count < 2 * _TIMED_ITEMS or self.limits.deadline == np.inf:
+        if count < 2 * _TIMED_ITEMS or self.criteria.deadline == np.inf:
             return
         sample, started = np.arange(0, count, count // _TIMED_ITEMS), time.perf_counter()
         water_fill(self.sizes, self.sizes.ample_bins(sample))
         needed = _FINISH_PER_FILL * (time.perf_counter() - started) * count / len(sample)
         reserved = max(needed - _UNRESERVED_SECONDS, 0.0)
-        self.limits = replace(self.limits, deadline=self.limits.deadline - reserved)
+        self.criteria = replace(self.criteria, deadline=self.criteria.deadline - reserved)
 
     def apply(
         self,
@@ -142,7 +142,7 @@ class FeasibilityOracle:
         gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
         # A relative gap vanishes where the value is near 0, and then a ridge never closes.
         optimum = maximise(
-            gains, residual, StoppingCriteria(0.0, self.limits.deadline), _GAP_SHARE * tolerance
+            gains, residual, StoppingCriteria(0.0, self.criteria.deadline), _GAP_SHARE * tolerance
         )
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt

@@ -128,11 +128,11 @@ def points_of_table(
 
     given = {key: numbers[column] for key, column in own.items()}
     if layout.amount is not None and item_columns and not wide:
-        for column in (c for c in unused if c in numbers and "current" not in own):
-            today = _amounts_today(table, column, numbers[column], numbers[layout.amount], names)
+        for spare in (c for c in unused if c in numbers and "current" not in own):
+            today = _amounts_today(table, spare, numbers[spare], numbers[layout.amount], names)
             if today is not None:
                 own["current"], given["current"] = layout.amount, today
-                unused = [other for other in unused if other != column]
+                unused = [other for other in unused if other != spare]
         given["amount"] = numbers[layout.amount]
         given |= as_amounts(table, own | {"amount": layout.amount}, given, names if own else None)
         numbers[layout.amount] = given["amount"]

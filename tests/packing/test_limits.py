@@ -70,7 +70,7 @@ def test_a_large_table_leaves_time_to_finish(monkeypatch):
     ticks = itertools.count()
     monkeypatch.setattr(time, "perf_counter", lambda: float(next(ticks)))
     large.reserve_time_to_finish()  # a tenth of the items take one tick
-    assert 70 < large.limits.deadline < 90
+    assert 70 < large.criteria.deadline < 90
 
 
 @pytest.mark.parametrize(("most", "stop", "bins"), [(2, "gap-closed", 2), (1, "no-plan", 0)])

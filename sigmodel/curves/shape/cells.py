@@ -295,8 +295,8 @@ class Subdivision:
         self._settle(item[~jumps], left[~jumps], right[~jumps], Kind.SPECK, move[~jumps])
         item, left, right = item[jumps], left[jumps], right[jumps]
         after = np.nextafter(left, np.inf)
-        if (i := np.flatnonzero((left == 0) | (right == 0))).size:
-            after[i] = self._past_jump(item[i], left[i], right[i])
+        if (at_0 := np.flatnonzero((left == 0) | (right == 0))).size:
+            after[at_0] = self._past_jump(item[at_0], left[at_0], right[at_0])
         before = np.nextafter(after, -np.inf)
         self._settle(item, before, after, Kind.JUMP, 0.0)
         for ends in ((left, before), (after, right)):

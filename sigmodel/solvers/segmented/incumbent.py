@@ -106,12 +106,13 @@ class Incumbent:
         return self._steepest()
 
     def settle(self) -> None:
-        """Take off what the plan overspends by rounding, where a budget near 0 leaves no room."""
+        """Take off what the plan overspends by rounding, where a budget near 0 allows none."""
         choices, t = self.market.choices, self.amounts
         returns, spends = choices.stated, choices.stated.cost * self.amounts
         excess = float(spends.sum()) - self.market.budget
         if excess <= _FORGIVEN * abs(self.market.budget):
             return
+        assert choices.least is not None
         lower = t - (excess + _NOISE * float(np.abs(spends).sum())) / returns.cost
         allowed = (returns.step == 0) & (lower >= choices.least)
         allowed &= (returns.min_active == 0) | (lower >= returns.min_active)
