@@ -26,7 +26,7 @@ from sigmodel.assignment.plans import Incumbent, fitted
 from sigmodel.assignment.pricing import Sets, SurplusTable
 from sigmodel.assignment.problem import Assignment
 from sigmodel.assignment.result import unassignable_outcome
-from sigmodel.problems.outcome import GRACE, Halt, Outcome, Stop, StoppingCriteria
+from sigmodel.problems.outcome import GRACE, Halt, Outcome, Stop, StoppingCriteria, run_to_stop
 from sigmodel.solvers.master import UNUSED
 
 _GAP_SHARE = 0.99  # of the requested gap, so that rounding cannot reopen it
@@ -42,13 +42,7 @@ def exact_assignment(problem: Assignment, criteria: StoppingCriteria) -> Outcome
     if refusal := unassignable_outcome(problem):
         return refusal
     search = _Search(problem, criteria)
-    try:
-        search.run()
-        stop = Stop.GAP_CLOSED
-    except Halt as halt:
-        stop = halt.stop
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
+    stop = run_to_stop(search.run)
     if (plan := search.best.variables()) is not None:
         return search.choices.claim(plan, stop, search.bound)
     if search.upper > search.cutoff():

@@ -29,7 +29,7 @@ from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.packing.pricing import PatternSearch, on_offer
 from sigmodel.packing.problem import BinPacking
 from sigmodel.packing.result import PackingOutcome, unservable_outcome
-from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria, run_to_stop
 
 MOST_ITEMS = 2000  # that the search takes on; of identical ones, only a bin's worth counts
 MOST_PATTERNS = 50_000  # in either model
@@ -58,13 +58,7 @@ def exact_packing(problem: BinPacking, criteria: StoppingCriteria) -> PackingOut
     oracle = FeasibilityOracle(problem, criteria)
     oracle.reserve_time_to_finish()
     search = _Search(oracle)
-    try:
-        search.run()
-        stop = Stop.STALLED
-    except Halt as halt:
-        stop = halt.stop
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
+    stop = run_to_stop(search.run, Stop.STALLED)
     notes = (_TOO_LARGE,) * (stop is Stop.MEMORY_LIMIT)
     return PackingOutcome(search.bins, oracle.amounts(search.bins), search.lower, stop, notes)
 

@@ -65,6 +65,16 @@ class Halt(Exception):
         self.stop = stop
 
 
+def run_to_stop(search: Callable[[], Stop | None], finished: Stop = Stop.GAP_CLOSED) -> Stop:
+    """Say why a search ended: by a `Halt`, by Ctrl-C, as it says itself, or else ``finished``."""
+    try:
+        return search() or finished
+    except Halt as halt:
+        return halt.stop
+    except KeyboardInterrupt:
+        return Stop.INTERRUPTED
+
+
 @dataclass(frozen=True)
 class StoppingCriteria:
     """When to stop, and whom to tell of progress: ``progress(value, bound)``."""

@@ -24,7 +24,15 @@ from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model, model_of
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend
-from sigmodel.problems.outcome import Halt, Outcome, Status, Stop, StoppingCriteria, relative_gap
+from sigmodel.problems.outcome import (
+    Halt,
+    Outcome,
+    Status,
+    Stop,
+    StoppingCriteria,
+    relative_gap,
+    run_to_stop,
+)
 from sigmodel.problems.solution import Solution
 from sigmodel.questions.floors import with_floor
 from sigmodel.questions.penalty import solve_penalty
@@ -54,12 +62,7 @@ def most_value(
 ) -> Outcome:
     """Return the best plan within ``budget`` that keeps the ratio, and a bound."""
     search = _Search(problem, ratio, budget, criteria)
-    try:
-        stop = search.run()
-    except Halt as halt:
-        stop = halt.stop
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
+    stop = run_to_stop(search.run)
     if search.best is None:
         return search.failure or Outcome(None, stop)
     bound = max(search.bound, search.value) if search.bound < math.inf else None

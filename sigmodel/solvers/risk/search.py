@@ -20,7 +20,15 @@ from sigmodel._common.errors import InputError
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.implied_bounds import implied_limits
-from sigmodel.problems.outcome import GRACE, Halt, Outcome, Stop, StoppingCriteria, relative_gap
+from sigmodel.problems.outcome import (
+    GRACE,
+    Halt,
+    Outcome,
+    Stop,
+    StoppingCriteria,
+    relative_gap,
+    run_to_stop,
+)
 from sigmodel.solvers.risk.bound import Lagrangian
 from sigmodel.solvers.risk.branching import Box, by_amount, by_service, extent
 from sigmodel.solvers.risk.grid import Domain, Grid
@@ -49,12 +57,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     ):
         raise InputError("risk needs each item to earn from its own amount, under linear limits.")
     search = _Search(model, criteria)
-    try:
-        stop = search.run()
-    except Halt as halt:
-        stop = halt.stop
-    except KeyboardInterrupt:
-        stop = Stop.INTERRUPTED
+    stop = run_to_stop(search.run)
     plan, bound, price = search.best.plan, search.bound, None
     if plan is None:
         return Outcome(None, stop)
