@@ -86,7 +86,7 @@ def _search_clear_of_jumps(search: Search) -> Stop:
     This leaves out the amounts just past each jump, so its bound is not kept.
     """
     clear = Search(
-        replace(search.program, margin=_JUMP_MARGIN), replace(search.limits, progress=None)
+        replace(search.program, margin=_JUMP_MARGIN), replace(search.criteria, progress=None)
     )
     if search.plan is not None:
         clear.offer(search.plan)
@@ -101,8 +101,8 @@ def _search_clear_of_jumps(search: Search) -> Stop:
 def _shadow_price(search: Search, plan: Floats) -> float | None:
     """Return the price of the budget, which is the last of the model's rows."""
     model, now = search.program.model, time.perf_counter()
-    if model.budget is not None and now < search.limits.deadline + 2 * GRACE:
-        deadline = max(search.limits.deadline, now + _PRICE_SECONDS)
+    if model.budget is not None and now < search.criteria.deadline + 2 * GRACE:
+        deadline = max(search.criteria.deadline, now + _PRICE_SECONDS)
         with suppress(KeyboardInterrupt):
             return row_price(search.program, plan, len(model.rows) - 1, deadline)
     return None

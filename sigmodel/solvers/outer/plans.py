@@ -67,17 +67,17 @@ class PlanFinder:
 
     def start(self) -> None:
         """Find the first plans. Raise `Halt` if there is no time for any LP of this size."""
-        search, program, limits = self._search, self._program, self._search.limits
-        if not self.applies or len(program.links.item) or search.is_closed or limits.overdue:
+        search, program, criteria = self._search, self._program, self._search.criteria
+        if not self.applies or len(program.links.item) or search.is_closed or criteria.overdue:
             return
         count, entries = len(program.returns), program.rows.matrix.nnz
-        points = telling_points(self._whole, limits.share(_POINTS_SHARE))
+        points = telling_points(self._whole, criteria.share(_POINTS_SHARE))
         if (count >= _MANY_ITEMS or entries >= _MANY_ENTRIES) and len(program.cost) == count:
             self._start_roughly(Climber(program, Smoothed(program), points))
             needed = _LP_TIME * self._age
-            if self._is_large and limits.seconds_left < needed:
+            if self._is_large and criteria.seconds_left < needed:
                 raise Halt(Stop.TIME_LIMIT)
-        if LINES * entries > _LARGEST_LP or search.is_closed or limits.expired:
+        if LINES * entries > _LARGEST_LP or search.is_closed or criteria.expired:
             return
         with suppress(CoefficientError, UnboundedError):  # the bound's own LP reports these
             self._start_by_lps(Climber(program, LinesLp(program), points))
@@ -85,7 +85,7 @@ class PlanFinder:
     def improve(self, *, to_the_end: bool = False) -> None:
         """Look for better plans for the time that is due to that, or for all that is left."""
         search = self._search
-        deadline = search.limits.share(_LAST_SHARE if to_the_end else _TURN_SHARE)
+        deadline = search.criteria.share(_LAST_SHARE if to_the_end else _TURN_SHARE)
         while self.applies and search.plan is not None and not search.is_closed:
             began, value = time.perf_counter(), search.value
             wide = self._age > _SETTLED and search.bound - value > _WIDE_GAP * abs(value)
@@ -132,7 +132,7 @@ class PlanFinder:
         self._search.tighten(prices.dual(self._whole).bound)
 
     def _start_roughly(self, climber: Climber) -> None:
-        program, deadline = self._program, self._search.limits.share(_FIRST_SHARE)
+        program, deadline = self._program, self._search.criteria.share(_FIRST_SHARE)
 
         def offer(x: Floats, limits: Limits) -> None:
             self._offer(onto_rows(program, x, limits))
@@ -145,7 +145,7 @@ class PlanFinder:
 
     def _start_by_lps(self, climber: Climber) -> None:
         search, program = self._search, self._program
-        deadline = search.limits.share(_FIRST_SHARE)
+        deadline = search.criteria.share(_FIRST_SHARE)
         if (step := climber.relax(deadline)) is None:
             return
         self._climber = climber
@@ -243,8 +243,10 @@ def _even_split(program: Program) -> Floats:
     """Give each variable an equal share of its tightest capacity, as local solvers are started."""
     variables, rows = program.model.variables, program.model.linear_rows
     least, entries = np.clip(0.0, variables.low, variables.high), rows.matrix.tocoo()
-    room, total = rows.upper - rows.matrix @ least, rows.matrix.sum(axis=1)
-    level = np.divide(room, total, out=np.full(len(room), np.inf), where=(total > 0) & (room > 0))
+    residual, total = rows.upper - rows.matrix @ least, rows.matrix.sum(axis=1)
+    level = np.divide(
+        residual, total, out=np.full(len(residual), np.inf), where=(total > 0) & (residual > 0)
+    )
     rise = np.full(len(least), np.inf)
     np.minimum.at(rise, entries.col, level[entries.row])
     x = program.columns(least + np.where(rise < np.inf, rise, 0.0))

@@ -93,7 +93,7 @@ def _run_stages(search: Search, rounds: Refinement) -> Stop:
         rounds.dual = price_rows(search)
         finder.improve()
         if not search.is_closed and suits_tree(search.program):
-            search_tree(search, search.limits.share(_TREE_SHARE))
+            search_tree(search, search.criteria.share(_TREE_SHARE))
         rounds.run()
     except Halt as halt:
         return halt.stop
@@ -109,7 +109,7 @@ class Refinement:
         self._points: list[tuple[Ints, Floats]] = []
         self._fineness = 1.0
         self._tolerance = min(
-            max(_TOLERANCE_SHARE * search.limits.gap, TOLERANCE), _LOOSEST_TOLERANCE
+            max(_TOLERANCE_SHARE * search.criteria.gap, TOLERANCE), _LOOSEST_TOLERANCE
         )
         self._careful = False
 
@@ -162,7 +162,7 @@ class Refinement:
         cells = self.dual.cells_above(search.cutoff)
         is_open = search.plan is not None and cells.cover_all_items and not search.is_closed
         if is_open and suits_boxes(program):
-            search_boxes(search, cells, search.limits.share(_BOXES_SHARE))
+            search_boxes(search, cells, search.criteria.share(_BOXES_SHARE))
 
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
@@ -195,7 +195,7 @@ class Refinement:
             cells, _ = cells.split(*map(np.concatenate, zip(*points, strict=True)))
         spread, worth, fineness = returns.spread, self.program.worth, self._fineness
         finest = _FINEST_OF_GAP * self.search.allowance / len(returns) / worth
-        finest = np.maximum(finest, _FINEST_OF_SPREAD * self.search.limits.gap * spread)
+        finest = np.maximum(finest, _FINEST_OF_SPREAD * self.search.criteria.gap * spread)
         concave = np.minimum(_CONCAVE_ERROR * spread, _CONCAVE_MARGIN * margin / worth) * fineness
         needed = np.where(self.program.in_objective, _CONVEX_MARGIN * margin, np.inf)
         convex = np.minimum(_CONVEX_ERROR * spread, needed) * fineness**0.5
@@ -204,13 +204,13 @@ class Refinement:
 
     def _solve(self, pieces: Pieces, *, core: bool, floor: float = -math.inf) -> float:
         """Solve one MILP, learn from its plan, and return its bound."""
-        search, limits = self.search, self.search.limits
+        search, criteria = self.search, self.search.criteria
         closest = _ALLOWED_GAP_SHARE * search.allowance
         known = search.bound - search.value
         gap = max(
             closest, _OPEN_GAP_SHARE * known if known < math.inf and not self._careful else 0.0
         )
-        left = limits.seconds_left
+        left = criteria.seconds_left
         reserve = min(_POLISHES * search.polish_seconds, _POLISH_SHARE * left)
         wide = known > max(_FAR_FROM_CLOSED * search.allowance, _WIDE_GAP * abs(search.value))
         if wide and self.finder.applies and left < math.inf:
@@ -262,7 +262,7 @@ class Refinement:
         claimed[links.item] = np.minimum(claimed[links.item], links.matrix @ x)
         errors = claimed - earned - 2 * returns.allowance  # no corner removes an allowance
         share = np.where(self.program.in_objective, _HARMLESS, _HARMLESS_IF_LINKED)
-        harmless = share * search.limits.gap * self.program.size(x) / len(errors)
+        harmless = share * search.criteria.gap * self.program.size(x) / len(errors)
         noise = 1e-14 * np.abs(earned)
         wrong = np.flatnonzero(errors > np.maximum(harmless / self.program.worth, noise))
         self._points.append(self._shared(wrong, amounts[wrong]))

@@ -36,7 +36,7 @@ def solve_separable(search: Search) -> Stop | None:
             search.offer(plan)
             if search.is_closed:
                 return Stop.GAP_CLOSED
-            if search.limits.overdue:
+            if search.criteria.overdue:
                 return Stop.TIME_LIMIT
     except KeyboardInterrupt:
         return Stop.INTERRUPTED
@@ -64,9 +64,9 @@ def _families(program: Program) -> list[Ints]:
 
 def _solve(search: Search, whole: Gains, family: Ints) -> tuple[Floats, float]:
     """Return the best plan under these rows alone, and a bound on its value."""
-    program, limits = search.program, search.limits
+    program, criteria = search.program, search.criteria
     rows, returns = program.rows, program.returns
-    deadline = time.perf_counter() + min(_TIME_SHARE * limits.seconds_left, _LONGEST)
+    deadline = time.perf_counter() + min(_TIME_SHARE * criteria.seconds_left, _LONGEST)
     plan = whole.high.copy()
     limited = rows.matrix[family].indices
     plan[limited] = whole.low[limited]  # where they stay if the time runs out before their row
@@ -80,8 +80,8 @@ def _solve(search: Search, whole: Gains, family: Ints) -> tuple[Floats, float]:
         gains = Gains(some.curves, some.weight, cost, *limits_and_shape, plain)
         capacity = float(rows.upper[row] - cost @ some.low)
         # Past the share of time, each row still gets its first plan and bound.
-        deadline = max(deadline, min(time.perf_counter(), limits.deadline))
-        optimum = maximise(gains, capacity, StoppingCriteria(_GAP_SHARE * limits.gap, deadline))
+        deadline = max(deadline, min(time.perf_counter(), criteria.deadline))
+        optimum = maximise(gains, capacity, StoppingCriteria(_GAP_SHARE * criteria.gap, deadline))
         plan[members], rises[members] = gains.amounts(optimum.spends), 0.0
         gained += optimum.bound
         if optimum.stop is Stop.INTERRUPTED:
@@ -89,6 +89,6 @@ def _solve(search: Search, whole: Gains, family: Ints) -> tuple[Floats, float]:
                 search.tighten(float(whole.base.sum() + rises.sum()) + gained)
                 search.offer(plan)
             raise KeyboardInterrupt
-        if limits.overdue:
+        if criteria.overdue:
             break
     return plan, float(whole.base.sum() + rises.sum()) + gained

@@ -40,8 +40,8 @@ _NEARLY = 1e-3  # a gap that polishing a climbed plan may close
 class Search:
     """One solve of a program. Its bound is valid, and its plan feasible, at every moment."""
 
-    def __init__(self, program: Program, limits: StoppingCriteria) -> None:
-        self.program, self.limits = program, limits
+    def __init__(self, program: Program, criteria: StoppingCriteria) -> None:
+        self.program, self.criteria = program, criteria
         self.plan: Floats | None = None
         self.value, self.bound = -math.inf, math.inf
         self.allowance = 0.0  # the gap, in the objective's units
@@ -63,7 +63,7 @@ class Search:
         x = self.program.completed(x)
         if self.program.allows(x) and (value := self.program.value(x)) > self.value:
             self.plan, self.value = x, value
-            self.allowance = self.limits.gap * self.program.size(x)
+            self.allowance = self.criteria.gap * self.program.size(x)
             self._report()
 
     def tighten(self, bound: float) -> None:
@@ -75,19 +75,19 @@ class Search:
     def polish(self, start: Floats, *, grace: float = 0.0) -> Floats | None:
         """Climb from a start that need not be feasible. Offer the plans, and return the last."""
         started, last = time.perf_counter(), None
-        finest = min(max(math.sqrt(self.limits.gap), _FINEST_RADIUS), _COARSEST_RADIUS)
-        for last in ascend(self.program, start, self.limits.deadline + grace, finest=finest):
+        finest = min(max(math.sqrt(self.criteria.gap), _FINEST_RADIUS), _COARSEST_RADIUS)
+        for last in ascend(self.program, start, self.criteria.deadline + grace, finest=finest):
             self.offer(last)
         self.polish_seconds = max(self.polish_seconds, time.perf_counter() - started)
         return last
 
     def finish(self) -> None:
         """Polish the plan until its slopes agree, so that the amounts and prices are accurate."""
-        if self.plan is not None and not self.limits.expired:
+        if self.plan is not None and not self.criteria.expired:
             plans = ascend(
                 self.program,
                 self.plan,
-                self.limits.deadline,
+                self.criteria.deadline,
                 finest=_FINEST_RADIUS,
                 radius=_COARSEST_RADIUS,
             )
@@ -97,17 +97,17 @@ class Search:
 
     def refined(self, cells: Cells, concave_error: Floats, convex_error: Floats) -> Cells:
         """Cut cells to these errors, but into no more than there is time to use."""
-        return cells.refined(concave_error, convex_error, self.limits.share(_CUTTING_SHARE))
+        return cells.refined(concave_error, convex_error, self.criteria.share(_CUTTING_SHARE))
 
     def check_clock(self) -> None:
         """Raise `Halt` once the time is up."""
-        if self.limits.expired:
+        if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
 
     def _report(self) -> None:
         bounded = self.bound < math.inf and self.program.returns.proved
-        if self.limits.progress and self.plan is not None and bounded:
-            self.limits.progress(self.value, max(self.bound, self.value))
+        if self.criteria.progress and self.plan is not None and bounded:
+            self.criteria.progress(self.value, max(self.bound, self.value))
 
 
 def price_rows(search: Search) -> LagrangianBound:
@@ -123,7 +123,7 @@ def price_rows(search: Search) -> LagrangianBound:
 
     coarse = search.refined(whole, _ENVELOPE_ERROR * returns.spread, unlimited)
     search.check_clock()
-    result, pieces = solve_envelope(program, coarse, search.limits.deadline)
+    result, pieces = solve_envelope(program, coarse, search.criteria.deadline)
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if result.stop is Stop.NO_PLAN and search.plan is None:
@@ -166,7 +166,7 @@ def _decompose(
     search: Search, rows: ShortRows, prices: Prices, linear: LagrangianBound
 ) -> LagrangianBound:
     """Improve the Lagrangian decomposition while that pays."""
-    deadline = search.limits.share(_DECOMPOSITION_SHARE)
+    deadline = search.criteria.share(_DECOMPOSITION_SHARE)
     best, recent, turns = linear, deque([math.inf], maxlen=3), itertools.count(1)
     for dual in improving_bounds(rows, prices, linear.cells):
         if search.is_closed or time.perf_counter() > deadline:

@@ -24,7 +24,7 @@ _FIRST_SMOOTHING, _COOLING, _LEAST_SMOOTHING = 0.15, 0.7, 0.02
 _EVALUATIONS = 25  # of the dual, in each solve; the next goes on from its prices
 _STEEPEST = 1e6  # in units of τ
 _PROJECTIONS, _PROJECTION_STEPS = 6, 60
-_INSIDE = 1 - 1e-12  # of a row's room, so that rounding does not break it
+_INSIDE = 1 - 1e-12  # of a row's residual, so that rounding does not break it
 
 
 class Smoothed:
@@ -100,10 +100,10 @@ def onto_rows(program: Program, x: Floats, limits: Limits) -> Floats:
     """
     rows, (low, high) = program.rows, limits
     x = np.clip(x, low, high)
-    used, room = rows.matrix @ (x - low), np.maximum(rows.upper - rows.matrix @ low, 0.0)
-    over = np.flatnonzero(used > room)
+    used, residual = rows.matrix @ (x - low), np.maximum(rows.upper - rows.matrix @ low, 0.0)
+    over = np.flatnonzero(used > residual)
     entries, factor = rows.matrix[over], np.ones(len(x))
-    needed = np.repeat(_INSIDE * room[over] / used[over], np.diff(entries.indptr))
+    needed = np.repeat(_INSIDE * residual[over] / used[over], np.diff(entries.indptr))
     np.minimum.at(factor, entries.indices, needed)
     x, held = low + factor * (x - low), rows.lower == rows.upper
     for _ in range(_PROJECTIONS):

@@ -67,7 +67,7 @@ def search_tree(search: Search, deadline: float) -> None:
     if search.program.integer.any() and lines.lines > 1:  # few chords, which suits the MILPs
         return
     if lines.curved:
-        latest = max(time.perf_counter() + _CURVED_SECONDS, search.limits.share(_CURVED_SHARE))
+        latest = max(time.perf_counter() + _CURVED_SECONDS, search.criteria.share(_CURVED_SHARE))
         deadline = min(deadline, latest)
     try:
         _Tree(search, lines, deadline).run()
