@@ -4,10 +4,18 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
+from sigmodel.solvers.outer import polish
 
 
 @pytest.mark.parametrize("budget", [3, 6])
-def test_roots_whose_draws_have_both_signs(budget):
+def test_roots_whose_draws_have_both_signs(monkeypatch, budget):
+    lines_under = polish.lines_under
+
+    def with_undefined_slopes(*arguments):  # as ∞ − ∞ gives, on the moves that have no width
+        widths, *slopes = lines_under(*arguments)
+        return [widths, *(np.where(widths == 0, np.nan, slope) for slope in slopes)]
+
+    monkeypatch.setattr(polish, "lines_under", with_undefined_slopes)
     weight = np.array([[-7e7, 1e7, 0], [-2e7, -2e7, 2e7]])
     p, q = np.array([[0.5, 6, 6], [3, 2, 0.5]]), np.array([[3, 3, 0.5], [3, 4.5, 4.5]])
     items = sm.Items.from_draws("p*sqrt(t)-q", weight=weight, p=p, q=q)
