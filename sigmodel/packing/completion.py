@@ -25,6 +25,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.packing.multiplier_grid import MultiplierGrid
@@ -42,6 +43,8 @@ _PIECE_ENDS = np.array([0.03, 0.12, 0.3, 0.6])  # shares of the gain at the infl
 _PRIZE_LEVELS = 1 << 18  # prizes are rounded up to these; 4,000 of them sum within 30 bits
 _NO_FIT = -(1 << 30)  # the prize of what does not fit
 _MOST_CELLS = 1 << 23  # in the tables, at 4 bytes each; past that, neighbouring places share one
+
+_Levels = NDArray[np.int32]
 
 
 class KnapsackRows:
@@ -187,7 +190,7 @@ class Completions:
         """Return, as a column, the place after which each core can grow."""
         return np.where(cores[:, -1:] < self._count, cores[:, -1:], -1)
 
-    def _by_row(self, cores: Ints) -> tuple[Floats, Ints]:
+    def _by_row(self, cores: Ints) -> tuple[Floats, _Levels]:
         """Return, for each core and row, the residual and the prize levels that it can take."""
         residual = self._residual[cores[:, 0]]
         for places in cores.T[1:]:
