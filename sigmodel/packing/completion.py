@@ -197,7 +197,7 @@ class Completions:
             residual -= self._size[places]
         return residual, self._later(np.arange(residual.shape[1]), self.last(cores), residual)
 
-    def _later(self, row: Ints, place: Ints, residual: Floats) -> Ints:
+    def _later(self, row: Ints, place: Ints, residual: Floats) -> _Levels:
         """Return the most prize levels that the items after a place can add within a residual."""
         _, count, width = self._best.shape
         cells = np.clip(residual + 1, 0, width - 1).astype(np.intp)
