@@ -19,6 +19,7 @@ _ROUNDING = 1e-12  # relative: a range that a budget cut off this near to min_ac
 # A strict jump is passed by a share of its amount and by enough roundings of the budget for the
 # last price to forbid them, but by no more than a share of its segment, or so many in all.
 _PAST_JUMP, _ROUNDINGS_PAST, _FURTHEST_PAST, _ROUNDINGS_IN_ALL = 1e-13, 12, 1e-9, 100
+_MOST_LOST = 1e-9  # of the jump: a curve that falls further on the way is not moved along
 _UNDERFLOW = 1e-300  # a segment that begins above 0 and under this stands for t > 0
 
 _Ranges = tuple[Ints, Floats, Floats, Bools, Floats]  # the columns of `Segments`
@@ -137,16 +138,20 @@ def _past_strict_jumps(ranges: _Ranges, returns: Returns, copies: Ints, rounding
     some, sides = returns.take(item[i]), np.array([right[i - 1], left[i]])
     (before, after), (ends_on, starts_on) = some.value(sides), some.curves.at_threshold(sides)
     strict = (ends_on & ~starts_on) | ((left[i] > 0) & (left[i] < _UNDERFLOW))
-    i = i[strict & (after > before) & (some.cost > 0) & (some.step == 0)]
+    chosen = strict & (after > before) & (some.cost > 0) & (some.step == 0)
+    i, jump = i[chosen], (after - before)[chosen]
     if not i.size:
         return ranges
     some, start, width = returns.take(item[i]), left[i], (right - left)[i]
     spend = rounding * min(_ROUNDINGS_PAST, _ROUNDINGS_IN_ALL / copies[np.unique(item[i])].sum())
     depth = _PAST_JUMP * np.abs(start) + np.minimum(spend / some.cost, _FURTHEST_PAST * width)
-    left, allowance = left.copy(), allowance.copy()
-    left[i] = moved = start + np.minimum(depth, width / 2)
+    moved = start + np.minimum(depth, width / 2)
     by_tangent = -some.slope(moved) * (moved - start)
-    allowance[i] += np.fmax(np.fmax(some.value(start) - some.value(moved), by_tangent), 0.0)
+    lost = np.fmax(np.fmax(some.value(start) - some.value(moved), by_tangent), 0.0)
+    moves = lost <= _MOST_LOST * jump
+    left, allowance = left.copy(), allowance.copy()
+    left[i[moves]] = moved[moves]
+    allowance[i[moves]] += lost[moves]
     return item, left, right, concave, allowance
 
 

@@ -78,3 +78,8 @@ def test_formulas_whose_rounding_hides_a_kink_or_a_jump(formula, value):
 def test_a_curve_whose_slope_is_undefined_still_gets_a_plan():
     items = sm.Items("exp(-sqrt(t - b*t))", b=1, weight=[1, 1.5], max=6)
     assert sm.solve(sm.Knapsack(items, 6)).value == 2.5
+
+
+def test_a_curve_that_falls_steeply_from_its_jump_is_certified():
+    items = sm.Items("where(t > 0, 1 - t^0.3, 0)", weight=[1, 2])
+    assert best_value(items, 1) == pytest.approx(3)
