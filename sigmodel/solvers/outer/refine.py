@@ -55,6 +55,8 @@ _BOXES_SHARE, _TREE_SHARE = 0.5, 0.75  # of the time left
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
+# HiGHS's presolve has cut off the optimum of a MILP with links. One this small does without it.
+_FEW_CORNERS = 200
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
 
@@ -218,7 +220,8 @@ class Refinement:
         seconds = _CORE_SHARE * left if core else left - reserve
         options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
         options["mip_max_nodes"] = _CORE_NODES if core else MOST_NODES
-        if self._careful:
+        small = len(self.program.links.item) > 0 and len(pieces.item) <= _FEW_CORNERS
+        if self._careful or small:
             options["presolve"] = "off"
         result = self._run(pieces, time.perf_counter() + seconds, gap, options)
         search.tighten(max(result.bound, floor))
