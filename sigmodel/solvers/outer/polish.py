@@ -19,7 +19,8 @@ from scipy import sparse
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.implied_bounds import propagate
 from sigmodel.problems.outcome import Stop
-from sigmodel.solvers.linear import LinearModel
+from sigmodel.solvers.highs import UnboundedError
+from sigmodel.solvers.linear import LinearModel, LinearResult
 from sigmodel.solvers.outer.program import Program
 
 _OFFSETS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])[:, None]  # of the secants, in radii
@@ -103,7 +104,7 @@ def row_price(program: Program, x: Floats, row: int, deadline: float) -> float |
     down, up = np.clip((low - x) / units, -1, 0), np.clip((high - x) / units, 0, 1)
     rises = np.where(up > down, slopes * units, 0.0)
     model = LinearModel(rises, 0.0, matrix, lower, upper, down, up, np.zeros(len(x), bool))
-    duals = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE).duals
+    duals = _solved(model, deadline).duals
     if duals is None or duals[row] > _INFINITE_PRICE:
         return None
     return max(float(duals[row]), 0.0) + 0.0
@@ -232,7 +233,7 @@ def _step(
         integer=np.zeros(len(size), bool),
         least_size=(_LEAST_NEWTON_SHARE if least_move else _LEAST_SHARE) * sizes,
     )
-    result = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+    result = _solved(model, deadline)
     priced = len(links.item) > 0 and not least_move
     if priced and result.duals is not None and (under != secants).any():
         prices = result.duals[len(rows) :][which] * np.where(
@@ -241,7 +242,7 @@ def _step(
         weight = np.bincount(links.item, np.maximum(prices, 0.0), count)
         cost[: len(item)] += np.minimum(((under - secants) * widths)[moves], 0.0) * weight[item]
         model = replace(model, cost=cost)
-        result = model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+        result = _solved(model, deadline)
     if result.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if result.stop is not Stop.GAP_CLOSED or result.x is None:
@@ -252,3 +253,11 @@ def _step(
     moved = np.where(np.abs(x + move) <= blur, 0.0, x + move)
     moved = np.where(moved <= low + blur, low, np.where(moved >= high - blur, high, moved))
     return moved, float((np.abs(move[:count]) / np.where(radii > 0, radii, 1.0)).max())
+
+
+def _solved(model: LinearModel, deadline: float) -> LinearResult:
+    """Solve a step's LP. Only a relaxation may call the model unbounded; here it is rounding."""
+    try:
+        return model.solve(deadline, presolve="off", primal_feasibility_tolerance=_TOLERANCE)
+    except UnboundedError:
+        return LinearResult(Stop.STALLED, None, np.inf)
