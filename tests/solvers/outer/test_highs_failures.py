@@ -9,8 +9,10 @@ import sigmodel as sm
 def test_presolve_does_not_cut_off_the_best_plan_at_a_ratio():
     frame = pd.DataFrame(
         {
-            "curve": ["max(sqrt(t), (t/3)^2)", "where(t <= 1, t^2, 0.5)", "abs(t - 1)/3"],
-            "weight": [2e-9, 3.3e-9, 2e-9],
+            "curve": ["max(sqrt(t/k), (t/q)^2)", "where(t <= k, (t/k)^2, 0.5)", "abs(t - k)/q"],
+            "k": 1,
+            "q": [3, None, 3],
+            "weight": [2e-9, 3.3 * 1e-9, 2e-9],
             "min": [0, 0, -2.5],
             "max": [3, 1, 7.3],
             "step": [None, 0.7, 0.1],
