@@ -105,6 +105,11 @@ def normal_form(model: Model) -> Program:
         padding = (_PADDING * returns.spread + 2 * returns.allowance)[linked]
         ends = sign * np.array(returns.extremes)[:, linked]
         low[v], high[v] = ends.min(axis=0) - padding, ends.max(axis=0) + padding
+        # A value that is always 0 has no unit, and any given to it could void its rows.
+        matters = np.ones(width)
+        matters[v] = (low[v] != 0) | (high[v] != 0)
+        matrix = sparse.csr_array(rows.matrix @ sparse.diags_array(matters)).sorted_indices()
+        rows, cost = replace(rows, matrix=matrix), cost * matters
         # Only now that the values have limits can a big M beside them be cut.
         limits = np.append(left, low[count:]), np.append(right, high[count:])
         rows, _ = without_big_m(rows, *limits, integer)

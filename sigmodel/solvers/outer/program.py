@@ -213,8 +213,8 @@ class Program:
     def units(self) -> Floats:
         """A typical size for each column."""
         units = column_units(self.rows, *propagate(self.rows, *self.limits), self.integer)
-        units[self.links.column] = self.returns.spread[self.links.item]
-        units[self.links.column] += np.abs(self.returns.base[self.links.item])
+        sizes = self.returns.spread + np.abs(self.returns.base)
+        units[self.links.column] = np.maximum(sizes, self.returns.allowance)[self.links.item]
         return np.append(self.returns.scale, np.where(units > 0, units, 1.0)[self.others])
 
     @cached_property
