@@ -42,6 +42,11 @@ def merged(cells: Cells, kernel: Kernel, parameters: Parameters, allowed: Floats
     left, right = cells.left[first], cells.right[np.append(first[1:], len(kind)) - 1]
     allowance = np.add.reduceat(cells.error, first) * (right - left) + np.add.reduceat(moves, first)
     allowance[allowance < _UNDERFLOW] = 0.0
+    if unsettled.size:
+        # An item with no bound gains nothing by its other open segments' large allowances, and
+        # they would mislead the search for a plan. An infinite one is left out of that search.
+        unbounded = np.isin(cells.item[first], cells.item[first][~np.isfinite(allowance)])
+        allowance[unbounded & (kind[first] == Kind.OPEN)] = np.inf
     found = Segments(cells.item[first], left, right, kind[first] != Kind.CONVEX, allowance)
     # A kink that bends against both its neighbours has parted them, and is no segment itself.
     alone = opens[first] & np.append(opens[first[1:]], True)

@@ -12,7 +12,9 @@ from sigmodel.curves.segments import Segments
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.segmented.choices import Choices
-from sigmodel.solvers.segmented.search import maximise, spend_rounding
+from sigmodel.solvers.segmented.search import Optimum, maximise, spend_rounding
+
+_MISLEADING = 1e-6  # of the largest value: allowances that add up to more may hide the best plan
 
 
 def accepts(model: Model) -> bool:
@@ -45,12 +47,8 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     constant, report = objective.constant, criteria.progress
     if constant and report is not None:
         criteria = replace(criteria, progress=lambda v, b: report(v + constant, b + constant))
-    best = maximise(
-        replace(choices, limit=variables.high, constant=constant),
-        budget,
-        criteria,
-        gross_gap=objective.gross_gap,
-    )
+    choices = replace(choices, limit=variables.high, constant=constant)
+    best = _search(choices, budget, criteria, objective.gross_gap)
     notes = []
     if best.amounts is not None and choices.unproved is not None:
         name = terms.name(choices.unproved)
@@ -62,6 +60,27 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     bound = None if best.bound is None else best.bound + constant
     price = best.price if model.budget is not None else None
     return Outcome(best.amounts, best.stop, bound, price, notes=tuple(notes))
+
+
+def _search(
+    choices: Choices, budget: float, criteria: StoppingCriteria, gross_gap: bool
+) -> Optimum:
+    """Maximise. A large allowance draws the search to its piece, so first seek a plan with none."""
+    pieces = choices.pieces
+    size = np.abs([pieces.left_value, pieces.right_value]).max(initial=0.0)
+    if not pieces.allowance.sum() > _MISLEADING * size:
+        return maximise(choices, budget, criteria, gross_gap=gross_gap)
+    # It counts as unproved, so that it reports no bound.
+    exact = replace(pieces, allowance=np.zeros(len(pieces)))
+    trusting = replace(choices, pieces=exact, unproved=choices.unproved or 0)
+    plan = maximise(trusting, budget, criteria, gross_gap=gross_gap)
+    if choices.unproved is not None or plan.amounts is None or plan.stop is Stop.INTERRUPTED:
+        return plan
+    proof = maximise(choices, budget, replace(criteria, progress=None), gross_gap=gross_gap)
+    if proof.value >= plan.value:
+        return proof
+    bound = None if proof.bound is None else max(proof.bound, plan.value)
+    return replace(plan, bound=bound, stop=proof.stop)
 
 
 def _reach(model: Model) -> Floats:
