@@ -55,8 +55,9 @@ _BOXES_SHARE, _TREE_SHARE = 0.5, 0.75  # of the time left
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
-# HiGHS's presolve has cut off the optimum of a MILP with links. One this small does without it.
-_FEW_CORNERS = 200
+# The probing in HiGHS's presolve has cut off the optimum of a well-scaled MILP with links, at tight
+# tolerances too. No MILP here is probed, and one with links and few corners is not presolved.
+_PROBING, _FEW_CORNERS = 1 << 15, 200
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
 
@@ -67,6 +68,7 @@ _OPTIONS = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
+    "presolve_rule_off": _PROBING,
 }
 
 

@@ -4,9 +4,13 @@ import pandas as pd
 import pytest
 
 import sigmodel as sm
+from sigmodel.solvers.outer import refine
 
 
-def test_presolve_does_not_cut_off_the_best_plan_at_a_ratio():
+@pytest.mark.parametrize("presolved", [False, True])
+def test_presolve_does_not_cut_off_the_best_plan_at_a_ratio(presolved, monkeypatch):
+    if presolved:  # as a large MILP is
+        monkeypatch.setattr(refine, "_FEW_CORNERS", 0)
     frame = pd.DataFrame(
         {
             "curve": ["max(sqrt(t/k), (t/q)^2)", "where(t <= k, (t/k)^2, 0.5)", "abs(t - k)/q"],
