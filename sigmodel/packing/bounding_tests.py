@@ -8,6 +8,7 @@ Two items inside their convex segments can trade spend at no loss, so some optim
 *concave*, with every item at or past its inflection; or *dropping*, with an item at 0; or has one
 *interior* item, inside its convex segment, and the rest concave. Each case is a choice of the S_i,
 bounded above by the formula and below by a feasible plan. What stays open needs a global solve.
+Each upper bound adds the slack of any curves that are S-shaped only to within a wiggle.
 """
 
 from __future__ import annotations
@@ -34,6 +35,7 @@ class BoundingTests:
         self.items = np.ascontiguousarray(sets.T)
         self.residual = self.sizes.residual(self.items.T)
         self.tolerance = self.sizes.tolerance(self.items.T)
+        self.slack: Floats = self.sizes.slack[self.items].sum(axis=0)
         self.excused = self.sizes.excused[self.items]
         self.all_rows = grid.rows(self.items)
         self.rows = np.where(self.excused, grid.blank, self.all_rows)
@@ -103,14 +105,14 @@ class BoundingTests:
         surplus = self.grid.gains[self.all_rows] - self.prices * self.grid.spends[self.all_rows]
         np.maximum(surplus, 0.0, out=surplus)
         total = surplus.sum(axis=0) + self.prices * self.residual[:, None]
-        lowest: Floats = (total - surplus).min(axis=2)
+        lowest: Floats = (total - surplus).min(axis=2) + self.slack
         return lowest
 
     def _subset(self, which: Ints) -> BoundingTests:
         return self if len(which) == len(self.sets) else BoundingTests(self.grid, self.sets[which])
 
     def _is_beaten_by(self, gain: Floats) -> Bools:
-        return gain > self._concave.upper + self.tolerance
+        return gain > self._concave.upper + self.slack + self.tolerance
 
     @cached_property
     def _concave(self) -> Filled:
@@ -150,8 +152,8 @@ class BoundingTests:
         grid, rows = self.grid, self.rows[candidates]
         left = self.residual[:, None] - grid.demand(self.rows) + grid.spends[rows]
         possible = grid.interior_low[rows, :-1] <= left[..., 1:]
-        slack = 2 * ROUNDING * self.sizes.budget
-        possible &= grid.interior_high[rows, 1:] >= left[..., :-1] - slack
+        rounding = 2 * ROUNDING * self.sizes.budget
+        possible &= grid.interior_high[rows, 1:] >= left[..., :-1] - rounding
         item, which, index = np.unravel_index(np.flatnonzero(possible), possible.shape)
         keep = self.has_convex[candidates][item, which]
         keep &= self.prices[index] <= self.floor_price[which]
@@ -168,4 +170,5 @@ class BoundingTests:
         )
         upper = np.full(len(self.sets), -np.inf)
         np.maximum.at(upper, which, bounds + grid.interior_gains[interior, index])
+        upper += self.slack
         return upper

@@ -17,7 +17,8 @@ from sigmodel._common.summary import (
 )
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, item_error
-from sigmodel.problems.knapsack import gains_within
+from sigmodel.problems.standard_form import Shapes
+from sigmodel.problems.terms import Terms
 
 RULES = ("inflection", "nonzero")
 ZERO_SHARE = 1e-9  # an amount under this share of what the item gets alone counts as 0
@@ -32,6 +33,7 @@ class PackingForm(NamedTuple):
     committed: Floats  # what each item's minimum takes from its bin
     floor: Floats  # the least amount that counts as more than 0
     least: Floats  # the least amount that counts as served
+    slack: Floats | float = 0.0  # what a bound adds for a curve that is only nearly S-shaped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +81,8 @@ class BinPacking(Displayed):
         with np.errstate(all="ignore"):
             bound = np.maximum(np.fmin(items.max, budget / items.cost), items.min)
             committed = items.cost * items.min
-        gains = gains_within(items, budget, bound)
+        shapes = Shapes.within(Terms.of(items), items.min, bound, items.cost, budget)
+        gains = shapes.gains
         bound = np.where(bound < np.inf, bound, gains.high)
         least = floor = np.where(items.min > 0, items.min, ZERO_SHARE * bound)
         if self.served == "inflection":
@@ -87,7 +90,8 @@ class BinPacking(Displayed):
             whole = gains if items.weight.all() else Gains.of(items, items.min, bound, gains.cost)
             least = np.maximum(floor, whole.inflection)
         object.__setattr__(self, "budget", budget)
-        object.__setattr__(self, "_standard_form", PackingForm(gains, committed, floor, least))
+        form = PackingForm(gains, committed, floor, least, shapes.slacks)
+        object.__setattr__(self, "_standard_form", form)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         items = summary_of(self.items, max_rows)

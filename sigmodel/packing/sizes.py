@@ -42,6 +42,8 @@ class Sizes:
         Above this price a concave item falls under its floor.
     critical_price
         The ψ of Lemma 7: up to this price the item's best response serves it.
+    slack
+        What a bound on the gain adds, if the curve is S-shaped only to within a wiggle.
     """
 
     def __init__(self, problem: BinPacking) -> None:
@@ -55,6 +57,7 @@ class Sizes:
         needed = np.where(self.excused, 0.0, np.maximum(self.floor, gains.inflection_spend))
         self.least = self.committed + needed
         self.relief = (needed - self.floor) * self.allows_interior
+        self.slack = np.zeros(len(gains)) + form.slack
         self.top = gains.gain(gains.span)
         self.floor_price = np.where(
             self.floor > gains.inflection_spend, gains.slope(self.floor), np.inf

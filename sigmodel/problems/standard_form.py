@@ -61,7 +61,14 @@ class Shapes:
         outline = self.segments.outline
         if outline is None or all_equal(outline.slack, 0):
             return 0.0
-        return float((np.abs(self.terms.weight) * outline.slack).sum())
+        return float(self.slacks.sum())
+
+    @property
+    def slacks(self) -> Floats:
+        """Each term's part of `slack`."""
+        outline = self.segments.outline
+        slacks: Floats = np.abs(self.terms.weight) * (0.0 if outline is None else outline.slack)
+        return slacks
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
