@@ -14,6 +14,7 @@ from sigmodel.curves.catalogue import Entry
 from sigmodel.curves.formula.algebra import Algebra, size
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Expr
+from sigmodel.curves.formula.identities import simplified
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
 from sigmodel.curves.intervals.patterns import without_zero_over_zero
 from sigmodel.curves.kernel import CurveError, Parameters, take
@@ -36,6 +37,7 @@ class Compiled:
         rebuild: tuple[Callable[..., Any], tuple[Any, ...]],
     ) -> None:
         self.algebra = Algebra(sympy.Symbol(variable))
+        expression = simplified(expression, self.algebra.variable)
         self.lifted = self.algebra.lift(expression)
         self.inverse_slope = entry.inverse_slope if entry else None
         self._symbols = [sympy.Symbol(name) for name in parameters]

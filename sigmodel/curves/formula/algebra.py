@@ -15,6 +15,7 @@ import sympy
 from sigmodel._common.errors import InputError
 from sigmodel.curves.formula.conditionals import where
 from sigmodel.curves.formula.expression import (
+    LANGEVIN,
     Absolute,
     BetaInc,
     Expr,
@@ -147,6 +148,8 @@ def _outer_derivative(call: Expr) -> Expr:
         return sympy.exp(-(x**2) / 2) / sympy.sqrt(2 * sympy.pi)
     if call.func == Absolute:
         return Step(x) - Step(-x)
+    if call.func in LANGEVIN[:-1]:
+        return LANGEVIN[LANGEVIN.index(call.func) + 1](x)
     if call.func == Step:
         return sympy.S.Zero
     if call.func == sympy.tanh:  # 1 − tanh² rounds to 0

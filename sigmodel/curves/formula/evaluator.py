@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.curves.formula import wide
+from sigmodel.curves.formula import langevin, wide
 from sigmodel.curves.formula.algebra import Algebra
 from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.instructions import Listing
@@ -32,6 +33,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "step": lambda x: np.heaviside(x, np.nan),  # NaN sends a kink on to its limit from the right
     "where": lambda x, a, b: np.where(x > 0, a, np.where(x <= 0, b, np.nan)),
     **{"gammainc": special.gammainc, "betainc": special.betainc, "lgamma": wide.log_gamma},
+    **{name: partial(langevin.derivative, n) for n, name in enumerate(langevin.NAMES)},
     # On signs, where NaN stands for an unknown one.
     "sign_of": np.sign,
     "sign_of_sum": lambda x, y: np.where(x * y < 0, np.nan, np.sign(x + y)),

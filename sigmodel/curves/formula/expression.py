@@ -13,7 +13,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from sigmodel._common.errors import InputError
-from sigmodel.curves.formula import conditionals
+from sigmodel.curves.formula import conditionals, langevin
 from sigmodel.curves.formula.conditionals import Choice
 from sigmodel.curves.formula.syntax import (
     FUNCTIONS,
@@ -31,6 +31,7 @@ Expr: TypeAlias = Any
 Phi, Lesser, Greater, Absolute, Step = map(sympy.Function, ("Phi", "min", "max", "abs", "step"))
 # The regularised incomplete functions P(a, x) and I(a, b, x), and log Γ(a) for a > 0.
 GammaInc, BetaInc, LogGamma = map(sympy.Function, ("gammainc", "betainc", "lgamma"))
+LANGEVIN = tuple(map(sympy.Function, langevin.NAMES))  # coth x − 1/x, and two derivatives
 
 # SymPy computes with constants exactly, so these bound its time on any formula.
 _EXACT_EXPONENT, _EXACT_ROOT = 64, 4  # a higher power, or root, is taken in floats
@@ -205,6 +206,9 @@ def in_sympy_terms(expression: Expr) -> Expr:
         (GammaInc, lambda a, x: sympy.lowergamma(a, x, evaluate=False) / _gamma(a)),
         (BetaInc, lambda a, b, x: sympy.betainc_regularized(a, b, 0, x)),
         (LogGamma, lambda a: sympy.log(_gamma(a))),
+        (LANGEVIN[0], lambda x: 1 / sympy.tanh(x) - 1 / x),
+        (LANGEVIN[1], lambda x: 1 / x**2 - 1 / sympy.sinh(x) ** 2),
+        (LANGEVIN[2], lambda x: 2 * sympy.cosh(x) / sympy.sinh(x) ** 3 - 2 / x**3),
     ):
         expression = expression.replace(inert, native)
     return conditionals.as_piecewise(expression)

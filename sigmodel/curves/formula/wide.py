@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from sigmodel._common.arrays import Floats
+from sigmodel.curves.formula import langevin
 
 _LOG_2 = np.log(2.0)
 _OF_ZERO = -1e300  # the exponent of 0, so that it loses every comparison
@@ -174,6 +175,9 @@ OPERATIONS: dict[str, Callable[..., Wide]] = {
     "gammainc": _gammainc,
     "betainc": _betainc,
     "lgamma": lambda a: widen(log_gamma(narrow(a))),
+    "langevin": _odd(lambda x: langevin.derivative(0, x), slope=1 / 3),
+    "langevin_1": lambda x: widen(langevin.derivative(1, narrow(x))),
+    "langevin_2": _odd(lambda x: langevin.derivative(2, x), slope=-2 / 15),
     "abs": _absolute,
     "min": lambda x, y: _extreme(x, y, -1),
     "max": lambda x, y: _extreme(x, y, 1),

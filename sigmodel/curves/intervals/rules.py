@@ -8,13 +8,15 @@ rule is enclosed by the whole line, so nothing false is ever proved of it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from sigmodel.curves.formula.langevin import NAMES as LANGEVIN_NAMES
 from sigmodel.curves.intervals import arithmetic as ia
-from sigmodel.curves.intervals import conditionals, incomplete, jets, powers
+from sigmodel.curves.intervals import conditionals, incomplete, jets, langevin, powers
 from sigmodel.curves.intervals.arithmetic import ONE, SIX, TWO, ZERO, Interval
 from sigmodel.curves.intervals.jets import Jet
 
@@ -192,6 +194,7 @@ RULES: dict[str, Callable[..., Jet]] = {
     "gammainc": incomplete.gammainc,
     "betainc": incomplete.betainc,
     "lgamma": incomplete.log_gamma,
+    **{name: smooth(partial(langevin.derivatives, n)) for n, name in enumerate(LANGEVIN_NAMES)},
     # What `patterns` finds in a formula.
     "expit": smooth(_expit),
     "softplus": smooth(_softplus),
