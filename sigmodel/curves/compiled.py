@@ -15,14 +15,18 @@ from sigmodel.curves.formula.algebra import Algebra, size
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.identities import simplified
+from sigmodel.curves.formula.precise import precise_value
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
-from sigmodel.curves.intervals.patterns import without_zero_over_zero
+from sigmodel.curves.intervals.patterns import has_poles_in_a_sum, without_zero_over_zero
 from sigmodel.curves.kernel import CurveError, Parameters, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape import peak
 from sigmodel.curves.shape.outline import with_outline
 from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
+
+_LOST_DIGITS = 1e-9  # a value whose enclosure is wider than this share of it is worked out again
+_MOST_REDONE = 500  # values in one call, the least certain first; each takes about a millisecond
 
 
 class Compiled:
@@ -67,7 +71,8 @@ class Compiled:
 
     def value(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f(t)."""
-        return self._evaluated(t, parameters, 0)[0]
+        values = self._evaluated(t, parameters, 0)[0]
+        return self._with_digits(values, t, parameters) if self._has_poles and t.size else values
 
     def slope(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f'(t)."""
@@ -164,6 +169,24 @@ class Compiled:
             bounds = self._enclosure.from_zero(t.ravel(), t.ravel(), flat).reshape(4, 2, *t.shape)
             outputs = [np.clip(x, *bounds[n]) for n, x in zip(orders, outputs, strict=True)]
         return outputs
+
+    @np.errstate(all="ignore")
+    def _with_digits(self, values: Floats, t: Floats, parameters: Parameters) -> Floats:
+        """Redo values that are only the rounding of two poles, which a search would seek out."""
+        rows = np.array([np.broadcast_to(x, t.shape).ravel() for x in (t, *parameters)])
+        lower, upper = self._enclosure(rows[0], rows[0], tuple(rows[1:]), 0, False)[0]
+        flat, width = np.array(values).ravel(), upper - lower
+        lost = np.flatnonzero(~(width <= _LOST_DIGITS * np.abs(flat)) & np.isfinite(rows[0]))
+        symbols = self.algebra.variable, *self._symbols
+        for i in lost[np.argsort(-width[lost], kind="stable")[:_MOST_REDONE]]:
+            if np.isfinite(flat[i]) or rows[0, i] != 0:  # an infinite limit stays so
+                value = precise_value(self._expression, symbols, tuple(rows[:, i].tolist()))
+                flat[i] = flat[i] if np.isnan(value) else value
+        return flat.reshape(t.shape)
+
+    @cached_property
+    def _has_poles(self) -> bool:
+        return has_poles_in_a_sum(self._expression, self.algebra.variable)
 
     @cached_property
     def _is_zero_over_zero(self) -> bool:

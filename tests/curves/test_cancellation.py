@@ -58,9 +58,10 @@ def test_an_identity_gives_the_proof(formula, budget, f):
     assert sm.Curve(formula).value(t, k=2) == pytest.approx(f(t, 2), rel=1e-11)
 
 
-def test_poles_that_do_not_cancel_are_refused():
+@pytest.mark.parametrize("formula", ["1/tanh(t/k) - 1/t", "k/log(1 + t)^2 - k/t^2"])
+def test_poles_that_do_not_cancel_are_refused(formula):
     with pytest.raises(sm.InputError, match="finite"):
-        solved("1/tanh(t/k) - 1/t", 10)
+        solved(formula, 10)
 
 
 @pytest.mark.parametrize("t", [-30, -1.2, -1, -0.4, 1e-9, 0.01, 0.95, 1, 1.001, 3, 800])
@@ -80,3 +81,11 @@ def test_langevins_function_and_its_enclosures_agree_with_mpmath(t):
 def test_the_shown_derivative_has_only_sympys_functions():
     slope = sm.Curve("1/tanh(t) - 1/t").derivative
     assert float(slope.subs("t", 2)) == pytest.approx(1 / 4 - 1 / np.sinh(2) ** 2)
+
+
+def test_no_plan_earns_the_rounding_of_two_poles():
+    formula = "1/log(1 + t/k) - k/t + sqrt(t)"
+    assert sm.Curve(formula).value([0, 1e-66, 1e-18], k=3) == pytest.approx(0.5)
+    items = sm.Items(formula, k=[2, 3, 4], weight=[1, 2, 0.1])
+    links = sm.Constraint.from_matrix([[1, 1, 0], [0, 1, 1]], max=[9.99, 9.99])
+    assert sm.solve(sm.Knapsack(items, 10, constraints=links), time_limit=1).value < 8.37

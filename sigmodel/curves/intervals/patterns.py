@@ -45,6 +45,16 @@ def without_zero_over_zero(expression: Expr, t: Expr) -> Expr:
     return expression.func(*(without_zero_over_zero(part, t) for part in expression.args))
 
 
+def has_poles_in_a_sum(expression: Expr, t: Expr) -> bool:
+    """Say whether two terms of a sum divide by what is 0 at t = 0, so that they may be ∞ − ∞."""
+
+    def divides(term: Expr) -> bool:
+        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(term))
+        return any(e.is_negative and b.has(t) and _is_zero_at_zero(b, t) for b, e in powers)
+
+    return any(sum(map(divides, total.args)) > 1 for total in expression.atoms(sympy.Add))
+
+
 def _is_zero_at_zero(expression: Expr, t: Expr) -> bool:
     at_zero = expression.subs(t, 0)
     for inert, pick in ((Greater, max), (Lesser, min), (Absolute, lambda xs: abs(xs[0]))):
