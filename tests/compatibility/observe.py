@@ -72,8 +72,8 @@ def losses(old, new, place=""):
         return [loss for i, pair in pairs for loss in losses(*pair, f"{place}[{i}]")]
     if isinstance(old, float) and isinstance(new, int | float):
         same = math.isclose(old, new, rel_tol=1e-7, abs_tol=1e-12) or (old != old and new != new)
-    else:
-        same = old == new
+    else:  # pandas 2 has None for a missing text, where pandas 3 has NaN
+        same = old == new or (new is None and isinstance(old, float) and math.isnan(old))
     return [] if same else [f"{place}: {old!r:.80} is now {new!r:.80}"]
 
 

@@ -130,7 +130,8 @@ def test_shapes_are_proved_once(monkeypatch):
 
 def test_one_budget_needs_no_sparse_matrices():
     code = (
-        "import sys, sigmodel as sm; sm.solve(sm.Knapsack(sm.Items(a=[1, 2], b=5), 9)); "
-        "assert 'scipy.sparse' not in sys.modules"
+        "import sys, scipy.special; before = set(sys.modules); "  # SciPy 1.14 loads sparse with it
+        "import sigmodel as sm; sm.solve(sm.Knapsack(sm.Items(a=[1, 2], b=5), 9)); "
+        "assert not {'scipy.sparse', 'sigmodel.problems.rows'} & (set(sys.modules) - before)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -28,6 +28,9 @@ class Balances:
         matrix = rows.matrix[(rows.lower == 0) & (rows.upper == 0)]
         on_items = sparse.csr_array(matrix[:, : len(program.returns)])
         on_items.eliminate_zeros()
+        # SciPy 1.14 matches only with 32-bit indices.
+        on_items.indices = on_items.indices.astype(np.int32)
+        on_items.indptr = on_items.indptr.astype(np.int32)
         item = maximum_bipartite_matching(on_items, perm_type="column")
         self._matrix, self._item = matrix[item >= 0], item[item >= 0]
         if len(self._item):
