@@ -9,7 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, all_equal, blocks, distinct
+from sigmodel._common.arrays import (
+    BLOCK,
+    Floats,
+    Index,
+    Ints,
+    all_equal,
+    blocks,
+    broadcast,
+    distinct,
+)
 from sigmodel.curves.array import CurveArray
 from sigmodel.problems.items import Items
 from sigmodel.problems.terms import Terms
@@ -158,8 +167,6 @@ class Gains:
     def _scale(self) -> Floats:
         """g' over f'; kept off 0 so that a weight of 0 meets no 0/0 or 0·∞."""
         ratio = self.weight if self.plain else distinct(self.weight) / distinct(self.cost)
-        return (
-            np.where(np.abs(ratio) > _TINY, ratio, _TINY)
-            if ratio.min(initial=1.0) <= _TINY
-            else ratio
-        )
+        if ratio.min(initial=1.0) <= _TINY:
+            ratio = np.where(np.abs(ratio) > _TINY, ratio, _TINY)
+        return broadcast(ratio, len(self))  # so that a price over it has one entry for each item
