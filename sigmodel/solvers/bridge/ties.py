@@ -38,7 +38,10 @@ def least_value(item: int, tie: Row, low: Floats, high: Floats) -> float:
 
 
 def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Floats:
-    """Move variables by a rounding where an expression, added up, falls across a jump."""
+    """Move variables a little where an expression, added up, earns other than its column does.
+
+    That is across a jump, or at an infinite slope: √t turns a residual of 1e-12 into 1e-6.
+    """
     x, summed, domain = plan, plan.copy(), model.variables
     summed[list(ties)] = [expression_value(i, tie, x) for i, tie in ties.items()]
     with np.errstate(all="ignore"):
@@ -47,9 +50,15 @@ def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Float
     for i, tie in (pair for pair in ties.items() if differs[pair[0]]):
         side, size = np.sign(x[i] - summed[i]), sum(abs(a * x[j]) for j, a in tie.terms.items())
         movable = [j for j in tie.terms if j != i and not domain.step[j]]
-        for share, j in itertools.product(_NUDGES, movable):
+        residual = abs(x[i] - summed[i])
+        shifts = [*(_NUDGES * size), residual, *(residual + _NUDGES * size)]
+        for shift, j in itertools.product(shifts, movable):
             moved = x.copy()
-            moved[j] -= side * share * size / tie.terms[j]
+            moved[j] -= side * shift / tie.terms[j]
+            if shift > _NUDGES[-1] * size:  # More than a rounding, so the other ties must follow.
+                for k, other in ties.items():
+                    if k != i and j in other.terms:
+                        moved[k] = expression_value(k, other, moved)
             reached = side * (expression_value(i, tie, moved) - x[i]) >= 0
             if reached and x[j] and is_feasible(model, moved):
                 x = moved
