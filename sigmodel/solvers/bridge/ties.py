@@ -13,6 +13,7 @@ from sigmodel.model.model import Model
 
 _NUDGES = 2.0 ** np.arange(-53, -43)  # shares of an expression's terms: a few roundings
 _AGREES = 1e-12  # of a term: its values on two sides of a rounding differ by more only at a jump
+_FOLLOWS = 1e-9  # of a term: what it may change by when a residual is removed
 
 
 class Row(NamedTuple):
@@ -50,17 +51,35 @@ def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Float
     for i, tie in (pair for pair in ties.items() if differs[pair[0]]):
         side, size = np.sign(x[i] - summed[i]), sum(abs(a * x[j]) for j, a in tie.terms.items())
         movable = [j for j in tie.terms if j != i and not domain.step[j]]
-        residual = abs(x[i] - summed[i])
-        shifts = [*(_NUDGES * size), residual, *(residual + _NUDGES * size)]
-        for shift, j in itertools.product(shifts, movable):
+        for share, j in itertools.product(_NUDGES, movable):
             moved = x.copy()
-            moved[j] -= side * shift / tie.terms[j]
-            if shift > _NUDGES[-1] * size:  # More than a rounding, so the other ties must follow.
-                for k, other in ties.items():
-                    if k != i and j in other.terms:
-                        moved[k] = expression_value(k, other, moved)
+            moved[j] -= side * share * size / tie.terms[j]
             reached = side * (expression_value(i, tie, moved) - x[i]) >= 0
             if reached and x[j] and is_feasible(model, moved):
                 x = moved
                 break
+        else:
+            if abs(x[i] - summed[i]) > _NUDGES[-1] * size:
+                x = _without_residual(model, ties, i, movable, x)
+    return x
+
+
+def _without_residual(
+    model: Model, ties: dict[int, Row], item: int, movable: list[int], x: Floats
+) -> Floats:
+    """Move a variable until the expression equals its column, or else the column to it."""
+    tie, domain = ties[item], model.variables
+    summed = expression_value(item, tie, x)
+    for j in movable:
+        moved = x.copy()
+        moved[j] -= (x[item] - summed) / tie.terms[j]
+        for i, other in ties.items():
+            if j in other.terms:
+                moved[i] = expression_value(i, other, moved)
+        with np.errstate(all="ignore"):
+            same = np.allclose(model.terms.values(moved), model.terms.values(x), _FOLLOWS, 0)
+        if same and is_feasible(model, moved):
+            return moved
+    x = x.copy()
+    x[item] = np.clip(summed, domain.low[item], domain.high[item])
     return x

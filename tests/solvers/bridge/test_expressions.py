@@ -145,3 +145,15 @@ def test_the_value_is_what_the_variables_earn_at_an_infinite_slope():
     paid = 0.14 * u + 0.02 * v + 0.82 * (v + 1) ** 0.5 + 1.93 * ((u + v) / 3 - 1) ** 2 / 4
     assert best.status == "optimal"
     assert best.value == pytest.approx(paid, rel=1e-12)
+
+
+def test_a_residual_at_an_infinite_slope_does_not_push_another_item_over_its_jump():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(2), bounds=(0, 4), initialize=0)
+    curves = ["(t - 1)**2/4", "sqrt(t)", "Piecewise((1 + t/4, t > 0), (0, True))"]
+    items = sm.Items(curves, weight=[0.72, -0.31, 1.4], min=[-20, 0, -20])
+    costs = sm.attach_returns(model, [x[0] + x[1], x[0] - x[1] + 1, x[0] - x[1] + 1], items)
+    model.total = pyo.Constraint(expr=(4.25, x[0] + x[1], 4.75))
+    model.objective = pyo.Objective(expr=-0.07 * x[0] + 0.15 * x[1] + costs)
+    # At (1.625, 2.625): 0.28 + 0.72·3.25²/4, and the other two costs are 0.
+    assert sm.solve_model(model, time_limit=3).value == pytest.approx(2.18125, rel=1e-7)
