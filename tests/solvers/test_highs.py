@@ -3,6 +3,7 @@
 import _thread
 import math
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -160,8 +161,13 @@ def test_infeasible_and_unbounded_are_told_apart():
 
 def test_ctrl_c_stops_a_solve_and_is_reported():
     session = market_split()
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    assert session.solve(after(100)).stop == "interrupted"
+    # A background job starts with SIGINT ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        threading.Timer(0.3, _thread.interrupt_main).start()
+        assert session.solve(after(100)).stop == "interrupted"
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_a_solve_leaves_other_threads_their_output(capfd):
