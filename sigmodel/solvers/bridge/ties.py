@@ -70,6 +70,8 @@ def _without_residual(
     """Move a variable until the expression equals its column, or else the column to it."""
     tie, domain = ties[item], model.variables
     summed = expression_value(item, tie, x)
+    with np.errstate(all="ignore"):
+        meant = model.terms.values(x)
     for j in movable:
         moved = x.copy()
         moved[j] -= (x[item] - summed) / tie.terms[j]
@@ -77,7 +79,7 @@ def _without_residual(
             if j in other.terms:
                 moved[i] = expression_value(i, other, moved)
         with np.errstate(all="ignore"):
-            same = np.allclose(model.terms.values(moved), model.terms.values(x), _FOLLOWS, 0)
+            same = np.allclose(model.terms.values(moved), meant, rtol=_FOLLOWS, atol=0)
         if same and is_feasible(model, moved):
             return moved
     x = x.copy()
