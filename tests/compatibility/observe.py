@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import functools
 import inspect
 import io
 import json
@@ -15,14 +16,38 @@ from pathlib import Path, PurePath
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import sigmodel as sm
 
-RELEASE = Path(__file__).parent / "release_0_1_0"
+
+def folder_of(version):
+    return Path(__file__).resolve().parent / f"release_{version.replace('.', '_')}"
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text(encoding="utf-8"))
+RELEASES = [folder_of("0.1.0"), folder_of("0.2.0")]
+
+
+@functools.cache
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def each(argument, entries):
+    """Run a test on every release, with each of that release's ``entries``."""
+    cases = [
+        pytest.param(release, entry, id=f"{release.name}-{entry}")
+        for release in RELEASES
+        for entry in entries(release)
+    ]
+    return pytest.mark.parametrize(("release", argument), cases)
+
+
+def each_recorded(argument, name):
+    return each(argument, lambda release: recorded(release, name))
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
 def public(thing):
@@ -46,7 +71,8 @@ def contents(thing):
     if isinstance(thing, Exception):
         return {"message": str(thing), "is_input_error": isinstance(thing, sm.InputError)}
     if isinstance(thing, sm.Curve):
-        at_2 = thing.value(2.0, **dict.fromkeys(thing.parameters, 1.5))
+        numbers = {key: 0 if key == "points_table" else 1.5 for key in thing.parameters}
+        at_2 = thing.value(2.0, **numbers)
         return contents([thing.name, thing.variable, thing.parameters, at_2])
     if isinstance(thing, sm.AlphaKnapsack):
         return [[thing.value(alpha), thing.lp_value(alpha)] for alpha in (0.05, 0.4, 1.5, 2, 3)]

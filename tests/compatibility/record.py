@@ -1,11 +1,12 @@
-"""Write the fixtures, with the release itself. From the repository's root:
+"""Write a release's fixtures, with the release itself. From the repository's root:
 
-mkdir ../release && git archive 2abccec | tar -x -C ../release
+mkdir ../release && git archive 1e283d8 | tar -x -C ../release
 PYTHONPATH=../release python tests/compatibility/record.py
 """
 
 import inspect
 import json
+import operator
 import os
 import pickle
 import shutil
@@ -19,6 +20,7 @@ import sympy
 import sigmodel as sm
 
 MODELS = Path(sm.__file__).parents[1] / "models"
+FIRST = sm.__version__ == "0.1.0"
 STUDY = """\
 families = ["half", "saturating"]
 sizes = [3]
@@ -152,7 +154,9 @@ def results(given):
         "status": sm.Status.OPTIMAL,
         "stop": sm.Stop.TIME_LIMIT,
         "error": raised(lambda: sm.Curve("logistc")),
-        "error-in-item": raised(lambda: sm.Items(a=[1, 2], b=1, weight=[1, -1])),
+        "error-in-item": raised(
+            lambda: sm.Items(a=[1, 2], b=1, **{"weight" if FIRST else "cost": [1, -1]})
+        ),
         "error-in-study": raised(lambda: sm.study({"familys": []})),
         "warning": sm.InputWarning("column 'note' is not used."),
     }
@@ -176,31 +180,38 @@ def dump(things, state):
 
 
 def record_pickles():
-    things = problems()
+    things = problems() | ({} if FIRST else added.problems())
     dump(things, "fresh")
-    found = results(things)
+    found = results(things) | ({} if FIRST else added.results(things))
     dump(found, "fresh")
     things |= found | {"switch": found["frontier"].switches[0]}
     dump({"switch": things["switch"]}, "fresh")
     write("contents", {name: observe.contents(thing) for name, thing in things.items()})
-    for thing in things.values():
-        str(thing)
-    dump(things, "used")
+    if FIRST:  # whose pickles hold caches
+        for thing in things.values():
+            str(thing)
+        dump(things, "used")
     return things
 
 
 def record_files(things):
-    for name in ("knapsack", "knapsack-constrained", "knapsack-infeasible", "bin-packing"):
+    stated = ["knapsack", "knapsack-constrained", "knapsack-infeasible", "bin-packing"]
+    found = ["solution-constrained", "packing", "comparison", "penalty", "target", "frontier"]
+    if not FIRST:
+        stated, found = stated + added.SAVED_PROBLEMS, found + added.SAVED_RESULTS
+        for name in added.SAVED_ITEMS:
+            sm.save(things[name], f"saved/{name}.csv")
+    for name in stated:
         sm.save(things[name], f"saved/{name}.toml")
     for ending in ("csv", "tsv", "xlsx"):
         sm.save(things["items-built-in"], f"saved/items-built-in.{ending}")
     sm.save(things["fit"], "saved/fit.csv")
-    for name in ("solution-constrained", "packing", "comparison", "penalty", "target", "frontier"):
+    for name in found:
         for ending in ("csv", "json"):
             sm.save(things[name], f"results/{name}.{ending}")
     loaded = {}
     for path in sorted([*Path("saved").iterdir(), *Path("models").iterdir()]):
-        if path.name != "points.csv":
+        if path.name not in ("points.csv", "campaign-season.csv", "shifts.csv"):
             problem = sm.load(path, budget=None if path.suffix == ".toml" else 10)
             loaded[path.as_posix()] = observe.contents(problem)
     write("loaded", loaded)
@@ -209,6 +220,9 @@ def record_files(things):
 def record_interface(things):
     callables = {name: getattr(sm, name) for name in sm.__all__}
     callables |= {f"plots.{name}": getattr(sm.plots, name) for name in sm.plots.__all__}
+    if not FIRST:
+        builders = ("Items.from_frame", "Items.from_points", "Items.from_draws")
+        callables |= {name: operator.attrgetter(name)(sm) for name in builders}
     skipped = ("plots", "Status", "Stop", "InputError", "InputWarning")
     signatures = {key: observe.signature(f) for key, f in callables.items() if key not in skipped}
     write("signatures", signatures)
@@ -222,31 +236,36 @@ def record_interface(things):
             }
     write("members", members)
     documents = {}
-    for line in COMMANDS:
+    for line in COMMANDS + ([] if FIRST else added.COMMANDS):
         status, output = observe.command(f"{line} --json")
         documents[line] = [status, sorted(observe.keys(json.loads(output)))]
     write("documents", documents)
-    write("flags", {subcommand: observe.flags(subcommand) for subcommand in SUBCOMMANDS})
+    subcommands = SUBCOMMANDS + ([] if FIRST else ["example"])
+    write("flags", {subcommand: observe.flags(subcommand) for subcommand in subcommands})
     enums = {kind.__name__: {m.name: m.value for m in kind} for kind in (sm.Status, sm.Stop)}
     libraries = {name: metadata.version(name) for name in ("numpy", "pandas", "sympy")}
     write("release", {"names": sm.__all__, "enums": enums, "libraries": libraries})
 
 
 if __name__ == "__main__":
+    import added_in_0_2_0 as added
     import observe
 
-    assert sm.__version__ == "0.1.0"
-    assert not (MODELS.parent / "tests" / "compatibility").exists(), "this is not the release"
+    release = observe.folder_of(sm.__version__)
+    assert not (MODELS.parent / "tests/compatibility" / release.name).exists(), "not the release"
     warnings.simplefilter("ignore", sm.InputWarning)
-    shutil.rmtree(observe.RELEASE, ignore_errors=True)
-    ignored = shutil.ignore_patterns("*.py", "__pycache__", "study.toml")
-    shutil.copytree(MODELS, observe.RELEASE / "models", ignore=ignored)
-    os.chdir(observe.RELEASE)
+    shutil.rmtree(release, ignore_errors=True)
+    ignored = shutil.ignore_patterns("*.py", "__pycache__", "study.toml", "uncertain.*")
+    shutil.copytree(MODELS, release / "models", ignore=ignored)
+    os.chdir(release)
     for folder in ("pickles", "saved", "results"):
         Path(folder).mkdir()
     Path("study.toml").write_text(STUDY, encoding="utf-8")
+    for name, text in {} if FIRST else added.STUDIES.items():
+        Path(f"{name}.toml").write_text(text + added.STUDY_ENDING, encoding="utf-8")
     everything = record_pickles()
     record_files(everything)
     record_interface(everything)
     Path("exported.lp").unlink()
     shutil.rmtree("another-study")
+    shutil.rmtree("copied", ignore_errors=True)

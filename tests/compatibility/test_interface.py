@@ -1,4 +1,4 @@
-"""The release's names, signatures, attributes, flags and JSON keys are all still there."""
+"""Each release's names, signatures, attributes, flags and JSON keys are all still there."""
 
 import json
 import operator
@@ -8,7 +8,7 @@ import pytest
 
 import sigmodel as sm
 
-from .observe import RELEASE, command, flags, keys, losses, recorded, signature
+from .observe import command, each_recorded, each_release, flags, keys, losses, recorded, signature
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 WIDER = {
@@ -61,8 +61,9 @@ def test_contents_may_grow_and_not_change():
     assert len(losses({"a": [1.0, 2.0], "b": "x", "c": 0}, {"a": [1.0, 2.1], "b": "y"})) == 3
 
 
-def test_the_names():
-    release = recorded("release")
+@each_release
+def test_the_names(release):
+    release = recorded(release, "release")
     assert [name for name in release["names"] if name not in sm.__all__] == []
     assert all(getattr(sm, name) is not None for name in release["names"])
     for name, members in release["enums"].items():
@@ -71,28 +72,28 @@ def test_the_names():
     assert issubclass(sm.InputWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", recorded("signatures"))
-def test_a_signature(name):
-    old = recorded("signatures")[name]
+@each_recorded("name", "signatures")
+def test_a_signature(release, name):
+    old = recorded(release, "signatures")[name]
     assert broken_calls(old, signature(operator.attrgetter(name)(sm))) == []
 
 
-@pytest.mark.parametrize("name", recorded("members"))
-def test_the_attributes_and_methods(name):
-    thing = pickle.loads((RELEASE / "pickles" / f"{name}.fresh.pickle").read_bytes())
-    for key, old in recorded("members")[name].items():
+@each_recorded("name", "members")
+def test_the_attributes_and_methods(release, name):
+    thing = pickle.loads((release / "pickles" / f"{name}.fresh.pickle").read_bytes())
+    for key, old in recorded(release, "members")[name].items():
         member = getattr(thing, key)
         assert old is None or broken_calls(old, signature(member)) == [], key
 
 
-@pytest.mark.parametrize("subcommand", recorded("flags"))
-def test_the_flags(subcommand):
-    assert set(recorded("flags")[subcommand]) - set(flags(subcommand)) == set()
+@each_recorded("subcommand", "flags")
+def test_the_flags(release, subcommand):
+    assert set(recorded(release, "flags")[subcommand]) - set(flags(subcommand)) == set()
 
 
-@pytest.mark.parametrize("line", recorded("documents"))
-def test_the_json_keys_and_exit_status(line, stored):
-    old_status, old_keys = recorded("documents")[line]
+@each_recorded("line", "documents")
+def test_the_json_keys_and_exit_status(release, line, stored):
+    old_status, old_keys = recorded(release, "documents")[line]
     status, output = command(f"{line} --json")
     assert status == old_status
     assert set(old_keys) - keys(json.loads(output)) == set()

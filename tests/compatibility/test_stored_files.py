@@ -1,4 +1,4 @@
-"""Model files, tables, results and a study folder that the release wrote keep their meaning."""
+"""Model files, tables, results and study folders that a release wrote keep their meaning."""
 
 import csv
 import json
@@ -9,7 +9,7 @@ import pytest
 
 import sigmodel as sm
 
-from .observe import RELEASE, contents, keys, losses, recorded
+from .observe import contents, each, each_recorded, each_release, keys, losses, recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::sigmodel.InputWarning")
 
@@ -32,13 +32,13 @@ def numbers(document):
         return document
 
 
-@pytest.mark.parametrize("path", recorded("loaded"))
-def test_a_file_loads_as_the_same_problem(path, stored):
+@each_recorded("path", "loaded")
+def test_a_file_loads_as_the_same_problem(release, path, stored):
     problem = sm.load(path, budget=None if path.endswith(".toml") else 10)
-    assert losses(recorded("loaded")[path], contents(problem)) == []
+    assert losses(recorded(release, "loaded")[path], contents(problem)) == []
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in (RELEASE / "results").iterdir()))
+@each("name", lambda release: sorted(path.name for path in (release / "results").iterdir()))
 def test_a_result_is_saved_with_the_same_columns_keys_and_numbers(name, stored):
     result = pickle.loads(Path(f"pickles/{Path(name).stem}.fresh.pickle").read_bytes())
     sm.save(result, name)
@@ -48,9 +48,10 @@ def test_a_result_is_saved_with_the_same_columns_keys_and_numbers(name, stored):
     assert losses(numbers(old), numbers(new)) == []
 
 
+@each_release
 @pytest.mark.parametrize("version", ["0.1.0", "0.0.9"])
 @pytest.mark.parametrize("done", [4, 3])
-def test_a_study_resumes_whichever_version_began_it(version, done, stored):
+def test_a_study_resumes_whichever_version_began_it(release, version, done, stored):
     settings, journal = Path("study/study.json"), Path("study/journal.jsonl")
     settings.write_text(json.dumps(json.loads(settings.read_bytes()) | {"version": version}))
     journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:done]))
@@ -67,9 +68,17 @@ def test_a_study_resumes_whichever_version_began_it(version, done, stored):
     if version == "0.0.9":
         assert any(version in note for note in study.document()["notes"])
     summary = json.loads(Path("study/summary.json").read_bytes())
-    assert keys(json.loads((RELEASE / "study/summary.json").read_bytes())) - keys(summary) == set()
+    assert keys(json.loads((release / "study/summary.json").read_bytes())) - keys(summary) == set()
 
 
+@each("name", lambda release: sorted(path.stem for path in release.glob("study*.toml")))
+def test_a_finished_study_is_read_and_not_run_again(name, stored):
+    old = rows(f"{name}/results.csv")
+    assert sm.study(f"{name}.toml", name, progress=False).complete
+    assert losses(old, rows(f"{name}/results.csv")) == []
+
+
+@each_release
 def test_a_study_with_other_settings_is_still_refused(stored):
     spec = Path("study.toml")
     spec.write_text(spec.read_text().replace("seeds = 2", "seeds = 3"))
@@ -77,6 +86,7 @@ def test_a_study_with_other_settings_is_still_refused(stored):
         sm.study(spec, "study", progress=False)
 
 
+@each_release
 def test_a_studys_worst_instance_loads(stored):
     worst = json.loads(Path("study/summary.json").read_bytes())["worst"]
     assert sm.solve(sm.load("study/worst.toml")).value == pytest.approx(worst["optimum"], rel=1e-5)
