@@ -28,7 +28,7 @@ from sigmodel.schedule.result import ScheduleSolution, checked_schedule
 
 
 class ProblemType(NamedTuple):
-    """``check(problem, outcome, method=, gap=, started=)`` turns a claim into the result."""
+    """``check(problem, outcome, method=, criteria=, started=)`` turns a claim into the result."""
 
     problem: type
     methods: Mapping[str, Method]
@@ -38,7 +38,7 @@ class ProblemType(NamedTuple):
 PROBLEM_TYPES = (
     ProblemType(Knapsack, KNAPSACK_METHODS, checked),
     ProblemType(
-        BinPacking, PACKING_METHODS, lambda *claim, gap, **run: checked_packing(*claim, **run)
+        BinPacking, PACKING_METHODS, lambda *claim, criteria, **run: checked_packing(*claim, **run)
     ),
     ProblemType(Schedule, SCHEDULE_METHODS, checked_schedule),
     ProblemType(Assignment, ASSIGNMENT_METHODS, checked_assignment),
@@ -51,6 +51,7 @@ def solve(
     method: str = ...,
     *,
     gap: float = ...,
+    abs_gap: float = ...,
     time_limit: float | None = ...,
     progress: Progress | None = ...,
 ) -> Solution: ...
@@ -62,6 +63,7 @@ def solve(
     method: str = ...,
     *,
     gap: float = ...,
+    abs_gap: float = ...,
     time_limit: float | None = ...,
     progress: Progress | None = ...,
 ) -> Packing: ...
@@ -73,6 +75,7 @@ def solve(
     method: str = ...,
     *,
     gap: float = ...,
+    abs_gap: float = ...,
     time_limit: float | None = ...,
     progress: Progress | None = ...,
 ) -> ScheduleSolution: ...
@@ -84,6 +87,7 @@ def solve(
     method: str = ...,
     *,
     gap: float = ...,
+    abs_gap: float = ...,
     time_limit: float | None = ...,
     progress: Progress | None = ...,
 ) -> AssignmentSolution: ...
@@ -94,6 +98,7 @@ def solve(
     method: str = "exact",
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Solution | ScheduleSolution | AssignmentSolution | Packing:
@@ -112,6 +117,8 @@ def solve(
         ``local-ratio`` or ``approx``.
     gap
         A plan is optimal once (bound − value) / |value| is at most this, or 1e-12 if less.
+    abs_gap
+        It is also optimal once bound − value is at most this. A packing needs neither gap.
     time_limit
         In seconds; None for no limit.
     progress
@@ -141,10 +148,10 @@ def solve(
     if refusal := kind.methods[method].refusal(problem):
         raise InputError(f"the method {method!r} {refusal.error}")
     started = time.perf_counter()
-    criteria = stopping_criteria(gap, time_limit, progress)
+    criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
     outcome = kind.methods[method].run(problem, criteria)
     result: Solution | ScheduleSolution | AssignmentSolution | Packing = kind.check(
-        problem, outcome, method=method, gap=criteria.gap, started=started
+        problem, outcome, method=method, criteria=criteria, started=started
     )
     return result
 

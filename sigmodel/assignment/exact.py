@@ -84,7 +84,7 @@ class _Search:
         choices, value = self.choices, self.best.value
         if self.best.plan is None:
             return choices.floor - choices.unit / 2
-        gap = _GAP_SHARE * self.criteria.gap * abs(value) - choices.margin
+        gap = _GAP_SHARE * self.criteria.allowed(value) - choices.margin
         cutoff = value + max(gap, _ROUNDING * choices.unit * len(choices.parked))
         return max(math.floor(cutoff) + 1 - _WHOLE, value) if choices.whole_values else cutoff
 

@@ -35,7 +35,7 @@ class Knapsacks:
     def __init__(self, problem: Assignment, criteria: StoppingCriteria) -> None:
         self.problem, self.form = problem, standard_form(problem)
         gap = max(_GAP_SHARE * min(criteria.gap, 1e-6), SMALLEST_GAP)
-        self.criteria = replace(criteria, gap=gap, progress=None)
+        self.criteria = replace(criteria, gap=gap, abs_gap=0.0, progress=None)
         self._solved: dict[bytes, Division] = {}
 
     def divide(self, rows: Ints) -> Division:

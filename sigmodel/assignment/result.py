@@ -15,7 +15,7 @@ from sigmodel.model.check import evaluate
 from sigmodel.model.model import Objective
 from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.items import item_name
-from sigmodel.problems.outcome import SMALLEST_GAP, Outcome, Stop
+from sigmodel.problems.outcome import SMALLEST_GAP, Outcome, Stop, StoppingCriteria
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,7 +130,12 @@ def operator_columns(solution: AssignmentSolution) -> dict[str, Any]:
 
 
 def checked_assignment(
-    problem: Assignment, outcome: Outcome, *, method: str, gap: float, started: float
+    problem: Assignment,
+    outcome: Outcome,
+    *,
+    method: str,
+    criteria: StoppingCriteria,
+    started: float,
 ) -> AssignmentSolution:
     """Return a method's claim about `assignment_model` as a solution, with its verdict."""
     from sigmodel.assignment.model import assignment_model
@@ -142,7 +147,7 @@ def checked_assignment(
         amounts, assigned = outcome.amounts[:count], outcome.amounts[count:] == 1
         # At this plan the objective is the sum of the chosen terms, in which nothing cancels.
         model = replace(model, objective=Objective(np.zeros(2 * count), assigned.astype(float)))
-    verdict = evaluate(model, outcome, gap, rounding=SMALLEST_GAP)
+    verdict = evaluate(model, outcome, criteria, rounding=SMALLEST_GAP)
     return AssignmentSolution(
         **verdict.result_fields(outcome, method, started),
         problem=problem,

@@ -32,6 +32,7 @@ Served = Annotated[
     flag("--served", "RULE", "When a packed item is served: inflection (the default) or nonzero."),
 ]
 Gap = Annotated[float, flag("--gap", "G", "Stop once (bound - value) / |value| is at most this.")]
+AbsGap = Annotated[float, flag("--abs-gap", "G", "Also stop once bound - value is at most this.")]
 TimeLimit = Annotated[float, flag("--time-limit", "S", "In seconds; inf for no limit.")]
 
 Json = Annotated[bool, flag("--json", None, "Print one JSON document and nothing else.")]

@@ -26,6 +26,7 @@ def solve(
     budget: o.Budget = None,
     method: Annotated[str, o.flag("--method", "M", _METHODS)] = "exact",
     gap: o.Gap = DEFAULT_GAP,
+    abs_gap: o.AbsGap = 0.0,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     penalty: Annotated[
         float | None,
@@ -63,7 +64,12 @@ def solve(
         raise sm.InputError(f"{exact[0]} uses the method 'exact'. Leave --method out.")
     outputs = Outputs(**output, source=file)
     with read(file, outputs, reading) as parts, solve_progress() as progress:
-        limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress}
+        limits: dict[str, Any] = {
+            "gap": gap,
+            "abs_gap": abs_gap,
+            "time_limit": time_limit,
+            "progress": progress,
+        }
         result: Any
         if penalty is not None:
             subject = budget_optional(parts, "--penalty", budget, max_served)
@@ -90,6 +96,7 @@ def compare(
     ] = None,
     served: o.Served = None,
     gap: o.Gap = DEFAULT_GAP,
+    abs_gap: o.AbsGap = 0.0,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
     *,
@@ -106,7 +113,9 @@ def compare(
     outputs = Outputs(**output, source=file)
     with read(file, outputs, reading) as parts, solve_progress() as progress:
         built = build(parts, budget=budget, problem=problem, served=served, max_served=max_served)
-        result = sm.compare(built, gap=gap, time_limit=time_limit, progress=progress)
+        result = sm.compare(
+            built, gap=gap, abs_gap=abs_gap, time_limit=time_limit, progress=progress
+        )
     outputs.deliver(result)
 
 
@@ -139,6 +148,7 @@ def frontier(
         str, o.flag("--budgets", "START:STOP:COUNT", "Evenly spaced, both ends included.")
     ],
     gap: o.Gap = DEFAULT_GAP,
+    abs_gap: o.AbsGap = 0.0,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
     *,
@@ -154,7 +164,9 @@ def frontier(
     outputs, grid = Outputs(**output, source=file), budget_range(budgets)
     with read(file, outputs, reading) as parts, count_progress("budgets") as progress:
         problem = knapsack(parts, "frontier", grid[-1], max_served)
-        result = sm.frontier(problem, grid, gap=gap, time_limit=time_limit, progress=progress)
+        result = sm.frontier(
+            problem, grid, gap=gap, abs_gap=abs_gap, time_limit=time_limit, progress=progress
+        )
     outputs.deliver(result)
 
 
@@ -166,6 +178,7 @@ def export(
     ] = None,
     budget: o.Budget = None,
     gap: o.Gap = DEFAULT_GAP,
+    abs_gap: o.AbsGap = 0.0,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_served: o.MaxServed = None,
     json: o.Json = False,
@@ -180,5 +193,7 @@ def export(
     with read(file, outputs, reading) as parts:
         refuse_overwrite([out], parts.files)
         problem = knapsack(parts, "export", budget, max_served)
-        result = sm.export(problem, out, alpha=alpha, gap=gap, time_limit=time_limit)
+        result = sm.export(
+            problem, out, alpha=alpha, gap=gap, abs_gap=abs_gap, time_limit=time_limit
+        )
     outputs.deliver(result)

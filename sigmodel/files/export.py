@@ -69,6 +69,7 @@ def export(
     *,
     alpha: float | None = None,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> Export:
     """Write a MILP whose optimum is the problem's or, with ``alpha``, the paper's F(α).
@@ -83,7 +84,7 @@ def export(
         Its ending, ``.mps`` or ``.lp``, sets the format.
     alpha
         The slope at which each chosen item is served.
-    gap, time_limit
+    gap, abs_gap, time_limit
         As for `solve`.
 
     Returns
@@ -114,7 +115,7 @@ def export(
             "export cannot honour risk. Without it, the file holds the mean over draws."
         )
     check_output(path, EXPORT_SUFFIXES)
-    criteria = stopping_criteria(gap, time_limit)
+    criteria = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     notes: tuple[str, ...] = problem.items.notes
     if alpha is not None:
         knapsack = AlphaKnapsack(problem)

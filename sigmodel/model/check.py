@@ -14,7 +14,13 @@ from sigmodel._common.summary import cell_text
 from sigmodel.model.model import Budget, Model, Terms, Variables, model_of
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
-from sigmodel.problems.outcome import PLAN_ROUNDINGS, Outcome, Status, Stop, relative_gap
+from sigmodel.problems.outcome import (
+    PLAN_ROUNDINGS,
+    Outcome,
+    Status,
+    Stop,
+    StoppingCriteria,
+)
 from sigmodel.problems.solution import Solution
 
 FEASIBILITY_TOLERANCE = 1e-9  # relative, on every row and limit
@@ -162,7 +168,7 @@ class Verdict(NamedTuple):
 def evaluate(
     model: Model,
     outcome: Outcome,
-    gap: float,
+    criteria: StoppingCriteria,
     *,
     budgeted: bool = True,
     terse: bool = False,
@@ -187,7 +193,7 @@ def evaluate(
         if not bound >= value - FEASIBILITY_TOLERANCE * size:
             return Verdict(Status.FEASIBLE, stop, values, value, None, refuted=True)
         bound = bound if bound > value + rounding * size else value
-    if bound is not None and relative_gap(value, bound) <= gap:
+    if bound is not None and criteria.proves(value, bound):
         return Verdict(Status.OPTIMAL, outcome.stop, values, value, bound)
     return Verdict(Status.FEASIBLE, stop, values, value, bound)
 
@@ -197,7 +203,7 @@ def checked(
     outcome: Outcome,
     *,
     method: str,
-    gap: float,
+    criteria: StoppingCriteria,
     started: float,
     stated: Knapsack | Items | None = None,
     budgeted: bool = True,
@@ -211,7 +217,7 @@ def checked(
     model = (
         model_of(problem) if stated is None else replace(model_of(stated), terms=Terms.of(items))
     )
-    verdict = evaluate(model, outcome, gap, budgeted=budgeted)
+    verdict = evaluate(model, outcome, criteria, budgeted=budgeted)
     amounts = verdict.values if outcome.amounts is None else outcome.amounts
     notes = [*items.notes, *standard_form(problem).shapes.notes, *as_notes(outcome.notes)]
     notes += verdict.notes

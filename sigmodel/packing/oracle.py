@@ -142,7 +142,9 @@ class FeasibilityOracle:
         gains = replace(gains, high=high, inflection=np.minimum(gains.inflection, high))
         # A relative gap vanishes where the value is near 0, and then a ridge never closes.
         optimum = maximise(
-            gains, residual, StoppingCriteria(0.0, self.criteria.deadline), _GAP_SHARE * tolerance
+            gains,
+            residual,
+            StoppingCriteria(0.0, self.criteria.deadline, abs_gap=_GAP_SHARE * tolerance),
         )
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt

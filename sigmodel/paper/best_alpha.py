@@ -158,4 +158,5 @@ class _Search:
 
     def _is_beaten(self, bound: float) -> bool:
         value = self.best[0].total(self.best[1])
-        return bound <= value + self.gap * max(abs(value), value - self.items.base)
+        size = max(abs(value), value - self.items.base)
+        return bound <= value + max(self.gap * size, self.criteria.abs_gap)

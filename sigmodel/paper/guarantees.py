@@ -81,7 +81,7 @@ def knapsack_checks(
     if "exact" not in known:
         started, outcome = time.perf_counter(), solve_exactly(model_of(problem), criteria)
         known["exact"] = checked(
-            problem, outcome, method="exact", gap=criteria.gap, started=started
+            problem, outcome, method="exact", criteria=criteria, started=started
         )
     optimum = max(s.value for s in known.values() if s.status is not Status.INFEASIBLE)
     noise = CANCELLATION * float(np.abs(standard_form(problem).gains.base).sum())
@@ -165,5 +165,5 @@ def _integer(
     choices = (selection.chosen, greedy.chosen, greedy.taken)
     here = max(offer.total(chosen) for chosen in choices if fits(offer, chosen))
     best, best_offer = (peak.value, peak.offer) if peak.value > here else (here, offer)
-    most = best + max(criteria.gap, FINEST_GAP) * math.fabs(best)
+    most = best + max(criteria.allowed(best), FINEST_GAP * math.fabs(best))
     return _Integer(here, best, best_offer.lp_value, most if peak.stop is Stop.FINISHED else None)

@@ -21,7 +21,7 @@ from sigmodel.paper.classical import CANCELLATION, ROUNDING
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, curve_array, distinct_curves, item_error, item_name
 from sigmodel.problems.knapsack import Knapsack, standard_form
-from sigmodel.problems.outcome import DEFAULT_GAP, Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
 
 _TOLERANCE = 1e-10  # the relative gap at which an interval is pruned
@@ -65,7 +65,7 @@ def solve_identical(problem: Knapsack, *, form: Form = "repaired") -> Solution:
     split = _best_split if form == "repaired" else _published_split
     outcome = shortfall_outcome(problem) if standard_form(problem).shortfall else split(problem)
     method = "identical" if form == "repaired" else "identical-published"
-    return checked(problem, outcome, method=method, gap=DEFAULT_GAP, started=started)
+    return checked(problem, outcome, method=method, criteria=StoppingCriteria(), started=started)
 
 
 def _require_identical(items: Items) -> None:

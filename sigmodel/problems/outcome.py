@@ -6,7 +6,7 @@ import enum
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sigmodel._common.arrays import Floats
@@ -82,6 +82,19 @@ class StoppingCriteria:
     gap: float = DEFAULT_GAP
     deadline: float = math.inf  # on the clock of time.perf_counter
     progress: Progress | None = None
+    abs_gap: float = 0.0
+
+    def allowed(self, value: float) -> float:
+        """Return how far above a value its bound may be: the looser of the two gaps."""
+        return max(self.gap * abs(value), self.abs_gap)
+
+    def proves(self, value: float, bound: float) -> bool:
+        """Say whether a bound proves a value optimal. A NaN proves nothing."""
+        return relative_gap(value, bound) <= self.gap or bound - value <= self.abs_gap
+
+    def finer(self, share: float) -> StoppingCriteria:
+        """Return these criteria with a share of each gap."""
+        return replace(self, gap=share * self.gap, abs_gap=share * self.abs_gap)
 
     @property
     def seconds_left(self) -> float:
@@ -104,7 +117,7 @@ class StoppingCriteria:
 
 
 def stopping_criteria(
-    gap: float, time_limit: float | None, progress: Progress | None = None
+    gap: float, time_limit: float | None, progress: Progress | None = None, abs_gap: float = 0.0
 ) -> StoppingCriteria:
     """Validate a user's stopping rules and start the clock."""
     seconds = float("inf") if time_limit is None else time_limit
@@ -112,6 +125,7 @@ def stopping_criteria(
         max(non_negative("gap", gap), SMALLEST_GAP),
         time.perf_counter() + non_negative("time_limit", seconds, allow_infinite=True),
         progress,
+        non_negative("abs_gap", abs_gap),
     )
 
 

@@ -30,6 +30,7 @@ from sigmodel.problems.outcome import (
     Progress,
     Status,
     Stop,
+    StoppingCriteria,
     stopping_criteria,
 )
 from sigmodel.questions.time_limits import TimeLimits
@@ -137,6 +138,7 @@ def compare(
     problem: Problem,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
     total_time_limit: float | None = None,
@@ -150,7 +152,7 @@ def compare(
     ----------
     problem
         A `Knapsack`, a `Schedule`, an `Assignment` or a `BinPacking`.
-    gap
+    gap, abs_gap
         As for `solve`.
     time_limit
         In seconds, for each method and again for the checks; None for no limit.
@@ -181,7 +183,7 @@ def compare(
     {'published'}
     """
     methods = problem_type(problem).methods
-    stopping_criteria(gap, time_limit)
+    gaps = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     clock = TimeLimits(time_limit, total_time_limit)
     solutions: dict[str, Any] = {}
     skipped: dict[str, str] = {}
@@ -193,11 +195,16 @@ def compare(
                 skipped[method] = why
                 continue
             solutions[method] = solve(
-                problem, method, gap=gap, time_limit=clock.seconds(2), progress=progress
+                problem,
+                method,
+                gap=gap,
+                abs_gap=abs_gap,
+                time_limit=clock.seconds(2),
+                progress=progress,
             )
             if getattr(solutions[method], "stop", None) is Stop.INTERRUPTED:
                 raise KeyboardInterrupt
-        checks, notes = _checks(problem, solutions, skipped, gap, clock)
+        checks, notes = _checks(problem, solutions, skipped, gaps, clock)
     except KeyboardInterrupt:
         waiting = (method for method in methods if method not in solutions | skipped)
         skipped |= dict.fromkeys(waiting, "the comparison was interrupted")
@@ -229,7 +236,7 @@ def _checks(
     problem: Problem,
     solutions: Mapping[str, Any],
     skipped: Mapping[str, str],
-    gap: float,
+    gaps: StoppingCriteria,
     clock: TimeLimits,
 ) -> tuple[list[Check], list[Note]]:
     if solutions["exact"].status is Status.INFEASIBLE:
@@ -246,7 +253,7 @@ def _checks(
         from sigmodel.packing.guarantees import packing_checks
 
         checked = packing_checks(
-            problem, solutions, stopping_criteria(gap, clock.seconds(1)).deadline
+            problem, solutions, stopping_criteria(gaps.gap, clock.seconds(1)).deadline
         )
         return list(checked.checks), list(checked.notes)
     if unfit := unfit_item(problem):
@@ -258,7 +265,7 @@ def _checks(
         ]
     milp = "alpha-milp" not in skipped
     forms: tuple[Form, ...] = ("repaired",) if "published" in skipped else ("published", "repaired")
-    criteria = stopping_criteria(gap, clock.seconds(1))
+    criteria = stopping_criteria(gaps.gap, clock.seconds(1), abs_gap=gaps.abs_gap)
     checks = knapsack_checks(problem, solutions, milp=milp, criteria=criteria, forms=forms)
     notes = ["α_LP maximises F_LP, α* maximises F, and base is what the items earn with no spend."]
     if not milp:

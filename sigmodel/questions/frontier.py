@@ -28,6 +28,7 @@ from sigmodel.problems.outcome import (
     Outcome,
     Status,
     Stop,
+    StoppingCriteria,
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
@@ -170,6 +171,7 @@ def frontier(
     budgets: ArrayLike,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Callable[[int, int], None] | None = None,
     total_time_limit: float | None = None,
@@ -184,7 +186,7 @@ def frontier(
         A `Knapsack`, whose constraints are kept and whose budget is not, or `Items`.
     budgets
         In any order; each is solved once.
-    gap, time_limit
+    gap, abs_gap, time_limit
         As for `solve`, at each budget.
     progress
         Called after each budget with how many are done and how many there are.
@@ -217,16 +219,18 @@ def frontier(
     grid = np.unique(_numbers(budgets, signed=bool(items.min.min() < 0))).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
-    tolerance = stopping_criteria(gap, time_limit).gap
+    criteria = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     clock = TimeLimits(time_limit, total_time_limit)
     with_budget(problem, grid[-1])  # a curve that fails far out is refused before any work
     solutions: list[Solution] = []
     with contextlib.suppress(KeyboardInterrupt):
         for budget in grid:
             seconds = clock.seconds(len(grid) - len(solutions))
-            solution = solve(with_budget(problem, budget), gap=gap, time_limit=seconds)
+            solution = solve(
+                with_budget(problem, budget), gap=gap, abs_gap=abs_gap, time_limit=seconds
+            )
             solutions.append(
-                _no_worse(solution, solutions[-1], tolerance) if solutions else solution
+                _no_worse(solution, solutions[-1], criteria) if solutions else solution
             )
             if progress is not None:
                 progress(len(solutions), len(grid))
@@ -250,14 +254,16 @@ def _numbers(budgets: ArrayLike, *, signed: bool) -> Floats:
     return number_list("budgets", budgets)
 
 
-def _no_worse(solution: Solution, earlier: Solution, gap: float) -> Solution:
+def _no_worse(solution: Solution, earlier: Solution, criteria: StoppingCriteria) -> Solution:
     """Keep the plan of a smaller budget where a solve that was cut short found none as good."""
     if earlier.status is Status.INFEASIBLE or solution.status is Status.OPTIMAL:
         return solution
     if solution.value >= earlier.value:
         return solution
     outcome = Outcome(earlier.amounts, solution.stop, solution.bound, engine=solution.engine)
-    kept = checked(solution.problem, outcome, method="exact", gap=gap, started=time.perf_counter())
+    kept = checked(
+        solution.problem, outcome, method="exact", criteria=criteria, started=time.perf_counter()
+    )
     if kept.status is Status.INFEASIBLE:  # a min that is a share of the budget has risen
         return solution
     return dataclasses.replace(kept, seconds=solution.seconds)

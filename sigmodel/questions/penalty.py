@@ -28,7 +28,6 @@ from sigmodel.problems.outcome import (
     Status,
     Stop,
     StoppingCriteria,
-    relative_gap,
     stopping_criteria,
 )
 from sigmodel.questions.goal_solutions import (
@@ -49,6 +48,7 @@ def solve_penalty(
     rate: float,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> PenaltySolution:
@@ -63,7 +63,7 @@ def solve_penalty(
         A `Knapsack`, or `Items` where there is no budget.
     rate
         The penalty on each unit of Σ cost·amount.
-    gap, time_limit, progress
+    gap, abs_gap, time_limit, progress
         As for `solve`. ``progress`` is told of net values.
 
     Returns
@@ -86,7 +86,7 @@ def solve_penalty(
     """
     items_of(problem)
     rate = non_negative("the penalty rate", rate)
-    return best_at_rate(problem, rate, stopping_criteria(gap, time_limit, progress))
+    return best_at_rate(problem, rate, stopping_criteria(gap, time_limit, progress, abs_gap))
 
 
 def best_at_rate(
@@ -107,7 +107,7 @@ def best_at_rate(
         stop = ended if outcome.stop is Stop.GAP_CLOSED else outcome.stop
         outcome = dataclasses.replace(outcome, stop=stop, bound=None, notes=doubts)
     solution = checked(
-        problem, outcome, method="exact", gap=criteria.gap, started=started, stated=stated
+        problem, outcome, method="exact", criteria=criteria, started=started, stated=stated
     )
     # Under a penalty, the checker's reason for budget left over answers another question.
     notes = without(solution.notes, Kind.UNSPENT) if rate else solution.notes
@@ -127,14 +127,14 @@ def _penalised(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> Ou
         alone = _with_slack(problem, each_alone(problem, rate))
         assert alone.amounts is not None
         fits = violation(problem, alone.amounts) is None and _leaves_budget(problem, alone)
-        if fits and (criteria.expired or _is_closed(problem, alone, criteria.gap)):
+        if fits and (criteria.expired or _is_closed(problem, alone, criteria)):
             return alone
         if not standard_form(problem).has_side_constraints:
             from sigmodel.curves.curve import as_curve, kernel_of
 
             line = kernel_of(as_curve("t"))
             outcome = _with_slack(problem, within_budget(problem, rate, line, criteria))
-            if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, criteria.gap):
+            if outcome.stop is not Stop.GAP_CLOSED or _is_closed(problem, outcome, criteria):
                 return outcome
     return _by_engines(problem, rate, criteria)
 
@@ -167,7 +167,7 @@ def _by_engines(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> O
     outcome, value, net = attempt(criteria.gap)
     if outcome.bound is None:
         return outcome
-    if relative_gap(value, outcome.bound) <= criteria.gap:
+    if criteria.proves(value, outcome.bound):
         return dataclasses.replace(outcome, stop=Stop.GAP_CLOSED)
     # The engine's gap is a share of the net value, which a forced spend can make the larger.
     if outcome.stop is Stop.GAP_CLOSED and abs(net) > abs(value) and not criteria.expired:
@@ -177,10 +177,10 @@ def _by_engines(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> O
     return outcome
 
 
-def _is_closed(problem: Knapsack, outcome: Outcome, gap: float) -> bool:
+def _is_closed(problem: Knapsack, outcome: Outcome, criteria: StoppingCriteria) -> bool:
     assert outcome.amounts is not None
     assert outcome.bound is not None
-    return relative_gap(float(problem.items.values(outcome.amounts).sum()), outcome.bound) <= gap
+    return criteria.proves(float(problem.items.values(outcome.amounts).sum()), outcome.bound)
 
 
 def _leaves_budget(problem: Knapsack, outcome: Outcome) -> bool:

@@ -43,6 +43,7 @@ def solve_ratio(
     ratio: float,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> RatioSolution:
@@ -57,7 +58,7 @@ def solve_ratio(
         A `Knapsack`, whose budget and constraints are kept, or `Items` where there is no budget.
     ratio
         The plan keeps value ≥ ratio·spend.
-    gap, time_limit, progress
+    gap, abs_gap, time_limit, progress
         As for `solve`.
 
     Returns
@@ -80,7 +81,7 @@ def solve_ratio(
     """
     started = time.perf_counter()
     items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
-    criteria = stopping_criteria(gap, time_limit, progress)
+    criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         # The shares are of the stated budget, and must not follow the search's trial budgets.
         fixed = [at_budget(constraint, problem.budget) for constraint in problem.constraints]
@@ -92,7 +93,7 @@ def solve_ratio(
         spent = spend(items, items.min if outcome.amounts is None else outcome.amounts)
         solved = with_budget(items, spent)
     plan = checked(
-        solved, outcome, method="exact", gap=criteria.gap, started=started, stated=problem
+        solved, outcome, method="exact", criteria=criteria, started=started, stated=problem
     )
     plan = _held_to_ratio(plan, problem, ratio) if plan.has_plan else plan
     fields = fields_of(plan, seconds=time.perf_counter() - started)

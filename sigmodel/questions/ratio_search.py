@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.notes import Kind, Note, as_notes
@@ -30,7 +31,6 @@ from sigmodel.problems.outcome import (
     Status,
     Stop,
     StoppingCriteria,
-    relative_gap,
     run_to_stop,
 )
 from sigmodel.problems.solution import Solution
@@ -85,7 +85,7 @@ class _Search:
 
     @property
     def is_closed(self) -> bool:
-        return self.best is not None and relative_gap(self.value, self.bound) <= self.criteria.gap
+        return self.best is not None and self.criteria.proves(self.value, self.bound)
 
     def run(self) -> Stop:
         model = model_of(with_budget(self.problem, self.budget))
@@ -134,8 +134,8 @@ class _Search:
             rate = (average + ratio) / 2
         if not 0 < rate < ratio:
             return
-        gap, seconds = _GAP_SHARE * self.criteria.gap, _TIME_SHARE * self.criteria.seconds_left
-        net = solve_penalty(with_budget(self.problem, before), rate, gap=gap, time_limit=seconds)
+        limits = self._limits(_GAP_SHARE, _TIME_SHARE)
+        net = solve_penalty(with_budget(self.problem, before), rate, **limits)
         if net.status is not Status.INFEASIBLE and net.net_bound is not None:
             self._lower_budget(net.net_bound / (ratio - rate))
             if net.spent < before * (1 - _NEAR):
@@ -158,9 +158,13 @@ class _Search:
         self._tighten(math.inf if outcome.bound is None else outcome.bound)
         return outcome.stop
 
+    def _limits(self, gap_share: float, time_share: float) -> dict[str, Any]:
+        finer, seconds = self.criteria.finer(gap_share), time_share * self.criteria.seconds_left
+        return {"gap": finer.gap, "abs_gap": finer.abs_gap, "time_limit": seconds}
+
     def _solve(self, budget: float, gap_share: float, time_share: float) -> Solution:
-        gap, seconds = gap_share * self.criteria.gap, time_share * self.criteria.seconds_left
-        solution = solve(with_budget(self.problem, budget), gap=gap, time_limit=seconds)
+        limits = self._limits(gap_share, time_share)
+        solution: Solution = solve(with_budget(self.problem, budget), **limits)
         if budget == self.budget and solution.bound is not None:
             self.bound = min(self.bound, solution.bound)
         self._take(solution)

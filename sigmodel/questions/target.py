@@ -22,6 +22,7 @@ from sigmodel.problems.outcome import (
     Progress,
     Status,
     Stop,
+    StoppingCriteria,
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
@@ -39,6 +40,7 @@ def solve_target(
     value: float,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> TargetSolution:
@@ -52,6 +54,8 @@ def solve_target(
         What the plan must earn.
     gap
         How far above the least budget the answer may be, as a share of it.
+    abs_gap
+        The same, in the budget's units. Either gap is enough.
     time_limit
         In seconds, for the whole search; None for no limit.
     progress
@@ -86,18 +90,18 @@ def solve_target(
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and abs(value) <= 1e308):
         raise InputError(f"the target must be a finite number, not {value!r:.60}.")
-    criteria = stopping_criteria(gap, time_limit, progress)
+    criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
     found = least_budget(problem, float(value), criteria)
-    plan = _checked_as_stated(problem, found, criteria.gap, started)
+    plan = _checked_as_stated(problem, found, criteria, started)
     reached = plan.status is not Status.INFEASIBLE and plan.value >= value
-    changes = _verdict(problem, plan, found, criteria.gap) if reached else _miss(plan, found)
+    changes = _verdict(problem, plan, found, criteria) if reached else _miss(plan, found)
     return TargetSolution(
         **fields_of(plan, **changes), target=float(value), reached=reached, budget_bound=found.lower
     )
 
 
 def _checked_as_stated(
-    stated: Knapsack | Items, found: Found, gap: float, started: float
+    stated: Knapsack | Items, found: Found, criteria: StoppingCriteria, started: float
 ) -> Solution:
     """Check the search's plan anew, since its notes and conflict speak of the search's own caps."""
     plan = found.solution
@@ -113,7 +117,7 @@ def _checked_as_stated(
         with_budget(stated, budget),
         dataclasses.replace(outcome, engine=plan.engine),
         method="exact",
-        gap=gap,
+        criteria=criteria,
         started=started,
         budgeted=False,
     )
@@ -130,13 +134,16 @@ def _miss(plan: Solution, found: Found) -> dict[str, Any]:
     return {"status": Status.INFEASIBLE, "stop": stop, "bound": bound, "notes": notes}
 
 
-def _verdict(problem: Knapsack | Items, plan: Solution, found: Found, gap: float) -> dict[str, Any]:
+def _verdict(
+    problem: Knapsack | Items, plan: Solution, found: Found, criteria: StoppingCriteria
+) -> dict[str, Any]:
     """Return the fields in which a reached target differs from the plan's own solution."""
     notes, own = plan.notes, problem.budget if isinstance(problem, Knapsack) else None
-    if own and plan.spent > own + gap * abs(own):
+    if own and plan.spent > own + criteria.allowed(own):
         extra = cell_text(plan.spent - own)
         notes = (*notes, Note(f"That is {extra} more than the budget of {cell_text(own)}."))
-    if plan.status is Status.OPTIMAL and relative_excess(plan.spent, found.lower) <= gap:
+    closed = relative_excess(plan.spent, found.lower) <= criteria.gap
+    if plan.status is Status.OPTIMAL and (closed or plan.spent - found.lower <= criteria.abs_gap):
         return {"stop": Stop.GAP_CLOSED, "notes": notes}
     stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
     return {"status": Status.FEASIBLE, "stop": stop, "notes": notes}

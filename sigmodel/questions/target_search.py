@@ -95,6 +95,9 @@ class _Search:
     def upper(self) -> float:
         return math.inf if self.cheapest is None else self.cheapest.spent
 
+    def _is_narrow(self) -> bool:
+        return self.missed >= self.upper - _CLOSED * self.criteria.allowed(self.upper)
+
     def run(self) -> Stop:
         least = self.lower
         last = self._probe(least)
@@ -136,7 +139,7 @@ class _Search:
         while self.upper - self.origin > _WIDEST * max(self.missed - self.origin, NEAREST):
             self._probe(self._between(self.missed, self.upper))
         items, gap, started = self.items, self.criteria.gap, time.perf_counter()
-        if self.missed >= _less(self.upper, _CLOSED * gap):
+        if self._is_narrow():
             return
         assert self.cheapest is not None
         nothing, problem = np.zeros(len(items)), with_budget(self.problem, self.upper)
@@ -145,13 +148,14 @@ class _Search:
             objective=Objective(-items.cost, nothing),
             starts=(self.cheapest.amounts,),
         )
-        outcome = solve_exactly(model, StoppingCriteria(gap / 2, self.criteria.share(0.5)))
+        stage = StoppingCriteria(gap, self.criteria.share(0.5), abs_gap=self.criteria.abs_gap)
+        outcome = solve_exactly(model, stage.finer(0.5))
         if outcome.amounts is not None and outcome.bound is not None:
             self.lower = max(self.lower, -outcome.bound)
             self.missed = max(self.missed, self.lower)
         if outcome.amounts is not None:
             claim = dataclasses.replace(outcome, bound=None, price=None)
-            self._keep(checked(problem, claim, method="exact", gap=gap, started=started))
+            self._keep(checked(problem, claim, method="exact", criteria=stage, started=started))
         if outcome.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
         if outcome.amounts is not None and (spent := spend(items, outcome.amounts)) < self.upper:
@@ -170,7 +174,7 @@ class _Search:
         gap, stalls = self.criteria.gap, 0
         for _ in range(_MAX_ROUNDS):
             low, high = self.missed, self.upper
-            if low >= _less(high, _CLOSED * gap):
+            if self._is_narrow():
                 return
             budget, miss = self._newton(last), abs(last.value - self.target)
             if not low < budget <= _less(high, -gap) or stalls > 1:

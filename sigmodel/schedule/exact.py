@@ -51,7 +51,7 @@ def exact(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
         stop = Stop.INTERRUPTED
     if best.amounts is None:
         return Outcome(None, stop, engine=engine)
-    if best.bound <= best.cutoff(criteria.gap):
+    if best.bound <= best.cutoff(criteria):
         stop = Stop.GAP_CLOSED
     bound = max(best.bound, best.value) if best.bound < math.inf else None
     return Outcome(best.amounts.ravel(), stop, bound, engine=engine)

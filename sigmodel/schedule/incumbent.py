@@ -30,10 +30,12 @@ class Incumbent:
         self.amounts: Floats | None = None
         self.value, self.bound = -math.inf, math.inf
 
-    def cutoff(self, gap: float) -> float:
-        """Return the bound at which the plan is proved to this gap."""
+    def cutoff(self, criteria: StoppingCriteria) -> float:
+        """Return the bound at which the plan is proved."""
         return (
-            self.value if self.amounts is None else self.value + _GAP_SHARE * gap * abs(self.value)
+            self.value
+            if self.amounts is None
+            else self.value + _GAP_SHARE * criteria.allowed(self.value)
         )
 
     def offer(self, amounts: Floats) -> bool:

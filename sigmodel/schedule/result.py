@@ -14,7 +14,7 @@ from sigmodel._common.summary import Cell, Table, cell_text
 from sigmodel.model.check import current_plan_notes, evaluate
 from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues
-from sigmodel.problems.outcome import Outcome, Status
+from sigmodel.problems.outcome import Outcome, Status, StoppingCriteria
 from sigmodel.schedule.problem import Schedule, formulation
 
 if TYPE_CHECKING:
@@ -173,11 +173,11 @@ class ScheduleSolution(CheckedPlan):
 
 
 def checked_schedule(
-    problem: Schedule, outcome: Outcome, *, method: str, gap: float, started: float
+    problem: Schedule, outcome: Outcome, *, method: str, criteria: StoppingCriteria, started: float
 ) -> ScheduleSolution:
     """Return a method's plan for a schedule as a solution, with the checker's verdict."""
     form = formulation(problem)
-    model, verdict = form.model, evaluate(form.model, outcome, gap)
+    model, verdict = form.model, evaluate(form.model, outcome, criteria)
     amounts = np.full(form.low.size, np.nan) if outcome.amounts is None else outcome.amounts
     amounts = np.array(amounts).reshape(form.low.shape)
     notes = [*problem.items.notes, *as_notes(outcome.notes), *verdict.notes]

@@ -51,6 +51,7 @@ class Grid(Pickled):
     gap: float
     time_limit: float
     custom: dict[str, dict[str, Any]]  # by name: curve, variable, and a range for each column
+    abs_gap: float = 0.0
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes))

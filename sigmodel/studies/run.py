@@ -45,7 +45,9 @@ def run_point(grid: Grid, point: Point) -> Record:
     errors: dict[str, str] = {}
     for method in dict.fromkeys(("exact", *grid.methods)):
         try:
-            results[method] = solve(problem, method, gap=grid.gap, time_limit=grid.time_limit)
+            results[method] = solve(
+                problem, method, gap=grid.gap, abs_gap=grid.abs_gap, time_limit=grid.time_limit
+            )
         except Exception as error:
             errors[method] = _described(error)
         else:
@@ -133,7 +135,7 @@ def _checks(grid: Grid, problem: Problem, results: Mapping[str, Any]) -> list[Ch
         return []
     if isinstance(problem, Assignment):
         return assignment_checks(problem, results)[0]
-    criteria = stopping_criteria(grid.gap, grid.time_limit)
+    criteria = stopping_criteria(grid.gap, grid.time_limit, abs_gap=grid.abs_gap)
     if isinstance(problem, Knapsack):
         if unfit_item(problem):  # the paper promises nothing for other shapes
             return []

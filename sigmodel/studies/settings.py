@@ -89,6 +89,7 @@ def read_grid(settings: Mapping[str, Any]) -> Grid:
         checks=one("checks", _choice(("quick", "all", "none")), "quick"),
         served=one("served", _choice(RULES), RULES[0]),
         gap=one("gap", _positive, DEFAULT_GAP),
+        abs_gap=one("abs_gap", _non_negative, 0.0),
         time_limit=one("time_limit", _positive, DEFAULT_TIME_LIMIT),
         custom={name: family for name, family in custom.items() if name in families},
     )
@@ -198,6 +199,12 @@ def _whole(least: int, most: int) -> Callable[[Any], int]:
 def _positive(given: Any) -> float:
     if not (_is_number(given) and given > 0):
         raise InputError(f"must be a finite number above 0, not {given!r:.60}.")
+    return float(given)
+
+
+def _non_negative(given: Any) -> float:
+    if not (_is_number(given) and given >= 0):
+        raise InputError(f"must be a finite number, 0 or above, not {given!r:.60}.")
     return float(given)
 
 

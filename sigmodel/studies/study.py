@@ -35,7 +35,7 @@ def study(
     spec
         A study file, or a dictionary with its keys: ``families``, ``sizes``, ``budget_shares`` or
         ``budgets``, ``seeds``, ``methods``, ``problem``, ``custom``, ``checks``, ``served``,
-        ``gap`` and ``time_limit``.
+        ``gap``, ``abs_gap`` and ``time_limit``.
     out
         A folder for the results. They are written as they finish, and a second call resumes.
     jobs

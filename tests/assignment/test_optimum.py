@@ -126,7 +126,7 @@ def test_the_general_engine_finds_the_same_optimum_in_the_model():
     items = sm.Items(a=2, b=[1, 3, 4, 2], weight=[3, 4, 5, 2], min=[0, 1, 0, 0.5])
     problem = assignment_of(items, 2, 2)
     model = assignment_model(problem)
-    verdict = evaluate(model, solve_exactly(model, stopping_criteria(1e-6, 30)), 1e-6)
+    verdict = evaluate(model, solve_exactly(model, stopping_criteria(1e-6, 30)), StoppingCriteria())
     assert verdict.value == pytest.approx(sm.solve(problem).value, rel=3e-6)
 
 
@@ -141,7 +141,7 @@ def test_the_general_engine_finds_the_same_optimum_in_the_model():
 )
 def test_the_checker_names_what_a_plan_breaks(amounts, chosen, subject):
     model = assignment_model(assignment_of(sm.Items(a=1, b=1, min=[0, 0, 1, 0]), 2, 2))
-    verdict = evaluate(model, Outcome(np.array([*amounts, *chosen], float)), 1e-6)
+    verdict = evaluate(model, Outcome(np.array([*amounts, *chosen], float)), StoppingCriteria())
     assert (verdict.status, verdict.broken.subject) == ("infeasible", subject)
 
 

@@ -64,7 +64,7 @@ def test_the_checker_names_the_first_fault(plan, fault):
 def test_a_plan_is_valued_on_the_curves_and_tests_the_bound():
     plan, value = np.array([-2.0, 1, 0]), 2 - 6 * expit(-2)
     verdicts = [
-        evaluate(general(), Outcome(plan, Stop.GAP_CLOSED, bound), 1e-6)
+        evaluate(general(), Outcome(plan, Stop.GAP_CLOSED, bound), StoppingCriteria())
         for bound in (value, value + 1, value - 1)
     ]
     assert verdicts[0].value == pytest.approx(value, rel=1e-14)
@@ -108,7 +108,7 @@ def test_a_model_that_no_problem_validated_is_solved():
     model = replace(model_of(ITEMS), budget=Budget(np.ones(3), 10.0))
     grid = np.linspace(0, 10, 201)
     plans = np.array([(s, t, 10 - s - t) for s in grid for t in grid if s + t <= 10])
-    verdict = evaluate(model, engines.solve_exactly(model, StoppingCriteria()), 1e-6)
+    verdict = evaluate(model, engines.solve_exactly(model, StoppingCriteria()), StoppingCriteria())
     assert verdict.status == "optimal"
     assert 0 <= verdict.value - ITEMS.values(plans).sum(axis=1).max() < 1e-3
 

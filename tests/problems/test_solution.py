@@ -3,14 +3,14 @@ import pytest
 
 import sigmodel as sm
 from sigmodel.model.check import checked
-from sigmodel.problems.outcome import Outcome
+from sigmodel.problems.outcome import Outcome, StoppingCriteria
 from tests.oracles import case
 
 
 def judged(amounts, bound=None):
     problem = sm.Knapsack(sm.Items("t", weight=[1, 2], max=3), budget=4)
     outcome = Outcome(np.array(amounts, dtype=float), sm.Stop.GAP_CLOSED, bound)
-    return checked(problem, outcome, method="exact", gap=1e-6, started=0)
+    return checked(problem, outcome, method="exact", criteria=StoppingCriteria(), started=0)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 import sigmodel as sm
 from sigmodel.model.check import checked
-from sigmodel.problems.outcome import Outcome, Stop
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from tests.oracles import case, case_rows, grid_optimum
 
 module = importlib.import_module("sigmodel.questions.frontier")
@@ -70,7 +70,7 @@ def test_a_solve_cut_short_does_not_make_the_frontier_fall(monkeypatch):
         if problem.budget == 15:
             return sm.solve(problem)
         outcome = Outcome(np.zeros(10), Stop.TIME_LIMIT, bound=40.0)
-        return checked(problem, outcome, method="exact", gap=1e-6, started=0)
+        return checked(problem, outcome, method="exact", criteria=StoppingCriteria(), started=0)
 
     monkeypatch.setattr(module, "solve", solve)
     result = sm.frontier(case("example6"), [15, 16])

@@ -99,7 +99,7 @@ class _Search:
 
     @property
     def cutoff(self) -> float:
-        return self.best.cutoff(self.criteria.gap)
+        return self.best.cutoff(self.criteria)
 
     def _tighten(self, bound: float) -> None:
         self.best.tighten(max(bound, self.closed, -self.open[0][0] if self.open else -math.inf))

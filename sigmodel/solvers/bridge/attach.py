@@ -31,7 +31,6 @@ from sigmodel.problems.outcome import (
     Progress,
     Status,
     Stop,
-    StoppingCriteria,
     relative_gap,
     stopping_criteria,
 )
@@ -139,6 +138,7 @@ def solve_model(
     model: Any,
     *,
     gap: float = DEFAULT_GAP,
+    abs_gap: float = 0.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: Progress | None = None,
 ) -> ModelSolution:
@@ -153,7 +153,7 @@ def solve_model(
     ----------
     model
         A ``ConcreteModel`` with linear constraints and one active objective.
-    gap, time_limit, progress
+    gap, abs_gap, time_limit, progress
         As for `solve`.
 
     Returns
@@ -178,19 +178,17 @@ def solve_model(
     optimal 12.0 16.0
     """
     started = time.perf_counter()
-    criteria = stopping_criteria(gap, time_limit)
+    criteria = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     _require_concrete(model)
     read = UserModel(model)
     sign = read.sign
     if progress is not None:
-        criteria = StoppingCriteria(
-            criteria.gap, criteria.deadline, lambda v, b: progress(sign * v, sign * b)
-        )
+        criteria = replace(criteria, progress=lambda v, b: progress(sign * v, sign * b))
     outcome = solve_exactly(read.model, criteria)
     if outcome.amounts is not None:
         plan = read.on_sides_of_jumps(read.variable_values(outcome.amounts))
         outcome = replace(outcome, amounts=plan)
-    verdict = evaluate(read.stated, outcome, criteria.gap, terse=True, rounding=_SUMMING)
+    verdict = evaluate(read.stated, outcome, criteria, terse=True, rounding=_SUMMING)
     value, bound, notes = math.nan, None, [*read.notes]
     if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
         value, bound = verdict.value, verdict.bound

@@ -71,15 +71,13 @@ def branch_and_bound(model: Model, criteria: StoppingCriteria) -> Outcome:
     )
 
 
-def maximise(
-    gains: Gains, budget: float, criteria: StoppingCriteria, absolute_gap: float = 0.0
-) -> Optimum:
+def maximise(gains: Gains, budget: float, criteria: StoppingCriteria) -> Optimum:
     """Maximise Σ g(x) subject to Σ x ≤ budget, to the looser of the relative and absolute gaps."""
     if budget <= 0 or gains.span.sum() <= budget:
         everything = relax(gains, budget).under
         return Optimum(everything.spends, everything.gain, everything.gain, None, Stop.GAP_CLOSED)
 
-    search = Incumbent(gains, budget, criteria, absolute_gap)
+    search = Incumbent(gains, budget, criteria)
     stop, finished = Stop.GAP_CLOSED, None
     try:
         root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None

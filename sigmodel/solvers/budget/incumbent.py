@@ -20,11 +20,8 @@ _PROGRESS_INTERVAL = 0.2  # seconds
 class Incumbent:
     """What all parts of one search share. Gains are counted over the items' minimums."""
 
-    def __init__(
-        self, gains: Gains, budget: float, criteria: StoppingCriteria, absolute_gap: float = 0.0
-    ) -> None:
+    def __init__(self, gains: Gains, budget: float, criteria: StoppingCriteria) -> None:
         self.gains, self.budget, self.criteria = gains, budget, criteria
-        self.absolute_gap = absolute_gap
         self.base = float(gains.base.sum())
         self.gain = 0.0
         self.closed_bound = 0.0
@@ -40,7 +37,7 @@ class Incumbent:
     def allowed_at(self, gain: float) -> float:
         """Return the gap that a plan with this gain may leave."""
         allowed = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(self.base + gain)
-        return max(allowed, self.absolute_gap, _NOISE * (abs(self.base) + gain))
+        return max(allowed, _GAP_SHARE * self.criteria.abs_gap, _NOISE * (abs(self.base) + gain))
 
     @property
     def bound(self) -> float:

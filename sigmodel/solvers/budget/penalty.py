@@ -48,7 +48,7 @@ def within_budget(
             criteria.progress(value - offset, bound - offset)
 
     # Where the budget binds the items earn over half of rate·budget, so gap / 4 is safe.
-    inner = StoppingCriteria(criteria.gap / 4, criteria.deadline, report)
+    inner = dataclasses.replace(criteria, gap=criteria.gap / 4, progress=report)
     optimum = maximise(_with_savings(gains, rate, budget, line), budget, inner)
     price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
     return Outcome(

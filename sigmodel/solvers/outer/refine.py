@@ -267,7 +267,7 @@ class Refinement:
         claimed[links.item] = np.minimum(claimed[links.item], links.matrix @ x)
         errors = claimed - earned - 2 * returns.allowance  # no corner removes an allowance
         share = np.where(self.program.in_objective, _HARMLESS, _HARMLESS_IF_LINKED)
-        harmless = share * search.criteria.gap * self.program.size(x) / len(errors)
+        harmless = share * search.criteria.allowed(self.program.size(x)) / len(errors)
         noise = 1e-14 * np.abs(earned)
         wrong = np.flatnonzero(errors > np.maximum(harmless / self.program.worth, noise))
         self._points.append(self._shared(wrong, amounts[wrong]))

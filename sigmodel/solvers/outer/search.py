@@ -63,7 +63,7 @@ class Search:
         x = self.program.completed(x)
         if self.program.allows(x) and (value := self.program.value(x)) > self.value:
             self.plan, self.value = x, value
-            self.allowance = self.criteria.gap * self.program.size(x)
+            self.allowance = self.criteria.allowed(self.program.size(x))
             self._report()
 
     def tighten(self, bound: float) -> None:

@@ -10,6 +10,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
+from sigmodel.problems.outcome import StoppingCriteria
 from sigmodel.solvers.risk.grid import Domain
 
 _WITHIN_GAP = 0.99  # boxes are set aside at this share of the gap, which leaves room for rounding
@@ -20,9 +21,10 @@ _TIGHT = 1e-8  # of a row's terms: within this of its limit, the LP meant it to 
 class Incumbent:
     """A box whose bound is at most ``threshold`` need not be searched."""
 
-    def __init__(self, model: Model, domain: Domain, gap: float) -> None:
+    def __init__(self, model: Model, domain: Domain, criteria: StoppingCriteria) -> None:
         assert model.objective.risk is not None
-        self._model, self._domain, self._gap, self._risk = model, domain, gap, model.objective.risk
+        self._model, self._domain, self._risk = model, domain, model.objective.risk
+        self._criteria = criteria
         self.plan: Floats | None = None
         self.value = self.threshold = -math.inf
 
@@ -48,7 +50,7 @@ class Incumbent:
             objective = self._model.objective
             size = abs(value - float(objective.linear @ x) if objective.gross_gap else value)
             self.plan, self.value = x, value
-            self.threshold = value + _WITHIN_GAP * self._gap * size
+            self.threshold = value + _WITHIN_GAP * self._criteria.allowed(size)
 
     def _projected(self, x: Floats) -> Floats:
         """Move the free amounts as little as puts each tight or broken row on its limit."""

@@ -26,7 +26,6 @@ from sigmodel.problems.outcome import (
     Outcome,
     Stop,
     StoppingCriteria,
-    relative_gap,
     run_to_stop,
 )
 from sigmodel.solvers.risk.bound import Lagrangian
@@ -73,7 +72,7 @@ class _Search:
         self.model, self.criteria, self.risk = model, criteria, model.objective.risk
         self.domain = Domain(model.variables)
         self.grid = Grid(model, self.domain, criteria)
-        self.best = Incumbent(model, self.domain, criteria.gap)
+        self.best = Incumbent(model, self.domain, criteria)
         self.items = np.arange(len(model.variables))
         self._open: list[tuple[float, int, Box]] = []
         self._serial = itertools.count()
@@ -106,7 +105,7 @@ class _Search:
         if self.best.plan is None:
             return Stop.NO_PLAN if self._closed == -math.inf else Stop.STALLED
         closed = self.bound <= self.best.threshold
-        closed |= relative_gap(self.best.value, self.bound) <= self.criteria.gap
+        closed |= self.criteria.proves(self.best.value, self.bound)
         return Stop.GAP_CLOSED if closed else Stop.STALLED
 
     def shadow_price(self, plan: Floats) -> float | None:

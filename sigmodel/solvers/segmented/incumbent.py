@@ -23,11 +23,8 @@ _BEYOND = 1e-12  # relative: the slope of a further unit is read this far past t
 class Incumbent:
     """What all parts of one search share. It starts from the items' least amounts."""
 
-    def __init__(
-        self, market: Market, criteria: StoppingCriteria, absolute_gap: float, gross_gap: bool
-    ) -> None:
-        self.market, self.criteria = market, criteria
-        self.absolute_gap, self.gross_gap = absolute_gap, gross_gap
+    def __init__(self, market: Market, criteria: StoppingCriteria, gross_gap: bool) -> None:
+        self.market, self.criteria, self.gross_gap = market, criteria, gross_gap
         self.closed_bound, self.open_bound = -np.inf, np.inf
         self._reported = time.perf_counter()
         choices = market.choices
@@ -142,4 +139,4 @@ class Incumbent:
         self.noise = _NOISE * (abs(gross) + float(np.abs(linear).sum()))
         whole = (gross if self.gross_gap else value) + self.market.choices.constant
         share = _GAP_SHARE * min(self.criteria.gap, 1.0) * abs(whole)
-        self.allowed = max(share, self.absolute_gap, self.noise)
+        self.allowed = max(share, _GAP_SHARE * self.criteria.abs_gap, self.noise)

@@ -51,7 +51,6 @@ def maximise(
     choices: Choices,
     budget: float,
     criteria: StoppingCriteria,
-    absolute_gap: float = 0.0,
     *,
     gross_gap: bool = False,
 ) -> Optimum:
@@ -71,7 +70,7 @@ def maximise(
         return Optimum(None, -np.inf, None, None, Stop.NO_PLAN)
     market = Market(choices, max(budget, committed.sum()), rounding, _PRECISION * criteria.gap)
 
-    search, stop = Incumbent(market, criteria, absolute_gap, gross_gap), Stop.GAP_CLOSED
+    search, stop = Incumbent(market, criteria, gross_gap), Stop.GAP_CLOSED
     try:
         table = Table.of(market, pieces, np.zeros(1)) if ample else first_table(market)
         table = _round_relaxation(search, table)

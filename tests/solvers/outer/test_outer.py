@@ -10,7 +10,7 @@ import sigmodel as sm
 from benchmarks import constrained
 from sigmodel.model.check import checked
 from sigmodel.model.model import model_of
-from sigmodel.problems.outcome import stopping_criteria
+from sigmodel.problems.outcome import StoppingCriteria, stopping_criteria
 from sigmodel.solvers.outer import solve
 from sigmodel.solvers.outer.normal_form import normal_form
 from sigmodel.solvers.outer.search import Search, price_rows
@@ -19,7 +19,9 @@ from tests.oracles import KNOWN_OPTIMA, case, earned, items_of, plan_value, rand
 
 def by_milps(problem):
     outcome = solve(model_of(problem), stopping_criteria(1e-6, 30), fast=False)
-    return checked(problem, outcome, method="exact", gap=1e-6, started=time.perf_counter())
+    return checked(
+        problem, outcome, method="exact", criteria=StoppingCriteria(), started=time.perf_counter()
+    )
 
 
 def random_constrained(seed, scale=1.0):
