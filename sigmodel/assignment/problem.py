@@ -11,7 +11,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError, non_negative, suggestion
-from sigmodel._common.notes import Kind, Note
+from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, summary_of
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.columns import as_array, is_missing
@@ -19,6 +19,8 @@ from sigmodel.problems.items import Items, item_error, item_order, with_notes
 from sigmodel.problems.steps import step_counts
 from sigmodel.problems.terms import Terms
 from sigmodel.tables.labels import split
+from sigmodel.tables.other_frames import as_pandas
+from sigmodel.tables.spellings import caseless, finder, note_lookalikes, plain, unified
 
 FIT = 1 + 1e-12  # sizes of 0.1 and 0.2 fit a budget of 0.3
 
@@ -50,7 +52,7 @@ class Assignment(Displayed):
     items
         The pairs, with any curves and limits.
     task, operator
-        Each row's task and operator. They are read as text.
+        Each row's task and operator. They are read as text, whatever their spacing or case.
     budgets
         The most that each operator may spend, by name.
 
@@ -83,14 +85,16 @@ class Assignment(Displayed):
                 "an assignment cannot honour the column 'current': amounts do not say who has "
                 "each task today. Leave it out."
             )
-        validated = {
-            "task": _labels(items, "task", self.task),
-            "operator": _labels(items, "operator", self.operator),
-            "budgets": MappingProxyType(_budgets(self.budgets)),
-        }
-        for name, value in validated.items():
-            object.__setattr__(self, name, value)
-        if new := [note for note in _near_tasks(self.task) if note not in items.notes]:
+        with recording() as notes:
+            task = _labels(items, "task", self.task)
+            operator = _labels(items, "operator", self.operator)
+            budgets = _budgets(as_pandas(self.budgets))
+            operator = tuple(map(finder(budgets), operator))
+            # An operator with rows for both "a" and "A" shows that they are two tasks.
+            tasks = unified(unified(task, "task"), "task", caseless, beside=operator)
+            note_lookalikes(tasks, "task")
+        vars(self).update(task=tuple(tasks), operator=operator, budgets=MappingProxyType(budgets))
+        if new := [note for note in notes if note not in items.notes]:
             object.__setattr__(self, "items", with_notes(items, [*items.notes, *new]))
         object.__setattr__(self, "_standard_form", _standardised(self))
 
@@ -130,24 +134,15 @@ def _labels(items: Items, column: str, given: object) -> tuple[str, ...]:
     order = item_order(items, labels, f"column {column!r}")
     entries = (array if order is None else array[order]).tolist()
     for position, entry in enumerate(entries):
-        if is_missing(entry):
+        if is_missing(entry) or (isinstance(entry, str) and not plain(entry)):
             raise item_error(items, position, column, "empty; each row needs one.")
     return tuple(map(_text, entries))
 
 
-def _near_tasks(tasks: Sequence[str]) -> list[Note]:
-    """Note the first task that may be another misspelt, since both would then be done."""
-    spellings: dict[str, str] = {}
-    for task in dict.fromkeys(tasks):
-        if (first := spellings.setdefault(task.strip().casefold(), task)) != task:
-            text = f"{task!r} and {first!r} differ only in case or spaces, and are two tasks."
-            return [Note(text, Kind.READING, task)]
-    return []
-
-
 def _text(label: object) -> str:
     """Spell 1 and 1.0 alike, since a frame may hold either."""
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label)  # type: ignore[call-overload]
 
 
 def _budgets(given: Any) -> dict[str, float]:

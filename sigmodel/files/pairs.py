@@ -10,6 +10,7 @@ from sigmodel._common.errors import InputError, nearest
 from sigmodel.curves.curve import Curve
 from sigmodel.problems.frames import read_curves
 from sigmodel.problems.item_table import is_unclaimed
+from sigmodel.problems.table_cells import with_written_tables
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.headers import match_headers
 
@@ -29,7 +30,7 @@ def split_pairs(
             alike = nearest(key, table.headers)
             hint = f" Is {alike!r} meant to be {key!r}?" if alike else ""
             raise InputError(f"{table.where}: an assignment needs the column {key!r}.{hint}")
-    in_use = read_curves(table, curves, variable)[1] if len(table) else []
+    in_use = read_curves(with_written_tables(table), curves, variable)[1] if len(table) else []
     gone = {column for key, column in found.items() if is_unclaimed(key, in_use, used)}
     kept = [column for column in range(len(table.headers)) if column not in gone]
     rest = replace(

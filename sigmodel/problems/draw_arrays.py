@@ -1,7 +1,4 @@
-"""Bring arrays of draws, with or without labels, into one order of items and draws.
-
-A labelled array is anything with ``dims`` and ``coords``, as xarray's are; xarray is not imported.
-"""
+"""Bring arrays of draws, with or without labels, into one order of items and draws."""
 
 from __future__ import annotations
 
@@ -16,7 +13,7 @@ from sigmodel._common.errors import InputError, listed
 from sigmodel.problems.columns import ColumnReader, as_array
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
-from sigmodel.tables.other_frames import as_pandas
+from sigmodel.tables.other_frames import as_pandas, coordinate, is_labelled_array
 
 _DRAW_DIMENSIONS = ("chain", "draw", "sample")
 
@@ -37,6 +34,7 @@ class _Column(NamedTuple):
 
 def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     """Pair the columns' items with the names, or with each other, and likewise their draws."""
+    given = {key: v if is_labelled_array(v) else as_pandas(v) for key, v in given.items()}
     columns = {key: _column(key, values) for key, values in given.items()}
     names, rows = None, None
     if name is not None:
@@ -68,9 +66,11 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
 
 
 def _column(key: str, values: Any) -> _Column:
-    if hasattr(values, "dims") and hasattr(values, "coords"):
+    if hasattr(type(values), "data_vars"):
+        raise InputError(f"column {key!r} is a dataset. Give one of its variables.")
+    if is_labelled_array(values):
         return _labelled_array(key, values)
-    if is_frame(values := as_pandas(values)):
+    if is_frame(values):
         headers = {folded(str(header)): header for header in values.columns}
         if "draw" in headers:  # a frame with no index, as Polars's, labels its rows so
             values = values.set_index([headers[k] for k in ("chain", "draw") if k in headers])
@@ -94,8 +94,6 @@ def _column(key: str, values: Any) -> _Column:
 
 
 def _labelled_array(key: str, values: Any) -> _Column:
-    if hasattr(values, "data_vars"):
-        raise InputError(f"column {key!r} is a dataset. Give one of its variables.")
     dims, array = list(values.dims), np.asarray(values)
     over_draws = [dim for dim in _DRAW_DIMENSIONS if dim in dims]
     others = [dim for dim in dims if dim not in over_draws]
@@ -114,9 +112,8 @@ def _labelled_array(key: str, values: Any) -> _Column:
         return list(np.asarray(values.coords[dim]).tolist())
 
     items = None
-    if over_items and (named := keys(over_items[0])) != list(range(len(array))):
-        named = [" ".join(map(str, k)) if isinstance(k, tuple) else k for k in named]  # stacked
-        items = Labels(tuple(named), binding=True)
+    if over_items and (named := labels_of_index(coordinate(values, over_items[0]))):
+        items = Labels(named.keys, binding=True)
     shape = array.shape[: len(over_items)]
     if not over_draws:
         return _Column(array.reshape(shape), items)

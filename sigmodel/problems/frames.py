@@ -30,6 +30,7 @@ from sigmodel.tables.cells import RawTable, all_blank, blank, label
 from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
 from sigmodel.tables.labels import is_frame
+from sigmodel.tables.spellings import plain, unified
 from sigmodel.tables.synonyms import columns_meaning
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
@@ -104,6 +105,10 @@ def item_arguments(
     others = [c for c in unused_columns(table, others) if not all_blank(table.columns[c])]
     numbers = table.numbers([*numeric.values(), *wanted.values()], optional=others)
     texts = {key: table.texts(found[key]) for key in ("name", "group") if key in found}
+    if labelling:
+        texts["name"] = unified(texts["name"], "item", beside=draws)
+        if "group" in texts:
+            texts["group"] = unified(texts["group"], "group")
     report_hidden_totals(table, texts.get("name", []), (numbers[c] for c in numeric.values()))
 
     spare = {
@@ -129,8 +134,8 @@ def item_arguments(
     arguments: dict[str, Any] = {key: numbers[column] for key, column in numeric.items()}
     arguments |= as_amounts(table, found, arguments, texts["name"] if labelling else None)
     if not table.source:  # a constraint may yet name a frame's column by its own header
-        plain = (c for c in understood.values() if np.isfinite(numbers[c]).all())
-        spare |= {table.headers[column]: column for column in plain}
+        finite = (c for c in understood.values() if np.isfinite(numbers[c]).all())
+        spare |= {table.headers[column]: column for column in finite}
     extra = {key: numbers[column] for key, column in (spare | wanted).items()}
     if "current" in arguments and arguments["current"].mask.all():
         del arguments["current"]  # no plan at all, rather than a plan of zeros
@@ -162,7 +167,7 @@ def _read_draws(
         note_reading(f"{table.where} {message}", "draw")
         return [], []
     named = list(filter(None, table.texts(names)))
-    if len(set(named)) == len(named):
+    if len(set(map(plain, set(named)))) == len(named):
         cells = table.texts(headers.index("draw"))
         one = len(set(cells)) == 1 and cells[0] and len(named) == len(table)
         return ([_draw_label(cells[0])] * len(table) if one else []), []

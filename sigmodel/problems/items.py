@@ -26,7 +26,7 @@ from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, ItemTable
 from sigmodel.problems.item_writing import long_columns, table_columns
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, split
-from sigmodel.tables.other_frames import as_pandas
+from sigmodel.tables.other_frames import as_pandas, coordinate, is_labelled_array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,7 +185,6 @@ class Items(Displayed):
         array([[5., 5.],
                [1., 5.]])
         """
-        columns = {key: as_pandas(cells) for key, cells in columns.items()}
         if not is_frame(curve := as_pandas(curve)):
             return _wrapped(
                 cls,
@@ -524,7 +523,23 @@ def item_order(items: Items, labels: Labels | None, what: str, *, warn: bool = T
     return item_table(items).order_of(labels, what, warn=warn)
 
 
+def names_items(items: Items, labels: Labels | None) -> bool:
+    """Say whether any of the labels is a text that names an item, or its row in a frame."""
+    if labels is None:
+        return False
+    rows = item_table(items).row_labels
+    names = {
+        folded(key) for key in (*items.names, *(rows.keys if rows else ())) if isinstance(key, str)
+    }
+    return any(isinstance(key, str) and folded(key) in names for key in labels.keys)
+
+
 def _split_amounts(amounts: Any, items: Items) -> tuple[Any, Labels | None]:
+    if is_labelled_array(amounts) and amounts.ndim > 1:  # its dimensions may be in any order
+        axes = [labels_of_index(coordinate(amounts, dim)) for dim in amounts.dims]
+        naming = [i for i, labels in enumerate(axes) if names_items(items, labels)]
+        axis = naming[-1] if naming else -1
+        return np.moveaxis(np.asarray(amounts), axis, -1), axes[axis] if naming else None
     if not is_frame(amounts := as_pandas(amounts)):
         return split(amounts)
     if amounts.shape[1] > 1:

@@ -27,6 +27,7 @@ from sigmodel.problems.shares import as_amounts
 from sigmodel.tables.cells import Numbers, RawTable, label
 from sigmodel.tables.frame_table import table_of_frame
 from sigmodel.tables.headers import folded, match_headers
+from sigmodel.tables.spellings import caseless, unified
 from sigmodel.tables.synonyms import columns_meaning
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
@@ -96,7 +97,7 @@ def _plain_frame(frame: Any) -> PointTable | None:
     sound = all(x.min() >= -LARGEST and x.max() <= LARGEST for x in (amounts, values))
     if not (sound and owner.min() >= 0 and all(names)):
         return None
-    lowered = list(map(str.casefold, names))
+    lowered = list(map(caseless, names))
     if len(set(lowered)) < len(names) or "total" in "\n".join(lowered):
         return None
     rows = np.arange(len(frame))
@@ -205,7 +206,12 @@ def _names(table: RawTable, layout: Layout) -> tuple[list[str], list[str] | None
     """Return each row's item and its group. A further key joins the name if it splits an item."""
     if not layout.keys:
         return [default_name(0)] * len(table), None
-    first, *further = (table.texts(column) for column in layout.keys)
+    keyed = [table.texts(column) for column in layout.keys]
+    amounts = [0] * len(table) if layout.amount is None else table.columns[layout.amount]
+    for k, texts in enumerate(keyed):
+        beside = zip(amounts, *keyed[:k], *keyed[k + 1 :], strict=True)
+        keyed[k] = unified(texts, "group" if k else "item", beside=beside)
+    first, *further = keyed
     names, joined = first, layout.keys[:1]
     for column, texts in zip(layout.keys[1:], further, strict=True):
         if len(set(zip(names, texts, strict=True))) > len(set(names)):
@@ -254,9 +260,11 @@ def _grouped(
 def _note_near_names(points: PointTable) -> None:
     spellings: dict[str, str] = {}
     for k, name in enumerate(points.names):
-        if (first := spellings.setdefault(name.casefold(), name)) != name:
+        if (first := spellings.setdefault(caseless(name), name)) != name:
             row = int(points.rows[points.starts[k] : points.starts[k + 1]].min())
-            message = f"{name!r} and {first!r} differ only in case, and are read as two items."
+            message = (
+                f"{name!r} and {first!r} differ only in case or spaces, and are read as two items."
+            )
             note_reading(f"{points.places.place(row)}: {message}", name)
 
 

@@ -18,6 +18,7 @@ from sigmodel.problems.coefficients import SparseRow
 from sigmodel.problems.constraints import Constraint, limits_of, subject_of
 from sigmodel.problems.items import Items, item_name, item_table
 from sigmodel.problems.outcome import PLAN_ROUNDINGS
+from sigmodel.tables.spellings import loose, note_lookalikes, plain, unified
 
 # A csr_array of floats. SciPy's stubs cannot tell that one times a vector is a vector.
 Matrix: TypeAlias = Any
@@ -175,16 +176,26 @@ class _Resolver:
                 groups.setdefault(group, []).append(position)
         return groups
 
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        """The groups, by what is left of each without case and spaces."""
+        spellings: dict[str, list[str]] = {}
+        for group in self._groups:
+            spellings.setdefault(loose(group), []).append(group)
+        return spellings
+
     def _position(self, name: str) -> int:
         if name not in self._positions:
             raise InputError(f"no item is named {name!r}. {suggestion(name, self._positions)}")
         return self._positions[name]
 
     def _members(self, group: str) -> Ints:
-        if group not in self._groups:
+        alike = self._spellings.get(loose(group), [])
+        if not (same := [text for text in alike if plain(text) == plain(group)]):
             hint = suggestion(group, self._groups) if self._groups else "The items have no groups."
             raise InputError(f"no item is in the group {group!r}. {hint}")
-        return np.array(self._groups[group])
+        note_lookalikes(unified(alike, "group"), "group")
+        return np.sort(np.concatenate([self._groups[text] for text in same]))
 
     def _column(self, name: str) -> Floats:
         items = self.items
