@@ -10,9 +10,12 @@ import pytest
 
 import sigmodel as sm
 from benchmarks.soak import __main__ as command
-from benchmarks.soak import oracle, runner, trial, twins
+from benchmarks.soak import ballast, oracle, runner, trial, twins
 from benchmarks.soak.curves import FAMILIES
 from benchmarks.soak.instances import Instance, Item, Row
+from benchmarks.soak.kinds import ballast as ballast_kind
+from benchmarks.soak.kinds import model_ballast
+from benchmarks.soak.thresholds import replaced
 from benchmarks.soak.trial import Fault
 
 KINDS = runner.discover()
@@ -41,14 +44,38 @@ def three():
     return Instance(tuple(items), 10, (Row("cap", np.array([1.0, 1, 0]), max=9),))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_slice_finds_no_failure(kind):
+def failures(found):
     # Nothing in the suite is timed, so overruns are left to the full soak.
-    excused = {Fault.UNPROVED, Fault.OVERRUN}
-    assert [finding for finding in findings(kind, SLICE) if finding.fault not in excused] == []
+    return [finding for finding in found if finding.fault not in (Fault.UNPROVED, Fault.OVERRUN)]
 
 
-@pytest.mark.parametrize("way", [twins.permuted, twins.renamed, twins.rescaled, twins.padded])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if not kind.endswith("ballast")])
+def test_a_slice_finds_no_failure(kind):
+    assert failures(findings(kind, SLICE)) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "way"),
+    [
+        (ballast_kind, ballast.slack_row),
+        (ballast_kind, ballast.loose_bound),
+        (ballast_kind, ballast.dear_item),
+        (ballast_kind, ballast.equal_draws),
+        (model_ballast, "loose bounds"),
+        (model_ballast, "unused variable"),
+        (model_ballast, "loose integer"),
+    ],
+)
+def test_a_twin_with_ballast_has_the_same_optimum(kind, way):
+    for seed in range(SLICE):
+        checked = trial.Trial(forced=seed == 0)
+        kind.check_way(np.random.default_rng(seed), checked, way)
+        assert failures(checked.findings) == []
+
+
+@pytest.mark.parametrize(
+    "way", [twins.permuted, twins.renamed, twins.rescaled, twins.padded, *ballast.WAYS]
+)
 def test_the_oracle_finds_a_known_optimum_in_each_twin(way):
     twin = way(np.random.default_rng(1), three())
     plan = oracle.best_plan(twin.instance)
@@ -65,6 +92,29 @@ def test_a_local_optimum_called_optimal_is_a_wrong_certificate(monkeypatch):
 
     monkeypatch.setattr(sm, "solve", local)
     assert Fault.CERTIFICATE in (finding.fault for finding in findings("knapsack", 30))
+
+
+def test_a_false_bound_on_the_way_to_the_right_answer_is_a_wrong_certificate(monkeypatch):
+    solve = sm.solve
+
+    def hasty(problem, method, progress, **options):
+        result = solve(problem, method, **options)
+        progress(0.0, 0.999 * result.value)
+        return result
+
+    monkeypatch.setattr(sm, "solve", hasty)
+    assert Fault.CERTIFICATE in (finding.fault for finding in findings("knapsack", 1))
+
+
+def test_a_forced_trial_has_the_least_thresholds_during_its_call_only():
+    setup, call = "from sigmodel.solvers.segmented import search", "search._FIRST_CORE"
+    assert trial.Trial(forced=True).run(setup, call).result == 1
+    assert trial.Trial().run(setup, call).result > 1
+
+
+def test_a_threshold_that_is_gone_is_an_error():
+    with pytest.raises(AttributeError), replaced({"solvers.budget.tree": {"_GONE": 1}}):
+        pass
 
 
 WRONG = [

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.soak import draw, judge
-from benchmarks.soak.trial import TIME_LIMIT, Fault
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT, Fault
 
 # Each formula has its NumPy twin, and says whether it is defined below 0.
 SHAPES = {
@@ -75,7 +75,7 @@ def check(rng, trial):
     known = float(values.max()) if values.max() > -np.inf else None
 
     source = _source(low, whole, terms, rows, objective, sign)
-    ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT})")
+    ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT}, {REPORTING})")
     result = ran.result
     if result.status != "infeasible":
         x = np.array([variable.value for variable in ran.x.values()])
@@ -86,7 +86,7 @@ def check(rng, trial):
             trial.report(Fault.PLAN, f"{x.tolist()} earns {earned}, not {result.value}")
     value, bound = (None if v is None else sign * v for v in (result.value, result.bound))
     witness = grid[:, values.argmax()].tolist()
-    judge.certificate(trial, result, value, bound, known, SLACK / 10, witness=witness)
+    judge.certificate(trial, result, value, bound, known, SLACK / 10, witness=witness, sign=sign)
 
 
 def _draw_term(rng):

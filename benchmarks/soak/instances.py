@@ -26,6 +26,7 @@ class Item:
     min_active: float = 0.0
     integer: bool = False
     step: float = 0.0
+    deterrent: bool = False  # Its weight is a penalty that no good plan pays.
 
     def value(self, amount):
         amount = np.maximum(amount, min(self.min, 0.0))
@@ -65,12 +66,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Instance:
-    """A knapsack. An infinite budget is none."""
+    """A knapsack. An infinite budget is none. Its ``draws``, if it has any, are all equal."""
 
     items: tuple[Item, ...]
     budget: float = math.inf
     rows: tuple[Row, ...] = ()
     max_served: int | None = None
+    draws: int = 0
+    risk: float | None = None
 
     def column(self, name: str) -> np.ndarray:
         return np.array([getattr(item, name) for item in self.items])
@@ -82,6 +85,12 @@ class Instance:
     def all_rows(self) -> tuple[Row, ...]:
         budget = Row("the budget", self.column("cost"), max=self.budget)
         return (*self.rows, budget) if self.budget < math.inf else self.rows
+
+    def reach(self, low: np.ndarray) -> np.ndarray:
+        """The most that each item can take, with the others at ``low``."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            affordable = low + (self.budget - self.spend(low)) / self.column("cost")
+        return np.fmin(self.column("max"), affordable)
 
     # In these methods, the last axis of ``plans`` runs over the items.
 
@@ -128,7 +137,12 @@ class Instance:
     def items_source(self) -> str:
         """Python that defines ``items``."""
         records = "".join(f"    {item.record()},\n" for item in self.items)
-        return f"table = [\n{records}]\nitems = sm.Items.from_frame(pd.DataFrame(table))\n"
+        table = f"table = [\n{records}]\n"
+        if self.draws:
+            table += (
+                f"table = [row | {{'draw': d}} for d in range({self.draws}) for row in table]\n"
+            )
+        return f"{table}items = sm.Items.from_frame(pd.DataFrame(table))\n"
 
     def source(self) -> str:
         """Python that defines ``problem``: a Knapsack, or bare items if nothing limits them."""
@@ -136,9 +150,10 @@ class Instance:
             return f"{self.items_source()}problem = items"
         rows = "".join(f"    {self._constraint(row)},\n" for row in self.rows)
         budget = float(self.budget) if self.budget < math.inf else None
+        risk = "" if self.risk is None else f", risk={self.risk}"
         return (
             f"{self.items_source()}rows = [\n{rows}]\nproblem = sm.Knapsack("
-            f"items, {budget}, constraints=rows, max_served={self.max_served})"
+            f"items, {budget}, constraints=rows, max_served={self.max_served}{risk})"
         )
 
     def _constraint(self, row: Row) -> str:

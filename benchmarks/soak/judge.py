@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.soak import oracle
 from benchmarks.soak.instances import Instance
-from benchmarks.soak.trial import TIME_LIMIT, Fault, Trial
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT, Fault, Trial
 from benchmarks.soak.twins import Twin
 
 GAP = 1e-6  # What `optimal` promises by default.
@@ -16,7 +16,9 @@ FLOOR = 1e-13  # Of the weights. A curve near 0 may be a difference of terms nea
 
 
 def noise(instance: Instance, value: float) -> float:
-    return NOISE * abs(value) + FLOOR * np.abs(instance.column("weight")).sum()
+    return NOISE * abs(value) + FLOOR * sum(
+        abs(x.weight) for x in instance.items if not x.deterrent
+    )
 
 
 def plan(trial: Trial, instance: Instance, amounts: np.ndarray, value: float) -> None:
@@ -29,14 +31,32 @@ def plan(trial: Trial, instance: Instance, amounts: np.ndarray, value: float) ->
         trial.report(Fault.PLAN, f"{amounts.tolist()} earns {earned}, not {value}")
 
 
+def progress(trial: Trial, result, known: float, slack: float, sign: int = 1) -> None:
+    """No bound that was reported on the way is under what a plan earns. ``sign`` −1 minimises."""
+    bounds = [sign * bound for _, bound in trial.reported(result)]
+    if false := [bound for bound in bounds if not known <= bound + slack]:
+        trial.report(Fault.CERTIFICATE, f"progress gave the bound {false[0]}; a plan earns {known}")
+
+
 def certificate(
-    trial: Trial, result, value, bound, known, slack: float, *, witness, exact: bool = True
+    trial: Trial,
+    result,
+    value,
+    bound,
+    known,
+    slack: float,
+    *,
+    witness,
+    exact: bool = True,
+    sign: int = 1,
 ) -> None:
     """The status and the bound stand up to a witness that earns ``known``, if there is one."""
     if result.stop == "no-plan":
         if known is not None:
             trial.report(Fault.CERTIFICATE, f"proved infeasible, but {witness} is a plan")
         return
+    earned = [known, None if result.status == "infeasible" else value]
+    progress(trial, result, max((x for x in earned if x is not None), default=-np.inf), slack, sign)
     if exact and result.status != "optimal":
         trial.report(Fault.UNPROVED, f"{result.status}, {result.stop}: {value} to {bound}")
     if bound is not None and known is not None and not known <= bound + slack:
@@ -92,4 +112,4 @@ def _is_plan(amounts) -> bool:
 
 
 def solve_call(method: str = "exact", seconds: float = TIME_LIMIT) -> str:
-    return f"sm.solve(problem, {method!r}, time_limit={seconds})"
+    return f"sm.solve(problem, {method!r}, time_limit={seconds}, {REPORTING})"

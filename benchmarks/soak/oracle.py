@@ -29,7 +29,7 @@ def best_plan(instance: Instance, rate: float = 0.0) -> np.ndarray | None:
     )
     low = np.maximum(low, instance.column("min"))
     high = np.minimum(instance.column("max"), HORIZON * instance.column("size"))
-    high = np.minimum(high, low + (instance.budget - instance.spend(low)) / instance.column("cost"))
+    high = np.minimum(high, instance.reach(low))
     high = np.maximum(high, low)
     discrete = instance.column("integer").any() or instance.column("min_active").any()
     if instance.rows or discrete or instance.max_served is not None:

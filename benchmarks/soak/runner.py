@@ -20,6 +20,7 @@ from benchmarks.soak.trial import PATIENCE, CallFailedError, Fault, Finding, Tri
 
 SILENCE = 300.0  # Wall seconds until a worker is given up. A deadlock uses no CPU time.
 MEMORY = 6 * 2**30  # A worker's address space, so that a runaway solve spares the machine.
+FORCED_EVERY = 3  # One case in so many runs with the engines' thresholds at their least.
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def cases(modules: Sequence[str], seed: int, count: int | None, first: int = 0) 
 def run_case(case: Case, trial: Trial | None = None) -> Verdict:
     """Draw and check one instance, in this process."""
     trial = trial or Trial()
+    trial.forced = case.index % FORCED_EVERY == FORCED_EVERY - 1
     rng = np.random.default_rng([case.seed, zlib.crc32(case.kind.encode()), case.index])
     try:
         importlib.import_module(case.module).check(rng, trial)

@@ -1,7 +1,7 @@
 """One trial: its calls of the solver, and what was found wrong with them.
 
 Every call is made by executing a script. So the script saved with a finding is exactly what ran,
-and needs only sigmodel to run again.
+and needs only sigmodel to run again, or also this package if it forces the thresholds.
 """
 
 import signal
@@ -19,6 +19,12 @@ import sigmodel as sm
 TIME_LIMIT = 3.0  # Seconds for a call. Most of the instances need under a tenth of that.
 PATIENCE = 15.0  # CPU seconds past its limit, first imports included, until a call is a hang.
 IMPORTS = "import pandas as pd\n\nimport sigmodel as sm\n\n"
+# The option for a call that is to have its reports of progress checked.
+REPORTING = "progress=lambda *report: reported.append(report)"
+FORCING = (
+    "from benchmarks.soak.thresholds import EVERY_REPORT, LEAST_SIZES, replaced\n\n"
+    "with replaced(EVERY_REPORT, LEAST_SIZES):\n    "
+)
 
 
 class Fault(StrEnum):
@@ -48,7 +54,7 @@ class Trial:
     """What a kind runs its scripts through, and reports to.
 
     A watched trial tells ``watch`` of each script before it runs, and its process is killed if
-    the script hangs.
+    the script hangs. A ``forced`` trial runs with the engines' thresholds at their least.
     """
 
     watch: Callable[[str], None] | None = None
@@ -56,6 +62,12 @@ class Trial:
     findings: list[Finding] = field(default_factory=list)
     calls: int = 0
     script: str = ""
+    forced: bool = False
+    _reported: list[tuple[object, list]] = field(default_factory=list)
+
+    def reported(self, result) -> list[tuple[float, float]]:
+        """The values and bounds that the call with this result gave to `REPORTING`."""
+        return next((reports for known, reports in self._reported if known is result), [])
 
     def report(self, fault: Fault, message: str) -> None:
         """Record a finding against the script that ran last."""
@@ -64,7 +76,10 @@ class Trial:
     def run(self, setup: str, call: str, seconds: float = TIME_LIMIT) -> SimpleNamespace:
         """Run ``setup``, then ``result = call``, which has ``seconds``. Return their variables."""
         self.calls += 1
-        setup, call = f"{IMPORTS}{setup}\n", f"result = {call}\n"
+        setup, call = (
+            f"{IMPORTS}{setup}\nreported = []\n",
+            f"{FORCING * self.forced}result = {call}\n",
+        )
         self.script = f"{setup}{call}print(result)\n"
         allowed = 1.1 * seconds + 1
         names, used = self._execute(setup, call, allowed)
@@ -72,6 +87,7 @@ class Trial:
             names, used = self._execute(setup, call, allowed)
         if used > allowed:
             self.report(Fault.OVERRUN, f"took {used:.1f} s of CPU with a limit of {seconds:g} s")
+        self._reported.append((names["result"], names["reported"]))
         return SimpleNamespace(**names)
 
     def _execute(self, setup: str, call: str, allowed: float) -> tuple[dict, float]:

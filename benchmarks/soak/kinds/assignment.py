@@ -48,6 +48,7 @@ def check(rng, trial):
             continue
         _judge_plan(trial, rows, np.array(task), np.array(operator), budgets, result)
         noise = 1e-9 * rows.column("weight").sum()
+        judge.progress(trial, result, max(best, result.value), noise)
         if result.bound is not None and result.bound < best - noise:
             trial.report(Fault.CERTIFICATE, f"the bound is {result.bound}, and a plan earns {best}")
         if method == "exact" and result.status != "optimal":

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from benchmarks.soak import judge
-from benchmarks.soak.trial import TIME_LIMIT, Fault
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT, Fault
 
 CURVES = {
     "hill": lambda t, slope, half: t**slope / (half**slope + t**slope),
@@ -48,7 +48,7 @@ def check(rng, trial):
         f"items = sm.Items.from_draws({curve!r}, {arguments})\nproblem = sm.Knapsack(items, "
         f"{budget}, constraints=[{rows}], max_served={most_served}, risk={risk})"
     )
-    result = trial.run(source, f"sm.solve(problem, time_limit={TIME_LIMIT})").result
+    result = trial.run(source, f"sm.solve(problem, time_limit={TIME_LIMIT}, {REPORTING})").result
 
     def totals(plans):
         return (weight * CURVES[curve](plans[..., None, :], **own)).sum(axis=-1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.soak import draw, expressions, judge, oracle
 from benchmarks.soak.instances import Instance
-from benchmarks.soak.trial import TIME_LIMIT, Fault
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT, Fault
 
 WHOLE = 1e-6  # How far a binary may be from 0 or 1.
 
@@ -61,13 +61,13 @@ def check(rng, trial):
     # of the variables, paired by name, and beside returns that the objective does not use.
     for sign in (1, -1):
         source = _source(instance, switches, either, sign)
-        ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT})")
+        ran = trial.run(source, f"sm.solve_model(model, time_limit={TIME_LIMIT}, {REPORTING})")
         result = ran.result
         if result.status != "infeasible":
             allowed = _settings(instance, switches, either, judge.TOLERANCE)
             _judge_plan(trial, ran.model, sign * result.value, allowed, slack)
         value, bound = (None if x is None else sign * x for x in (result.value, result.bound))
-        judge.certificate(trial, result, value, bound, known, slack, witness=witness)
+        judge.certificate(trial, result, value, bound, known, slack, witness=witness, sign=sign)
 
 
 def _draw_instance(rng):

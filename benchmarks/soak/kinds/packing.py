@@ -38,6 +38,7 @@ def check(rng, trial):
             continue
         _judge_bins(trial, stated, rule, result)
         fewest, bound = min(fewest, result.count), result.lower_bound or 0
+        judge.progress(trial, result, -fewest, 0.0, sign=-1)
         if bound > fewest or (result.status == "optimal" and result.count > bound):
             claim = f"{result.status} at {result.count} bins with the bound {bound}"
             trial.report(Fault.CERTIFICATE, f"{claim}, and {fewest} will do")

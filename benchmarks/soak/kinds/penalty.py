@@ -1,7 +1,7 @@
 """`solve_penalty`, with a budget or without."""
 
 from benchmarks.soak import draw, judge, twins
-from benchmarks.soak.trial import TIME_LIMIT
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT
 
 
 def check(rng, trial):
@@ -12,6 +12,6 @@ def check(rng, trial):
     rate = draw.number(rng, 0.02, 3) * abs(item.weight) / (item.cost * item.size)
 
     def call(rate):
-        return f"sm.solve_penalty(problem, {rate}, time_limit={TIME_LIMIT})"
+        return f"sm.solve_penalty(problem, {rate}, time_limit={TIME_LIMIT}, {REPORTING})"
 
     judge.with_twin(trial, instance, twins.any_twin(rng, instance), call, rate)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.soak import draw, judge, oracle, twins
-from benchmarks.soak.trial import TIME_LIMIT, Fault
+from benchmarks.soak.trial import REPORTING, TIME_LIMIT, Fault
 
 SHARES = (0, 0.1, 0.3, 0.6, 0.9, 0.9999, 1.001, 1.2, 2, 5)  # Of a spend, each given to the oracle.
 
@@ -26,7 +26,7 @@ def check(rng, trial):
 
 def _solve(trial, instance, ratio, plans, scale):
     """Judge one call, and return the plans now known. With a ``scale``, look for more of them."""
-    call = f"sm.solve_ratio(problem, {ratio}, time_limit={TIME_LIMIT})"
+    call = f"sm.solve_ratio(problem, {ratio}, time_limit={TIME_LIMIT}, {REPORTING})"
     result = trial.run(instance.source(), call).result
     if result.status != "infeasible":
         charged = ratio * instance.spend(result.amounts)

@@ -52,7 +52,7 @@ def check(rng, trial):
         f"constraints=[{constraints}])"
     )
     result = trial.run(setup, judge.solve_call("exact")).result
-    witness = _best_plan(case)
+    witness = best_plan(case)
     known = None if witness is None else float(case.value(witness))
     slack = case.options["periods"] * judge.noise(case.instance, known or 0.0)
     if result.status != "infeasible":
@@ -103,7 +103,7 @@ def _draw(rng):
     return Case(instance, Instance(cells, budget, tuple(rows)), options), constraints
 
 
-def _best_plan(case):
+def best_plan(case):
     cells = case.cells
     low, high, cost = map(cells.column, ("min", "max", "cost"))
     unit = (cells.budget - cells.spend(low)) / UNITS
