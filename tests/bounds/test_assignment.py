@@ -1,0 +1,64 @@
+"""Branch and price for assignments, against an enumeration of who takes each task."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import pytest
+
+import sigmodel as sm
+from benchmarks.soak import oracle
+from tests.bounds.scrutiny import ASSIGNMENT, Run, loose, scrutinise, stopped
+
+RUNS = [Run(), *loose([0.03, 0.003]), *loose([0.01], settings=()), *stopped(400, reports=12)]
+OPERATORS = 3
+
+
+def assignment(items, budget):
+    """Row OPERATORS·j + i is task j with operator i."""
+    task, operator = np.divmod(np.arange(len(items)), OPERATORS)
+    return sm.Assignment(items, task, operator, dict.fromkeys(range(OPERATORS), budget))
+
+
+def best_partition(earns):
+    """``earns[i][set]`` is what operator i earns with a set of tasks, given by its bits."""
+    sets = np.arange(len(earns[0]))
+    inside = (sets[:, None] & sets) == sets
+    best = np.asarray(earns[0])
+    for own in earns[1:]:
+        best = np.where(inside, best[sets[:, None] ^ sets] + own, -np.inf).max(axis=1)
+    return best[-1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("whole", [False, True])
+def test_no_bound_is_under_the_best_classical_assignment(whole, seed):
+    rng, tasks = np.random.default_rng(seed), 9
+    size = rng.integers(5, 25, (tasks, OPERATORS))
+    profit = size + rng.uniform(5, 10, size.shape).round(0 if whole else 3)
+    budget = int(0.9 * size.sum() / OPERATORS**2)
+    items = sm.Items("1 + 0*t", weight=profit.ravel(), min=size.ravel(), max=size.ravel())
+    sets = np.array(list(itertools.product([0, 1], repeat=tasks)))
+    known = best_partition(np.where(sets @ size <= budget, sets @ profit, -np.inf).T)
+    scrutinise(partial(sm.solve, assignment(items, budget)), known, ASSIGNMENT, RUNS)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("step", "low"), [(0, 0), (0.125, 0), (0.125, -0.5)])
+def test_no_bound_is_under_the_best_assignment_on_a_grid(step, low, seed):
+    rng, tasks, budget, unit = np.random.default_rng(seed), 6, 2.5, step or 1 / 32
+    middle, b, bonus = (rng.uniform(*e, tasks * OPERATORS) for e in [(0.5, 2), (2, 9), (0, 0.5)])
+    items = sm.Items(a=b / middle, b=b, weight=middle + bonus, step=step, min=low, max=budget)
+    problem = assignment(items, budget)
+
+    amounts = low + unit * np.arange(round((budget - tasks * low) / unit) + 1)[:, None]
+    values = (middle + bonus) / (1 + np.exp(b - b / middle * np.minimum(amounts, budget)))
+    earns = []
+    for operator in range(OPERATORS):
+        tables = [np.zeros(len(amounts))]  # for each set, by the units spent over its minimums
+        for own in values.T[operator::OPERATORS]:
+            tables += [oracle.combine(table, own)[0] for table in tables]
+        room = (budget - low * np.bitwise_count(np.arange(len(tables)))) / unit
+        earns.append([table[round(units)] for table, units in zip(tables, room, strict=True)])
+    known = max(best_partition(earns), sm.solve(problem).value)
+    scrutinise(partial(sm.solve, problem), known, ASSIGNMENT, RUNS)
