@@ -71,6 +71,7 @@ def read_items(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
         extra={key: _read_extra(reader, key, array) for key, array in extras.items()},
         notes=tuple(notes),
         row_labels=row_labels,
+        has_default_min="min" not in arrays and not distinct(numbers["min"]).any(),
     )
     _check_limits(reader, table.numbers)
     return table

@@ -53,6 +53,7 @@ class ItemTable:
     draws: Draws | None = None  # then the weights, parameters and curve array are their means
     # Other tools' plans by the tool's name, to be shown beside ours.
     other_plans: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    has_default_min: bool = False  # the column min was not given
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -67,6 +68,7 @@ class ItemTable:
     def replace(self, **changes: Any) -> ItemTable:
         """Return the table with other fields or columns of numbers, which must be valid."""
         numbers = {key: frozen(changes.pop(key)) for key in NUMBER_DEFAULTS if key in changes}
+        changes.setdefault("has_default_min", self.has_default_min and "min" not in numbers)
         return dataclasses.replace(self, numbers={**self.numbers, **numbers}, **changes)
 
     def take(self, rows: Ints) -> ItemTable:
@@ -90,6 +92,7 @@ class ItemTable:
             other_plans={key: frozen(plan[rows]) for key, plan in self.other_plans.items()},
             notes=self.notes,
             row_labels=labels and Labels(picked(labels.keys), labels.binding),
+            has_default_min=self.has_default_min,
         )
         if self.draws is None:
             return table
@@ -128,6 +131,7 @@ class ItemTable:
             for key, column in {**self.numbers, **self.parameters}.items()
         }
         columns["weight"] = self.numbers["weight"]  # in full, since one column must give the length
+        columns["min"] = None if self.has_default_min else columns["min"]
         columns |= {"name": self.given_names, "group": self.groups, "current": self.current}
         return {"extra": self.extra} | columns
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
 
 from sigmodel._common.arrays import all_equal
-from sigmodel._common.errors import InputError
+from sigmodel._common.errors import InputError, InputWarning
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
@@ -35,10 +34,12 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.solvers.bridge.pairing import paired
+from sigmodel.solvers.bridge.returns import Attachment, add_returns
 from sigmodel.solvers.bridge.user_model import UserModel
 from sigmodel.solvers.engines import solve_exactly
 
 _SUMMING = 1e-14  # of the objective's summands: how far two orders of adding them may differ
+_RANGE_SHARE = 0.05  # of the time limit, to find out whether a default min cuts a range
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,7 +81,8 @@ def attach_returns(
     """Put curves on variables or linear expressions of a Pyomo model. Return Σ weight·f(each).
 
     The sum may be maximised as a return or minimised as a cost, and may stand in constraints on
-    either side. Only `solve_model` understands it. A model may have several.
+    either side. Only `solve_model` can optimise it, but Pyomo can evaluate it, and its
+    transformations rewrite the variables in it. A model may have several.
 
     Parameters
     ----------
@@ -107,6 +109,7 @@ def attach_returns(
 
     Examples
     --------
+    >>> import pyomo.environ as pyo
     >>> model = pyo.ConcreteModel()
     >>> model.t = pyo.Var(range(3), domain=pyo.NonNegativeReals)
     >>> model.time = pyo.Constraint(expr=sum(model.t.values()) <= 10)
@@ -125,13 +128,7 @@ def attach_returns(
     if not all_equal(items.cost, 1):
         raise InputError("column 'cost' has no budget to act on: put costs in your constraints.")
     amounts, labels, notes = paired(expressions if variables is None else variables, items, model)
-    block = pyo.Block(concrete=True)
-    model.add_component(unique_component_name(model, "sigmoid_returns"), block)
-    block.earned = pyo.Var(range(len(items)))
-    block.total = pyo.Expression(expr=pyo.quicksum(block.earned.values()))
-    block.total.each = dict(zip(labels, block.earned.values(), strict=True))
-    block.sigmodel_amounts, block.sigmodel_items, block.sigmodel_notes = amounts, items, notes
-    return block.total
+    return add_returns(model, Attachment(items, notes), amounts, labels)
 
 
 def solve_model(
@@ -168,6 +165,7 @@ def solve_model(
 
     Examples
     --------
+    >>> import pyomo.environ as pyo
     >>> model = pyo.ConcreteModel()
     >>> model.t = pyo.Var(range(2), domain=pyo.NonNegativeReals)
     >>> model.demand = pyo.Constraint(expr=sum(model.t.values()) == 16)
@@ -181,7 +179,9 @@ def solve_model(
     criteria = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     _require_concrete(model)
     read = UserModel(model)
-    sign = read.sign
+    sign, cut = read.sign, read.cut_by_default_min(criteria.share(_RANGE_SHARE))
+    for note in cut:
+        warnings.warn(note, InputWarning, stacklevel=2)
     if progress is not None:
         criteria = replace(criteria, progress=lambda v, b: progress(sign * v, sign * b))
     outcome = solve_exactly(read.model, criteria)
@@ -189,7 +189,7 @@ def solve_model(
         plan = read.on_sides_of_jumps(read.variable_values(outcome.amounts))
         outcome = replace(outcome, amounts=plan)
     verdict = evaluate(read.stated, outcome, criteria, terse=True, rounding=_SUMMING)
-    value, bound, notes = math.nan, None, [*read.notes]
+    value, bound, notes = math.nan, None, [*read.notes, *cut]
     if outcome.amounts is not None and verdict.status is not Status.INFEASIBLE:
         value, bound = verdict.value, verdict.bound
         read.load(outcome.amounts)

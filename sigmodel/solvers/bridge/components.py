@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from pyomo.repn import generate_standard_repn
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
-from sigmodel._common.notes import Kind, Note
 
 _UNDERSTOOD = {
     *(pyo.Block, pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression),
@@ -50,34 +48,6 @@ def expression_name(expression: Any) -> str:
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
 
 
-def attached_blocks(model: Any, mentioned: Iterable[Any]) -> tuple[list[Any], list[Any]]:
-    """Return the blocks of returns that hold one of these variables, and the others."""
-    holders = {id(variable.parent_block()) for variable in mentioned}
-    blocks = [block for block in model.block_data_objects() if hasattr(block, "sigmodel_items")]
-    used = [block for block in blocks if id(block) in holders]
-    if not used:
-        raise InputError(
-            "the model lacks the expression that sm.attach_returns gave: "
-            "it is neither in the objective nor in a constraint."
-        )
-    return used, [block for block in blocks if id(block) not in holders]
-
-
-def block_notes(used: list[Any], idle: list[Any]) -> tuple[Note, ...]:
-    """Return what was assumed about the items and variables, and which limits lapsed."""
-    notes = [note for block in used for note in block.sigmodel_items.notes]
-    notes += [note for block in used for note in getattr(block, "sigmodel_notes", ())]
-    for block in idle:
-        items = block.sigmodel_items
-        if np.any([items.min, items.min_active, items.step, items.max < np.inf]):
-            text = (
-                f"{block.name} is not in the objective or in a constraint, "
-                "so its items' limits do not apply."
-            )
-            notes.append(Note(text, Kind.OMITTED, block.name))
-    return tuple(notes)
-
-
 def refuse_unknown_components(model: Any) -> None:
     """A disjunction or an SOS constraint that went unread would change the answer silently."""
     for kind in sorted(model.collect_ctypes(active=True) - _UNDERSTOOD, key=lambda k: k.__name__):
@@ -87,8 +57,6 @@ def refuse_unknown_components(model: Any) -> None:
                 f"{name} is a {kind.__name__}; only linear constraints can be solved."
                 + _TRANSFORMATIONS.get(kind.__name__, "")
             )
-    if not any(hasattr(block, "sigmodel_items") for block in model.block_data_objects()):
-        raise InputError("the model has no returns: call sm.attach_returns first.")
 
 
 def active_objective(model: Any) -> Any:

@@ -12,19 +12,17 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import replace_expressions
 from scipy import sparse
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.array import CurveArray
 from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve
 from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
-from sigmodel.problems.items import Items, curve_array
+from sigmodel.problems.items import Items, curve_array, item_table
 from sigmodel.problems.rows import Rows
 from sigmodel.solvers.bridge.components import (
     active_objective,
-    attached_blocks,
-    block_notes,
     expression_name,
     linear_terms,
     refuse_unknown_components,
@@ -32,7 +30,9 @@ from sigmodel.solvers.bridge.components import (
     stated_limits,
     variable_limits,
 )
+from sigmodel.solvers.bridge.default_min import first_below_zero
 from sigmodel.solvers.bridge.ties import Row, expression_value, least_value, on_sides_of_jumps
+from sigmodel.solvers.bridge.used_returns import UsedReturns
 
 # A limit is a big M if it is this many times a coefficient of its row, and this many times what is
 # left of it once some whole numbers are at their upper limits.
@@ -51,18 +51,24 @@ class UserModel:
 
     def __init__(self, model: Any) -> None:
         refuse_unknown_components(model)
-        self._pyomo = model
+        self._pyomo, returns = model, UsedReturns(model)
         objective = active_objective(model)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._constraints = constraints
-        forms = [linear_terms(objective.expr, f"the objective {objective.name}")]
-        forms += [linear_terms(row.body, f"constraint {row.name}") for row in constraints]
-        blocks, self._idle = attached_blocks(model, (v for pairs, _ in forms for v, _ in pairs))
-        self.notes = block_notes(blocks, self._idle)
-        self._tables: list[Items] = [block.sigmodel_items for block in blocks]
-        self._earned = [variable for block in blocks for variable in block.earned.values()]
+        self._bodies = {id(row): returns.as_variables(row.body) for row in constraints}
+        goal = returns.as_variables(objective.expr)
+        forms = [linear_terms(goal, f"the objective {objective.name}")]
+        forms += [
+            linear_terms(self._bodies[id(row)], f"constraint {row.name}") for row in constraints
+        ]
+        used, self.notes = returns.of(v for pairs, _ in forms for v, _ in pairs)
+        self._tables: list[tuple[Items, Ints]] = [
+            (attachment.items, np.array([use.function.position for use in uses]))
+            for attachment, uses in used.items()
+        ]
+        self._earned = [use.earned for uses in used.values() for use in uses]
         self._returns = {id(variable): i for i, variable in enumerate(self._earned)}
-        self._amounts = [amount for block in blocks for amount in block.sigmodel_amounts]
+        self._amounts = [use.argument for uses in used.values() for use in uses]
         self._variables = [
             amount if isinstance(amount, VarData) else _own_variable("amount")
             for amount in self._amounts
@@ -82,7 +88,7 @@ class UserModel:
         rows += self._ties.values()
         self._terms = self._attached_terms()
         stated = self._model_of(rows)
-        self._written = stated.variables
+        self._written, self._rows = stated.variables, rows
         rows = [self._without_big_limit(row) for row in rows]
         for column, (other, top) in self._complements.items():
             label = f"the limits on {self._variables[column].name}"
@@ -116,11 +122,32 @@ class UserModel:
         """Move variables by a rounding where an expression, added up, falls across a jump."""
         return on_sides_of_jumps(self.stated, self._ties, plan)
 
+    def cut_by_default_min(self, deadline: float) -> list[Note]:
+        """Name the first argument whose range a min of 0 cuts, though the user gave no min."""
+        count, width = len(self._terms), len(self._written.low)
+        low, high = self._written.low.copy(), self._written.high
+        wanted = np.append(self._has_default_min(), np.zeros(width - count, bool))
+        for i in np.flatnonzero(wanted).tolist():
+            low[i] = variable_limits(self._variables[i])[0]
+        if not (wanted & (low < 0)).any():
+            return []
+        free = np.zeros(width, bool)
+        free[:count] = [isinstance(amount, VarData) for amount in self._amounts]
+        rows = _as_matrix([row for row in self._rows if not row.returns], width, count)
+        if (i := first_below_zero(rows, (low, high), wanted, free, deadline)) is None:
+            return []
+        text = (
+            f"Your model lets {self._described(i)} go below 0, but the default min of 0 of its "
+            "item does not. Give the items a lower min, or min=0 if that is meant."
+        )
+        return [Note(text, Kind.LIMIT, self._name(i))]
+
     def doubts(self, plan: Floats) -> list[Note]:
         """Point out what in a plan suggests a slip in the model."""
         count, stated, notes = len(self._terms), self.stated, []
         amounts, low, high = plan[:count], stated.variables.low, stated.variables.high
-        for i in np.flatnonzero((amounts == 0) & (self._joined("min") == 0)).tolist():
+        held = (amounts == 0) & (self._joined("min") == 0) & ~self._has_default_min()
+        for i in np.flatnonzero(held).tolist():
             least = variable_limits(self._variables[i])[0]
             if i in self._ties:
                 least = least_value(i, self._ties[i], low, high)
@@ -138,10 +165,6 @@ class UserModel:
         """Set the variables, the Booleans that they stand for, and what each item earns."""
         x = self.variable_values(plan)
         set_values(self._variables + self._earned, np.append(x, self._terms.values(x)))
-        for block in self._idle:
-            amounts: Floats = np.array([_present(part) for part in block.sigmodel_amounts], float)
-            if (amounts >= np.minimum(block.sigmodel_items.min, 0)).all():
-                set_values(list(block.earned.values()), block.sigmodel_items.values(amounts))
         for boolean in self._pyomo.component_data_objects(pyo.BooleanVar):
             binary = boolean.get_associated_binary()
             if id(binary) in self._columns and not boolean.fixed:
@@ -184,11 +207,6 @@ class UserModel:
             if not isinstance(amount, VarData):
                 pairs, constant = linear_terms(amount, self._described(i))
                 row = self._row(label, [(v, -a) for v, a in pairs], -constant)
-                if any(hasattr(v.parent_block(), "sigmodel_items") for v, _ in pairs):
-                    raise InputError(
-                        f"{self._described(i)} holds returns itself. "
-                        "Equate them to a bounded variable, and attach to that."
-                    )
                 ties[i] = row._replace(terms={i: 1.0, **row.terms})
             elif (column := self._column(amount)) != i:
                 ties[i] = Row(label, {i: 1.0, column: -1.0}, 0.0, 0.0)
@@ -220,7 +238,8 @@ class UserModel:
         if _BIG * abs(left) >= abs(limit):
             return row
         at_tops = {id(self._variables[column]): top for column, top in tops.items()}
-        _, constant = linear_terms(replace_expressions(row.constraint.body, at_tops), row.label)
+        body = self._bodies[id(row.constraint)]
+        _, constant = linear_terms(replace_expressions(body, at_tops), row.label)
         lower, upper = stated_limits(row.constraint, row.label)
         terms = {column: a for column, a in row.terms.items() if column not in tops}
         terms |= {self._complement(j, top): -row.terms[j] for j, top in tops.items()}
@@ -266,11 +285,15 @@ class UserModel:
         for name in map(self._name, range(len(self._earned))):
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-        curves = _concatenated([curve_array(table) for table in self._tables])
+        curves = _concatenated([curve_array(table).take(rows) for table, rows in self._tables])
         return Terms(curves, self._joined("weight"), names.__getitem__)
 
+    def _has_default_min(self) -> Bools:
+        tables = self._tables
+        return np.concatenate([np.full(len(i), item_table(t).has_default_min) for t, i in tables])
+
     def _joined(self, column: str) -> Floats:
-        return np.concatenate([getattr(table, column) for table in self._tables])
+        return np.concatenate([getattr(table, column)[rows] for table, rows in self._tables])
 
 
 def _concatenated(arrays: list[CurveArray]) -> CurveArray:
@@ -289,12 +312,6 @@ def _own_variable(name: str, **domain: Any) -> Any:
     variable = pyo.Var(name=name, **domain)
     variable.construct()
     return variable
-
-
-def _present(expression: Any) -> float | None:
-    """Return an expression's value, or None if one of its variables has none."""
-    value: float | None = pyo.value(expression, exception=False)
-    return value
 
 
 def _as_matrix(rows: list[Row], count: int, items: int) -> Rows:

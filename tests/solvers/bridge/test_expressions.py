@@ -137,7 +137,7 @@ def test_a_demand_is_bound_enough_for_a_cost_that_never_falls(formula, least):
 def test_the_value_is_what_the_variables_earn_at_an_infinite_slope():
     model = pyo.ConcreteModel()
     model.x = x = pyo.Var(range(2), bounds=(-2, 4), initialize=0)
-    items = sm.Items(["sqrt(t/k)", "(t/k - 1)**2/4"], k=[1, 3], weight=[0.82, 1.93])
+    items = sm.Items(["sqrt(t/k)", "(t/k - 1)**2/4"], k=[1, 3], weight=[0.82, 1.93], min=0)
     costs = sm.attach_returns(model, [x[1] + 1, x[0] + x[1]], items)
     model.objective = pyo.Objective(expr=0.14 * x[0] + 0.02 * x[1] + costs)
     best = sm.solve_model(model)
