@@ -26,7 +26,8 @@ def assert_agree(*results):
 
 
 def by_engine(engine, model, gap=GAP, **how):
-    return evaluate(model, engine(model, stopping_criteria(gap, None), **how), gap)
+    criteria = stopping_criteria(gap, None)
+    return evaluate(model, engine(model, criteria, **how), criteria)
 
 
 def columns(count, seed, sharpness=(5, 30)):
