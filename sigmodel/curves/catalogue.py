@@ -28,6 +28,14 @@ class Entry:
     domains: Mapping[str, Domain | None]
     defaults: Mapping[str, float] = field(default_factory=dict)
     inverse_slope: Callable[[Floats, Parameters], Floats] | None = None
+    # The largest |inflection| over the width of the rise. It saves a look at each inflection.
+    steepness: Callable[[Parameters], float] | None = None
+
+
+def _largest_offset(parameters: Parameters) -> float:
+    """In a function of a·t − b, the inflection is b widths from 0."""
+    b = parameters[-1]
+    return float(max(b.max(initial=0.0), -b.min(initial=0.0)))
 
 
 def _past_inflection(excess: Floats, rate: Floats, a: Floats, b: Floats) -> Floats:
@@ -79,11 +87,13 @@ BUILT_IN: Mapping[str, Entry] = MappingProxyType(
             "1 / (1 + exp(-(a*t - b)))",
             {"a": _RISING, "b": None},
             inverse_slope=_logistic_inverse,
+            steepness=_largest_offset,
         ),
         "pew": Entry(
             "p0 / (1 + exp(-(a*t - b)))",
             {"p0": _RISING, "a": _RISING, "b": None},
             inverse_slope=_pew_inverse,
+            steepness=_largest_offset,
         ),
         "ddm": Entry(
             "Phi((beta*t - nu) / (sigma*sqrt(t)))",
@@ -94,7 +104,7 @@ BUILT_IN: Mapping[str, Entry] = MappingProxyType(
             {"slope": _RISING, "half": _POSITIVE, "shift": Domain()},
             defaults={"shift": 0.0},
         ),
-        "probit": Entry("Phi(a*t - b)", {"a": _RISING, "b": None}, inverse_slope=_probit_inverse),
+        "probit": Entry("Phi(a*t - b)", {"a": _RISING, "b": None}, inverse_slope=_probit_inverse, steepness=_largest_offset),
         "gompertz": Entry("exp(-b*exp(-a*t))", {"a": _RISING, "b": _RISING}),
         "weibull": Entry("1 - exp(-(t/scale)**shape)", {"scale": _POSITIVE, "shape": _RISING}),
     }

@@ -18,13 +18,14 @@ from sigmodel.curves.formula.identities import simplified
 from sigmodel.curves.formula.precise import precise_value
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
 from sigmodel.curves.intervals.patterns import has_poles_in_a_sum, without_zero_over_zero
-from sigmodel.curves.kernel import CurveError, Parameters, take
+from sigmodel.curves.kernel import CurveError, Parameters, just_above, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape import peak
 from sigmodel.curves.shape.outline import with_outline
 from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
 
+_SAME_SLOPE = 1e-6  # two slopes this near, relatively, may differ by rounding alone
 _LOST_DIGITS = 1e-9  # a value whose enclosure is wider than this share of it is worked out again
 _MOST_REDONE = 500  # values in one call, the least certain first; each takes about a millisecond
 
@@ -44,6 +45,7 @@ class Compiled:
         expression = simplified(expression, self.algebra.variable)
         self.lifted = self.algebra.lift(expression)
         self.inverse_slope = entry.inverse_slope if entry else None
+        self._steepness = entry.steepness if entry else None
         self._symbols = [sympy.Symbol(name) for name in parameters]
         self._domains = entry.domains if entry else {}
         self._expression = expression
@@ -163,12 +165,32 @@ class Compiled:
         return roots
 
     def _evaluated(self, t: Floats, parameters: Parameters, *orders: int) -> list[Floats]:
-        outputs = self._evaluator(*orders)(t, parameters)
+        outputs, singular = self._evaluator(*orders).evaluate(t, parameters)
+        if singular is not None and orders[0] == 1:
+            self._show_hidden_peaks(outputs[0], singular & np.isfinite(outputs[0]), t, parameters)
         if self._is_zero_over_zero:  # floats have no digits left near 0, but the enclosure does
             flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
             bounds = self._enclosure.from_zero(t.ravel(), t.ravel(), flat).reshape(4, 2, *t.shape)
             outputs = [np.clip(x, *bounds[n]) for n, x in zip(orders, outputs, strict=True)]
         return outputs
+
+    @np.errstate(all="ignore")
+    def _show_hidden_peaks(
+        self, slopes: Floats, singular: Bools, t: Floats, parameters: Parameters
+    ) -> None:
+        """Make a slope infinite where it leaves its limit and turns back before `just_above`.
+
+        exp(−0.01/t^0.01) starts level, and is steepest at 1e-400. To floats it is concave from 0,
+        and a tangent at 0 must lie above it.
+        """
+        if not singular.any():
+            return
+        chosen = tuple(np.broadcast_to(column, t.shape)[singular] for column in parameters)
+        limit = slopes[singular]
+        slope, curvature = self._evaluator(1, 2)(just_above(t[singular]), chosen)
+        change = slope - limit
+        turned = (change * np.sign(curvature) < 0) & (np.abs(change) > _SAME_SLOPE * np.abs(limit))
+        slopes[singular] = np.where(turned, np.copysign(np.inf, change), limit)
 
     @np.errstate(all="ignore")
     def _with_digits(self, values: Floats, t: Floats, parameters: Parameters) -> Floats:
@@ -225,6 +247,9 @@ class Compiled:
         """Find the inflections of items whose shape is proved."""
         if self._closed_form is not None:
             roots = self._closed_form(np.broadcast_to(1.0, len(low)), parameters)[0]
-            if not np.isnan(roots).any():
-                return np.minimum(np.maximum(roots, low, out=roots), high, out=roots)
-        return peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
+            np.minimum(np.maximum(roots, low, out=roots), high, out=roots)
+        if self._closed_form is None or np.isnan(roots).any():
+            roots = peak.by_curvature(self._evaluator(0, 1, 2), low, high, parameters)
+        if self._steepness is None or self._steepness(parameters) > peak.RESOLVED:
+            roots = np.minimum(peak.past_steps(self._evaluator(0), roots, parameters), high)
+        return roots

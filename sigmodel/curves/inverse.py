@@ -2,6 +2,7 @@
 
 f' falls, so the root is unique up to a straight piece, and maximises f(t) − rate·t. Each step
 keeps f'(left) ≥ rate > f'(right), and one that leaves the bracket is replaced by bisection.
+Where a slope is NaN, or cannot be that of a concave f, the maximiser is found from values alone.
 """
 
 from __future__ import annotations
@@ -20,16 +21,26 @@ _NEWTON_STEPS, _NEWTON_EVERY = 12, 4  # after the first steps, three in four are
 _MAX_STEPS = 90  # enough for those to narrow _LOG_RANGE to _BRACKET_TOLERANCE
 _SINGULAR_START = 0.3  # of rise / rate: the first t − low where the first slope is infinite
 _START_MARGIN = 0.1  # in z, which keeps the first point inside the bracket
+_SLOPE_ERROR, _VALUE_ERROR = 1e-6, 1e-12  # relative; more than rounding puts an end's tangent off
+_SECTIONS = 96  # each keeps 2/3 of the bracket, so these leave 1e-17 of the range
 _DROP_COUNT, _DROP_STEP = 64, 4  # finished roots leave the arrays past this many, or from this step
 
 
+@np.errstate(all="ignore")
 def describe_ends(kernel: Kernel, parameters: Parameters, low: Floats, high: Floats) -> Floats:
-    """Return the first slope, the last slope and the rise of each range, as three rows."""
+    """Return the first slope, the last slope and the rise of each range, as three rows.
+
+    Both slopes are NaN unless they lie on either side of the chord's, as those of a concave f do.
+    """
     ends = np.array([low, np.maximum(just_below(high), low)])
     values = kernel.value(ends, parameters)
-    return np.array(
-        [*np.minimum(kernel.slope(ends, parameters), _LARGEST_SLOPE), values[1] - values[0]]
-    )
+    slopes, rise = kernel.slope(ends, parameters), values[1] - values[0]
+    first, last = slopes * (ends[1] - low)
+    margin = _SLOPE_ERROR * np.abs(rise) + _VALUE_ERROR * np.abs(values[1])
+    sound = (first >= rise - margin) & (last <= rise + margin) & (slopes[1] < _LARGEST_SLOPE)
+    if not sound.all():
+        slopes[:, ~sound & (ends[1] > low)] = np.nan
+    return np.array([*np.minimum(slopes, _LARGEST_SLOPE), rise])
 
 
 def invert_slope(
@@ -48,6 +59,8 @@ def invert_slope(
     peak, last, rise = ends or describe_ends(kernel, parameters, low, high)
     at_high = rate <= last
     t = np.where(at_high, high, low)
+    if np.isnan(peak + last).any():
+        t[..., np.isnan(peak + last)] = np.nan
     inside = np.nonzero((rate < peak) & ~at_high & (low < high))
     item = inside[-1]
     if item.size:
@@ -56,7 +69,30 @@ def invert_slope(
             t[inside] = _newton(
                 kernel, chosen, rate[inside], low[item], high[item], peak[item], rise[item]
             )
+    if np.isnan(t).any():
+        unknown = np.nonzero(np.isnan(t))
+        item = unknown[-1]
+        t[unknown] = _by_values(
+            kernel, take(parameters, item), rate[unknown], low[item], high[item]
+        )
     return t
+
+
+@np.errstate(all="ignore")
+def _by_values(
+    kernel: Kernel, parameters: Parameters, rate: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Maximise the concave f(t) − rate·t by trisection. Where f is NaN, return such a t."""
+    left, right, undefined = low, high, np.full(len(rate), np.nan)
+    for _ in range(_SECTIONS):
+        t = left + [[1 / 3], [2 / 3]] * (right - left)
+        values = kernel.value(t, parameters)
+        undefined = np.fmin(undefined, np.fmin(*np.where(np.isnan(values), t, np.nan)))
+        rises = values[1] - values[0] >= rate * (t[1] - t[0])
+        left, right = np.where(rises, t[0], left), np.where(rises, right, t[1])
+    # A root of t is worth much just past its start, so the bracket's right end is the safe one.
+    pays = np.diff(kernel.value(np.array([low, right]), parameters), axis=0)[0] > rate * (right - low)
+    return np.where(np.isnan(undefined), np.where(pays, right, low), undefined)
 
 
 def _newton(
@@ -71,6 +107,7 @@ def _newton(
     """Iterate on z = log(t - low), against which log(log(peak / f')) is nearly straight.
 
     That holds beside an inflection and in a tail, so three or four steps do at any scale.
+    The root is NaN once a slope is.
     """
     log_peak = np.log(peak)
     depth = log_peak - np.log(rate)
@@ -92,7 +129,10 @@ def _newton(
         step = np.log(fall / depth) * fall * slope / (curvature * offset)
         z = z + step
         done = np.abs(step) < _NEWTON_TOLERANCE
-        done &= np.abs(fall - depth) < _RESIDUAL_TOLERANCE * depth
+        done &= np.abs(fall - depth) < _RESIDUAL_TOLERANCE * np.minimum(depth, 1.0)
+        if not np.isfinite(curvature @ slope):  # an f'' that overflows makes any step look short
+            z[np.isnan(slope)] = np.nan
+            done = (done & np.isfinite(curvature)) | np.isnan(slope)
         bisect = ~done
         if step_number < _NEWTON_STEPS or step_number % _NEWTON_EVERY == 0:
             bisect &= ~((z > left) & (z < right))

@@ -24,6 +24,11 @@ def just_below(t: Floats) -> Floats:
     return t - (2e-15 * np.abs(t) + 1e-300)
 
 
+def just_above(t: Floats) -> Floats:
+    """Step in from the start of a range, by as little as floats reliably tell apart."""
+    return t + (2e-15 * np.abs(t) + 1e-300)
+
+
 class CurveError(Exception):
     """One item's curve is unusable. The caller knows the item's name and reports it."""
 
@@ -39,7 +44,8 @@ class Kernel(Protocol):
 
     Parameters have shape ``(n,)``. Amounts have shape ``(..., n)``, and each result is a new
     array of that shape. At a singular point such as t = 0 the result is the limit from the right,
-    which for a slope may be infinite.
+    which for a slope may be infinite; where the domain ends, it is the limit from the left. A
+    slope that peaks too near such a point for floats to tell them apart is infinite there.
     """
 
     def value(self, t: Floats, parameters: Parameters) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -16,10 +16,11 @@ from sigmodel.curves.formula import langevin, wide
 from sigmodel.curves.formula.algebra import Algebra
 from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.instructions import Listing
-from sigmodel.curves.kernel import Parameters
+from sigmodel.curves.kernel import Parameters, take
 
 _TINY, _HUGE = 1e-200, 1e300  # a watched value outside these is redone in wide numbers
 _PAST_A_KINK = 4e-16  # a relative step of two floats, which gives the limit from the right
+_BESIDE = 2.0**-30  # a relative step that shows which way, and how fast, a result leaves 0
 _least, _most, _total = np.minimum.reduce, np.maximum.reduce, np.add.reduce
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -39,6 +40,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sign_of_sum": lambda x, y: np.where(x * y < 0, np.nan, np.sign(x + y)),
     "if_positive": lambda x: np.where(x > 0, 1.0, np.nan),
 }
+
+
+class Evaluation(NamedTuple):
+    """Some expressions' values, and where floats alone gave the first one none."""
+
+    outputs: list[Floats]
+    singular: Bools | None  # None for nowhere
 
 
 class Evaluator:
@@ -77,11 +85,15 @@ class Evaluator:
             for k, place in enumerate(self._outputs)
         ]
 
-    @np.errstate(all="ignore")
     def __call__(self, t: Floats, parameters: Parameters) -> list[Floats]:
-        """Return each output as a new array shaped like t; at a singular t, its right limit."""
+        """Return each output as a new array shaped like t; at a singular t, its limit."""
+        return self.evaluate(t, parameters).outputs
+
+    @np.errstate(all="ignore")
+    def evaluate(self, t: Floats, parameters: Parameters) -> Evaluation:
+        """Return the outputs, and where they are only limits."""
         if not t.size:
-            return [np.empty(t.shape) for _ in self._outputs]
+            return Evaluation([np.empty(t.shape) for _ in self._outputs], None)
         t = np.asarray(t + 0.0)  # −0.0 becomes 0.0, or 1/t would give the limit from the left
         results = self._run(t, parameters)
         outputs = []
@@ -95,11 +107,13 @@ class Evaluator:
         for place in self._watched:
             x = results[place]
             sound = sound and _least(x, None) > _TINY and _most(x, None) < _HUGE
+        singular = None
         if not sound and (doubtful := self._doubtful(t, outputs, results)).any():
+            singular = np.isnan(outputs[0])
             chosen = tuple(np.broadcast_to(column, t.shape)[doubtful] for column in parameters)
             for output, better in zip(outputs, self._run_wide(t[doubtful], chosen), strict=True):
                 output[doubtful] = better
-        return outputs
+        return Evaluation(outputs, singular)
 
     @np.errstate(all="ignore")
     def plainly(self, parameters: Parameters) -> list[Floats]:
@@ -130,22 +144,50 @@ class Evaluator:
         return doubtful
 
     def _run_wide(self, t: Floats, parameters: Parameters) -> list[Floats]:
-        # Floats choose each branch, since t is about to move off any jump that it stands on.
+        moved = t + _PAST_A_KINK * np.abs(t) if self._kinked else t
+        results = self._widely(t, wide.off_zero(wide.widen(moved)), parameters)
+        outputs = [np.array(np.broadcast_to(x, t.shape)) for x in self._narrowed(results)]
+        for side in (1, -1):  # √(k − t) has no limit from the right at k
+            if not (i := np.flatnonzero(np.isnan(outputs).any(axis=0))).size:
+                break
+            limits = self._limits(t[i], take(parameters, i), side)
+            for output, limit in zip(outputs, limits, strict=True):
+                output[i] = np.where(np.isnan(output[i]), limit, output[i])
+        return outputs
+
+    def _limits(self, t: Floats, parameters: Parameters, side: int) -> list[Floats]:
+        """Return the limits from one side, where a part such as t − k is exactly 0."""
+        step = np.where(t == 0, _TINY, _BESIDE * np.abs(t))
+        beside = self._widely(t, wide.widen(t + side * step), parameters)
+        return self._narrowed(self._widely(t, wide.widen(t), parameters, (beside, step)))
+
+    def _widely(
+        self,
+        t: Floats,
+        moved: wide.Wide,
+        parameters: Parameters,
+        beside: tuple[list[wide.Wide], Floats] | None = None,
+    ) -> list[wide.Wide]:
+        """Work out every result at ``moved``. With those ``beside``, move each 0 toward them."""
+        # Floats choose each branch, since t has moved off any jump that it stands on.
         floats = self._run(t, parameters) if self._conditions else []
-        if self._kinked:
-            t = t + _PAST_A_KINK * np.abs(t)
-        results = [wide.off_zero(wide.widen(t)), *map(wide.widen, parameters)]
-        for place in range(len(results), len(self._instructions)):
-            operation, operands, _ = self._instructions[place]
-            if operation == "constant":
-                results.append(wide.widen(*map(float, self._wide_constants[place])))
-                continue
-            if operation == "where":
+        results: list[wide.Wide] = []
+        for place, (operation, operands, _) in enumerate(self._instructions):
+            if operation == "input":
+                result = wide.widen(parameters[place - 1]) if place else moved
+            elif operation == "constant":
+                result = wide.widen(*map(float, self._wide_constants[place]))
+            elif operation == "where":
                 condition, *branches = (results[x] for x in operands)
                 x = np.where(np.isnan(floats[operands[0]]), condition.mantissa, floats[operands[0]])
-                results.append(wide.where(x, *branches))
-                continue
-            if operation == "divide" and self._kinked:
-                operation = "divide_flat"
-            results.append(wide.OPERATIONS[operation](*(results[x] for x in operands)))
+                result = wide.where(x, *branches)
+            else:
+                name = "divide_flat" if operation == "divide" and self._kinked else operation
+                result = wide.OPERATIONS[name](*(results[x] for x in operands))
+            if beside is not None:
+                result = wide.vanishing(result, beside[0][place], beside[1])
+            results.append(result)
+        return results
+
+    def _narrowed(self, results: list[wide.Wide]) -> list[Floats]:
         return [wide.narrow(results[place]) for place in self._outputs]

@@ -41,6 +41,13 @@ def off_zero(x: Wide) -> Wide:
     return _choose(x.mantissa == 0, widen(1.0, _VANISHING), x)
 
 
+def vanishing(x: Wide, beside: Wide, step: Floats) -> Wide:
+    """Replace 0 by what x is a vanishing distance away, if it is ``beside`` at a ``step`` away."""
+    rate = _divide(beside, widen(step))
+    moves = (x.mantissa == 0) & (rate.mantissa != 0) & np.isfinite(rate.mantissa)
+    return _choose(moves, Wide(rate.mantissa, rate.exponent + _VANISHING), x)
+
+
 def _choose(condition: Any, first: Wide, second: Wide) -> Wide:
     return Wide(*(np.where(condition, *pair) for pair in zip(first, second, strict=True)))
 

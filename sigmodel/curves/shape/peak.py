@@ -9,8 +9,11 @@ import numpy as np
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.kernel import Parameters, take
+from sigmodel.curves.shape.roots import first_float
 
-DEEPEST = 2.0**-100  # an inflection within this share of the range from its start is at the start
+RESOLVED = 1e11  # a rise this many of its widths from 0 still spans thousands of floats
+_PAST_A_STEP, _NEAR, _FURTHER = 8e-15, 2e-13, 2e-11  # relative distances from an inflection
+_DEEPEST = 1e-300  # an inflection this near the start is at the start, as for `just_above`
 _CLOSE = 1e-6  # in widths of the rise; one more secant step follows
 _MAX_STEPS = 120
 _PILOTS = 128
@@ -33,6 +36,29 @@ def by_curvature(evaluate: Evaluator, low: Floats, high: Floats, parameters: Par
     roots = _secants(evaluate, _power_law(parameters, pilots[inside], known[inside]), parameters)
     rest = np.flatnonzero(~((roots > low) & (roots < high)))
     roots[rest] = _bracketed(evaluate, low[rest], high[rest], take(parameters, rest))
+    return roots
+
+
+@np.errstate(all="ignore")
+def past_steps(evaluate: Evaluator, roots: Floats, parameters: Parameters) -> Floats:
+    """Move each inflection past a rise that is only a few floats wide, which no slope describes.
+
+    ``evaluate`` gives f. The convex segment then ends at the top of the rise, where f is read.
+    """
+
+    def around(share: float, t: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        ends = t + np.outer([-share, share], np.abs(t))
+        return ends, evaluate(ends, parameters)[0]
+
+    ends, values = around(_NEAR, roots, parameters)
+    i = np.flatnonzero(values[1] - values[0] > _FURTHER * np.abs(values[1]))
+    if i.size:
+        further = around(_FURTHER, roots[i], take(parameters, i))[1]
+        i = i[further[1] - further[0] < 2 * (values[1, i] - values[0, i])]
+    if i.size:
+        chosen, middle = take(parameters, i), values[:, i].mean(axis=0)
+        t = first_float(lambda t: evaluate(t, chosen)[0] >= middle, ends[0, i], ends[1, i], 12)
+        roots[i] = t + _PAST_A_STEP * np.abs(t)
     return roots
 
 
@@ -101,10 +127,11 @@ def _bracketed(evaluate: Evaluator, low: Floats, high: Floats, parameters: Param
         done = trusted & (np.abs(bend) * rise <= _CLOSE * slope)
         if not trusted.all():
             gallop = right * np.minimum(1 / 16, np.sqrt(right / span))
+            gallop = np.maximum(gallop, _DEEPEST / 2)
             x = np.where(trusted, x, np.where(left > 0, np.sqrt(left) * np.sqrt(right), gallop))
-            x[(left == 0) & (right < DEEPEST * span)] = 0.0
+            x[(left == 0) & (right < _DEEPEST)] = 0.0
             done |= x == 0
-        done |= right - left <= 1e-15 * (low + right)
+        done |= right - left <= 1e-15 * np.abs(low + right)
         if done.any():
             roots[pending[done]] = (low + x)[done]
             keep = np.flatnonzero(~done)
