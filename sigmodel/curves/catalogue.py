@@ -104,7 +104,12 @@ BUILT_IN: Mapping[str, Entry] = MappingProxyType(
             {"slope": _RISING, "half": _POSITIVE, "shift": Domain()},
             defaults={"shift": 0.0},
         ),
-        "probit": Entry("Phi(a*t - b)", {"a": _RISING, "b": None}, inverse_slope=_probit_inverse, steepness=_largest_offset),
+        "probit": Entry(
+            "Phi(a*t - b)",
+            {"a": _RISING, "b": None},
+            inverse_slope=_probit_inverse,
+            steepness=_largest_offset,
+        ),
         "gompertz": Entry("exp(-b*exp(-a*t))", {"a": _RISING, "b": _RISING}),
         "weibull": Entry("1 - exp(-(t/scale)**shape)", {"scale": _POSITIVE, "shape": _RISING}),
     }

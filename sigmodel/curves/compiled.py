@@ -166,7 +166,7 @@ class Compiled:
 
     def _evaluated(self, t: Floats, parameters: Parameters, *orders: int) -> list[Floats]:
         outputs, singular = self._evaluator(*orders).evaluate(t, parameters)
-        if singular is not None and orders[0] == 1:
+        if singular is not None and orders[0] == 1 and self.is_smooth:
             self._show_hidden_peaks(outputs[0], singular & np.isfinite(outputs[0]), t, parameters)
         if self._is_zero_over_zero:  # floats have no digits left near 0, but the enclosure does
             flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)

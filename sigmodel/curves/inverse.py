@@ -91,7 +91,9 @@ def _by_values(
         rises = values[1] - values[0] >= rate * (t[1] - t[0])
         left, right = np.where(rises, t[0], left), np.where(rises, right, t[1])
     # A root of t is worth much just past its start, so the bracket's right end is the safe one.
-    pays = np.diff(kernel.value(np.array([low, right]), parameters), axis=0)[0] > rate * (right - low)
+    pays = np.diff(kernel.value(np.array([low, right]), parameters), axis=0)[0] > rate * (
+        right - low
+    )
     return np.where(np.isnan(undefined), np.where(pays, right, low), undefined)
 
 
