@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -29,6 +30,19 @@ class Method(NamedTuple):
 
     run: Callable[[Any, StoppingCriteria], Any]
     refusal: Callable[[Any], Refusal | None] = lambda problem: None
+    modules: tuple[str, ...] = ()  # of sigmodel, which ``run`` imports
+
+    def load(self) -> None:
+        """Import the method's modules, so that this is no part of its time."""
+        for module in self.modules:
+            importlib.import_module(f"sigmodel.{module}")
+
+
+def load_engines() -> None:
+    """Import what only some problems make a method import, as it runs."""
+    for module in ("outer", "risk", "conflict", "slsqp"):
+        importlib.import_module(f"sigmodel.solvers.{module}")
+    importlib.import_module("scipy.optimize")
 
 
 # A method's module is imported when it runs, so that SciPy, HiGHS and Pyomo load only on use.
@@ -116,11 +130,11 @@ def _local_ratio(*, exact_knapsacks: bool) -> Method:
         need = "needs every min to be 0" + ", and rising S-curves" * (not exact_knapsacks)
         return Refusal(f"it {need}: {unfit}".rstrip("."), f"{need}: {unfit} Use 'exact'.")
 
-    return Method(run, refusal)
+    return Method(run, refusal, ("assignment.local_ratio", "assignment.model"))
 
 
 def _one_budget(
-    method: Callable[[Knapsack, StoppingCriteria], Outcome], *, any_shape: bool = False
+    method: Callable[[Knapsack, StoppingCriteria], Outcome], *modules: str, any_shape: bool = False
 ) -> Method:
     """Return a method that needs one budget, no other row, and S-curves unless ``any_shape``."""
 
@@ -148,29 +162,29 @@ def _one_budget(
             "Use 'exact'.",
         )
 
-    return Method(run, refusal)
+    return Method(run, refusal, modules)
 
 
 KNAPSACK_METHODS = {
-    "exact": Method(_exact),
-    "alpha-milp": _one_budget(_alpha_milp),
+    "exact": Method(_exact, modules=("solvers.engines",)),
+    "alpha-milp": _one_budget(_alpha_milp, "paper.alpha_knapsack"),
     "approx": _one_budget(approx),
     "approx-bare": _one_budget(approx_bare),
     "published": _one_budget(published),
-    "local": _one_budget(_local, any_shape=True),
+    "local": _one_budget(_local, "solvers.local", "solvers.slsqp", any_shape=True),
 }
 PACKING_METHODS = {
-    "exact": Method(_exact_packing),
-    "first-fit-decreasing": Method(_first_fit_decreasing),
-    "next-fit": Method(_next_fit),
+    "exact": Method(_exact_packing, modules=("packing.exact",)),
+    "first-fit-decreasing": Method(_first_fit_decreasing, modules=("packing.heuristics",)),
+    "next-fit": Method(_next_fit, modules=("packing.heuristics",)),
 }
 SCHEDULE_METHODS = {
-    "exact": Method(_exact_schedule),
-    "even": Method(_even_schedule),
-    "local": Method(_local_schedule, _local_schedule_refusal),
+    "exact": Method(_exact_schedule, modules=("schedule.exact",)),
+    "even": Method(_even_schedule, modules=("schedule.baselines",)),
+    "local": Method(_local_schedule, _local_schedule_refusal, ("schedule.baselines",)),
 }
 ASSIGNMENT_METHODS = {
-    "exact": Method(_exact_assignment),
+    "exact": Method(_exact_assignment, modules=("assignment.exact", "assignment.model")),
     "local-ratio": _local_ratio(exact_knapsacks=True),
     "approx": _local_ratio(exact_knapsacks=False),
 }

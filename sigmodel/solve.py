@@ -147,6 +147,7 @@ def solve(
         raise InputError(f"unknown method {method!r}. {suggestion(str(method), kind.methods)}")
     if refusal := kind.methods[method].refusal(problem):
         raise InputError(f"the method {method!r} {refusal.error}")
+    kind.methods[method].load()
     started = time.perf_counter()
     criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
     outcome = kind.methods[method].run(problem, criteria)

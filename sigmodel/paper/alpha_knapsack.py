@@ -15,7 +15,8 @@ from sigmodel._pickles import Pickled
 from sigmodel.paper.alpha_items import AlphaItems, Form, Offer, require_feasible
 from sigmodel.paper.alpha_search import repaired_offer
 from sigmodel.paper.best_alpha import maximise_over_alpha
-from sigmodel.paper.selection import VALUE_GAP, Selection, Selector, knapsack_model, set_offer
+from sigmodel.paper.model_edits import EditableKnapsack
+from sigmodel.paper.selection import Selection, knapsack_model, set_offer
 from sigmodel.problems.knapsack import Knapsack
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 
@@ -24,7 +25,7 @@ class AlphaKnapsack(Pickled):
     """F(α), F_LP(α) and F_approx(α): each item gets nothing, or the amount where its slope is α.
 
     The two Pyomo models are built once, and each call only changes their parameters. A constraint
-    that you add to one holds in later calls.
+    that you add to one holds in later calls, and so does an ``x`` that you fix or bound.
 
     Parameters
     ----------
@@ -37,8 +38,9 @@ class AlphaKnapsack(Pickled):
     Raises
     ------
     InputError
-        If the problem has side constraints or no plan. The methods raise it for a negative α, and
-        if the constraints that were added are not linear or leave no choice.
+        If the problem has side constraints or no plan. The methods raise it for a negative α, if
+        the constraints that were added are not linear or leave no choice, and if a model's own
+        budget, objective, parameters or domains were changed.
 
     Examples
     --------
@@ -100,8 +102,19 @@ class AlphaKnapsack(Pickled):
         Returns
         -------
         float
-            The value of its choice. Constraints added to the models do not apply.
+            The value of its choice.
+
+        Raises
+        ------
+        InputError
+            If either model was changed, since Algorithm 1 knows the budget alone.
         """
+        built = (vars(self).get(name) for name in ("_integer", "_fractional"))
+        if any(knapsack and knapsack.is_restricted() for knapsack in built):
+            raise InputError(
+                "approx_value runs Algorithm 1, which cannot keep a constraint that was added to "
+                "model or lp_model, or an x that was fixed or bounded. Use a new AlphaKnapsack."
+            )
         return self._offer(alpha).approx_value
 
     def amounts(self, alpha: float) -> Floats:
@@ -131,12 +144,12 @@ class AlphaKnapsack(Pickled):
         return model
 
     @cached_property
-    def _integer(self) -> Selector:
-        return Selector(len(self._items.gains))
+    def _integer(self) -> EditableKnapsack:
+        return EditableKnapsack("model", len(self._items.gains), integer=True)
 
     @cached_property
-    def _fractional(self) -> Selector:
-        return Selector(len(self._items.gains), integer=False)
+    def _fractional(self) -> EditableKnapsack:
+        return EditableKnapsack("lp_model", len(self._items.gains), integer=False)
 
     def _arguments(self) -> dict[str, Any]:
         if "_integer" in vars(self) or "_fractional" in vars(self):
@@ -148,8 +161,8 @@ class AlphaKnapsack(Pickled):
         return self._items.at(non_negative("alpha", alpha))
 
 
-def _solved(selector: Selector, offer: Offer) -> Selection:
-    selection = selector.solve(offer, VALUE_GAP)
+def _solved(knapsack: EditableKnapsack, offer: Offer) -> Selection:
+    selection = knapsack.solve(offer)
     if selection.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if selection.stop is Stop.NO_PLAN:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +52,7 @@ class AlphaProfile(Displayed):
     discontinuities
         The α at which some item's size falls to 0 at once (Lemma 3), in rising order.
     alpha_star
-        The α that maximises F_LP, which Algorithm 3 uses.
+        The same as `alpha_max_F_LP`. It is α_LP, and not the α* that maximises F.
     notes
         What else a user should know.
     """
@@ -64,6 +66,25 @@ class AlphaProfile(Displayed):
     discontinuities: Floats
     alpha_star: float
     notes: tuple[str, ...] = ()
+
+    @property
+    def alpha_max_F_LP(self) -> float:
+        """α_LP: the α that maximises F_LP, which Algorithm 3 uses."""
+        return self.alpha_star
+
+    @cached_property
+    def alpha_max_F(self) -> float:
+        """α*: an α that maximises F, on the grid or off it.
+
+        It is sought when first read, and is NaN if that search does not finish within 60 s.
+        """
+        from sigmodel.paper.best_alpha import maximise_over_alpha
+
+        criteria = stopping_criteria(DEFAULT_GAP, DEFAULT_TIME_LIMIT)
+        peak = maximise_over_alpha(AlphaItems.of(self.problem, self.form), criteria)
+        if peak.stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        return peak.offer.alpha if peak.stop is Stop.FINISHED else math.nan
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each α."""

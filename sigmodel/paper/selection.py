@@ -80,8 +80,13 @@ class Selector:
         self.model = knapsack_model(count, integer=integer)
         self._integer = integer
 
-    def solve(self, offer: Offer, gap: float = 0.0, deadline: float = math.inf) -> Selection:
-        """Solve; a 0/1 selection fits the budget at its real sizes, not just to a tolerance."""
+    def solve(
+        self, offer: Offer, gap: float = 0.0, deadline: float = math.inf, *, may_drop: bool = True
+    ) -> Selection:
+        """Solve; a 0/1 selection fits the budget at its real sizes, not just to a tolerance.
+
+        Under further constraints an item may not simply be dropped to make it fit.
+        """
         unit = set_offer(self.model, offer, integer=self._integer)
         first = self._run(offer, unit, gap, deadline)
         if not self._integer or first.stop is Stop.INTERRUPTED or fits(offer, first.chosen):
@@ -90,6 +95,8 @@ class Selector:
         _store(self.model.size, np.where(sizes > 0, np.maximum(sizes, VISIBLE), 0.0))
         self.model.capacity.set_value(1 - _MARGIN)
         second = self._run(offer, unit, gap, deadline)
+        if not may_drop:
+            return Selection(second.shares, first.bound, second.stop)
         # The margin shuts out a choice that fills the budget exactly, so trim the first one too.
         options = (_trimmed(offer, first.chosen), _trimmed(offer, second.chosen))
         return Selection(max(options, key=offer.total).astype(float), first.bound, second.stop)

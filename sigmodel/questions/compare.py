@@ -19,6 +19,7 @@ from sigmodel._common.summary import (
     summary_of,
 )
 from sigmodel.assignment.problem import Assignment
+from sigmodel.methods import load_engines
 from sigmodel.packing.problem import BinPacking
 from sigmodel.paper.alpha_items import Form
 from sigmodel.paper.guarantees import knapsack_checks
@@ -190,6 +191,7 @@ def compare(
     checks: list[Check] = []
     notes: list[Note] = []
     try:
+        load_engines()
         for method in methods:
             if why := _why_not(problem, method, solutions, clock):
                 skipped[method] = why

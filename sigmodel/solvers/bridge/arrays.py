@@ -63,10 +63,12 @@ def solve_pyomo(
     used = [variable for _, variable in columns.values()]
     integer = [not variable.is_continuous() for variable in used]
     session.add_columns(sign * matrix[:1].toarray()[0], *_limits(used), integer=integer)
+    if not used:  # HiGHS reads no row of a model that has no column
+        session.add_columns([0.0], 0, 0)
     session.add_rows(matrix[1:], *(_limits(rows) - constants))
     result = session.solve(deadline, **options)
     if result.x is not None:
-        for variable, value in zip(used, result.x.tolist(), strict=True):
+        for variable, value in zip(used, result.x.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
     objective, bound = (v if v is None else sign * v for v in (result.objective, result.bound))
     return HighsResult(result.stop, objective, bound)
