@@ -154,7 +154,7 @@ PROBLEM_TYPES = {
         "a schedule",
         build_schedule,
         schedule_keys,
-        own_keys=SCHEDULE_KEYS,
+        own_keys=(*SCHEDULE_KEYS, "season_sheet"),
         needs_budget=lambda parts: parts.keys.period_max is None and _is_unbounded(parts),
     ),
     "assignment": ProblemType(

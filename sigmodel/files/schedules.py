@@ -28,6 +28,8 @@ def build_schedule(parts: ProblemParts) -> Schedule:
     if keys.max_served is not None:
         raise InputError(f"{parts.source}: a schedule cannot honour 'max_served'.")
     given = {key: value for key in SCHEDULE_KEYS if (value := getattr(keys, key)) is not None}
+    if parts.season is None and keys.season_sheet is not None:
+        raise InputError(f"{parts.source}: 'season_sheet' is for a workbook, and 'season' is none.")
     if parts.season is not None:
         with recording() as notes:
             given["season"] = read_season_table(parts.season, items, keys)

@@ -78,6 +78,7 @@ class ModelFile(_Strict):
     lags: Any = None
     start: Any = None
     period_max: Any = None
+    season_sheet: str | None = None
     variable: str | None = None
     points: str | None = None  # the path of a response table
     items: Any = None  # a path, or a list of tables whose keys are columns

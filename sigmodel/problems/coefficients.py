@@ -26,6 +26,7 @@ class SparseRow(Pickled):
     length: int
     labels: Labels | None = None
     shape: tuple[int, int] | None = None  # items × periods, if it is such a table flattened
+    axes: tuple[tuple[Any, tuple[Any, ...]], ...] | None = None  # its titles and labels, if any
 
     def paired_with(self, items: Items, orders: dict[int, Ints | None] | None = None) -> SparseRow:
         """Return the row with a column for each item, in the items' order.

@@ -24,8 +24,10 @@ from sigmodel.problems.coefficients import (
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.items import Column
 from sigmodel.tables.labels import is_frame, labels_of_index, split
+from sigmodel.tables.limits import PERIODS
 from sigmodel.tables.numerals import percentage
 from sigmodel.tables.other_frames import as_pandas
+from sigmodel.tables.period_order import check_series
 
 _FORMS = ("terms", "group", "column", "coefficients")
 EACH = "each"  # as a constraint's periods: it holds in each period separately
@@ -184,6 +186,8 @@ class Constraint(Pickled):
     def _read_periods(self, periods: Any) -> tuple[int, ...] | str:
         if isinstance(periods, str) and periods == EACH:
             return EACH
+        if isinstance(periods, range) and periods[PERIODS:]:
+            raise self._error(f"a schedule has at most {PERIODS:,} periods, not {periods!r:.60}.")
         listed = list(periods) if np.iterable(periods) else [periods]
         whole = (isinstance(p, numbers.Integral) and not isinstance(p, bool) for p in listed)
         if not (listed and all(whole) and min(listed) >= 1):
@@ -202,7 +206,9 @@ class Constraint(Pickled):
                 raise self._error(f"terms names the item {name!r} twice.")
             what = f"the coefficient of {name!r}"
             if np.iterable(value) and not isinstance(value, str | Mapping):
-                read[str(name)] = tuple(self._number(what, entry) for entry in value)
+                read[str(name)] = tuple(
+                    self._number(what, entry) for entry in check_series(what, value)
+                )
             else:
                 read[str(name)] = self._number(what, value)
         return read
@@ -210,12 +216,16 @@ class Constraint(Pickled):
     def _read_row(self, row: Any) -> SparseRow:
         if not isinstance(row, SparseRow):
             cells, labels = split(row)
+            axes = None
+            if is_frame(cells):
+                axes = tuple((axis.name, tuple(axis.tolist())) for axis in cells.axes)
             dense = as_numbers(cells)
-            if dense is None or dense.ndim not in (1, 2) or is_frame(cells):
+            if dense is None or dense.ndim not in (1, 2):
                 raise self._error(NOT_FLAT)
             positions = frozen(np.flatnonzero(dense))
             shape = (len(dense), dense.shape[1]) if dense.ndim == 2 else None
-            row = SparseRow(positions, frozen(dense.ravel()[positions]), dense.size, labels, shape)
+            values = frozen(dense.ravel()[positions])
+            row = SparseRow(positions, values, dense.size, labels, shape, axes)
         for i in np.flatnonzero(~np.isfinite(row.values))[:1]:
             place = row.positions[i]
             which = repr(row.labels.keys[place]) if row.labels and row.labels.binding else place + 1

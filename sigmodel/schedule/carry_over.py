@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,23 +32,45 @@ class CarryOver:
         return kernel
 
     @cached_property
-    def response(self) -> Floats:
-        """∂stock[i, p]/∂amount[i, q], as items × horizon × periods."""
-        lag = np.arange(self.horizon)[:, None] - np.arange(self.periods)
-        return np.ascontiguousarray(np.where(lag >= 0, self.kernel[:, np.maximum(lag, 0)], 0.0))
+    def entry_count(self) -> int:
+        """How many pairs of an amount and a stock there are in which the one adds to the other."""
+        reached = np.minimum(self.horizon - np.arange(self.horizon), self.periods)
+        return int(np.count_nonzero(self.kernel[:, :-1], axis=0) @ reached)
+
+    @cached_property
+    def response(self) -> Any:
+        """∂stock/∂amount, as a sparse matrix. Both are in order of item, and then of period."""
+        from scipy import sparse
+
+        count, kernel = len(self.kernel), self.kernel[:, :-1]
+        item, lag = np.nonzero(kernel)
+        # A weight is a diagonal of its item's block.
+        lengths = np.minimum(self.horizon - lag, self.periods)
+        source = np.arange(lengths.sum(), dtype=np.int32)
+        source -= np.repeat((lengths.cumsum() - lengths).astype(np.int32), lengths)
+        rows = np.repeat((item * self.horizon + lag).astype(np.int32), lengths) + source
+        source += np.repeat((item * self.periods).astype(np.int32), lengths)
+        entries = np.repeat(kernel[item, lag], lengths), (rows, source)
+        return sparse.csr_array(entries, shape=(count * self.horizon, count * self.periods))
 
     @cached_property
     def inherited(self) -> Floats:
         """What is left of the start in each period."""
         return self.start[:, None] * self.kernel[:, 1:]
 
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.response.T
+
     def stocks(self, amounts: Floats) -> Floats:
         """Return the stocks, as items × horizon."""
-        return np.asarray((self.response @ amounts[:, :, None])[:, :, 0] + self.inherited)
+        return np.asarray(
+            (self.response @ amounts.ravel()).reshape(len(amounts), -1) + self.inherited
+        )
 
     def by_amount(self, by_stock: Floats) -> Floats:
         """Turn a gradient in the stocks into one in the amounts."""
-        return np.asarray((by_stock[:, None, :] @ self.response)[:, 0, :])
+        return np.asarray(self._transposed @ by_stock.ravel()).reshape(len(by_stock), -1)
 
     def carried_out(self, amounts: Floats) -> Floats:
         """Return the stock that each item would have in the period after the horizon."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
 
 from sigmodel._common.arrays import Floats, broadcast
 from sigmodel.curves.segments import Segments
@@ -119,12 +118,8 @@ def _model(items: Items, carry_over: CarryOver, season: Floats, limits: Limits) 
     )
     kernel = carry_over.kernel
     if horizon > periods or kernel[:, 1:].any() or (kernel[:, 0] != 1).any():
-        item, period, source = np.nonzero(carry_over.response)
-        entries = carry_over.response[item, period, source]
-        places = item * horizon + period, item * periods + source
-        argument = sparse.csr_array((entries, places), shape=(len(terms), len(low)))
         offset = carry_over.inherited.ravel() if carry_over.inherited.any() else None
-        terms = replace(terms, argument=argument, offset=offset)
+        terms = replace(terms, argument=carry_over.response, offset=offset)
     return Model(
         Variables(low, high, step, min_active, partial(_cell_name, items, periods)),
         terms,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError
 from sigmodel._common.reading import note_reading
+from sigmodel.problems.coefficients import SparseRow
 from sigmodel.problems.columns import ColumnReader, as_array, spelled
+from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.item_table import is_unclaimed
 from sigmodel.problems.items import (
     Items,
@@ -19,13 +22,22 @@ from sigmodel.problems.items import (
     item_error,
     item_name,
     item_order,
+    names_items,
 )
-from sigmodel.schedule.period_order import OUT_OF_ORDER, first_out_of_order
+from sigmodel.schedule.season_totals import ends_in_total
+from sigmodel.schedule.size import refuse_lags
 from sigmodel.tables.headers import folded
-from sigmodel.tables.labels import is_frame, labels_of_index, split
-from sigmodel.tables.other_frames import as_pandas
-
-PERIOD_HEADERS = ("period", "week", "month", "quarter", "day", "date")
+from sigmodel.tables.labels import Labels, is_frame, labels_of_index, split
+from sigmodel.tables.other_frames import as_pandas, is_labelled_array
+from sigmodel.tables.period_labels import unit_of_header
+from sigmodel.tables.period_order import (
+    LabelColumn,
+    check_periods,
+    check_series,
+    columns_of_index,
+    label_column,
+    labels_periods,
+)
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -77,7 +89,8 @@ def _by_item(items: Items, key: str, given: object) -> Floats:
 
 def read_season(items: Items, season: object, periods: int, tail: int) -> Floats:
     """Return a factor for each item and period, and for the tail if any was given for it."""
-    rows = _rows_by_item(items, "season", 1.0 if season is None else season, "period")
+    given = 1.0 if season is None else season
+    rows = _rows_by_item(items, "season", given, "period", (periods, periods + tail))
     lengths = {len(row) for row in rows} - {1}
     if wrong := lengths - {periods, periods + tail}:
         either = f", or {periods + tail} with the tail" if tail else ""
@@ -96,6 +109,7 @@ def read_season(items: Items, season: object, periods: int, tail: int) -> Floats
 def read_lags(items: Items, lags: object) -> Floats:
     """Return each item's lag weights, padded with zeros to one length."""
     rows = _rows_by_item(items, "lags", lags, "lag")
+    refuse_lags(len(items), max(map(len, rows)))
     table = np.zeros((len(items), max(map(len, rows))))
     for target, row in zip(table, rows, strict=True):
         target[: len(row)] = row
@@ -108,7 +122,9 @@ def read_period_max(given: Any, periods: int) -> Floats | None:
         return None
     if isinstance(given, list | tuple):
         given = [np.inf if cap is None else cap for cap in given]
-    _check_order("period_max", getattr(given, "index", None))
+    if is_frame(given := as_pandas(given)) and 1 in given.shape:
+        given = split(given)[0]
+    check_series("period_max", given)
     caps = _numbers("period_max", given)
     if caps.shape not in ((), (periods,)):
         raise InputError(f"period_max must be one number, or one for each of {periods} periods.")
@@ -120,34 +136,47 @@ def read_period_max(given: Any, periods: int) -> Floats | None:
     return frozen(caps) if np.isfinite(caps).any() else None
 
 
-def is_period_header(header: object, items: Items) -> bool:
-    """Say whether a column of a table with a row for each period only labels those rows."""
-    name = folded(str(header))
-    return name in PERIOD_HEADERS and name not in map(folded, items.names)
+def in_item_order(constraint: Constraint, items: Items) -> Constraint:
+    """Return a constraint with any labelled table of coefficients as plain items × periods."""
+    row = constraint.coefficients
+    if not isinstance(row, SparseRow) or row.shape is None or row.axes is None:
+        return constraint
+    import pandas as pd
+
+    index, columns = (pd.Index(list(keys), name=title) for title, keys in row.axes)
+    frame = pd.DataFrame(np.asarray(row).reshape(row.shape), index, columns)
+    what = "the coefficients" + (f" of {constraint.name!r}" if constraint.name else "")
+    return replace(constraint, coefficients=np.array(_rows_by_item(items, what, frame, "period")))
 
 
-def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floats]:
-    """Return a row of numbers for each item. One flat row is for them all."""
+def _rows_by_item(
+    items: Items, what: str, given: Any, across: str, lengths: Sequence[int] = ()
+) -> list[Floats]:
+    """Return a row of numbers for each item. One flat row is for them all.
+
+    With the ``lengths`` that a row may have, a closing total is looked for.
+    """
     labels = None
-    if is_frame(given := as_pandas(given)):
-        labelling = [c for c in given.columns if is_period_header(c, items)]
-        for column in labelling:
-            _check_order(what, given[column])
-        given = given.drop(columns=labelling)
-        given = given.T if _items_are_columns(given, items) else given
-        _check_order(what, given.columns)
-        given, labels = given.to_numpy(), labels_of_index(given.index)
-    elif isinstance(given, Mapping) or _names_items(getattr(given, "index", None), items):
+    if is_labelled_array(given) and given.ndim == 2 and unit_of_header(str(given.dims[0])):
+        given = given.transpose(*given.dims[::-1])
+    given = as_pandas(given)
+    index = getattr(given, "index", None)
+    series = hasattr(index, "nlevels") and not is_frame(given)
+    if series and not names_items(items, labels_of_index(index)):
+        given = _checked(what, columns_of_index(index), _numbers(what, given)[None], lengths)
+    elif is_frame(given):
+        given, labels = _of_frame(items, what, given, lengths)
+    elif series or isinstance(given, Mapping):
         cells, labels = split(given)
-        given = [np.atleast_1d(_numbers(what, cell)) for cell in cells]
-    else:
-        _check_order(what, getattr(given, "index", None))
+        given = [np.atleast_1d(_numbers(what, check_series(what, cell))) for cell in cells]
+    elif isinstance(given, list | tuple):
+        given = [check_series(what, row) if np.iterable(row) else row for row in given]
     nested = isinstance(given, list | tuple) and any(np.iterable(row) for row in given)
     table = given if nested else np.atleast_2d(_numbers(what, given))
     rows = [np.atleast_1d(_numbers(what, row)) for row in table]
     if any(row.ndim != 1 or not row.size for row in rows):
         raise InputError(f"{what} must have a row for each item, and a number for each {across}.")
-    if len(rows) == 1 and not (labels and labels.binding and _names_items(labels.keys, items)):
+    if len(rows) == 1 and not (labels and labels.binding and names_items(items, labels)):
         return rows * len(items)
     if (order := item_order(items, labels, what)) is not None:
         return [rows[i] for i in order]
@@ -159,31 +188,62 @@ def _rows_by_item(items: Items, what: str, given: Any, across: str) -> list[Floa
     return rows
 
 
-def _check_order(what: str, labels: Any) -> None:
-    """Refuse a pandas index or column of periods that falls. Bare row numbers say nothing."""
-    header = str(getattr(labels, "name", ""))
-    dated = getattr(labels, "inferred_type", None) in ("datetime64", "date", "period")
-    if dated or folded(header) in PERIOD_HEADERS:
-        texts = list(map(str, labels))
-        if (row := first_out_of_order(header, texts)) is not None:
-            raise InputError(f"{what}, at {texts[row]!r:.60}: {OUT_OF_ORDER}")
+def _of_frame(
+    items: Items, what: str, frame: Any, lengths: Sequence[int]
+) -> tuple[Floats, Labels | None]:
+    """Return a frame's numbers with a row for each item, and the labels of those rows."""
+    timing: list[LabelColumn] = []
+    kept, naming = [], None
+    for place, (header, cells) in enumerate(frame.items()):
+        numeric = cells.dtype.kind in "fiu"
+        timed = (
+            isinstance(header, str) and unit_of_header(header) and not any(map(str.isdigit, header))
+        )
+        if (numeric and not timed) or names_items(items, Labels((header,), binding=True)):
+            kept.append(place)
+        elif naming is None and names_items(items, Labels(tuple(cells), binding=True)):
+            naming = cells
+        elif labels_periods(column := label_column(header, cells)):
+            timing.append(column)
+        else:
+            kept.append(place)
+    frame = frame.iloc[:, kept]
+    if naming is not None:
+        frame = frame.set_axis(naming.tolist())
+    if timing or _items_are_columns(frame, items):
+        timing += columns_of_index(frame.index)
+        frame = frame.T
+    else:
+        timing = columns_of_index(frame.columns, counting=True)
+    table = _checked(what, timing, _numbers(what, frame.to_numpy()), lengths)
+    return table, labels_of_index(frame.index)
+
+
+def _checked(what: str, timing: list[LabelColumn], table: Floats, lengths: Sequence[int]) -> Floats:
+    """Check the labels of the periods of items × periods, and drop a closing total."""
+    if (
+        lengths
+        and table.size
+        and ends_in_total(timing, table.T, lengths, f"{what}, the last period")
+    ):
+        table, timing = table[:, :-1], [LabelColumn(h, texts[:-1]) for h, texts in timing]
+    check_periods(timing, lambda row, _: f"{what}, entry {row + 1}")
+    return table
 
 
 def _items_are_columns(frame: Any, items: Items) -> bool:
     """Go by the labels, then by the shape. A square frame without labels is like an array."""
-    if _names_items(frame.columns, items) != _names_items(frame.index, items):
-        return _names_items(frame.columns, items)
+    axes = frame.columns, frame.index
+    across, down = (names_items(items, labels_of_index(axis)) for axis in axes)
+    if across != down:
+        return across
+    across, down = (any(map(labels_periods, columns_of_index(axis))) for axis in axes)
+    if across != down and frame.shape[down] in (1, len(items)):
+        return down
     if len(frame) != len(items):
         return frame.shape[1] in (1, len(items))
     labels = labels_of_index(frame.columns)
     return frame.shape[1] == len(items) and labels is not None and labels.binding
-
-
-def _names_items(keys: Any, items: Items) -> bool:
-    if not np.iterable(keys):
-        return False
-    names = set(map(folded, items.names))
-    return any(isinstance(key, str) and folded(key) in names for key in keys)
 
 
 def _numbers(what: str, values: object) -> Floats:

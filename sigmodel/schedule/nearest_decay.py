@@ -40,12 +40,18 @@ def nearest_decay(form: Formulation) -> tuple[Formulation, Floats]:
 
 def _fitted(kernel: Floats) -> tuple[Floats, Floats, Ints]:
     """Return the a, d and delay of least squares. A delay is at most the lag of the peak."""
-    total, lag = kernel.sum(axis=1), np.arange(kernel.shape[1])
-    delays = np.arange(kernel.argmax(axis=1).max() + 1)
-    since = lag - delays[:, None, None]
-    shapes = ((since >= 0) * _DECAYS[:, None] ** np.maximum(since, 0)).reshape(-1, len(lag))
-    first = 1 / shapes.sum(axis=1)
-    shapes *= first[:, None]
-    best = np.argmin(total[:, None] * (shapes**2).sum(axis=1) - 2 * kernel @ shapes.T, axis=1)
-    delay, decay = np.divmod(best, len(_DECAYS))
-    return np.where(total > 0, total * first[best], 1.0), _DECAYS[decay], delay
+    count, length = kernel.shape
+    total, latest = kernel.sum(axis=1), kernel.argmax(axis=1).max()
+    least, first = np.full(count, np.inf), np.ones(count)
+    decay, delay = np.zeros(count), np.zeros(count, np.intp)
+    # From each lag on: Σ kernel[lag + k]·dᵏ, Σ dᵏ and Σ d²ᵏ.
+    products, sums, squares = np.zeros((count, len(_DECAYS))), 0 * _DECAYS, 0 * _DECAYS
+    for lag in reversed(range(length)):
+        products = kernel[:, lag, None] + _DECAYS * products
+        sums, squares = 1 + _DECAYS * sums, 1 + _DECAYS**2 * squares
+        if lag <= latest:
+            errors = total[:, None] * squares / sums**2 - 2 * products / sums
+            better, best = errors.min(axis=1) <= least, errors.argmin(axis=1)
+            least[better], delay[better] = errors.min(axis=1)[better], lag
+            first[better], decay[better] = 1 / sums[best[better]], _DECAYS[best[better]]
+    return np.where(total > 0, total * first, 1.0), decay, delay

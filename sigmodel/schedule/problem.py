@@ -15,7 +15,7 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_o
 from sigmodel.problems.constraints import Constraint, flattened
 from sigmodel.problems.item_table import CARRY_OVER_COLUMNS, unread_note
 from sigmodel.problems.items import Items, for_constraints, with_notes
-from sigmodel.schedule import inputs
+from sigmodel.schedule import inputs, size
 from sigmodel.schedule.carry_over import CarryOver
 
 if TYPE_CHECKING:
@@ -46,9 +46,9 @@ class Schedule(Displayed):
         In place of ``decay``, the share of an amount that is in stock 0, 1, 2, ... periods later:
         one row for all items, or a row for each. They are used as given, and not normalised.
     season
-        A factor on each weight: items × periods, or one row for all items. A data frame or a
-        dictionary is paired with the items by name. It may go on into the tail, where it is
-        otherwise 1.
+        A factor on each weight: items × periods, or one row for all items. A data frame, an
+        xarray array or a dictionary is paired with the items by name. It may go on into the tail,
+        where it is otherwise 1.
     start
         The stock in the period before the first, which decays like any other. With ``lags``, the
         amount spent in that period. The default is the table's column ``start``, or else 0.
@@ -108,7 +108,8 @@ class Schedule(Displayed):
         constraints = tuple(flattened(self.constraints))
         used = [constraint.column for constraint in constraints]
         items = for_constraints(self.items, used)
-        _refuse_size(len(items), periods, tail)
+        size.refuse_horizon(items, periods, tail)
+        constraints = tuple(inputs.in_item_order(constraint, items) for constraint in constraints)
         if self.lags is not None and self.decay is not None:
             raise InputError("give decay or lags, not both.")
         # What was noted of these columns as unused no longer holds.
@@ -141,6 +142,7 @@ class Schedule(Displayed):
         season = np.ones((len(self.items), horizon))
         season[:, : self.season.shape[1]] = self.season
         carry_over = CarryOver(self.decay, self.lags, self.start, self.periods, horizon)
+        size.refuse_entries(carry_over.entry_count)
         return self.items, carry_over, season, (self.budget, self.period_max, self.constraints)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
@@ -157,15 +159,3 @@ class Schedule(Displayed):
 def formulation(problem: Schedule) -> Formulation:
     """Return a schedule as its methods see it."""
     return problem._formulation  # noqa: SLF001
-
-
-# The model has an entry for each item, period and earlier period: about 1 GB at this many.
-_MOST_ENTRIES = 50_000_000
-
-
-def _refuse_size(count: int, periods: int, tail: int) -> None:
-    if count * periods * (periods + tail) > _MOST_ENTRIES:
-        raise InputError(
-            f"the schedule is too large: items × periods × (periods + tail) may be at most "
-            f"{_MOST_ENTRIES:,}. Use longer periods."
-        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from sigmodel._common.arrays import Ints
 from sigmodel._common.errors import InputError, listed
-from sigmodel._common.options import column_option
+from sigmodel._common.options import column_option, option
 from sigmodel._common.reading import note_reading
 from sigmodel.tables import limits
 from sigmodel.tables.cells import RawTable, all_blank, label
@@ -39,11 +40,19 @@ class Expected:
     headers: Collection[str]
     texts: Collection[str]
     example: str
+    row_names: frozenset[str] = frozenset()  # folded: headers that may begin rows instead
+    sheet_key: str | None = None  # the model file's key that names the sheet, if not ``sheet``
 
     @cached_property
     def keys(self) -> frozenset[str]:
         """The headers, folded."""
         return frozenset(map(folded, self.headers))
+
+    def sheet_option(self, name: str) -> str:
+        """Return what the user writes to choose a sheet."""
+        if self.sheet_key is None:
+            return option("sheet", name)
+        return f"{self.sheet_key} = {json.dumps(name, ensure_ascii=False)} in the model file"
 
     def knows(self, cell: object) -> bool:
         """Say whether a cell holds one of the headers."""
@@ -54,12 +63,26 @@ def find_header(rows: Iterable[Row], expected: Expected) -> tuple[int, int]:
     """Return how many known headers the likeliest header row has, and its position."""
     filled = ((position, row) for position, row in enumerate(rows) if _has_cells(row))
     best = (0, 0)
+    top = width = 0  # the first row that is about as wide as the widest so far
     for position, row in itertools.islice(filled, limits.HEADER_ROWS):
         cells = row[: limits.COLUMNS + 1]
         score = len(expected.keys & {folded(cell[:100]) for cell in cells if isinstance(cell, str)})
+        if expected.row_names:
+            texts = list(filter(None, map(label, cells)))
+            named = score == 1 and _is_named_row(texts, expected)
+            # A header may lack a cell above the names, and one above a column of totals.
+            if len(texts) > width + 1 + named or width < min(len(texts), 2):
+                top, width = position, len(texts)
+            position = top if named else position
         if score > best[0]:
             best = (score, position)
     return best
+
+
+def _is_named_row(texts: Sequence[str], expected: Expected) -> bool:
+    """Say whether a row is a known name with numbers after it, and so is no header."""
+    named = any(folded(text[:100]) in expected.row_names for text in texts[:-1])
+    return named and readings(texts[-1]) != NOT_A_NUMBER
 
 
 def _has_cells(row: Row) -> bool:

@@ -53,7 +53,8 @@ def _read(
             )
         return read_workbook(data, source, expected, sheet, mark)
     if sheet is not None:
-        raise InputError(f"{source} is not a workbook, so {option('sheet', sheet)} cannot apply.")
+        remedy = expected.sheet_option(sheet)
+        raise InputError(f"{source} is not a workbook, so {remedy} cannot apply.")
     text = decode(data, source, encoding)
     del data
     return read_delimited(text, source, expected, mark)

@@ -14,7 +14,6 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sigmodel._common.errors import InputError, listed, suggestion
-from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
 from sigmodel.tables import layout
 from sigmodel.tables.archive import Archive
@@ -199,13 +198,16 @@ def _choose(
 ) -> _Sheet:
     best = max((sheet.score for sheet in sheets), default=0)
     if not best:
-        names, remedy = listed([*map(repr, hidden)], _LISTED), option("sheet", *hidden[:1])
+        names, remedy = (
+            listed([*map(repr, hidden)], _LISTED),
+            expected.sheet_option("".join(hidden[:1])),
+        )
         hint = f" A hidden sheet is read only by name, as in {remedy}: {names}." if hidden else ""
         raise layout.no_header(source, expected, (sheet.rows for sheet in sheets), hint)
     tables = [sheet for sheet in sheets if sheet.score >= min(best, 2)]
     if len(tables) > 1:
         names = ", ".join(repr(sheet.name) for sheet in tables)
-        remedy = f"Choose one, as in {option('sheet', tables[0].name)}"
+        remedy = f"Choose one, as in {expected.sheet_option(tables[0].name)}"
         raise InputError(f"{source} has a table on several sheets: {names}. {remedy}.")
     return tables[0]
 

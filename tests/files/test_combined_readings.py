@@ -120,7 +120,8 @@ def scheduled(write, season, more=""):
         ("month", "2025-10 2025-9 2025-11", False),
         ("week", "51 52 1", True),
         ("month", "12 12 1", True),
-        ("week", "2025-W9 2025-W10 2026-W1", True),
+        ("week", "2025-W9 2025-W10 2025-W11", True),
+        ("week", "2025-W51 2025-W52 2026-W1", True),
         ("date", "28/01/2025 04/02/2025 11/02/2025", True),
     ],
 )

@@ -9,9 +9,10 @@ import copy
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.problems.outcome import StoppingCriteria
+from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.schedule.formulation import Formulation
 from sigmodel.solvers.highs import VISIBLE
 from sigmodel.solvers.master import RestrictedMaster
@@ -19,6 +20,7 @@ from sigmodel.solvers.master import RestrictedMaster
 _PENALTY = 1e3  # times all that the plans can earn: the cost of passing a row by its own size
 _LARGEST = 1e9  # the most that an entry of the LP may be, in its row's units
 _NEW = 1e-12  # of all that the plans can earn: a plan that gains less is one already known
+_MOST_USAGE = 2_000_000  # items × rows: a plan of each item has a number for every row
 
 
 class Columns(NamedTuple):
@@ -53,6 +55,8 @@ class Coupling:
     def __init__(self, form: Formulation) -> None:
         self.form, rows = form, form.model.rows
         self.count, self.periods = form.low.shape
+        if self.count * len(rows) > _MOST_USAGE:
+            raise Halt(Stop.MEMORY_LIMIT)
         self.entries: Any = rows.matrix.tocoo()
         used = rows.matrix @ form.low.ravel()
         self.lower, self.upper = rows.lower - used, rows.upper - used
@@ -103,10 +107,15 @@ class Master:
             np.append(ones, coupling.lower / coupling.size),
             np.append(ones, coupling.upper / coupling.size),
         )
-        passing = np.eye(rows, coupling.count + rows, coupling.count)
-        passing = np.vstack([-passing[coupling.upper < np.inf], passing[coupling.lower > -np.inf]])
-        self._elastic = len(passing)
-        self._lp.add(np.full(len(passing), _PENALTY * coupling.count), passing)
+        over, under = (
+            np.flatnonzero(coupling.upper < np.inf),
+            np.flatnonzero(coupling.lower > -np.inf),
+        )
+        self._elastic = len(over) + len(under)
+        places = np.arange(self._elastic), coupling.count + np.append(over, under)
+        signs = np.repeat([-1.0, 1.0], [len(over), len(under)])
+        passing = sparse.csr_array((signs, places), shape=(self._elastic, coupling.count + rows))
+        self._lp.add(np.full(self._elastic, _PENALTY * coupling.count), passing)
         self.columns = columns
         self._enter(columns)
 
@@ -140,5 +149,6 @@ class Master:
         usage = np.clip(columns.usage / coupling.size, -_LARGEST, _LARGEST)
         usage[np.abs(usage) < VISIBLE] = 0.0
         gain = columns.earnings.sum(axis=1) - coupling.base[columns.item]
-        is_item = columns.item[:, None] == np.arange(coupling.count)
-        self._lp.add(-gain / self._unit, np.hstack([is_item, usage]))
+        ones, starts = np.ones(len(gain)), np.arange(len(gain) + 1)
+        is_item = sparse.csr_array((ones, columns.item, starts), shape=(len(gain), coupling.count))
+        self._lp.add(-gain / self._unit, sparse.hstack([is_item, sparse.csr_array(usage)]))

@@ -57,9 +57,8 @@ def accepts(form: Formulation) -> bool:
 
 def branch_and_price(best: Incumbent, criteria: StoppingCriteria, most_nodes: float) -> Stop:
     """Improve a plan and its bound until the gap closes, and say why the search ended."""
-    search = _Search(best, criteria)
     try:
-        return search.run(most_nodes)
+        return _Search(best, criteria).run(most_nodes)
     except Halt as halt:
         return halt.stop
 

@@ -1,0 +1,163 @@
+"""Read the labels of periods as times: counts, years with counts, dates, months and weekdays.
+
+A column may allow several readings, as 01/02/2026 does. All of them are returned.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from sigmodel.tables.headers import without_unit
+
+
+def _by_word(table: dict[str, str]) -> dict[str, str]:
+    return {word: key for key, words in table.items() for word in words.split()}
+
+
+_UNITS = _by_word(
+    {
+        "day": "day weekday tag jour dia giorno dag",
+        "week": "week weeks wk kw cw woche kalenderwoche semaine semana settimana",
+        "month": "month months monat mois mes mese maand",
+        "quarter": "quarter qtr quartal trimestre kwartaal",
+        "period": "period periods periode periodo lag lags",
+        "year": "year fy jahr annee ano anno jaar",
+        "date": "date dates datum fecha ds time datetime timestamp",
+    }
+)
+_INITIALS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "p": "period"}
+_FILLERS = frozenset(
+    "start starting end ending begin beginning commencing of the no nr num number id index label "  # noqa: SIM905
+    "name iso fiscal calendar".split()
+)
+# A month is any three or more first letters of one of these that fit no other month.
+_MONTHS = (
+    "january januari janvier enero gennaio janeiro janner",
+    "february februari fevrier febrero febbraio fevereiro",
+    "march marz mrz maart mrt mars marzo marco",
+    "april avril abril aprile",
+    "may mai mei mayo maggio maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august augustus augusti aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_STARTS = {
+    (word[:length], month)
+    for month, words in enumerate(_MONTHS, 1)
+    for word in words.split()
+    for length in range(3, len(word) + 1)
+}
+_MONTH_OF = {start: month for start, month in _STARTS if start != "jui"}
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY_OF = {day[:n]: k for k, day in enumerate(_WEEKDAYS, 1) for n in range(3, 10)}
+
+_RANGE_END = re.compile(r"(?<=\S)(?:\s+(?:-|to)\s|\s*[–—(]|/(?=\d{4}-)).*", re.DOTALL)
+_CLOCK = re.compile(r"[ T]\d{1,2}:\d\d.*", re.DOTALL)
+_LONGEST = 100  # characters of a label that are read
+
+
+class Counts(NamedTuple):
+    """Numbers of some unit, which may start again, and the year of each if the labels give it."""
+
+    unit: str
+    counts: Sequence[float]
+    years: Sequence[int] | None = None
+
+
+Reading = Counts | list[datetime]
+
+
+def _words(text: str) -> list[str]:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return re.findall(r"[^\W\d_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def unit_of_header(header: str) -> str:
+    """Return the unit that a header such as "Week no." or "week_start" names, or else ""."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:_LONGEST])
+    units = [_UNITS.get(word) for word in _words(without_unit(spaced)) if word not in _FILLERS]
+    if not units or None in units:
+        return ""
+    return next(unit for unit in _UNITS.values() if unit in units)  # the finest
+
+
+def readings(labels: Sequence[str], unit: str) -> list[Reading]:
+    """Return each way to read all the labels as times, the likeliest first."""
+    texts = [_RANGE_END.sub("", text[:_LONGEST]) for text in labels]
+    found: list[Reading] = []
+    with suppress(ValueError):
+        found.append([datetime.fromisoformat(text.removesuffix(" UTC")) for text in texts])
+    if len({clock[0] for text in texts if (clock := _CLOCK.search(text))}) > 1:
+        return found
+    texts = [_CLOCK.sub("", text) for text in texts]
+    if all(re.fullmatch(r"-?\d{1,9}(\.\d+)?", text) for text in texts):
+        if all(re.fullmatch(r"(19|20)\d{4}", text) for text in texts):  # 202601
+            found += _in_years([(int(text[:4]), int(text[4:])) for text in texts], unit)
+        if all(re.fullmatch(r"\d+\.\d+", text) for text in texts):  # 01.2026, 26.01
+            found += _of_numbers([tuple(map(int, text.split("."))) for text in texts], unit)
+        return [*found, Counts(unit, list(map(float, texts)))]
+    words = list(map(_words, texts))
+    numbers = [tuple(map(int, re.findall(r"\d+", text))) for text in texts]
+    if len(set(map(len, numbers))) > 1:
+        return found
+    months = [[_MONTH_OF[word] for word in row if word in _MONTH_OF] for row in words]
+    if all(months):
+        return [*found, *_of_months([row[-1] for row in months], numbers)]
+    if not numbers[0]:
+        days = [_WEEKDAY_OF.get("".join(row), 0) for row in words]
+        return [Counts("weekday", days)] if all(days) else []
+    named = {_UNITS.get(word) or _INITIALS.get(word) for word in words[0]} - {"date"}
+    unit = next((own for own in _UNITS.values() if own in named), unit)
+    return [*found, *_of_numbers(numbers, unit, dated=not words[0] or len(numbers[0]) == 3)]
+
+
+def _of_months(months: list[int], numbers: list[tuple[int, ...]]) -> Iterator[Reading]:
+    if not numbers[0]:
+        yield Counts("month", months)
+    elif len(numbers[0]) == 1:
+        yield from _in_years([(n, m) for m, (n,) in zip(months, numbers, strict=True)], "month")
+        yield from _yearless([(m, n) for m, (n,) in zip(months, numbers, strict=True)])
+    elif len(numbers[0]) == 2:
+        for day, year in ((0, 1), (1, 0)):
+            yield from _dates([(n[year], m, n[day]) for m, n in zip(months, numbers, strict=True)])
+
+
+def _of_numbers(rows: list[tuple[int, ...]], unit: str, *, dated: bool = True) -> Iterator[Reading]:
+    if len(rows[0]) == 1:
+        yield Counts(unit, [row[0] for row in rows])
+    elif len(rows[0]) == 2:
+        for pairs in (rows, [row[::-1] for row in rows]):
+            yield from _in_years(pairs, unit)
+            yield from _yearless(pairs) if dated else ()
+    elif len(rows[0]) == 3:
+        for year, month, day in ((2, 0, 1), (2, 1, 0), (0, 1, 2)):
+            yield from _dates([(row[year], row[month], row[day]) for row in rows])
+
+
+def _in_years(pairs: Sequence[tuple[int, ...]], unit: str) -> Iterator[Reading]:
+    years, counts = zip(*pairs, strict=True)
+    if max(counts) <= 366 and (min(years) >= 1900 or max(years) - min(years) < len(set(counts))):
+        yield Counts(unit, counts, years) if len(set(counts)) > 1 else Counts("year", years)
+
+
+def _yearless(days: Sequence[tuple[int, ...]]) -> Iterator[Reading]:
+    """Read months and days, in a year that may be a leap year and ends where December does."""
+    turns = (before[0] == 12 and now[0] == 1 for before, now in itertools.pairwise(days))
+    passed = list(itertools.accumulate(turns, initial=0))
+    for first in (2001, 2003, 2004):
+        yield from _dates([(first + n, *day) for n, day in zip(passed, days, strict=True)])
+
+
+def _dates(triples: Sequence[tuple[int, ...]]) -> Iterator[Reading]:
+    with suppress(ValueError, OverflowError):
+        yield [datetime(y + 2000 * (y < 100), m, d) for y, m, d in triples]

@@ -1,0 +1,275 @@
+"""Check that the labels of periods agree with their order: rising, with none missing or twice.
+
+Periods are never sorted, since labels such as months do not say where a plan begins.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+import statistics
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from sigmodel._common.errors import InputError
+from sigmodel._common.reading import note_reading
+from sigmodel.tables.cells import label
+from sigmodel.tables.other_frames import as_pandas
+from sigmodel.tables.period_labels import Counts, Reading, readings, unit_of_header
+
+# The counts after which a unit starts again: in a year, and within a month or a quarter.
+_CYCLES = {
+    "day": ((7, 28, 29, 30, 31, 365, 366), (5, 6)),
+    "weekday": ((5, 6, 7), ()),
+    "week": ((52, 53), (4, 5, 13)),
+    "month": ((12,), ()),
+    "quarter": ((4,), ()),
+    "period": ((), ()),
+    "year": ((), ()),
+}
+_ANY_CYCLE = (2, 4, 12, 13, 52, 53)
+_SKIPPED = 1.8  # usual steps. A 5-week month is under this, and two months are over it.
+_DAY = timedelta(days=1)
+
+
+class LabelColumn(NamedTuple):
+    """A column, or a level of an index, that may say which period each row is."""
+
+    header: str
+    texts: Sequence[str]
+
+
+class _Cause(IntEnum):
+    """In rising order of what it says against a reading."""
+
+    RESTART = 1
+    REPEAT = 2
+    GAP = 3
+    FALL = 4
+    BLANK = 5
+
+
+class _Fault(NamedTuple):
+    cause: _Cause
+    row: int
+    missing: str = ""
+
+
+def columns_of_index(index: Any, *, counting: bool = False) -> list[LabelColumn]:
+    """Return the levels of a pandas index.
+
+    Whole numbers without a title are left over from sorting or filtering, unless ``counting``.
+    """
+    levels = map(index.get_level_values, range(index.nlevels))
+    return [
+        label_column(level.name, level)
+        for level in levels
+        if counting or level.name is not None or level.dtype.kind not in "iu"
+    ]
+
+
+def check_series(what: str, values: Any) -> Any:
+    """Check any labels of numbers by period. Return the numbers, a labelled array as a Series."""
+    values = as_pandas(values)
+    if hasattr(index := getattr(values, "index", None), "nlevels"):
+        check_periods(columns_of_index(index), lambda row, _: f"{what}, entry {row + 1}")
+    return values
+
+
+def label_column(header: object, cells: Any) -> LabelColumn:
+    """Return a pandas column or index as texts."""
+    cells = zip(cells, cells.isna(), strict=True)
+    return LabelColumn(label(header), ["" if gone else label(cell) for cell, gone in cells])
+
+
+def labels_periods(column: LabelColumn) -> bool:
+    """Say whether a column's header or its cells show that it is about time."""
+    if unit_of_header(column.header):
+        return True
+    texts = _labelled(column.texts)
+    if len(set(texts)) < 2 or all(re.fullmatch(r"[-+]?[\d.,]{1,7}|\d*[.,]\d*", t) for t in texts):
+        return False  # numbers may be anything
+    found = readings(texts, "")
+    return any(not isinstance(r, Counts) or r.unit or r.years for r in found)
+
+
+def check_periods(columns: Sequence[LabelColumn], place: Callable[[int, int], str]) -> None:
+    """Refuse labels that fall, skip a period or repeat one, and warn of those that may.
+
+    ``place`` says where a row of one of the columns is.
+    """
+    timed = [k for k, column in enumerate(columns) if labels_periods(column)]
+    faults = {k: _fault(columns[k]) for k in timed}
+    # Beside a column that tells the periods apart, another may be coarser or have gaps.
+    settled = any(
+        fault is None and all(columns[k].texts) and _readings(columns[k])
+        for k, fault in faults.items()
+    )
+    if not settled and len(timed) > 1:
+        rows = list(zip(*(columns[k].texts for k in timed), strict=True))
+        settled = len(set(rows)) == len(rows) and all(map(any, rows))
+    for k, fault in sorted(faults.items(), key=lambda pair: -(pair[1] or (0,))[0]):
+        column = columns[k]
+        if fault is None or (settled and fault.cause not in (_Cause.GAP, _Cause.FALL)):
+            continue
+        text = f"{place(fault.row, k)}: {_worded(fault, column.texts)}"
+        if fault.cause is _Cause.RESTART or (fault.cause is _Cause.REPEAT and _is_coarse(column)):
+            note_reading(f"{text} Each is read as a period, in the order given.", column.header)
+        else:
+            raise InputError(text)
+    if not any(_readings(columns[k]) for k in timed):
+        for k in timed[:1] or range(len(columns))[:1]:
+            if doubt := _doubt(columns[k], certain=bool(timed)):
+                text = f"{place(doubt[0], k)}: {doubt[1]} The periods are read in the order given."
+                note_reading(text, columns[k].header or None)
+
+
+def _labelled(texts: Sequence[str]) -> list[str]:
+    """Return the labels without blanks, and without closing words such as "tail" after numbers."""
+    filled = list(filter(None, texts))
+    numbered = [any(map(str.isdigit, text)) for text in filled]
+    count = sum(numbered)
+    return filled[:count] if count > 1 and all(numbered[:count]) else filled
+
+
+def _readings(column: LabelColumn) -> list[Reading]:
+    texts = _labelled(column.texts)
+    return readings(texts, unit_of_header(column.header)) if texts else []
+
+
+def _fault(column: LabelColumn) -> _Fault | None:
+    """Return what is wrong under the reading that fits best."""
+    rows = [row for row, text in enumerate(column.texts) if text]
+    if rows and rows[-1] >= len(rows):
+        return _Fault(_Cause.BLANK, list(column.texts).index(""))
+    faults = []
+    for reading in _readings(column):
+        steps = _count_steps(reading) if isinstance(reading, Counts) else _date_steps(reading)
+        if not (found := list(steps)):
+            return None
+        faults.append(found)
+    if not faults:
+        return None
+    best = min(faults, key=lambda found: (len(found), max(found)[0]))
+    return max(best, key=lambda fault: fault.cause)
+
+
+def _count_steps(reading: Counts) -> list[_Fault]:
+    unit, counts, years = reading
+    usual, short = _CYCLES.get(unit, ((52, 53), (4, 12, 13)))
+    if years is not None:
+        cycles = usual if unit in _CYCLES and usual else _ANY_CYCLE
+        usual, short = tuple(end for end in cycles if end >= max(counts)), ()
+    elif unit != "day":  # whose months differ in length
+        usual = tuple(end for end in usual if end >= max(counts))
+    step = min((abs(b - a) for a, b in itertools.pairwise(counts) if b != a), default=1)
+    rows = {count: row for row, count in enumerate(counts)}
+    faults = []
+    for row, (before, now) in enumerate(itertools.pairwise(counts), 1):
+        passed = 0 if years is None else years[row] - years[row - 1]
+        rise, end = now - before, next((end for end in usual if end >= before), None)
+        if passed > 0:
+            rise = step if end is None else rise + passed * end
+        elif (
+            rise < 0
+            and years is None
+            and end is not None
+            and rise + end <= max(1.5 * step, min(3 * step, end / 4))
+        ):
+            rise += end
+        if passed < 0 or rise < 0:
+            restarts = before in short and now == 1
+            faults.append(_Fault(_Cause.RESTART if restarts else _Cause.FALL, row))
+        elif now == before and not passed:
+            faults.append(_Fault(_Cause.REPEAT, row))
+        elif rise >= _SKIPPED * step:
+            later = rows.get(before + step, 0) if len(rows) == len(counts) and not years else 0
+            if later > row and counts[later] < counts[later - 1]:  # it is there, out of place
+                faults.append(_Fault(_Cause.FALL, later))
+            else:
+                name = f"{unit if unit in _CYCLES else 'period'} {before + step:.10g}"
+                named = now > before and unit != "weekday" and not passed
+                faults.append(_Fault(_Cause.GAP, row, name * named))
+    return faults
+
+
+def _date_steps(dates: Sequence[datetime]) -> list[_Fault]:
+    if len({date.tzinfo is None for date in dates}) > 1:
+        dates = [date.replace(tzinfo=None) for date in dates]
+    gaps = [b - a for a, b in itertools.pairwise(dates)]
+    rises = [gap for gap in gaps if gap > timedelta(0)] or [_DAY]
+    # The first or last period of a year may be cut short, so the least step need not be usual.
+    step = min(rises)
+    if (
+        any(abs(gap / step - round(gap / step)) > 0.2 for gap in rises)
+        or step < statistics.median_low(rises) / 3
+    ):
+        step = statistics.median_low(rises)
+    weekdays = all(date.weekday() < 5 for date in dates)
+    faults = []
+    for row, gap in enumerate(gaps, 1):
+        before, now = dates[row - 1], dates[row]
+        if gap <= timedelta(0):
+            faults.append(_Fault(_Cause.FALL if gap else _Cause.REPEAT, row))
+        elif gap >= _SKIPPED * step:
+            overnight = step < _DAY / 2 and now.date() != before.date()
+            weekend = weekdays and (before.weekday(), round(gap / _DAY)) == (4, 3)
+            if not (overnight or weekend):
+                faults.append(_Fault(_Cause.GAP, row))
+    return faults
+
+
+def _is_coarse(column: LabelColumn) -> bool:
+    """Say whether each label stands for several periods, as a month does beside weekly rows."""
+    runs = [len(list(run)) for _, run in itertools.groupby(column.texts)]
+    unit = unit_of_header(column.header)
+    least = 3 if unit in ("month", "quarter", "year") else 4
+    if unit == "period" or min(runs[1:-1], default=least) < least:
+        return False
+    return max(runs) >= least or unit in ("month", "quarter", "year")
+
+
+def _worded(fault: _Fault, texts: Sequence[str]) -> str:
+    before, now = (f"{texts[row]!r:.60}" for row in (fault.row - 1, fault.row))
+    if fault.cause is _Cause.BLANK:
+        return "this period has no label, and later ones have. Label it, or delete it."
+    if fault.cause is _Cause.RESTART:
+        return f"the count starts again, at {now} after {before}."
+    if fault.cause is _Cause.REPEAT:
+        return f"the period {now} is there twice."
+    if fault.cause is _Cause.GAP:
+        return (
+            f"{fault.missing or 'a period'} is missing between {before} and {now}. Add it, or "
+            "remove the labels if the periods are meant to be uneven."
+        )
+    return f"the periods must be in rising order, and {now} follows {before}. Sort them by time."
+
+
+def _doubt(column: LabelColumn, *, certain: bool) -> tuple[int, str] | None:
+    """Say what is odd about labels that are no known times, or that may not be periods at all."""
+    texts = list(column.texts)
+    if not all(texts) or len(set(texts)) < 2:
+        return None
+    if certain and len(set(texts)) < len(texts):
+        row = next(row for row, text in enumerate(texts) if text in texts[:row])
+        return row, f"the period {texts[row]!r:.60} is there twice."
+    if not _readings(column):
+        folded = [text.casefold() for text in texts]
+        by_letter = (
+            len(set(texts)) > 3 and folded == sorted(folded) and len(max(texts, key=len)) > 1
+        )
+        return (
+            (0, "the labels are in alphabetical order, which may not be that of time.")
+            if by_letter
+            else None
+        )
+    whole = not any(re.fullmatch(r"[-+]?\d*[.,]\d*", text) for text in texts)
+    if whole and len(set(texts)) >= len(texts) - 1 > 1 and (fault := _fault(column)):
+        before, now = texts[fault.row - 1], texts[fault.row]
+        return (
+            fault.row,
+            f"if this numbers the periods, {now!r:.60} should not follow {before!r:.60}.",
+        )
+    return None
