@@ -126,7 +126,7 @@ def _solution(solution: Solution) -> dict[str, Any]:
     return {
         **_attributes(solution, "status method value bound gap spent seconds"),
         "budget": solution.problem.budget,
-        **_attributes(solution, "served stop engine shadow_price shortfall"),
+        **_attributes(solution, "served stop engine shadow_price alpha shortfall"),
         "current_value": today,
         "gain": None if today is None else solution.value - today,
         **goal_fields(solution),

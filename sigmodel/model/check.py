@@ -231,7 +231,7 @@ def checked(
         engine=outcome.engine,
         amounts=frozen(amounts),
         values=frozen(verdict.values),
-        shadow_price=None if outcome.price is None else float(outcome.price),
+        alpha=None if outcome.alpha is None else float(outcome.alpha),
         notes=tuple(notes),
     )
 

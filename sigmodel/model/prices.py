@@ -1,4 +1,4 @@
-"""The dual values of a model's rows at a plan."""
+"""The shadow prices of a model's rows at a plan."""
 
 from __future__ import annotations
 
@@ -6,19 +6,24 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.model.model import Model
-from sigmodel.problems.shadow_prices import Margin, shadow_prices
+from sigmodel.problems.prices import Margin, room_to_move, row_prices
 
 
 def row_duals(model: Model, x: Floats) -> Floats:
-    """Return the objective's rise with the limit of each of ``model.rows``; NaN if not found.
-
-    Whole numbers are held, and so is the set of variables that are switched on.
-    """
-    variables, objective = model.variables, model.objective
-    counted = np.full(len(x), True) if variables.counted is None else variables.counted
-    most, least = variables.max_nonzero, variables.min_active
-    full = most is not None and np.count_nonzero(x[counted]) >= most
-    held = (variables.step > 0) | ((x == 0) & ((least > 0) | (counted & full)))
-    low = np.where(least > 0, np.maximum(variables.low, least), variables.low)
-    at = Margin(x, low, variables.high, held, model.terms, objective.linear, objective.terms)
-    return shadow_prices(model.rows, at, alone=False)
+    """Return the shadow price of each of ``model.rows``, or NaN. The terms must be separable."""
+    variables, terms, objective = model.variables, model.terms, model.objective
+    assert terms.separable
+    discrete = variables.step, variables.min_active, variables.max_nonzero, variables.counted
+    low, high = room_to_move(x, (variables.low, variables.high), *discrete)
+    at = Margin(
+        x=x,
+        low=low,
+        high=high,
+        curves=terms.curves,
+        weight=terms.weight,
+        column=np.arange(len(terms)),
+        linear=objective.linear,
+        factors=objective.terms,
+        rows=model.rows,
+    )
+    return row_prices(at, len(model.rows))

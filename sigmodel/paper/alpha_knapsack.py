@@ -178,4 +178,4 @@ def alpha_milp(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     turn, bound = repaired_offer(items, criteria)
     peak = maximise_over_alpha(items, criteria, turn)
     spends = np.where(peak.chosen, peak.offer.sizes, 0.0)
-    return Outcome(items.gains.amounts(spends), peak.stop, bound, peak.offer.alpha)
+    return Outcome(items.gains.amounts(spends), peak.stop, bound, alpha=peak.offer.alpha)

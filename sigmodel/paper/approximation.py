@@ -27,7 +27,7 @@ def approx_bare(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     """
     offer, bound = repaired_offer(AlphaItems.of(problem), criteria)
     amounts = standard_form(problem).gains.amounts(_greedy_spends(offer))
-    return Outcome(amounts, _stop(criteria), bound, offer.alpha)
+    return Outcome(amounts, _stop(criteria), bound, alpha=offer.alpha)
 
 
 def approx(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
@@ -35,7 +35,7 @@ def approx(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     gains = standard_form(problem).gains
     offer, bound = repaired_offer(AlphaItems.of(problem), criteria)
     spends = _with_remainder(gains, _greedy_spends(offer), offer.capacity, counting_base=False)
-    return Outcome(gains.amounts(spends), _stop(criteria), bound, offer.alpha)
+    return Outcome(gains.amounts(spends), _stop(criteria), bound, alpha=offer.alpha)
 
 
 def published(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
@@ -43,7 +43,7 @@ def published(problem: Knapsack, criteria: StoppingCriteria) -> Outcome:
     items = AlphaItems.of(problem, "published")
     offer, finished = published_offer(items, criteria)
     amounts = items.gains.amounts(published_spends(standard_form(problem).gains, items, offer))
-    return Outcome(amounts, Stop.FINISHED if finished else Stop.TIME_LIMIT, price=offer.alpha)
+    return Outcome(amounts, Stop.FINISHED if finished else Stop.TIME_LIMIT, alpha=offer.alpha)
 
 
 def published_spends(gains: Gains, items: AlphaItems, offer: Offer) -> Floats:

@@ -152,8 +152,8 @@ def _integer(
     selection = Selector(len(offer.sizes)).solve(offer, criteria.gap, criteria.deadline)
     if selection.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
-    if items.form == "repaired" and found is not None and found.shadow_price is not None:
-        alpha, spends = found.shadow_price, items.gains.spends(found.amounts)
+    if items.form == "repaired" and found is not None and found.alpha is not None:
+        alpha, spends = found.alpha, items.gains.spends(found.amounts)
         sizes = np.where(spends > 0, spends, items.at(alpha).sizes)
         peak = Peak(items.sized(alpha, sizes), spends > 0, found.stop)
     else:

@@ -134,12 +134,10 @@ def _best_split(problem: Knapsack) -> Outcome:
     spends = np.zeros(len(gains))
     spends[:best_count] = level(np.array(best_count), np.array(best_partial))
     spends[best_count : best_count + 1] = best_partial
-    inside = 0 < spends[0] < span
     return Outcome(
         gains.amounts(spends),
         Stop.GAP_CLOSED,
         bound=float(gains.base.sum() + max(closed, bounds.max())) + standard.shapes.slack,
-        price=float(item.slope(spends[:1])[0]) if inside else None,
     )
 
 

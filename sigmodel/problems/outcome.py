@@ -140,6 +140,7 @@ class Outcome:
     engine: str | None = None
     notes: tuple[str, ...] = ()
     conflict: tuple[str, ...] = ()  # constraints and limits that cannot all hold
+    alpha: float | None = None  # at which a method of the paper sized the items
 
 
 def relative_gap(value: float, bound: float) -> float:

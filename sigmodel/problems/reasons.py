@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, all_equal
+from sigmodel._common.arrays import Floats, all_equal, broadcast
 from sigmodel._common.summary import Cell, Table, cell_text
 from sigmodel._pickles import Pickled
 from sigmodel.problems.items import Items, curve_array
-from sigmodel.problems.knapsack import Knapsack
-from sigmodel.problems.terms import Terms
+from sigmodel.problems.knapsack import Knapsack, binding_risk, standard_form
+from sigmodel.problems.prices import Margin, room_to_move
+from sigmodel.tables.numerals import percentage
 
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Rows
@@ -31,9 +32,9 @@ class ConstraintUse(Pickled):
     used, min, max
         Σ coefficient·amount, and the limits on it; None for an open side.
     shadow_price
-        What raising the limit that binds would earn for each unit, at the margin and with the
-        same items served. It is 0 if neither binds, and 0 or less for a ``min``. None if no
-        finite rate is found.
+        The rise in the objective for each unit that the limit which binds is raised, at the margin
+        and with the discrete choices held. It is 0 if neither binds, and 0 or less for a ``min``.
+        None if it is infinite or not known.
     """
 
     name: str
@@ -85,22 +86,38 @@ def return_columns(items: Items, amounts: Floats, values: Floats) -> dict[str, F
         }
 
 
-def row_prices(problem: Knapsack, rows: Rows, amounts: Floats, rate: float = 0.0) -> Floats:
-    """Return the rows' shadow prices on value − rate·spend, with the same items served."""
-    from sigmodel.problems.shadow_prices import Margin, shadow_prices
+def margin_of(problem: Knapsack, amounts: Floats, *, optimal: bool) -> Margin:
+    """Return what the shadow prices of a knapsack's plan depend on."""
+    items, count, rows = problem.items, len(amounts), standard_form(problem).rows
+    limits = items.min, items.max
+    low, high = room_to_move(amounts, limits, items.step, items.min_active, problem.max_served)
+    return Margin(
+        x=amounts,
+        low=low,
+        high=high,
+        curves=curve_array(items),
+        weight=items.weight,
+        column=np.arange(count),
+        linear=broadcast(0.0, count),
+        factors=broadcast(1.0, count),
+        rows=rows.without_budget() if rows is not None and problem.constraints else None,
+        budget=None if problem.budget is None else (items.cost, problem.budget),
+        risk=binding_risk(problem),
+        optimal=optimal,
+    )
 
-    items, off = problem.items, amounts == 0
-    full = problem.max_served is not None and np.count_nonzero(amounts) >= problem.max_served
-    held = (items.step > 0) | (off & (full | (items.min_active > 0)))
-    low = np.where(items.min_active > 0, np.maximum(items.min, items.min_active), items.min)
-    objective = Terms.of(items), -rate * items.cost, np.ones(len(items))
-    return shadow_prices(rows, Margin(amounts, low, items.max, held, *objective))
+
+def budget_shares(problem: Knapsack) -> Floats:
+    """Return how fast each constraint's min and max rise with the budget."""
+    limits = ((constraint.min, constraint.max) for constraint in problem.constraints)
+    shares = [[percentage(s) if isinstance(s, str) else 0.0 for s in sides] for sides in limits]
+    return np.array(shares, float).reshape(-1, 2)
 
 
 def constraint_uses(rows: Rows, amounts: Floats, prices: Floats) -> dict[str, ConstraintUse]:
-    """Return each row's use by its name. Prices beyond the rows are left out."""
+    """Return each row's use by its name."""
     names = [rows.describe(i, "").subject or str(label) for i, label in enumerate(rows.labels)]
-    limits = (map(_finite, part.tolist()) for part in (rows.lower, rows.upper, prices[: len(rows)]))
+    limits = (map(_finite, part.tolist()) for part in (rows.lower, rows.upper, prices))
     fields = zip(names, (rows.matrix @ amounts).tolist(), *limits, strict=True)
     return {row[0]: ConstraintUse(*row) for row in fields}
 

@@ -18,15 +18,17 @@ from sigmodel._common.summary import LINE_WIDTH, Cell, Table, cell_text
 from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues, as_counted
 from sigmodel.problems.items import item_name, item_table
-from sigmodel.problems.knapsack import Knapsack, binding_risk, spend, standard_form
+from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import Status
+from sigmodel.problems.prices import Margin, budget_price, row_prices
 from sigmodel.problems.reasons import (
     ConstraintUse,
     Unserved,
+    budget_shares,
     constraint_uses,
     constraints_table,
+    margin_of,
     return_columns,
-    row_prices,
     unserved_table,
 )
 from sigmodel.problems.terms import Terms
@@ -34,10 +36,25 @@ from sigmodel.problems.terms import Terms
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sigmodel.problems.rows import Rows
-
 _RETURN_DIGITS = 4  # of the average and marginal returns in a printed table
 _NOISE = 1e-9  # of an amount: a smaller change is rounding error
+
+
+class _WhenRead:
+    """The field ``shadow_price``: unless it is given, it is worked out when it is first read."""
+
+    def __get__(self, solution: Solution | None, owner: type | None = None) -> float | None:
+        if solution is None:  # the dataclass asks for its default
+            return ...  # type: ignore[return-value]
+        known = vars(solution)
+        if known["shadow_price"] is ...:
+            at = solution._margin()  # noqa: SLF001
+            known["shadow_price"] = at and budget_price(at, budget_shares(solution.problem))
+        price: float | None = known["shadow_price"]
+        return price
+
+    def __set__(self, solution: Solution, price: float | None) -> None:
+        vars(solution)["shadow_price"] = price
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +79,10 @@ class Solution(CheckedPlan):
     bound
         No plan earns more. None if the method proves no bound.
     shadow_price
-        What one more unit of budget would earn, at the margin and with the same items served.
+        What a little more budget would earn for each unit, with the discrete choices held and
+        with limits that are shares of the budget moving too. None if it is infinite or not known.
+    alpha
+        The α at which a method of the paper sized the items. None for any other method.
     seconds
         The time that the solve took.
     notes
@@ -75,7 +95,8 @@ class Solution(CheckedPlan):
 
     problem: Knapsack
     engine: str | None
-    shadow_price: float | None
+    shadow_price: _WhenRead = _WhenRead()
+    alpha: float | None = None
     unserved: tuple[Unserved, ...] | None = None
 
     __iter__ = None  # or Python would iterate through __getitem__
@@ -110,13 +131,15 @@ class Solution(CheckedPlan):
         rows = standard_form(self.problem).rows
         if rows is None or not (self.problem.constraints and self.has_plan):
             return {}
-        # The mean of the worst draws has a kink at its optimum, so slopes give no prices.
-        priced = self.status is not Status.INFEASIBLE and binding_risk(self.problem) is None
-        prices = self._row_prices(rows) if priced else np.full(len(rows), np.nan)
+        count, at = len(self.problem.constraints), self._margin()
+        prices = np.full(count, np.nan) if at is None else row_prices(at, count)
         return constraint_uses(rows.without_budget(), self.amounts, prices)
 
-    def _row_prices(self, rows: Rows) -> Floats:
-        return row_prices(self.problem, rows, self.amounts)
+    def _margin(self) -> Margin | None:
+        """Return what the shadow prices depend on, or None if the plan can have none."""
+        if self.status is Status.INFEASIBLE:
+            return None
+        return margin_of(self.problem, self.amounts, optimal=self.status is Status.OPTIMAL)
 
     @property
     def spent(self) -> float:

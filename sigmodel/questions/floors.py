@@ -12,9 +12,10 @@ from sigmodel.model.model import Model
 from sigmodel.problems.rows import Rows
 
 
-def rows_with_floor(rows: Rows, charge: Floats, least: float, label: str) -> Rows:
+def rows_with_floor(rows: Rows | None, charge: Floats, least: float, label: str) -> Rows:
     """Widen rows over x to x and y, and append Σ y − charge·x ≥ least."""
     count = len(charge)
+    rows = Rows.empty(count) if rows is None else rows
     wide = sparse.hstack([rows.matrix, sparse.csr_array((len(rows), count))])
     floor = sparse.csr_array(np.append(-charge, np.ones(count))[None])
     matrix = sparse.csr_array(sparse.vstack([wide, floor], format="csr"))
@@ -24,6 +25,5 @@ def rows_with_floor(rows: Rows, charge: Floats, least: float, label: str) -> Row
 
 def with_floor(model: Model, charge: Floats, least: float, label: str) -> Model:
     """Return a knapsack's model with the further constraint Σ y − charge·x ≥ least."""
-    rows = Rows.empty(len(charge)) if model.constraints is None else model.constraints
-    rows = rows_with_floor(rows, charge, least, label)
+    rows = rows_with_floor(model.constraints, charge, least, label)
     return replace(model, constraints=rows, standard_form=None)

@@ -92,7 +92,7 @@ class Frontier(Displayed):
 
     @property
     def shadow_prices(self) -> Floats:
-        """What one more unit of budget would earn, with the same items served."""
+        """Each solution's ``shadow_price``; NaN where it has none."""
         return self._column("shadow_price")
 
     @cached_property

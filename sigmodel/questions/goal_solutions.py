@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sigmodel._common.arrays import Floats
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Summary, cell_text
 from sigmodel.problems.outcome import DEFAULT_GAP, Stop
-from sigmodel.problems.reasons import row_prices
+from sigmodel.problems.prices import Margin
 from sigmodel.problems.solution import Solution
-
-if TYPE_CHECKING:
-    from sigmodel.problems.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,8 +40,9 @@ class PenaltySolution(Solution):
             return None
         return self.bound - self.rate * self.spent
 
-    def _row_prices(self, rows: Rows) -> Floats:
-        return row_prices(self.problem, rows, self.amounts, self.rate)
+    def _margin(self) -> Margin | None:
+        at = super()._margin()
+        return at and dataclasses.replace(at, linear=-self.rate * self.problem.items.cost)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
@@ -136,11 +133,13 @@ class RatioSolution(Solution):
         """value / spent, or None if nothing is spent."""
         return self.value / self.spent if self.spent > 0 else None
 
-    def _row_prices(self, rows: Rows) -> Floats:
+    def _margin(self) -> Margin | None:
+        if not self.budgeted or (at := super()._margin()) is None:
+            return None
         from sigmodel.questions.floors import rows_with_floor
 
-        rows = rows_with_floor(rows, self.ratio * self.problem.items.cost, 0.0, "the ratio")
-        return row_prices(self.problem, rows, self.amounts)
+        charge = self.ratio * self.problem.items.cost
+        return dataclasses.replace(at, rows=rows_with_floor(at.rows, charge, 0.0, "the ratio"))
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:
         summary = super()._summary(max_rows)
@@ -168,8 +167,9 @@ def goal_fields(solution: Solution) -> dict[str, Any]:
 
 
 def fields_of(solution: Solution, **changes: Any) -> dict[str, Any]:
-    """Return the arguments that make this `Solution`, with some changed."""
-    return {f.name: getattr(solution, f.name) for f in dataclasses.fields(Solution)} | changes
+    """Return this `Solution`'s arguments, with some changed. A goal has a price of its own."""
+    names = (field.name for field in dataclasses.fields(Solution) if field.name != "shadow_price")
+    return {name: getattr(solution, name) for name in names} | changes
 
 
 def relative_excess(spent: float, bound: float) -> float:

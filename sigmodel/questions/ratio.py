@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from sigmodel._common.notes import Kind, Note, as_notes, without
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, violation
 from sigmodel.model.model import model_of
-from sigmodel.model.prices import row_duals
 from sigmodel.problems.constraints import at_budget, is_share
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
@@ -35,7 +35,6 @@ from sigmodel.questions.subjects import summed_items, with_budget
 _RATES = (0.5, 0.9, 0.999)  # shares of the ratio, tried in turn as a penalty that limits the spend
 _TIME_SHARE = 0.75  # of the time left, for each of those penalties
 _MARGIN = 1e-9  # relative, on that limit
-_BINDING = 1e-9  # a budget binds if less than this share of it is left
 
 
 def solve_ratio(
@@ -82,11 +81,12 @@ def solve_ratio(
     started = time.perf_counter()
     items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
     criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
+    searched = problem
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         # The shares are of the stated budget, and must not follow the search's trial budgets.
         fixed = [at_budget(constraint, problem.budget) for constraint in problem.constraints]
-        problem = replace(problem, constraints=fixed)
-    outcome = _outcome(problem, items, ratio, criteria)
+        searched = replace(problem, constraints=fixed)
+    outcome = _outcome(searched, items, ratio, criteria)
     if isinstance(problem, Knapsack):
         solved = problem
     else:
@@ -95,8 +95,8 @@ def solve_ratio(
     plan = checked(
         solved, outcome, method="exact", criteria=criteria, started=started, stated=problem
     )
-    plan = _held_to_ratio(plan, problem, ratio) if plan.has_plan else plan
-    fields = fields_of(plan, seconds=time.perf_counter() - started)
+    changes = _held_to_ratio(plan, problem, ratio)
+    fields = fields_of(plan, **changes, seconds=time.perf_counter() - started)
     return RatioSolution(**fields, ratio=ratio, budgeted=isinstance(problem, Knapsack))
 
 
@@ -159,23 +159,17 @@ def _explained(outcome: Outcome, ratio: float) -> Outcome:
     return replace(outcome, notes=(Note(text, Kind.NO_PLAN),))
 
 
-def _held_to_ratio(plan: Solution, stated: Knapsack | Items, ratio: float) -> Solution:
-    """Check the ratio's own row, price the budget beside it, and say why budget is left."""
-    model, notes = ratio_model(model_of(stated), plan.problem.items, ratio), plan.notes
+def _held_to_ratio(plan: Solution, stated: Knapsack | Items, ratio: float) -> dict[str, Any]:
+    """Check the ratio's own row and say why budget is left. Return the fields that change."""
     if plan.status is Status.INFEASIBLE:
-        return plan
+        return {}
+    model, notes = ratio_model(model_of(stated), plan.problem.items, ratio), plan.notes
     if broken := violation(model, plan.amounts):
         notes = (*notes, Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
-        return replace(plan, status=Status.INFEASIBLE, stop=Stop.STALLED, bound=None, notes=notes)
-    if model.budget is None:
-        return replace(plan, shadow_price=None)
-    left = model.budget.limit - plan.spent
-    if left <= _BINDING * model.budget.limit:
-        if plan.shadow_price is not None:
-            return plan
-        price = float(row_duals(model, plan.amounts)[-1])
-        return replace(plan, shadow_price=price if np.isfinite(price) else None)
-    if plan.status is Status.OPTIMAL and len(others := without(notes, Kind.UNSPENT)) < len(notes):
-        text = f"{cell_text(left)} of the budget is left: no plan that keeps the ratio earns more."
-        notes = (*others, Note(text, Kind.UNSPENT))
-    return replace(plan, shadow_price=0.0, notes=notes)
+        return {"status": Status.INFEASIBLE, "stop": Stop.STALLED, "bound": None, "notes": notes}
+    others = without(notes, Kind.UNSPENT)
+    if model.budget is None or plan.status is not Status.OPTIMAL or len(others) == len(notes):
+        return {}
+    left = cell_text(model.budget.limit - plan.spent)
+    text = f"{left} of the budget is left: no plan that keeps the ratio earns more."
+    return {"notes": (*others, Note(text, Kind.UNSPENT))}

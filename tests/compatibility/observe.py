@@ -97,7 +97,9 @@ def losses(old, new, place=""):
         pairs = enumerate(zip(old, new, strict=True))
         return [loss for i, pair in pairs for loss in losses(*pair, f"{place}[{i}]")]
     if isinstance(old, float) and isinstance(new, int | float):
-        same = math.isclose(old, new, rel_tol=1e-7, abs_tol=1e-12) or (old != old and new != new)
+        # Release 0.2.0 read a constraint's price from slopes 1e-7 away from the plan.
+        share = 1e-6 if place.endswith(".shadow_price") else 1e-7
+        same = math.isclose(old, new, rel_tol=share, abs_tol=1e-12) or (old != old and new != new)
     else:  # pandas 2 has None for a missing text, where pandas 3 has NaN
         same = old == new or (new is None and isinstance(old, float) and math.isnan(old))
     return [] if same else [f"{place}: {old!r:.80} is now {new!r:.80}"]

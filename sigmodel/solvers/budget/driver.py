@@ -31,12 +31,11 @@ _SPARE_OVER_EXCESS = 1e3  # an item absorbs a rounding error only if it spends t
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best plan found, and a bound on Σ g. ``price`` is None if no slope is shared."""
+    """The best plan found, and a bound on Σ g."""
 
     spends: Floats
     gain: float
     bound: float
-    price: float | None
     stop: Stop
 
 
@@ -58,15 +57,10 @@ def branch_and_bound(model: Model, criteria: StoppingCriteria) -> Outcome:
     gains = form.gains
     optimum = maximise(gains, form.residual_budget, criteria)
     amounts = _within_budget(model.variables, budget, gains.amounts(optimum.spends))
-    price = optimum.price
-    if price is None:  # one more unit would go to the steepest item that can take it
-        can_rise = amounts < model.variables.high
-        price = float(gains.slope(optimum.spends).max(where=can_rise, initial=0.0))
     return Outcome(
         amounts,
         optimum.stop,
         bound=float(gains.base.sum()) + optimum.bound + form.shapes.slack,
-        price=price if np.isfinite(price) else None,
         engine="branch-and-bound",
     )
 
@@ -75,7 +69,7 @@ def maximise(gains: Gains, budget: float, criteria: StoppingCriteria) -> Optimum
     """Maximise Σ g(x) subject to Σ x ≤ budget, to the looser of the relative and absolute gaps."""
     if budget <= 0 or gains.span.sum() <= budget:
         everything = relax(gains, budget).under
-        return Optimum(everything.spends, everything.gain, everything.gain, None, Stop.GAP_CLOSED)
+        return Optimum(everything.spends, everything.gain, everything.gain, Stop.GAP_CLOSED)
 
     search = Incumbent(gains, budget, criteria)
     stop, finished = Stop.GAP_CLOSED, None
@@ -94,11 +88,11 @@ def maximise(gains: Gains, budget: float, criteria: StoppingCriteria) -> Optimum
     if finished is None or finished.gain < search.gain:
         spends = search.spends()
         if criteria.overdue:
-            finished = Polished(spends, gains.total(spends), None)
+            finished = Polished(spends, gains.total(spends))
         else:
             finished = _finish(gains, budget, spends)
     bound = search.bound if np.isfinite(search.bound) else gains.total(gains.span)
-    return Optimum(finished.spends, finished.gain, max(bound, finished.gain), finished.price, stop)
+    return Optimum(finished.spends, finished.gain, max(bound, finished.gain), stop)
 
 
 def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:
@@ -139,7 +133,7 @@ def _finish(gains: Gains, budget: float, spends: Floats) -> Polished:
     polished = polish(gains, budget, spends)
     if polished is not None and polished.gain >= gain * (1 - 1e-15):
         return polished
-    return Polished(spends, gain, None)
+    return Polished(spends, gain)
 
 
 def _within_budget(variables: Variables, budget: Budget, amounts: Floats) -> Floats:

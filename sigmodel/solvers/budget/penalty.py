@@ -29,8 +29,7 @@ def each_alone(problem: Knapsack, rate: float) -> Outcome:
     spends = gains.spends(np.minimum(amounts, gains.high))
     selected = (gains.gain(spends) > rate * spends) & (amounts <= gains.high * (1 + 1e-12))
     amounts = np.where(selected, amounts, gains.low)
-    price = 0.0 if problem.budget is not None and standard_form(problem).residual_budget else None
-    return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), price, "lemma-1")
+    return Outcome(amounts, Stop.GAP_CLOSED, float(items.values(amounts).sum()), engine="lemma-1")
 
 
 def within_budget(
@@ -50,12 +49,10 @@ def within_budget(
     # Where the budget binds the items earn over half of rate·budget, so gap / 4 is safe.
     inner = dataclasses.replace(criteria, gap=criteria.gap / 4, progress=report)
     optimum = maximise(_with_savings(gains, rate, budget, line), budget, inner)
-    price = max(optimum.price - rate, 0.0) if optimum.price is not None else None
     return Outcome(
         gains.amounts(optimum.spends[:-1]),
         optimum.stop,
         bound=float(gains.base.sum()) + optimum.bound - rate * (budget - optimum.spends[:-1].sum()),
-        price=0.0 if optimum.spends[-1] > 1e-9 * budget else price,
         engine="branch-and-bound",
     )
 

@@ -18,11 +18,10 @@ _CONVERGED = 3e-5  # a relative step this small leaves an error of about its squ
 
 @dataclass(frozen=True, eq=False)
 class Polished:
-    """A plan within the budget, its gain, and the slope that its unconstrained items share."""
+    """A plan within the budget, and its gain."""
 
     spends: Floats
     gain: float
-    price: float | None
 
 
 def polish(gains: Gains, budget: float, start: Floats) -> Polished | None:
@@ -55,7 +54,7 @@ def polish(gains: Gains, budget: float, start: Floats) -> Polished | None:
         return None
     spends = start.copy()
     spends[inside] = x
-    return Polished(spends, gains.total(spends), max(price, 0.0))
+    return Polished(spends, gains.total(spends))
 
 
 def _derivatives(gains: Gains, x: Floats) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ def sweep(search: Incumbent) -> Polished | None:
     search.open_bound = surplus + price * budget * ROUNDING_ALLOWANCE
 
     surplus -= _switch(spends, budget, np.hstack(close))
-    plan = _absorbed(gains, budget, spends, surplus + price * float(spends.sum()), price)
+    plan = _absorbed(gains, budget, spends, surplus + price * float(spends.sum()))
     if plan is None or not search.bound <= plan.gain + search.allowed_at(plan.gain):
         plan = polish(gains, budget, spends)
     if plan is None:
@@ -77,9 +77,7 @@ def _switch(spends: Floats, budget: float, close: Floats) -> float:
     return float(np.abs(net[order]).sum())
 
 
-def _absorbed(
-    gains: Gains, budget: float, spends: Floats, gain: float, price: float
-) -> Polished | None:
+def _absorbed(gains: Gains, budget: float, spends: Floats, gain: float) -> Polished | None:
     """Fill the budget exactly by moving a few items of a plan that earns ``gain``."""
     few = slice(None, None, len(gains) // _ABSORBING)
     some, start = gains.take(few), spends[few]
@@ -88,4 +86,4 @@ def _absorbed(
         return None
     gain += moved.gain - some.total(start)
     spends[few] = moved.spends
-    return Polished(spends, gain, price)
+    return Polished(spends, gain)
