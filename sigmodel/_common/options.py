@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -28,9 +28,14 @@ def option(name: str, value: object = None) -> str:
 
 def column_option(key: str, header: str) -> str:
     """Return the option that reads the column ``header`` as ``key``."""
+    return columns_option({key: header})
+
+
+def columns_option(headers: Mapping[str, str]) -> str:
+    """Return the options that read each header as its key."""
     if _IN_COMMAND.get():
-        return f"--column {_quoted(f'{key}={header}')}"
-    return f"columns={{{key!r}: {header!r}}}"
+        return " ".join(f"--column {_quoted(f'{key}={text}')}" for key, text in headers.items())
+    return f"columns={dict(headers)!r}"
 
 
 def example_call(name: str) -> str:

@@ -16,7 +16,7 @@ from sigmodel.curves.curve import Curve
 from sigmodel.files.pairs import PAIR_COLUMNS
 from sigmodel.files.response_table import bare_points, states_curves
 from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced
-from sigmodel.problems.frames import without_totals_row
+from sigmodel.problems.frames import in_usual_form, without_totals_row
 from sigmodel.problems.item_headers import ITEM_SYNONYMS, with_name_header
 from sigmodel.problems.item_table import KNOWN_COLUMNS, TEXT_COLUMNS
 from sigmodel.problems.points import PointTable
@@ -70,6 +70,8 @@ def file_table(
         return points
     terms = [name for entry in content.constraints for name in entry.terms or ()]
     if not any(map(_DEFAULT_NAME.fullmatch, terms)):
+        used = [entry.column for entry in content.constraints if entry.column]
+        table = in_usual_form(table, curves, content.variable or "t", used, pairs)
         table = with_name_header(table, pairs)
     return without_totals_row(table)
 
@@ -109,4 +111,5 @@ def inline_table(content: ModelFile, file: TomlText, curves: Mapping[str, Curve]
 
     columns = [np.fromiter((row.get(key) for row in rows), object, len(rows)) for key in keys]
     numbers, mark = np.arange(1, len(rows) + 1), decimal_mark(content.decimal)
-    return RawTable(list(map(label, keys)), columns, numbers, file.source, row_label, mark)
+    table = RawTable(list(map(label, keys)), columns, numbers, file.source, row_label, mark)
+    return in_usual_form(table, curves, content.variable or "t", claimed, PAIR_COLUMNS)

@@ -13,21 +13,22 @@ from sigmodel._common.errors import InputError, suggestion
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.polylines import PARAMETER
 from sigmodel.files.schema import ModelFile
+from sigmodel.problems.histories import refuse_wide_history
 from sigmodel.problems.item_table import CARRY_OVER_COLUMNS
-from sigmodel.problems.point_layout import EXPECTED, may_be_points
+from sigmodel.problems.point_files import read_point_file
+from sigmodel.problems.point_layout import may_be_points
 from sigmodel.problems.points import PointTable, points_of_table
 from sigmodel.problems.table_cells import with_tables
 from sigmodel.problems.tabulating import ITEM_COLUMNS, tabulated_arguments
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.headers import folded, match_headers
 from sigmodel.tables.layout import NoHeaderError
-from sigmodel.tables.table import read_table
 
 
 def read_response_table(path: Path, keys: ModelFile, *, alone: bool = True) -> RawTable:
     """Read a file's table. Beside a table of items, ``sheet`` and ``columns`` are that one's."""
     own: dict[str, Any] = {"sheet": keys.sheet, "columns": keys.columns} if alone else {}
-    return read_table(path, EXPECTED, decimal=keys.decimal, encoding=keys.encoding, **own)
+    return read_point_file(path, decimal=keys.decimal, encoding=keys.encoding, **own)
 
 
 def states_curves(table: RawTable) -> bool:
@@ -44,7 +45,10 @@ def bare_points(path: Path, keys: ModelFile) -> PointTable | None:
         table = read_response_table(path, keys)
     except NoHeaderError:
         return None
-    if states_curves(table) or not may_be_points(table):
+    if states_curves(table):
+        return None
+    if not may_be_points(table):
+        refuse_wide_history(table)
         return None
     points = checked_points(table, over_periods=keys.problem == "schedule")
     if len(points.amounts) == len(points.names):

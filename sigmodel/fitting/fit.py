@@ -12,9 +12,8 @@ from sigmodel._common.reading import recording
 from sigmodel.fitting import selection
 from sigmodel.fitting.points import Points, points_of_table
 from sigmodel.fitting.result import Fit
-from sigmodel.problems.point_layout import EXPECTED
+from sigmodel.problems.point_files import read_point_file
 from sigmodel.tables.other_frames import as_pandas
-from sigmodel.tables.table import read_table
 from sigmodel.tables.text import as_path
 
 
@@ -29,7 +28,7 @@ def read_points(
     """Read a long or wide response table from a CSV, TSV or XLSX file."""
     options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     with recording() as notes:
-        points = points_of_table(read_table(as_path(path), EXPECTED, columns=columns, **options))
+        points = points_of_table(read_point_file(as_path(path), columns=columns, **options))
     points.notes = tuple(notes)
     return points
 

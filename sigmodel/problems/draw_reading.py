@@ -14,6 +14,7 @@ from sigmodel._common.errors import InputError, ItemError, suggestion
 from sigmodel._common.reading import recording
 from sigmodel.problems.columns import ColumnReader, as_array, default_name
 from sigmodel.problems.draw_arrays import aligned
+from sigmodel.problems.draw_summaries import summary_labels
 from sigmodel.problems.draws import Draws
 from sigmodel.problems.item_reading import read_curves, read_items
 from sigmodel.problems.item_table import ADDED_NUMBERS, KNOWN_COLUMNS, ItemTable, parameter_names
@@ -38,10 +39,24 @@ def read_draws(columns: Mapping[str, Any], extra: Mapping[str, Any]) -> ItemTabl
             given | {shown: extra[key] for shown, key in further.items()}, columns.get("name")
         )
         count = _item_count(arrays, names)
+        if any(isinstance(label, str) for label in labels):
+            labels, arrays = _without_summaries(labels, arrays)
         names = names or [default_name(i) for i in range(count)]
         extras = {key: arrays.pop(shown) for shown, key in further.items()}
         table = _table(names, labels, arrays, extras)
     return replace(table, notes=tuple(notes))
+
+
+def _without_summaries(
+    labels: tuple[Any, ...], arrays: Mapping[str, NDArray[Any]]
+) -> tuple[tuple[Any, ...], dict[str, NDArray[Any]]]:
+    """Drop the rows of a frame of draws that are their mean, or another summary."""
+    drawn = {k: cells for k, cells in arrays.items() if cells.shape[1:] == (len(labels),)}
+    numeric = [cells for cells in drawn.values() if cells.dtype.kind in "fiu"]
+    series = np.concatenate([np.empty((0, len(labels))), *numeric])
+    found = summary_labels("the draws", list(map(str, labels)), series)
+    kept = np.delete(np.arange(len(labels)), found).tolist()
+    return tuple(labels[k] for k in kept), {**arrays, **{k: x[:, kept] for k, x in drawn.items()}}
 
 
 def read_long_table(arguments: Mapping[str, Any]) -> tuple[ItemTable, Ints]:

@@ -13,6 +13,7 @@ from sigmodel._common.errors import InputError, listed, nearest
 from sigmodel._common.reading import note_reading
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve, as_curve
+from sigmodel.problems.draw_layout import as_long_table
 from sigmodel.problems.draw_reading import LONG_TABLE, LongTable
 from sigmodel.problems.item_headers import column_hint, limit_columns, with_name_header
 from sigmodel.problems.item_table import (
@@ -31,7 +32,7 @@ from sigmodel.tables.frame_table import table_of_frame, unused_columns
 from sigmodel.tables.headers import folded, match_headers, near_miss
 from sigmodel.tables.labels import is_frame
 from sigmodel.tables.spellings import plain, unified
-from sigmodel.tables.synonyms import columns_meaning
+from sigmodel.tables.synonyms import SYNONYMS, sampler_word
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
 if TYPE_CHECKING:
@@ -48,8 +49,27 @@ def read_frame(frame: pd.DataFrame, curves: Mapping[str, Any]) -> tuple[dict[str
         raise InputError(f"curves must map names to formulas, not be a {type(curves).__name__}.")
     long = is_frame(frame) and "draw" in (folded(label(n)) for n in frame.index.names)
     known = (*KNOWN_COLUMNS, *(_DRAW_COLUMNS if long else ()))
-    table = without_totals_row(with_name_header(table_of_frame(frame, known, names_repeat=long)))
+    table = in_usual_form(table_of_frame(frame, known, names_repeat=long), curves)
+    table = without_totals_row(with_name_header(table))
     return item_arguments(table, curves), table.rows - 1
+
+
+def in_usual_form(
+    table: RawTable,
+    curves: Mapping[str, Any],
+    variable: str = "t",
+    used: Collection[str] = (),
+    reserved: Collection[str] = (),
+) -> RawTable:
+    """Return `as_long_table`, given the curves that rows may name."""
+
+    def parameters() -> list[str]:
+        try:
+            return parameter_names(read_curves(with_written_tables(table), curves, variable)[1])
+        except InputError:  # it is raised again, unless its row is left out
+            return []
+
+    return as_long_table(table, parameters, used, reserved)
 
 
 def without_totals_row(table: RawTable) -> RawTable:
@@ -155,8 +175,7 @@ def _read_draws(
     """
     headers = [folded(header) for header in table.headers]
     if "draw" in unclaimed and "draw" not in headers and names is None:
-        for column in columns_meaning(table.headers, "draw", range(len(headers)))[:1]:
-            header = table.headers[column]
+        for header in [h for h in table.headers if sampler_word(h) in SYNONYMS["draw"]][-1:]:
             hint = column_hint(table, "draw", header)
             message = f"each row is read as an item. If {header!r} numbers draws, {hint}."
             note_reading(f"{table.where}: {message}", header, warn=False)
@@ -289,10 +308,26 @@ def _refuse_missing(
                 hint = f" The columns suit {fitting[0]!r}: say so in a 'curve' column."
             elif alike := nearest(key, headers, cutoff=0.5):
                 hint = f" Is {alike!r} meant to be {key!r}?"
+            elif "curve" not in found and found.keys().isdisjoint(curve.parameters):
+                hint = _points_hint(table)
             raise InputError(
                 f"{table.place(row)}: the column {key!r} is missing; the "
                 f"curve {curve.name!r} needs this parameter.{hint}"
             )
+
+
+def _points_hint(table: RawTable) -> str:
+    """Say how to read a table that states no curves as points."""
+    numeric = [h for c, h in enumerate(table.headers) if h and table.holds_numbers(c)]
+    if len(numeric) < 2:
+        return ""
+    way = "read it with Items.from_points"
+    if table.source:
+        spent = [header for header in numeric if folded(header) == "cost"]
+        way = (
+            f"name its amounts: for example, {column_hint(table, 'amount', (spent or numeric)[0])}"
+        )
+    return f" The table has no 'curve' column. If it holds points of the curves, {way}."
 
 
 def _first_row(table: RawTable, curve: Curve) -> int:

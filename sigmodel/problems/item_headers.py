@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from sigmodel._common.errors import InputError, listed
-from sigmodel._common.options import column_option
+from sigmodel._common.options import columns_option
 from sigmodel._common.reading import note_reading
 from sigmodel.problems.item_table import TEXT_COLUMNS
 from sigmodel.tables.cells import RawTable
@@ -49,9 +49,14 @@ _UNIT = re.compile(r"[(\[](.*)[)\]]\s*$|(%)\s*$")
 
 def column_hint(table: RawTable, key: str, header: str) -> str:
     """Say how to have a column read as ``key``. A frame's owner can rename it."""
+    return columns_hint(table, {key: header})
+
+
+def columns_hint(table: RawTable, headers: Mapping[str, str]) -> str:
+    """Say how to have each header read as its key."""
     if table.source:
-        return f"add {column_option(key, header)}"
-    return f"rename {header!r:.60} to {key!r}"
+        return f"add {columns_option(headers)}"
+    return "rename " + " and ".join(f"{text!r:.60} to {key!r}" for key, text in headers.items())
 
 
 def with_name_header(table: RawTable, claimed: Collection[str] = ()) -> RawTable:

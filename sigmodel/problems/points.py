@@ -14,7 +14,9 @@ from sigmodel._common.reading import note_reading
 from sigmodel.curves.tabulated import LARGEST
 from sigmodel.problems.columns import common_length, default_name, paired_columns, spelled
 from sigmodel.problems.frames import report_unused
-from sigmodel.problems.item_headers import is_money, limit_columns
+from sigmodel.problems.histories import refuse_shared_values
+from sigmodel.problems.item_headers import column_hint, is_money, limit_columns
+from sigmodel.problems.point_draws import refuse_draws, splitting_column
 from sigmodel.problems.point_layout import (
     COLUMNS,
     EXPECTED,
@@ -23,12 +25,13 @@ from sigmodel.problems.point_layout import (
     central_estimates,
     layout_of,
 )
+from sigmodel.problems.point_totals import summed_items, without_summed_items, without_summed_rows
 from sigmodel.problems.shares import as_amounts
 from sigmodel.tables.cells import Numbers, RawTable, label
 from sigmodel.tables.frame_table import table_of_frame
-from sigmodel.tables.headers import folded, match_headers
+from sigmodel.tables.headers import folded, match_headers, without_unit
 from sigmodel.tables.spellings import caseless, unified
-from sigmodel.tables.synonyms import columns_meaning
+from sigmodel.tables.synonyms import SYNONYMS, columns_meaning
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
 _FEWEST_IN_SERIES = 3  # points, on average, for labels to look like a key and not like remarks
@@ -47,6 +50,7 @@ class PointTable:
     places: RawTable  # the rows without their cells
     columns: Mapping[str, Any] = field(default_factory=dict)  # of the items: group, current, ...
     spends: str | None = None  # the header of the amounts, if it speaks of money
+    splitting: str | None = None  # an unused column that tells apart the points at one amount
 
     def note_costs(self, costs: Any) -> None:
         """Warn if costs from elsewhere would be charged on amounts that are spends already."""
@@ -100,6 +104,8 @@ def _plain_frame(frame: Any) -> PointTable | None:
     lowered = list(map(caseless, names))
     if len(set(lowered)) < len(names) or "total" in "\n".join(lowered):
         return None
+    if summed_items(names, owner, amounts, values):
+        return None
     rows = np.arange(len(frame))
     points = _grouped(RawTable((), (), rows + 1), names, owner, amounts, values, rows)
     return points if np.diff(points.starts).min() > 1 else None  # one row may be a total
@@ -116,15 +122,20 @@ def points_of_table(
     if not len(table):
         raise InputError(f"{table.where} has no points: give at least one row.")
     layout = layout_of(table)
+    table = _without_sums(table, layout)
     table = without_totals(
         table, [c for c in range(len(table.headers)) if _may_label(table, c, layout)]
     )
-    wide = len(layout.values) > 1
+    wide = layout.wide
     own = {} if wide else _own_columns(table, layout, item_columns)
     unused = [c for c in layout.unused if c not in own.values()]
     needed = [column for column in (layout.amount, *layout.values) if column is not None]
     numbers = table.numbers([*needed, *own.values()], optional=unused)
     names, groups = _names(table, layout)
+    if layout.amount is not None and not wide:
+        refuse_shared_values(table, layout.keys, layout.amount, layout.values[0])
+    if signed:  # a fit takes draws as it does repeated measurements
+        refuse_draws(table, names, unused)
     report_hidden_totals(table, names, (numbers[column] for column in needed))
 
     given = {key: numbers[column] for key, column in own.items()}
@@ -143,9 +154,10 @@ def points_of_table(
     column, rows = np.nonzero(~np.isnan(cells))
     headers = [table.headers[c] for c in layout.values]
     if layout.amount is None:
+        assert layout.amounts is not None
         order = np.argsort(rows, kind="stable")
         column, rows = column[order], rows[order]
-        amounts = np.array(headers, dtype=float)[column]
+        amounts = layout.amounts[column]
     else:
         amounts = _checked(table, layout.amount, numbers[layout.amount], signed=signed)[rows]
     if not len(rows):
@@ -169,12 +181,25 @@ def points_of_table(
     report_unused(table, unused)
     _note_pooling(table, names, unused)
     spends = None if layout.amount is None else table.headers[layout.amount]
-    return replace(points, columns=columns, spends=spends if is_money(spends or "") else None)
+    if not (is_money(spends or "") or without_unit(spends or "") in SYNONYMS["spent"]):
+        spends = None
+    splitting = splitting_column(table, names, layout.amount, unused) if signed else None
+    return replace(points, columns=columns, spends=spends, splitting=splitting)
+
+
+def _without_sums(table: RawTable, layout: Layout) -> RawTable:
+    """Drop the rows of an item that only adds up the others."""
+    if layout.amount is None:
+        return without_summed_rows(table, layout.keys[0], layout.values)
+    if layout.keys and not layout.wide:
+        return without_summed_items(table, layout.keys[0], layout.amount, layout.values[0])
+    return table
 
 
 def _own_columns(table: RawTable, layout: Layout, item_columns: Sequence[str]) -> dict[str, int]:
     """Find the columns that are about whole items, under our headers or a planner's."""
     own = match_headers(table.headers, item_columns, table.where)
+    own = {key: column for key, column in own.items() if column != layout.amount}
     if not item_columns:
         return own
     skipped = {*own.values(), *columns_meaning(table.headers, "amount", layout.unused)}
@@ -289,8 +314,12 @@ def _of_each_item(points: PointTable, table: RawTable, column: int, cells: Numbe
     least, most = (end.reduceat(given, points.starts[:-1]) for end in (np.fmin, np.fmax))
     if (differs := least < most).any():
         k = int(np.argmax(differs))
+        header = table.headers[column]
+        spent = f" If it is the spend at each point, {column_hint(table, 'amount', header)}."
         raise InputError(
-            f"{table.where}, column {table.headers[column]!r}: item {points.names[k]!r} has both "
+            f"{table.where}, column {header!r}: item {points.names[k]!r} has both "
             f"{spelled(least[k])} and {spelled(most[k])}. Give one number, or rename the column."
+            + spent
+            * (folded(header) == "cost")
         )
     return np.ma.MaskedArray(least, np.isnan(least))

@@ -14,6 +14,7 @@ from sigmodel.curves.polylines import PARAMETER
 from sigmodel.curves.tabulated import LARGEST, Tabulated
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.item_table import CARRY_OVER_COLUMNS, NUMBER_DEFAULTS
+from sigmodel.problems.point_draws import AVERAGE_DRAWS
 from sigmodel.problems.points import PointTable
 
 ITEM_COLUMNS = (*NUMBER_DEFAULTS, "current")  # those that a table of points may repeat in each row
@@ -56,10 +57,16 @@ def _without_repeats(points: PointTable) -> PointTable:
     values = points.values
     if (clashing := repeated & (values != np.roll(values, 1))).any():
         j = int(np.argmax(clashing))
+        advice = "If a column tells two items apart, head it 'group'."
+        if points.splitting:
+            advice = (
+                f"They differ in {points.splitting!r:.60}. If that tells two items apart, head it "
+                f"'group'. If it numbers draws, {AVERAGE_DRAWS}"
+            )
         raise InputError(
             f"{points.place(j)}: the amount {spelled(points.amounts[j])} has two values, "
             f"{spelled(values[j - 1])} and {spelled(values[j])}. If they are measurements, fit a "
-            "curve to them first. If a column tells two items apart, head it 'group'."
+            f"curve to them first. {advice}"
         )
     kept = np.flatnonzero(~repeated)
     starts = np.searchsorted(kept, points.starts)

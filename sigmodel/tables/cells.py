@@ -117,6 +117,14 @@ class RawTable:
                     continue
         return result
 
+    def matrix(self, columns: Sequence[int]) -> Floats | None:
+        """Return a row for each column, with NaN where empty; None if some cell is no number."""
+        try:
+            numbers = self.numbers(columns)
+        except InputError:
+            return None
+        return np.array([numbers[column].filled(np.nan) for column in columns])
+
     def _readings(self, column: int, *, give_up: bool = False) -> Any:
         """Read each distinct text of a column both ways. With ``give_up``, None at a word."""
         found: dict[str, Readings] = {}

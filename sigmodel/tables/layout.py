@@ -90,7 +90,9 @@ def _has_cells(row: Row) -> bool:
 
 
 class NoHeaderError(InputError):
-    """No row names a known column."""
+    """No row names a known column. ``headers`` is the row that looks most like a header."""
+
+    headers: Sequence[str] = ()
 
 
 def no_header(
@@ -100,10 +102,12 @@ def no_header(
     if headers := max(map(_own_headers, grids), key=len, default=[]):
         shown = listed([f"{header!r:.60}" for header in headers], 12)
         remedy = column_option(expected.example.partition(",")[0], headers[0][:60])
-        return NoHeaderError(
+        error = NoHeaderError(
             f"{source}: none of the headers is known: {shown}. A table has such headers as "
             f"{expected.example!r}. Rename them, or say which is which, as in {remedy}.{hint}"
         )
+        error.headers = headers
+        return error
     return NoHeaderError(f"{source}: found no header row, such as {expected.example!r}.{hint}")
 
 

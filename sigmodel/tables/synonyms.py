@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sigmodel._common.errors import InputError, listed
 from sigmodel._common.options import column_option
-from sigmodel.tables.headers import without_unit
+from sigmodel.tables.headers import folded, without_unit
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -25,7 +25,11 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
         "response revenue sales conversions profit outcome kpi contribution return returns lift "
         "mean median incremental_outcome incremental_impact incremental_revenue"
     ),
-    "draw": _words(".draw draw_id sample sample_id iteration"),
+    # What advertising platforms call the spend. Beside an amount, "cost" is the price of a unit.
+    "spent": _words("cost costs total_cost ad_cost media_cost amount_spent ad_spend spent"),
+    "draw": _words(
+        "draw draws draw_id draw_number sample sample_id iteration iter sim simulation replicate"
+    ),
     "period": _words("date day week month quarter year time period"),
 }
 
@@ -33,6 +37,11 @@ SYNONYMS: Mapping[str, tuple[str, ...]] = {
 def columns_meaning(headers: Sequence[str], key: str, among: Collection[int]) -> list[int]:
     """Return those of some columns whose header, without any unit, is a synonym of ``key``."""
     return [column for column in among if without_unit(headers[column]) in SYNONYMS[key]]
+
+
+def sampler_word(header: str) -> str:
+    """Fold a header, and drop the marks that Stan's tools add: ".draw" and "draw__" are "draw"."""
+    return folded(header).strip("._")
 
 
 def column_meaning(

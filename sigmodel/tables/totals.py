@@ -18,10 +18,22 @@ _WORDS = (
 )
 _ONLY = re.compile(rf"\W*(?:{_WORDS}|average|mean)\W*", re.IGNORECASE)
 _WITHIN = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
+_EVERYTHING = re.compile(r"\W*(?:all|overall|combined|both|together|avg)\b", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"total\b")
 
 # Totals are often rounded for display.
 _TOLERANCE = 1e-3
+
+
+def is_only_total(text: str) -> bool:
+    """Say whether a label is a word for a total or a mean, and no more."""
+    return _ONLY.fullmatch(text[:100]) is not None
+
+
+def may_be_total(text: str) -> bool:
+    """Say whether a label suits a total, as "Total sales" and "All channels" do."""
+    words = text[:100].replace("_", " ")
+    return bool(_WITHIN.search(words) or _EVERYTHING.match(words)) or is_only_total(words)
 
 
 def without_totals(table: RawTable, labels: Iterable[int]) -> RawTable:
