@@ -12,6 +12,7 @@ from sigmodel._common.notes import Kind, Note
 
 # The lists of the open `recording` blocks. Each thread has its own.
 _OPEN: ContextVar[tuple[list[Note], ...]] = ContextVar("open_recordings", default=())
+_WARNS = ContextVar("warns", default=True)
 
 
 def note_reading(text: str, subject: str | None = None, *, warn: bool = True) -> None:
@@ -23,7 +24,7 @@ def note_reading(text: str, subject: str | None = None, *, warn: bool = True) ->
     for notes in _OPEN.get():
         if note not in notes:
             notes.append(note)
-    if warn:
+    if warn and _WARNS.get():
         warnings.warn(note, InputWarning, stacklevel=3)
 
 
@@ -36,3 +37,14 @@ def recording() -> Iterator[list[Note]]:
         yield notes
     finally:
         _OPEN.reset(token)
+
+
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Within the block, a reading leaves no note and gives no warning."""
+    notes, warns = _OPEN.set(()), _WARNS.set(False)
+    try:
+        yield
+    finally:
+        _WARNS.reset(warns)
+        _OPEN.reset(notes)

@@ -13,21 +13,20 @@ import numpy as np
 
 from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
-from sigmodel.curves.curve import Curve, as_curve
 from sigmodel.curves.tabulated import Tabulated, is_table_text
 from sigmodel.files.problem_types import PROBLEM_TYPES, Problem, type_name
 from sigmodel.files.schema import FORMAT, ModelFile
 from sigmodel.problems.coefficients import SparseRow
 from sigmodel.problems.constraints import Constraint
 from sigmodel.problems.item_table import NUMBER_DEFAULTS
-from sigmodel.problems.item_writing import long_columns, table_columns
+from sigmodel.problems.item_writing import is_built_in, long_columns, table_columns
 from sigmodel.problems.items import Items, curve_array, distinct_curves, item_table
 from sigmodel.tables import limits
 
 
-def model_text(problem: Problem) -> str:
-    """Write a problem as TOML, with its items inline."""
-    items, name = problem.items, str(type_name(problem))
+def model_text(problem: Problem, items: Items | None = None) -> str:
+    """Write a problem as TOML, with its items, or these in their place, inline."""
+    items, name = problem.items if items is None else items, str(type_name(problem))
     head: dict[str, Any] = {"format": FORMAT, "problem": name, **PROBLEM_TYPES[name].keys(problem)}
     constraints = head.pop("constraints", ())
     labels, custom = _curve_labels(items)
@@ -48,7 +47,7 @@ def _curve_labels(items: Items) -> tuple[list[str], dict[str, Any]]:
     labels: list[str] = []
     custom: dict[str, Any] = {}
     for curve in distinct_curves(items):
-        if _is_built_in(curve) or isinstance(curve, Tabulated):
+        if is_built_in(curve) or isinstance(curve, Tabulated):
             labels.append(curve.name)
             continue
         taken = {name.lower() for name in (*BUILT_IN, *ModelFile.model_fields, *custom)}
@@ -57,10 +56,6 @@ def _curve_labels(items: Items) -> tuple[list[str], dict[str, Any]]:
         entry = {"formula": curve.formula, "variable": curve.variable}
         custom[labels[-1]] = curve.formula if curve.variable == "t" else entry
     return labels, custom
-
-
-def _is_built_in(curve: Curve) -> bool:
-    return curve.name in BUILT_IN and curve.formula == as_curve(curve.name).formula
 
 
 def _item_rows(items: Items, labels: list[str], own: dict[str, Any]) -> list[dict[str, Any]]:

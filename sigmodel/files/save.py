@@ -12,8 +12,8 @@ from typing import Any
 from sigmodel._common.errors import InputError
 from sigmodel.files.atomic import atomic_path, writable
 from sigmodel.files.documents import json_text, table_of
-from sigmodel.files.model_text import model_text
 from sigmodel.files.problem_types import type_name
+from sigmodel.files.read_back import write_model
 
 RESULT_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 
@@ -53,9 +53,10 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     suffix = check_output(path, (".toml",) if is_problem else RESULT_SUFFIXES)
     try:
         with atomic_path(path) as scratch:
-            if suffix in (".toml", ".json"):
-                text = model_text(result) if is_problem else json_text(result) + "\n"
-                scratch.write_text(text, encoding="utf-8", newline="\n")
+            if is_problem:
+                write_model(result, scratch)
+            elif suffix == ".json":
+                scratch.write_text(json_text(result) + "\n", encoding="utf-8", newline="\n")
             elif suffix == ".xlsx":
                 from sigmodel.files.workbook import write_workbook
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError, non_negative
+from sigmodel.tables import limits
 
 # Sizes of 0.1 and 0.2 fit a capacity of 0.3, though their floating-point sum is above it.
 ROUNDING = 1e-14
@@ -121,6 +122,8 @@ def greedy_knapsack(values: ArrayLike, sizes: ArrayLike, capacity: float) -> Int
 
 def number_list(name: str, cells: ArrayLike) -> Floats:
     """Return an argument as a new flat array, refusing text, NaN, infinity and negative numbers."""
+    if isinstance(cells, range) and cells[limits.ROWS :]:  # it takes no memory until it is read
+        raise InputError(f"{name} may have at most {limits.ROWS:,} numbers.")
     try:
         array = np.asarray(cells)
     except ValueError:

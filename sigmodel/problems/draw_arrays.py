@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from sigmodel._common.errors import InputError, listed
 from sigmodel.problems.columns import ColumnReader, as_array
+from sigmodel.tables import limits
 from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 from sigmodel.tables.other_frames import as_pandas, coordinate, is_labelled_array
@@ -34,6 +36,7 @@ class _Column(NamedTuple):
 
 def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     """Pair the columns' items with the names, or with each other, and likewise their draws."""
+    _refuse_size(max(map(_size, given.values()), default=0))
     given = {key: v if is_labelled_array(v) else as_pandas(v) for key, v in given.items()}
     columns = {key: _column(key, values) for key, values in given.items()}
     names, rows = None, None
@@ -45,6 +48,8 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     if names is None and labelled:
         rows = labelled[0]
     labels = _draw_labels(columns)
+    counts = (len(column.cells) for column in columns.values() if column.cells.ndim)
+    _refuse_size(max(len(names or ()), *counts) * len(labels))
     _refuse_shuffled(given, columns)
     arrays, moved, unlabelled = {}, [], []
     for key, (array, items, draws) in columns.items():
@@ -63,6 +68,23 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     if names is None and rows is not None and rows.binding:
         return Aligned(list(rows.keys), labels, arrays)
     return Aligned(names, labels, arrays)
+
+
+def _size(values: Any) -> int:
+    """Count the cells of an array, or of a list or a dictionary of rows, without reading them."""
+    if isinstance(shape := getattr(values, "shape", None), tuple):
+        return math.prod(shape)
+    if isinstance(values, Mapping | list | tuple | range) and len(values):
+        rows = values.values() if isinstance(values, Mapping) else values
+        return len(values) * _size(next(iter(rows)))
+    return 1
+
+
+def _refuse_size(cells: int) -> None:
+    if cells > limits.DRAWN:
+        raise InputError(
+            f"items × draws may be at most {limits.DRAWN:,}, and is {cells:,}. Use fewer draws."
+        )
 
 
 def _column(key: str, values: Any) -> _Column:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sigmodel._common.arrays import distinct
 from sigmodel._common.errors import InputError
@@ -12,12 +12,13 @@ from sigmodel.problems.columns import default_name
 from sigmodel.problems.item_table import NUMBER_DEFAULTS, ItemTable
 from sigmodel.tables.headers import folded
 
+if TYPE_CHECKING:
+    from sigmodel.curves.curve import Curve
+
 
 def table_columns(table: ItemTable, rows: int, *, formulas: bool = False) -> dict[str, Any]:
     """Return the first rows of the table, without the columns that hold only their default."""
-    from sigmodel.curves.catalogue import BUILT_IN
-
-    labels = [c.formula if formulas and c.name not in BUILT_IN else c.name for c in table.curves]
+    labels = [c.formula if formulas and not is_built_in(c) else c.name for c in table.curves]
     names = table.given_names[:rows] if table.given_names else map(default_name, range(rows))
     columns: dict[str, Any] = {
         "name": list(names),
@@ -35,6 +36,14 @@ def table_columns(table: ItemTable, rows: int, *, formulas: bool = False) -> dic
     if PARAMETER in table.parameters:
         _show_tables(table, columns, in_full=formulas)
     return columns
+
+
+def is_built_in(curve: Curve) -> bool:
+    """Say whether a curve's name stands for it, and is not only borrowed from a built-in one."""
+    from sigmodel.curves.catalogue import BUILT_IN
+    from sigmodel.curves.curve import as_curve
+
+    return curve.name in BUILT_IN and curve.formula == as_curve(curve.name).formula
 
 
 def _show_tables(table: ItemTable, columns: dict[str, Any], *, in_full: bool) -> None:

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ACTIVE_TOLERANCE = 1e-9  # an item is on above this share of its range at that budget
+_MOST_BUDGETS, _MOST_AMOUNTS = 1_000_000, 100_000_000  # the second is budgets × items
 _NAMED_AT_MOST = 6  # items in one cell of the table of switches
 _PLANS_AT_MOST = 12  # items for which the summary shows the amounts
 _COLUMNS = ("value", "bound", "gap", "spent", "shadow_price", "served")
@@ -216,6 +217,7 @@ def frontier(
     [('item2', True, 10.0), ('item1', True, 20.0)]
     """
     items = items_of(problem)
+    _refuse_size(budgets, len(items))
     grid = np.unique(_numbers(budgets, signed=bool(items.min.min() < 0))).tolist()
     if not grid:
         raise InputError("budgets must hold at least one number.")
@@ -244,6 +246,16 @@ def frontier(
         text = f"{why} after {len(solutions):,} of {len(grid):,} budgets."
         notes.append(Note(text, Kind.OMITTED))
     return Frontier(items=items, solutions=tuple(solutions), notes=(*notes, *_doubts(solutions)))
+
+
+def _refuse_size(budgets: Any, count: int) -> None:
+    """Refuse more plans than can be kept, before the budgets are read."""
+    most = min(_MOST_BUDGETS, max(_MOST_AMOUNTS // count, 1))
+    size = (
+        len(budgets[: most + 1]) if isinstance(budgets, range | list | tuple) else np.size(budgets)
+    )
+    if size > most:
+        raise InputError(f"a frontier of {count:,} items may have at most {most:,} budgets.")
 
 
 def _numbers(budgets: ArrayLike, *, signed: bool) -> Floats:

@@ -142,7 +142,13 @@ class Schedule(Displayed):
         season = np.ones((len(self.items), horizon))
         season[:, : self.season.shape[1]] = self.season
         carry_over = CarryOver(self.decay, self.lags, self.start, self.periods, horizon)
-        size.refuse_entries(carry_over.entry_count)
+        if (
+            self.tail
+            or carry_over.kernel[:, 1:].any()
+            or self.constraints
+            or self.period_max is not None
+        ):
+            size.refuse_carry_over(season.size, carry_over.entry_count)
         return self.items, carry_over, season, (self.budget, self.period_max, self.constraints)
 
     def _summary(self, max_rows: int = PREVIEW_ROWS) -> Summary:

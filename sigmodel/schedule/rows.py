@@ -25,7 +25,7 @@ def schedule_rows(
     summed = Rows.of(items, [_over_items(c, len(items), periods) for c in constraints], None)
     spans = [len(c.periods) if isinstance(c.periods, tuple) else periods for c in constraints]
     each = sum(c.periods == EACH for c in constraints)
-    refuse_rows(int(np.diff(summed.matrix.indptr) @ np.array(spans, int)), each * periods)
+    refuse_rows(each * periods, int(np.diff(summed.matrix.indptr) @ np.array(spans, int)))
     places = {name: k for k, name in enumerate(items.names)} if constraints else {}
     blocks: list[Rows] = []
     for place, constraint in enumerate(constraints):

@@ -6,9 +6,10 @@ from sigmodel._common.errors import InputError
 from sigmodel.problems.items import Items
 from sigmodel.tables import limits
 
-_MOST_STOCKS = 2_000_000  # items × (periods + tail); also the rows that constraints expand to
-_MOST_DRAWN = 50_000_000  # stocks × draws
-_MOST_ENTRIES = 30_000_000  # of the matrix from amounts to stocks, and of the constraints'
+_MOST_STOCKS = 5_000_000  # items × (periods + tail)
+# A solve takes about 100 bytes for each entry of the model's matrices, and 3,000 for each stock or
+# row. Where nothing carries over and there are no rows it is a knapsack, which takes far less.
+_MOST_ENTRIES, _ENTRIES_A_ROW = 32_000_000, 25
 
 
 def refuse_horizon(items: Items, periods: int, tail: int) -> None:
@@ -18,7 +19,7 @@ def refuse_horizon(items: Items, periods: int, tail: int) -> None:
     _refuse("periods + tail", periods + tail, limits.PERIODS, remedy)
     _refuse("items × (periods + tail)", stocks, _MOST_STOCKS, remedy)
     drawn = stocks * len(items.draws or ())
-    _refuse("items × (periods + tail) × draws", drawn, _MOST_DRAWN, "Use fewer draws.")
+    _refuse("items × (periods + tail) × draws", drawn, limits.DRAWN, "Use fewer draws.")
 
 
 def refuse_lags(count: int, lags: int) -> None:
@@ -26,17 +27,18 @@ def refuse_lags(count: int, lags: int) -> None:
     _refuse("items × lags", count * lags, _MOST_ENTRIES, "Use fewer lags.")
 
 
-def refuse_entries(entries: int) -> None:
-    """Refuse carry-over that ties too many stocks to too many amounts."""
-    what = "items × periods × the later periods that an amount reaches"
-    _refuse(what, entries, _MOST_ENTRIES, "Use longer periods, or a few lags in place of a decay.")
+def refuse_carry_over(stocks: int, entries: int) -> None:
+    """Refuse carry-over among too many stocks, or with too many entries from amounts to stocks."""
+    what = f"items × periods × ({_ENTRIES_A_ROW} + the periods that an amount stays in stock)"
+    remedy = "Use longer periods, or fewer items."
+    _refuse(what, entries + _ENTRIES_A_ROW * stocks, _MOST_ENTRIES, remedy)
 
 
-def refuse_rows(entries: int, rows: int) -> None:
-    """Refuse constraints that are too large once they are stated for each period."""
+def refuse_rows(rows: int, entries: int) -> None:
+    """Refuse constraints that are too large once they are stated over the periods."""
+    what = f"the constraints' terms × periods, with {_ENTRIES_A_ROW} more for each row,"
     remedy = "Use longer periods, or fewer constraints."
-    _refuse("the constraints' terms × periods", entries, _MOST_ENTRIES, remedy)
-    _refuse("the constraints in each period × periods", rows, _MOST_STOCKS, remedy)
+    _refuse(what, entries + _ENTRIES_A_ROW * rows, _MOST_ENTRIES, remedy)
 
 
 def _refuse(what: str, size: int, limit: int, remedy: str) -> None:
