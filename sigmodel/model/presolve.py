@@ -22,13 +22,8 @@ from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.model.model import Model
-from sigmodel.problems.implied_bounds import (
-    ROUNDING,
-    implied_limits,
-    one_sided,
-    propagate,
-    whole_limits,
-)
+from sigmodel.problems.duality import ROUNDING
+from sigmodel.problems.implied_bounds import implied_limits, one_sided, propagate, whole_limits
 from sigmodel.problems.rows import Rows
 
 _ROUNDS = 8  # each carries a bound one big-M row further; the result is valid after any

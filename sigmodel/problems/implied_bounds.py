@@ -6,15 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
+from sigmodel.problems.duality import ROUNDING, most_charged, most_earned
 from sigmodel.problems.rows import Rows
 
 _PASSES = 20  # each carries a bound one row further; the result is valid after any
 _SETTLED = 1e-3  # a pass that moves no bound by more than this share is the last
-ROUNDING = 4e-16  # of a row's terms, given back so that no feasible point is cut off
 _DISTINCT = 1e3  # a term this many times its row's rounding is not lost in the sum
 # A limit this near a whole number is that number: a share of its size, and at most a distance.
 _WHOLE_SHARE, _WHOLE_DISTANCE = 1e-9, 1e-3
-_LP_MARGIN = 1e-6  # an LP's optimum is only as good as its tolerances
+_LP_MARGIN = 1e-6  # of a limit from an LP, so that it does not bind beside the rows that imply it
 
 
 def implied_limits(rows: Rows, low: Floats, high: Floats, needed: Bools) -> tuple[Floats, Floats]:
@@ -26,7 +26,7 @@ def implied_limits(rows: Rows, low: Floats, high: Floats, needed: Bools) -> tupl
     low, high = propagate(rows, low, high)
     while (open_ended := needed & (high == np.inf)).any():
         i = int(np.argmax(open_ended))
-        largest = _largest(rows, low, high, i)
+        largest = largest_value(rows, low, high, i)
         if largest == np.inf:
             break
         if largest == -np.inf:
@@ -94,24 +94,32 @@ def one_sided(rows: Rows) -> tuple[sparse.coo_array[np.float64, tuple[int, int]]
     return matrix, np.concatenate([rows.upper[above], -rows.lower[below]])
 
 
-def _largest(rows: Rows, low: Floats, high: Floats, position: int) -> float:
-    """Maximise one variable: infinity if nothing bounds it, and −infinity if the rows conflict."""
+def largest_value(rows: Rows, low: Floats, high: Floats, position: int) -> float:
+    """Bound one variable from above by an LP's prices: infinity if they prove no bound.
+
+    Return −infinity if the rows conflict.
+    """
     from scipy.optimize import linprog
 
     matrix, limit = one_sided(rows)
     if not matrix.nnz:
         return np.inf
-    sizes = np.zeros(len(limit))
+    sizes, units = np.zeros(len(limit)), np.zeros(len(low))
     np.maximum.at(sizes, matrix.row, np.abs(matrix.data))
     sizes[sizes == 0] = 1.0
-    unit = np.abs(limit / sizes).max() or 1.0
+    np.maximum.at(units, matrix.col, np.abs(matrix.data) / sizes[matrix.row])
+    scale = np.abs(limit / sizes).max() or 1.0
+    units = scale / np.where(units > 0, units, 1.0)  # the solver drops entries under 1e-9
+    wanted = np.eye(1, len(low), position)[0]
     result = linprog(  # type: ignore[call-overload]
-        -np.eye(1, len(low), position)[0],
-        A_ub=sparse.diags_array(1 / sizes) @ matrix,
-        b_ub=limit / sizes / unit,
-        bounds=np.column_stack([low, high]) / unit,
+        -wanted,
+        A_ub=sparse.diags_array(1 / sizes) @ matrix @ sparse.diags_array(units / scale),
+        b_ub=limit / sizes / scale,
+        bounds=np.column_stack([low / units, high / units]),
         options={"presolve": False},  # which cannot tell infeasible from unbounded
     )
-    if result.status == 0:
-        return float(result.x[position] * unit)
-    return -np.inf if result.status == 2 else np.inf
+    if result.status != 0:
+        return -np.inf if result.status == 2 else np.inf
+    prices = np.maximum(-result.ineqlin.marginals, 0.0) * units[position] / sizes / scale
+    earned = most_earned(wanted - prices @ matrix, wanted + prices @ abs(matrix), low, high)
+    return most_charged(prices, limit, limit) + earned

@@ -82,7 +82,6 @@ class HighsResult:
     bound: float | None = None  # None if none is proved
     x: Floats | None = None  # the incumbent
     duals: Floats | None = None  # of an optimal LP: the objective's rise with each row's limit
-    reduced_costs: Floats | None = None  # the same for each column's, within `run_many`
 
 
 class HighsSession:
@@ -210,6 +209,13 @@ class HighsSession:
             return HighsResult(Stop.INTERRUPTED if interrupted else Stop.TIME_LIMIT)
         return self._result(interrupted)
 
+    def dual_ray(self) -> Floats | None:
+        """Return multipliers for the rows that HiGHS says prove the last LP infeasible."""
+        if self.abandoned:
+            return None
+        _, found, ray = self._highs.getDualRay()
+        return np.array(ray) if found else None
+
     def _result(self, interrupted: bool) -> HighsResult:
         highs = self._highs
         status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
@@ -232,9 +238,8 @@ class HighsSession:
         if info.valid and info.mip_node_count >= 0 and stop not in (Stop.NO_PLAN, Stop.STALLED):
             bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
         x = None if objective is None else np.array(solution.col_value)
-        reduced = np.array(solution.col_dual) if self._in_own_thread else None
         stop = Stop.INTERRUPTED if interrupted else stop
-        return HighsResult(stop, objective, bound, x, duals, reduced)
+        return HighsResult(stop, objective, bound, x, duals)
 
     def _set(self, method: str, what: str, places: ArrayLike, *values: ArrayLike) -> None:
         indices = np.atleast_1d(places).astype(np.int32)

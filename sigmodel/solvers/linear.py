@@ -1,4 +1,9 @@
-"""A mixed-integer linear model as arrays, and its scaling to the range that HiGHS can read."""
+"""A mixed-integer linear model as arrays, and its scaling to the range that HiGHS can read.
+
+HiGHS's bound holds only to its tolerance τ, on the scaled model. A continuous column may be off by
+τ, which loses τ times its cost. A reduced cost of τ may have the wrong sign, which loses τ for each
+unit that the optimum lies away. Both are added to the bound, in the model's own units.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
+from sigmodel.problems.duality import ROUNDING
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix, Rows
-from sigmodel.solvers.highs import VISIBLE, HighsSession
+from sigmodel.solvers.highs import TOLERANCE, VISIBLE, HighsSession
 
 _LARGEST_COST = 100.0  # so that HiGHS's absolute tolerance on reduced costs is a small share
 _FAR = 1e14  # a scaled limit beyond this is as good as infinite
+_MOST_SCALING = 2.0**20  # by which HiGHS enlarges a column of small entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +33,7 @@ class LinearResult:
     x: Floats | None
     bound: float  # +∞ if none is proved, and −∞ if the model is infeasible
     duals: Floats | None = None  # of an optimal LP: the objective's rise with each row's limit
+    error: float = 0.0  # the part of the bound that pays for HiGHS's tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +54,62 @@ class LinearModel:
     integer: Bools
     least_size: Floats | float = 0.0
     leeway: Floats | float = 0.0  # by which each scaled row is widened
+    travel: Floats | None = None  # how far each column can move, where rows make that less
 
     def solve(
-        self, deadline: float, *, gap: float = 0.0, start: Floats | None = None, **options: object
+        self,
+        deadline: float,
+        *,
+        gap: float = 0.0,
+        start: Floats | None = None,
+        tolerance: float = TOLERANCE,
+        **options: object,
     ) -> LinearResult:
         """Solve to an absolute ``gap``, from the integer columns of ``start`` if there is one."""
         session, rows = HighsSession(), self.scaled_rows
-        session.add_columns(-self.cost / self._unit, self.low, self.high, integer=self.integer)
+        session.add_columns(
+            -self._free_cost / self._unit, self.low, self.high, integer=self.integer
+        )
         session.add_rows(rows.matrix, rows.lower, rows.upper)
-        found = session.solve(deadline, start=start, **{"mip_abs_gap": gap / self._unit, **options})
+        options = {
+            "mip_abs_gap": gap / self._unit,
+            "mip_feasibility_tolerance": tolerance,
+            **options,
+        }
+        found = session.solve(deadline, start=start, **options)
         if found.stop is Stop.NO_PLAN:
             return LinearResult(found.stop, None, -math.inf)
         x = found.x
         if x is not None and self.integer.any():
             x = np.clip(x, self.low, self.high)
-        bound = math.inf if found.bound is None else self.offset - found.bound * self._unit
+        fixed = self.cost * np.where(self.low == self.high, self.low, 0.0)
+        error = self.error(tolerance) + ROUNDING * (abs(self.offset) + float(np.abs(fixed).sum()))
+        earned = math.inf if found.bound is None else -found.bound * self._unit
+        bound = self.offset + float(fixed.sum()) + earned + error
         duals = None if found.duals is None else -found.duals * self._unit / self.row_sizes
-        return LinearResult(found.stop, x, bound, duals)
+        return LinearResult(found.stop, x, math.inf if math.isnan(bound) else bound, duals, error)
+
+    def error(self, tolerance: float) -> float:
+        """Return how far under the optimum HiGHS's own bound may be, at this tolerance."""
+        costs, entries = np.abs(self._free_cost), self.scaled_rows.matrix.tocoo()
+        if not costs.any():
+            return 0.0
+        travel = self.high - self.low if self.travel is None else self.travel
+        scaling = np.full(len(costs), 1 / _MOST_SCALING)
+        np.maximum.at(scaling, entries.col, np.abs(entries.data))
+        # A column with no limit is of order 1.
+        scaled = np.maximum(travel * scaling, np.minimum(travel, 1.0))
+        distance = float(np.where(travel < np.inf, scaled, 1.0).sum())
+        return tolerance * (float(costs[~self.integer].max(initial=0.0)) + self._unit * distance)
+
+    @cached_property
+    def _free_cost(self) -> Floats:
+        """The costs but those of fixed columns, which would only set the wrong scale."""
+        return np.where(self.low == self.high, 0.0, self.cost)
 
     @cached_property
     def _unit(self) -> float:
-        return float(np.abs(self.cost).max(initial=0.0)) / _LARGEST_COST or 1.0
+        return float(np.abs(self._free_cost).max(initial=0.0)) / _LARGEST_COST or 1.0
 
     @cached_property
     def row_sizes(self) -> Floats:

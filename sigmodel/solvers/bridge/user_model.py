@@ -18,7 +18,8 @@ from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.array import CurveArray
 from sigmodel.model.model import Model, Objective, Terms, Variables
 from sigmodel.model.presolve import presolve
-from sigmodel.problems.implied_bounds import ROUNDING, whole_limits
+from sigmodel.problems.duality import ROUNDING
+from sigmodel.problems.implied_bounds import whole_limits
 from sigmodel.problems.items import Items, curve_array, item_table
 from sigmodel.problems.rows import Rows
 from sigmodel.solvers.bridge.components import (

@@ -3,8 +3,9 @@
 An item's amount is the sum of a column for each line, whose cost is that line's slope. Only costs,
 limits and a few entries differ between boxes, so HiGHS starts each from the last basis.
 
-If the rows charge π for a unit of an item and μ is the weight of its g, no plan with that item at t
-is worth more than the LP's optimum less the loss μ·(lines(t*) − g(t)) + π·(t − t*).
+The LP only suggests prices. If they charge π for a unit of an item and leave the weight μ on its g,
+no plan in the box beats a constant plus Σ max (μ·g(t) − π·t). A box is empty only if a ray of
+prices proves it in the same way.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Floats, Ints
+from sigmodel.problems.duality import most_charged, most_earned
 from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.highs import VISIBLE, HighsSession
@@ -30,13 +32,14 @@ _CUTS_PER_POOL = 8  # with more in the LP, those that do not bind are dropped
 
 
 class Relaxed(NamedTuple):
-    """The optimum of a box's LP."""
+    """The optimum of a box's LP, and its prices."""
 
-    bound: float
+    constant: float  # the part of the bound that does not depend on the items' amounts
     x: Floats
     claimed: Floats  # what the LP says each item earns
     weight: Floats  # μ
     price: Floats  # π
+    price_terms: Floats  # the sum of the sizes of its parts
 
 
 class BoxLp:
@@ -69,7 +72,8 @@ class BoxLp:
         self.integers = np.flatnonzero(program.integer)  # whose unit is 1
         self._line_rows = len(rows) + np.arange(size)
         self._direct = np.bincount(pooled, minlength=count) == 0
-        self._offsets = returns.base.copy()  # of each item's part of the objective
+        self._by_column = sparse.csr_array(rows.matrix.T)
+        self._sizes_by_column = abs(self._by_column)
         self._cuts: Matrix = sparse.csr_array((0, len(source) + size))
         self._cut_limits, self._solution = np.zeros(0), np.zeros(0)
 
@@ -79,33 +83,56 @@ class BoxLp:
         Raises
         ------
         Halt
-            If HiGHS stops short of an answer.
+            If HiGHS stops short of an answer, or calls the box empty without a proof.
         """
         lines, pooled, count = self.envelopes, self.pools.item, ranges.shape[1]
         self._write(lines.update(ranges))
         if whole.size:
             self.session.set_bounds(self.integers, *whole)
         found = self.session.solve(deadline, presolve="off")
-        if found.stop is Stop.NO_PLAN:
+        low, high = (limit.copy() for limit in self.program.implied_limits)
+        low[:count], high[:count] = ranges[:2]
+        low[self.integers], high[self.integers] = whole
+        if found.stop is Stop.NO_PLAN and self._is_empty(low, high):
             return None
-        if found.x is None or found.objective is None or found.duals is None:
+        if found.x is None or found.duals is None:
             raise Halt(found.stop)
-        assert found.reduced_costs is not None
         self._solution, used = found.x, len(self._source)
         x = np.bincount(self._source, found.x[:used]) * self.units
         x[:count] = np.minimum(np.maximum(x[:count], ranges[0]), ranges[1])
-        claimed, weight = lines.at(x[:count]), np.ones(count)
-        if len(pooled):
-            claimed[pooled] = found.x[used:] * self._spread + self.program.returns.base[pooled]
-            weight[pooled] = (
-                np.maximum(-found.duals[self._line_rows], 0) * self._unit / self._spread
-            )
-        # The basic or nearest line gives π with the least cancellation.
-        reduced = found.reduced_costs[self._columns]
-        nearest = np.abs(reduced).argmin(axis=0), np.arange(count)
-        price = weight * lines.slopes[nearest] + reduced[nearest] * self._unit / lines.unit
-        bound = self.program.constant + self._offsets.sum() - found.objective * self._unit
-        return Relaxed(float(bound), x, claimed, weight, price)
+        claimed, weight, duals = lines.at(x[:count]), np.ones(count), -found.duals * self._unit
+        constant, paid, terms = self._charges(duals)
+        margins = self.program.cost - paid
+        terms += np.abs(self.program.cost)
+        base = self.program.returns.base[pooled]
+        claimed[pooled] = found.x[used:] * self._spread + base
+        if len(self._cut_limits):
+            prices = np.maximum(duals[-len(self._cut_limits) :], 0.0)
+            paid = prices @ self._cuts
+            margins -= paid[: len(x)] / self.units
+            terms += np.abs(paid[: len(x)]) / self.units
+            shares = paid[used:] / self._spread  # of each g, that the cuts bound in its place
+            weight[pooled] = np.maximum(1 - shares, 0.0)
+            rest = (1 - weight[pooled]) * base + np.maximum(shares - 1, 0.0) * self._spread
+            constant += float(prices @ self._cut_limits + rest.sum())
+        constant += most_earned(margins[count:], terms[count:], low[count:], high[count:])
+        constant += self.program.constant
+        return Relaxed(constant, x, claimed, weight, -margins[:count], terms[:count])
+
+    def _charges(self, duals: Floats) -> tuple[float, Floats, Floats]:
+        """Return the most that the rows' prices take, each column's price, and its terms' size."""
+        rows = self.program.rows
+        prices = duals[: len(rows)] / self._model.row_sizes
+        prices = np.where(np.isfinite(np.where(prices > 0, rows.upper, rows.lower)), prices, 0.0)
+        terms = self._sizes_by_column @ np.abs(prices)
+        return most_charged(prices, rows.lower, rows.upper), self._by_column @ prices, terms
+
+    def _is_empty(self, low: Floats, high: Floats) -> bool:
+        """Say whether at HiGHS's ray every point within the limits pays more than the rows take."""
+        if (ray := self.session.dual_ray()) is None:
+            return False
+        charged, paid, terms = self._charges(-ray)
+        return charged + most_earned(-paid, terms, low, high) < 0
 
     def separate(self, relaxed: Relaxed, least: float) -> float:
         """Add the cuts that lower a claim by over ``least``. Return by how much in all."""
@@ -143,14 +170,13 @@ class BoxLp:
         slopes, knots = lines.slopes[:, item], lines.knots[:, item]
         low, high = np.zeros(slopes.shape), knots[1:] - knots[:-1]
         low[0], high[0] = knots[0], knots[1]
-        # Rounding may have moved a knot, so the joined lines are lifted to clear each of their own.
-        reached = (slopes * high).cumsum(axis=0)
-        offset = (lines.intercepts[:, item] + slopes * knots[1:] - reached).max(axis=0)
-        self._offsets[item[direct]] = offset[direct]
         cost = (slopes * direct + self.program.cost[item]) * unit / self._unit
         session.set_costs(columns.ravel(), -cost.ravel())
         session.set_bounds(columns.ravel(), (low / unit).ravel(), (high / unit).ravel())
         if not direct.all():
+            # Rounding may have moved a knot, so the joined lines are lifted to clear their own.
+            reached = (slopes * high).cumsum(axis=0)
+            offset = (lines.intercepts[:, item] + slopes * knots[1:] - reached).max(axis=0)
             pool = np.searchsorted(self.pools.item, item[~direct])
             rows, spread = self._line_rows[pool], self._spread[pool]
             entries = -(slopes * unit)[:, ~direct] / spread

@@ -21,11 +21,11 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.problems.duality import NEGLIGIBLE
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.linear import LinearModel
 from sigmodel.solvers.outer.cells import Cells
-from sigmodel.solvers.outer.prices import NEGLIGIBLE
 from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.search import Search
 

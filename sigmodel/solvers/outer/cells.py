@@ -79,6 +79,12 @@ class Cells:
         return bool(np.bincount(self.item, minlength=len(self.returns)).all())
 
     @property
+    def hull(self) -> tuple[Floats, Floats]:
+        """Each item's least and greatest amount, if every item has a cell."""
+        first = np.flatnonzero(np.diff(self.item, prepend=-1))
+        return np.minimum.reduceat(self.left, first), np.maximum.reduceat(self.right, first)
+
+    @property
     def on(self) -> Bools:
         """The cells in which the item is not switched off."""
         return self.segment >= 0
@@ -160,6 +166,7 @@ class Cells:
         share, error = (np.where(self.concave, column, 0.0) for column in self._bulge)
         first, last = self._values
         apex = self.left + share * (self.right - self.left)
+        error = error + _ROUNDING * share * np.abs(last - first)  # the far end may dwarf the apex
         heights = first, first + share * (last - first) + error, last
         allowance = self.returns.segments.allowance[self.segment] * self.on
         return np.array([self.left, apex, self.right]), np.array(heights) + allowance

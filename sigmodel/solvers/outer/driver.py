@@ -12,6 +12,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import GRACE, Outcome, Stop, StoppingCriteria
+from sigmodel.solvers.outer.fine_steps import fine_columns, rounded, without_steps
 from sigmodel.solvers.outer.normal_form import normal_form
 from sigmodel.solvers.outer.polish import row_price
 from sigmodel.solvers.outer.refine import close_gap
@@ -22,6 +23,8 @@ ENGINE = "outer-approximation"
 FAST_ENGINE = "branch-and-bound"
 
 _JUMP_MARGIN = 1e-5  # of the amount at a jump: well above HiGHS's tolerances
+_RELAXED_SHARE = 0.8  # of the time left, for the model with its fine steps continuous
+_ROUNDING_SHARE = 0.01  # of the allowed gap, to which the best rounding is sought
 _PRICE_SECONDS = 0.2  # that the shadow price may take past the time limit
 
 
@@ -55,10 +58,10 @@ def solve(model: Model, criteria: StoppingCriteria, *, fast: bool = True) -> Out
     search = started_search(model, criteria)
     stop, engine = solve_separable(search) if fast else None, FAST_ENGINE
     if stop is None:
-        (stop, _), engine = close_gap(search), ENGINE
+        stop, engine = _relax_fine_steps(search) or close_gap(search)[0], ENGINE
     if stop is Stop.STALLED and search.program.returns.open_ends.any():
         stop = _search_clear_of_jumps(search)
-    program, plan = search.program, search.plan
+    program, plan = search.stated, search.plan
     proved = program.returns.proved
     if not proved and (stop is Stop.GAP_CLOSED or (stop is Stop.NO_PLAN and model.terms_in_rows)):
         stop = Stop.STALLED
@@ -78,6 +81,25 @@ def started_search(model: Model, criteria: StoppingCriteria) -> Search:
     for start in model.starts:
         search.offer(program.columns(start))
     return search
+
+
+def _relax_fine_steps(search: Search) -> Stop | None:
+    """Solve with the fine steps continuous, and round. Return a stop if that ends the search."""
+    program, criteria = search.program, search.criteria
+    if not (fine := fine_columns(program)).any():
+        return None
+    stage = replace(criteria.finer(0.5), deadline=criteria.share(_RELAXED_SHARE), progress=None)
+    relaxed = solve(without_steps(program, fine), stage)
+    if relaxed.stop is Stop.NO_PLAN and search.plan is None:
+        search.tighten(-math.inf)
+        return Stop.NO_PLAN
+    if relaxed.amounts is not None:
+        gap = _ROUNDING_SHARE * criteria.allowed(program.size(program.columns(relaxed.amounts)))
+        search.offer(rounded(program, fine, relaxed.amounts, gap, criteria.share(0.5) + GRACE))
+        search.tighten(math.inf if relaxed.bound is None else relaxed.bound)
+    if search.is_closed:
+        return Stop.GAP_CLOSED
+    return Stop.INTERRUPTED if relaxed.stop is Stop.INTERRUPTED else None
 
 
 def _search_clear_of_jumps(search: Search) -> Stop:

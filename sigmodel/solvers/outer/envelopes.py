@@ -20,7 +20,8 @@ _FROM_END = np.array([0, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.35])
 _SHARES = np.concatenate([_FROM_END, [0.5], 1 - _FROM_END[::-1]])[:, None]
 _FROM_CENTRE = np.array([-0.05, -0.01, -1e-3, 0, 1e-3, 0.01, 0.05])[:, None]
 _DESCENTS = 5  # chords toward the centre; each about halves the last
-_STRAIGHT = 1e-12  # of an item's spread: a bulge this small is rounding
+_STRAIGHT = 1e-12  # of an item's spread: a bulge this small needs no tangents
+_ROUNDING = 1e-15  # of a value
 
 
 class Envelopes:
@@ -32,9 +33,12 @@ class Envelopes:
         self.unit = np.maximum(np.abs(returns.low), np.abs(returns.high))
         self.unit[self.unit == 0] = 1.0
         ends = np.array([segments.left, segments.right])
-        _, bulge = _apexes(returns, ends, returns.value(ends, segments.item), segments.item)
-        bulges = bulge[0] > _STRAIGHT * returns.spread[segments.item]
-        self.curved = bool(bulges.any())
+        values = returns.value(ends, segments.item)
+        bulge = _apexes(returns, ends, values, segments.item)[1][0]
+        self.curved = not (bulge <= _STRAIGHT * returns.spread[segments.item]).all()
+        # What the chords leave out where a segment is taken for straight.
+        beyond_rounding = np.maximum(bulge - _ROUNDING * np.abs(values).sum(axis=0), 0.0)
+        self.unseen_bulge = 0.0 if self.curved else float(beyond_rounding.sum())
         # A first corner by the lower limit is a fixed charge, which one chord serves.
         several = self.curved or (self.corners[self.corners < returns.high] > 1e-300).any()
         self.lines = _DESCENTS + 2 if several else 1
@@ -62,7 +66,8 @@ class Envelopes:
         if self.curved:
             share, bulge = _apexes(self.returns, t, g, item)
             self.apexes[:, item] = apexes = t[:-1] + share * (t[1:] - t[:-1])
-            self.heights[:, item] = heights = g[:-1] + share * (g[1:] - g[:-1]) + bulge
+            rise = share * (g[1:] - g[:-1])
+            self.heights[:, item] = heights = g[:-1] + rise + bulge + _ROUNDING * np.abs(rise)
             t, g = np.vstack([t[:-1], apexes, t[-1:]]), np.vstack([g[:-1], heights, g[-1:]])
         slopes = self._slopes(t, g, centre, NARROWEST * self.unit[item])
         intercepts = (g - slopes[:, None] * t).max(axis=1)

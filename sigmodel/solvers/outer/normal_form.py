@@ -32,8 +32,14 @@ _STEEP = 1e3  # a slope at 0 of this many times the mean turns a solver's tolera
 _MOST_PROBES, _PROBED_ENTRIES = 100, 500_000  # binaries, and binaries × entries: under a second
 
 
-def normal_form(model: Model) -> Program:
-    """Return the program. Raise `InputError` if nothing bounds a term's argument."""
+def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Program:
+    """Return the program, or the part of it ``within`` limits on its columns.
+
+    Raises
+    ------
+    InputError
+        If nothing bounds a term's argument.
+    """
     variables, terms, size = model.variables, model.terms, len(model.variables)
     term, factor, in_rows = _oriented_terms(model)
     argument = sparse.eye_array(len(terms), size) if terms.argument is None else terms.argument
@@ -73,6 +79,8 @@ def normal_form(model: Model) -> Program:
     least = np.where(variables.min_active > 0, np.maximum(variables.low, 0.0), variables.low)
     low, high = _image(spanned, shift, np.minimum(least, variables.high), variables.high)
     integer = np.concatenate([np.zeros(count, bool), whole, np.zeros(len(valued), bool)])
+    if within is not None:
+        low, high = np.maximum(low, within[0]), np.minimum(high, within[1])
     low, high = whole_limits(low, high, integer)
     low[width - len(valued) :], high[width - len(valued) :] = -np.inf, np.inf
     min_active, is_counted, has_item = np.zeros(count), np.zeros(count, bool), first >= 0
@@ -105,15 +113,16 @@ def normal_form(model: Model) -> Program:
         padding = (_PADDING * returns.spread + 2 * returns.allowance)[linked]
         ends = sign * np.array(returns.extremes)[:, linked]
         low[v], high[v] = ends.min(axis=0) - padding, ends.max(axis=0) + padding
-        # A value that is always 0 has no unit, and any given to it could void its rows.
-        matters = np.ones(width)
-        matters[v] = (low[v] != 0) | (high[v] != 0)
+    if len(linked) or within is not None:
+        # A column that is always 0 has no unit, and any given to it could void its rows.
+        matters = ((low != 0) | (high != 0)).astype(float)
         matrix = sparse.csr_array(rows.matrix @ sparse.diags_array(matters)).sorted_indices()
         rows, cost = replace(rows, matrix=matrix), cost * matters
         # Only now that the values have limits can a big M beside them be cut.
         limits = np.append(left, low[count:]), np.append(right, high[count:])
         rows, _ = without_big_m(rows, *limits, integer)
         rows.matrix.eliminate_zeros()
+        low, high = _limited(rows, low, high, limits, integer)
     links = Links(linked, v, _picks(v, width, sign))
     domain = low, high, integer, min_active, is_counted
     program = Program(model, returns, rows, links, cost, *domain, to_variables, (spanned, shift))
@@ -187,6 +196,17 @@ def _ranges(
     derived = np.union1d(tied, np.flatnonzero(left == -np.inf))
     left[derived] = low[derived]
     return left, high[:count]
+
+
+def _limited(
+    rows: Rows, low: Floats, high: Floats, limits: tuple[Floats, Floats], integer: Bools
+) -> tuple[Floats, Floats]:
+    """Give an unlimited column a limit that the values imply, so far out that it never binds."""
+    least, most = propagate(rows, *limits)
+    sizes = np.abs([least, most])
+    beyond = np.where(sizes < np.inf, sizes, 0.0).max(axis=0)
+    least, most = whole_limits(least - beyond, most + beyond, integer)
+    return np.where(low == -np.inf, least, low), np.where(high == np.inf, most, high)
 
 
 def _with_implied_variable_bounds(program: Program) -> Program:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
+from sigmodel.problems.duality import ROUNDING
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.linear import LinearModel
 from sigmodel.solvers.outer.cells import Cells
@@ -91,9 +92,12 @@ class Pieces:
         rest = sparse.vstack([rest, between, on_indicators])
         earned = self.height * program.in_objective[self.item]
         base, rises = self._linear(earned + program.cost[self.item] * self.amount)
+        low, high = (limit[others] / units for limit in program.implied_limits)
+        # The moves from one corner add up to at most 1.
+        travel = 1 / np.bincount(self._origins)[self._origins]
         return LinearModel(
             cost=np.append(rises.sum(axis=0), program.cost[others] * units),
-            offset=float(base.sum()) + program.constant,
+            offset=float(base.sum() + ROUNDING * np.abs(base).sum()) + program.constant,
             matrix=sparse.csr_array(sparse.hstack([sparse.vstack([b for b, _ in blocks]), rest])),
             lower=np.append(program.rows.lower - taken, np.full(added, -np.inf)),
             upper=upper,
@@ -102,6 +106,7 @@ class Pieces:
             integer=np.append(self.opens[self._columns], program.integer[others]),
             least_size=np.append(_LEAST_SHARE * (abs(on_items) @ abs(start)), np.zeros(added)),
             leeway=np.append(_LEEWAY * (abs(on_items) @ self._crowded > 0), np.zeros(added)),
+            travel=np.append(travel, high - low),
         )
 
     @cached_property

@@ -20,7 +20,6 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.problems.implied_bounds import propagate
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.program import Program
@@ -48,7 +47,7 @@ class Pools:
     def of(cls, program: Program) -> Pools:
         """Find each equality with one item and several other columns."""
         rows, returns, count = program.rows, program.returns, len(program.returns)
-        low, high = propagate(rows, *program.limits)
+        low, high = program.implied_limits
         matrix, lengths = rows.matrix, np.diff(rows.matrix.indptr)
         on_items = matrix[:, :count]
         fits = (rows.lower == rows.upper) & (np.diff(on_items.indptr) == 1) & (lengths > 2)

@@ -5,26 +5,27 @@ For prices p on the rows A·x ≤ b and μ ≥ 0 on the links L·x ≤ g(t), no 
     p·b + max over the columns' limits of (Σ wᵢ·gᵢ(tᵢ) + (cost − p·A − μ·L)·x),
 
 where wᵢ is μᵢ for an item with a link and 1 for any other: no plan has a slack below 0. As w ≥ 0,
-lines above g may stand for it, and each item's maximum is at a corner of its cells.
+lines above g may stand for it, and each item's maximum is at a corner of its cells. Each sum is
+raised by its rounding, since huge prices or returns may cancel in it.
 """
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
+from sigmodel.problems.duality import ROUNDING, most_charged, most_earned
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.program import Program
 from sigmodel.solvers.outer.short_rows import Decomposition
-
-# A reduced cost below this share of its terms is the LP's rounding of 0.
-NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,13 @@ class LagrangianBound:
     loss: Floats
     decomposition: Decomposition | None = None
 
+    def room(self, value: float) -> float:
+        """Return the most that a plan worth at least ``value`` can lose."""
+        return self.bound - value + 1e-12 * abs(self.bound)
+
     def cells_above(self, value: float) -> Cells:
-        """Return the cells that a plan worth at least ``value`` can use."""
-        return self.cells.take(self.loss <= self.bound - value + 1e-12 * abs(self.bound))
+        """Return the cells that a plan worth at least ``value`` can use. A NaN rules out none."""
+        return self.cells.take(~(self.loss > self.room(value)))
 
     def best_amounts(self) -> Floats:
         """Return an amount in each item's most promising cell."""
@@ -56,6 +61,12 @@ class Prices:
     rows: Floats
     links: Floats
     count_price: float = 0.0
+    limits: tuple[Floats, Floats] | None = None  # on the columns, if not the program's
+
+    @classmethod
+    def none(cls, program: Program) -> Prices:
+        """Return prices of 0, at which each item takes its best amount."""
+        return cls(program, np.zeros(len(program.rows)), np.zeros(len(program.links.item)))
 
     @classmethod
     def from_duals(cls, program: Program, duals: Floats) -> Prices:
@@ -73,31 +84,37 @@ class Prices:
         weights[self.program.links.item] = self.links
         return weights
 
-    @property
+    @cached_property
     def margins(self) -> Floats:
         """What a unit of each column adds to the objective, after paying for its rows."""
         program = self.program
         paid = self.rows @ program.rows.matrix + self.links @ program.links.matrix
         return np.asarray(program.cost - paid)
 
+    @cached_property
+    def margin_terms(self) -> Floats:
+        """The sum of the sizes of the parts of each margin."""
+        program = self.program
+        paid = np.abs(self.rows) @ abs(program.rows.matrix) + self.links @ abs(program.links.matrix)
+        return np.asarray(np.abs(program.cost) + paid)
+
     @property
     def constant(self) -> float:
         """The part of the bound that does not depend on the items' amounts."""
         program = self.program
         rows, others = program.rows, program.others
-        limits = np.where(self.rows > 0, rows.upper, np.where(self.rows < 0, rows.lower, 0.0))
-        margins = self.margins[others]
-        ends = np.where(margins > 0, program.high[others], program.low[others])
-        terms = (np.abs(program.cost) + np.abs(self.rows) @ abs(rows.matrix))[others]
-        ends[(np.abs(margins) <= NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
+        low, high = (limit[others] for limit in self.limits or (program.low, program.high))
+        earned = most_earned(self.margins[others], self.margin_terms[others], low, high)
         capped = self.count_price * (program.max_on or 0)
-        return float(program.constant + self.rows @ limits + capped + margins @ ends)
+        return program.constant + most_charged(self.rows, rows.lower, rows.upper) + capped + earned
 
     def surplus(self, cells: Cells) -> Floats:
         """Return what an item keeps at each corner of the cells, after paying these prices."""
         amounts, heights = cells.corners
         item = cells.item
-        kept = self.weights[item] * heights + self.margins[item] * amounts
+        earned = self.weights[item] * heights
+        kept = earned + self.margins[item] * amounts
+        kept += ROUNDING * (np.abs(earned) + self.margin_terms[item] * np.abs(amounts))
         return kept - self.count_price * (cells.on & self.program.counted[item])
 
     def dual(self, cells: Cells) -> LagrangianBound:
@@ -108,13 +125,15 @@ class Prices:
         cells, _ = cells.split(*returns.stationary(rates))
         best, loss = item_maxima(cells.item, self.surplus(cells).max(axis=0))
         bound = self.constant + best
-        return LagrangianBound(bound, cells, loss if np.isfinite(bound) else np.zeros(len(cells)))
+        if not math.isfinite(bound):
+            return LagrangianBound(math.inf, cells, np.zeros(len(cells)))
+        return LagrangianBound(bound, cells, loss)
 
 
 def item_maxima(item: Ints, surplus: Floats) -> tuple[float, Floats]:
     """Return the sum of each item's best surplus, and how far each cell falls short of it."""
     best = np.maximum.reduceat(surplus, np.flatnonzero(np.diff(item, prepend=-1)))
-    return float(best.sum()), best[item] - surplus
+    return float(best.sum() + ROUNDING * np.abs(best).sum()), best[item] - surplus
 
 
 def solve_envelope(program: Program, cells: Cells, deadline: float) -> tuple[LinearResult, Pieces]:

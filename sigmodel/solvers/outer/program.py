@@ -49,7 +49,7 @@ class Program:
     rows: Rows  # the model's come first
     links: Links
     cost: Floats
-    low: Floats  # as the model states them; `limits` are tighter
+    low: Floats  # as the model states them, or as `rescaled` cuts them; `limits` are tighter
     high: Floats
     integer: Bools
     min_active: Floats  # for each item
@@ -210,9 +210,14 @@ class Program:
         return low, np.append(self.returns.high, self.high[self.others])
 
     @cached_property
+    def implied_limits(self) -> tuple[Floats, Floats]:
+        """Each column's limits, tightened by the rows."""
+        return propagate(self.rows, *self.limits)
+
+    @cached_property
     def units(self) -> Floats:
         """A typical size for each column."""
-        units = column_units(self.rows, *propagate(self.rows, *self.limits), self.integer)
+        units = column_units(self.rows, *self.implied_limits, self.integer)
         sizes = self.returns.spread + np.abs(self.returns.base)
         units[self.links.column] = np.maximum(sizes, self.returns.allowance)[self.links.item]
         return np.append(self.returns.scale, np.where(units > 0, units, 1.0)[self.others])

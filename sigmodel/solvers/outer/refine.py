@@ -9,20 +9,22 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.problems.outcome import Halt, Stop
-from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE
+from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE, UnboundedError
 from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.boxes import search_boxes, suits_boxes
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.plans import PlanFinder
-from sigmodel.solvers.outer.prices import LagrangianBound
-from sigmodel.solvers.outer.search import Search, price_rows
-from sigmodel.solvers.outer.tree import search_tree, suits_tree
+from sigmodel.solvers.outer.prices import LagrangianBound, Prices
+from sigmodel.solvers.outer.ranges import has_bounded_objective, rescaled, sizes
+from sigmodel.solvers.outer.search import Rescaled, Search, price_rows
+from sigmodel.solvers.outer.tree import fits_tree, search_tree, suits_tree
 
 # The largest errors allowed in the lines above an item, as shares of its spread.
 _CONCAVE_ERROR = 2e-3
@@ -47,11 +49,13 @@ _POLISHES, _POLISH_SHARE, _POLISH_GRACE = 1.5, 0.1, 0.05
 # needs all the time left would not close it. It leaves this share to the search for plans.
 _FAR_FROM_CLOSED, _WIDE_GAP, _PLANS_SHARE = 10, 1e-3, 0.3
 _TOLERANCE_SHARE, _LOOSEST_TOLERANCE = 0.01, 1e-7  # HiGHS's on rows: a share of the gap, at most
+_ERROR_SHARE = 0.05  # of the allowed gap: if that tolerance costs more, the tightest is used
 # Claims within this share of the allowed gap, over all items, get no corner. A linked item's worth
 # is only a guess, so its share is smaller.
 _HARMLESS, _HARMLESS_IF_LINKED = 0.02, 2e-5
 _NO_PROGRESS = 0.9  # of the gap, left by a round with no new corner: be careful, and then give up
-_BOXES_SHARE, _TREE_SHARE = 0.5, 0.75  # of the time left
+_BOXES_SHARE, _TREE_SHARE, _NEAR_SHARE = 0.5, 0.75, 0.5  # of the time left
+_NEAR_BOUND = 100  # times the bound or a typical spread: a good plan is within this of the bound
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
@@ -74,10 +78,10 @@ _OPTIONS = {
 
 def close_gap(search: Search) -> tuple[Stop, Refinement]:
     """Run every stage. Return why they stopped, and the state of the rounds."""
-    whole = Cells.whole(search.program)
-    rounds = Refinement(search, LagrangianBound(math.inf, whole, np.zeros(len(whole))))
+    rounds = Refinement(search)
     try:
-        stop = _run_stages(search, rounds)
+        while (stop := _run_stages(search, rounds)) is None:
+            rounds = Refinement(search)
         if stop is Stop.TIME_LIMIT:
             rounds.finder.improve(to_the_end=True)
     except KeyboardInterrupt:
@@ -88,8 +92,21 @@ def close_gap(search: Search) -> tuple[Stop, Refinement]:
     return stop, rounds
 
 
-def _run_stages(search: Search, rounds: Refinement) -> Stop:
-    """Work on the plan and on the bound by turns."""
+def _run_stages(search: Search, rounds: Refinement) -> Stop | None:
+    """Return why the stages stopped, or None if the search was rescaled."""
+    try:
+        if not _closes_by_turns(search, rounds):
+            _get_past_tolerances(search, rounds)
+            return Stop.STALLED
+    except Halt as halt:
+        return halt.stop
+    except Rescaled:
+        return None
+    return Stop.GAP_CLOSED
+
+
+def _closes_by_turns(search: Search, rounds: Refinement) -> bool:
+    """Work on the plan and on the bound by turns. Return False if they stall."""
     finder = rounds.finder
     try:
         finder.start()
@@ -99,16 +116,53 @@ def _run_stages(search: Search, rounds: Refinement) -> Stop:
         if not search.is_closed and suits_tree(search.program):
             search_tree(search, search.criteria.share(_TREE_SHARE))
         rounds.run()
+    except UnboundedError:
+        if not has_bounded_objective(search.program):
+            raise
+        return False  # the scaling has hidden the rows that bound it
     except Halt as halt:
-        return halt.stop
-    return Stop.GAP_CLOSED
+        if halt.stop is not Stop.STALLED:
+            raise
+        return False
+    return True
+
+
+def _get_past_tolerances(search: Search, rounds: Refinement) -> None:
+    """Rescale if that helps; or else search with bounds that owe nothing to HiGHS."""
+    search.rescale(stalled=True)
+    _search_near_bound(search)
+    search.rescale(stalled=True)
+    if search.is_within_error:
+        if fits_tree(search.program):
+            search_tree(search, search.criteria.share(_TREE_SHARE), last_resort=True)
+        rounds.cross_ridge()
+
+
+def _search_near_bound(search: Search) -> None:
+    """Look for a first good plan in the ranges that one would have. Its bounds are not kept."""
+    program = search.program
+    least = min(search.bound, Prices.none(program).dual(Cells.whole(program)).bound)
+    floor = least - _NEAR_BOUND * max(abs(least), float(np.median(program.returns.spread)))
+    if search.is_trial or not search.value < floor < math.inf:
+        return
+    deadline = search.criteria.share(_NEAR_SHARE)
+    if part := rescaled(search.prices, None, floor, sizes(program), deadline):
+        trial = Search(search.stated, replace(search.criteria, deadline=deadline, progress=None))
+        trial.program, trial.prices, trial.is_trial = part, Prices.none(part), True
+        stop, _ = close_gap(trial)
+        if trial.plan is not None:
+            search.offer(trial.plan)
+        if stop is Stop.INTERRUPTED:
+            raise KeyboardInterrupt
 
 
 class Refinement:
     """MILPs over the cells that the dual leaves open, with lines that learn from each plan."""
 
-    def __init__(self, search: Search, dual: LagrangianBound) -> None:
-        self.search, self.dual, self.program = search, dual, search.program
+    def __init__(self, search: Search) -> None:
+        self.search, self.program = search, search.program
+        whole = Cells.whole(search.program)
+        self.dual = LagrangianBound(math.inf, whole, np.zeros(len(whole)))
         self.finder = PlanFinder(search)
         self._points: list[tuple[Ints, Floats]] = []
         self._fineness = 1.0
@@ -132,7 +186,7 @@ class Refinement:
             if search.value <= cutoff and gap / 3 < search.bound - search.value:
                 slow_rounds += 1
                 if slow_rounds == _SLOW_ROUNDS:
-                    self._cross_ridge()
+                    self.cross_ridge()
 
     def final_model(self) -> tuple[Pieces, bool]:
         """Return a MILP that holds the best plan, and whether its optimum is within the gap."""
@@ -160,7 +214,7 @@ class Refinement:
         loss = np.bincount(dual.cells.item, dual.loss, len(program.returns))
         return ~program.in_objective & (loss <= 1e-9 * program.returns.spread * program.worth)
 
-    def _cross_ridge(self) -> None:
+    def cross_ridge(self) -> None:
         """Give the boxes a share of the time that is left, if the program suits them."""
         search, program = self.search, self.program
         cells = self.dual.cells_above(search.cutoff)
@@ -171,6 +225,7 @@ class Refinement:
     def _round(self, floor: float, *, core: bool = False) -> None:
         """Search the plans that the dual allows to be worth ``floor`` or more."""
         self.search.check_clock()
+        self.search.rescale()
         if sum(len(item) for item, _ in self._points) > _MOST_POINTS:
             raise Halt(Stop.MEMORY_LIMIT)
         cells = self.dual.cells_above(floor)
@@ -220,14 +275,15 @@ class Refinement:
         if wide and self.finder.applies and left < math.inf:
             reserve = _PLANS_SHARE * left
         seconds = _CORE_SHARE * left if core else left - reserve
-        options: dict[str, object] = {**_OPTIONS, "mip_feasibility_tolerance": self._tolerance}
-        options["mip_max_nodes"] = _CORE_NODES if core else MOST_NODES
+        if pieces.model.error(self._tolerance) > _ERROR_SHARE * search.allowance > 0:
+            self._tolerance = TOLERANCE
+        options = {**_OPTIONS, "mip_max_nodes": _CORE_NODES if core else MOST_NODES}
         small = len(self.program.links.item) > 0 and len(pieces.item) <= _FEW_CORNERS
         if self._careful or small:
             options["presolve"] = "off"
         result = self._run(pieces, time.perf_counter() + seconds, gap, options)
         search.tighten(max(result.bound, floor))
-        learnt = self._learn(pieces, result)
+        search.error, learnt = result.error, self._learn(pieces, result)
         if result.stop in (Stop.INTERRUPTED, Stop.MEMORY_LIMIT) or (
             result.stop is Stop.TIME_LIMIT and not core
         ):
@@ -235,6 +291,8 @@ class Refinement:
         if result.stop is Stop.FINISHED and not core:  # at MOST_NODES
             raise Halt(Stop.MEMORY_LIMIT)
         if not core and result.bound > search.cutoff:
+            if self._tolerance == TOLERANCE and result.bound - 2 * result.error <= search.value:
+                raise Halt(Stop.STALLED)  # the rest of the gap is HiGHS's error
             self._fineness = max(self._fineness / 2, _LEAST_FINENESS)
             if not learnt and search.bound - search.value >= _NO_PROGRESS * known:
                 if self._careful:
@@ -249,7 +307,9 @@ class Refinement:
         search = self.search
         search.check_clock()
         start = None if search.plan is None else pieces.choices(search.plan)
-        return pieces.model.solve(deadline, gap=gap, start=start, mip_rel_gap=0.0, **options)
+        return pieces.model.solve(
+            deadline, gap=gap, start=start, tolerance=self._tolerance, mip_rel_gap=0.0, **options
+        )
 
     def _learn(self, pieces: Pieces, result: LinearResult) -> bool:
         """Polish the MILP's plan, and add points where it was too hopeful. Say if any are new."""

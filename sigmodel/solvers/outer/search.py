@@ -12,11 +12,13 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel.solvers.highs import TOLERANCE
 from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
 from sigmodel.solvers.outer.decomposition import improving_bounds
 from sigmodel.solvers.outer.polish import ascend
 from sigmodel.solvers.outer.prices import LagrangianBound, Prices, solve_envelope
 from sigmodel.solvers.outer.program import Program
+from sigmodel.solvers.outer.ranges import rescaled, sizes, uneven_rows
 from sigmodel.solvers.outer.short_rows import ShortRows
 
 # The errors allowed in the lines above an item, as shares of its spread.
@@ -35,13 +37,29 @@ _SHORT = 1e-9  # of an amount: a relaxation this near to the end of a segment is
 _DECOMPOSITION_SHARE, _SETTLED, _WIDEST_GAP = 0.5, 0.03, 0.1
 _BOUNDS_PER_POLISH = 3
 _NEARLY = 1e-3  # a gap that polishing a climbed plan may close
+_ERROR_SHARE = 0.1  # of the allowed gap: if HiGHS's tolerances cost more, the ranges are shrunk
+_MOST_RESCALINGS, _RESCALING_SHARE = 12, 0.25  # each with this share of the time left
+_FACTOR, _ROW_FACTOR = 4, 100  # by which a size must fall to repay a fresh start
+_NEW_VALUE = 0.1  # relative: a plan that is this much better may shrink the ranges further
+
+
+class Rescaled(Exception):
+    """The search has a new program, so its stages start again."""
 
 
 class Search:
-    """One solve of a program. Its bound is valid, and its plan feasible, at every moment."""
+    """One solve of a program. Its bound is valid, and its plan feasible, at every moment.
+
+    ``program`` may give way to a part of the ``stated`` one that holds every better plan.
+    """
 
     def __init__(self, program: Program, criteria: StoppingCriteria) -> None:
-        self.program, self.criteria = program, criteria
+        self.stated, self.program, self.criteria = program, program, criteria
+        self.prices = Prices.none(program)  # of the last LP relaxation
+        self.error = 0.0  # what HiGHS's tolerances added to the last MILP's bound
+        self.is_trial = False  # the program may leave out better plans, so no bound holds
+        self._rescalings = 0
+        self._tried: dict[tuple[bool, bool], float] = {}  # the value at which it last did not help
         self.plan: Floats | None = None
         self.value, self.bound = -math.inf, math.inf
         self.allowance = 0.0  # the gap, in the objective's units
@@ -58,12 +76,17 @@ class Search:
         """Whether the plan is proved optimal, or it is proved that there is none."""
         return self.bound <= self.cutoff
 
+    @property
+    def is_within_error(self) -> bool:
+        """Whether HiGHS's tolerances may be all that keeps the gap open."""
+        return self.plan is not None and 0 < self.bound - self.cutoff <= 2 * self.error
+
     def offer(self, x: Floats) -> None:
         """Keep a plan if it is feasible and the best so far."""
-        x = self.program.completed(x)
-        if self.program.allows(x) and (value := self.program.value(x)) > self.value:
+        x = self.stated.completed(x)
+        if self.stated.allows(x) and self.value < (value := self.stated.value(x)) < math.inf:
             self.plan, self.value = x, value
-            self.allowance = self.criteria.allowed(self.program.size(x))
+            self.allowance = self.criteria.allowed(self.stated.size(x))
             self._report()
 
     def tighten(self, bound: float) -> None:
@@ -71,6 +94,28 @@ class Search:
         if bound < self.bound:
             self.bound = bound
             self._report()
+
+    def rescale(self, *, stalled: bool = False) -> None:
+        """Shrink the ranges and raise `Rescaled`, if HiGHS would then see the model better."""
+        program, value = self.program, self.value
+        if self.is_closed or self._rescalings == _MOST_RESCALINGS or not program.returns.proved:
+            return
+        known = [abs(number) for number in (value, self.bound) if math.isfinite(number)]
+        now = sizes(program)
+        error = max(self.error, TOLERANCE * now[-1])
+        coarse = error > _ERROR_SHARE * self.criteria.allowed(max(known, default=0.0))
+        # Each size that is to blame must fall under this.
+        wanted = now / np.append(np.full(len(now) - 1, _ROW_FACTOR), _FACTOR)
+        wanted = now / _FACTOR if stalled else wanted * np.append(uneven_rows(program), coarse)
+        before = self._tried.get((coarse, stalled), math.nan)
+        if not wanted.any() or math.isclose(before, value, rel_tol=_NEW_VALUE):
+            return
+        self._tried[coarse, stalled] = value
+        deadline = self.criteria.share(_RESCALING_SHARE)
+        if narrower := rescaled(self.prices, self.plan, value, wanted, deadline):
+            self.program, self.prices, self.error = narrower, Prices.none(narrower), 0.0
+            self._rescalings, self._tried, self.rounded = self._rescalings + 1, {}, False
+            raise Rescaled
 
     def polish(self, start: Floats, *, grace: float = 0.0) -> Floats | None:
         """Climb from a start that need not be feasible. Offer the plans, and return the last."""
@@ -117,7 +162,7 @@ def price_rows(search: Search) -> LagrangianBound:
     if not whole.cover_all_items:
         search.tighten(-math.inf)
         return LagrangianBound(-math.inf, whole, np.zeros(len(whole)))
-    prices = Prices(program, np.zeros(len(program.rows)), np.zeros(len(program.links.item)))
+    prices = Prices.none(program)
     search.tighten(prices.dual(whole).bound)
     search.check_clock()
 
@@ -129,7 +174,7 @@ def price_rows(search: Search) -> LagrangianBound:
     if result.stop is Stop.NO_PLAN and search.plan is None:
         search.tighten(-math.inf)
     if result.duals is not None:
-        prices = Prices.from_duals(program, result.duals)
+        prices = search.prices = Prices.from_duals(program, result.duals)
         search.tighten(prices.dual(whole).bound)
     if search.rounded:
         if search.plan is not None and search.bound - search.value < _NEARLY * abs(search.value):
@@ -141,6 +186,7 @@ def price_rows(search: Search) -> LagrangianBound:
     if search.is_closed:
         return prices.dual(whole)
     search.check_clock()
+    search.rescale()
 
     error = max(_DUAL_ERROR, (len(returns) / MOST_CUTS) ** 2) * returns.spread
     dual = prices.dual(search.refined(whole, error, _CONVEX_SLACK * error))

@@ -3,7 +3,7 @@
 A MILP needs a binary for each chord, wherever it might be needed. A tree, after Falk and Soland,
 draws a chord only where its LP goes. Each box of amounts is bounded by `BoxLp`, and then
 
-- the least loss of each item comes off the bound, which makes it the Lagrangian bound;
+- its prices give the Lagrangian bound, which no tolerance of the LP can make false;
 - each range shrinks to the points whose loss lets a plan beat the best, which tightens its lines;
 - cuts on sums, or lines nearer to the LP's plan, are added if they would help enough;
 - else a whole number or a range is split: that whose claim promises most, by its pseudo-costs.
@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.problems.outcome import Halt
+from sigmodel.problems.duality import ROUNDING
+from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.solvers.highs import TOLERANCE, CoefficientError
 from sigmodel.solvers.outer.box_lp import BoxLp, Relaxed
 from sigmodel.solvers.outer.envelopes import NARROWEST, Envelopes
@@ -53,19 +54,24 @@ class _Box(NamedTuple):
     repeats: int = 0
 
 
-def suits_tree(program: Program) -> bool:
-    """Say whether the curves are all that makes a program hard, and it is small enough."""
+def fits_tree(program: Program) -> bool:
+    """Say whether the tree can take a program: a small one, with no link and no cap on items."""
     returns = program.returns
     plain = not len(program.links.item) and program.max_on is None
     small = len(returns) * np.bincount(returns.segments.item).max() <= _MOST_POINTS
-    return bool(plain and small and not program.margin) and returns.s_shaped is None
+    return bool(plain and small and not program.margin)
 
 
-def search_tree(search: Search, deadline: float) -> None:
+def suits_tree(program: Program) -> bool:
+    """Say whether the tree is likely to be quicker than the MILPs."""
+    return fits_tree(program) and program.returns.s_shaped is None
+
+
+def search_tree(search: Search, deadline: float, *, last_resort: bool = False) -> None:
     """Lower the bound and find plans, until the deadline or for as long as that pays."""
     lines = Envelopes(search.program.returns)
-    if search.program.integer.any() and lines.lines > 1:  # few chords, which suits the MILPs
-        return
+    if search.program.integer.any() and lines.lines > 1 and not last_resort:
+        return  # few chords, which suits the MILPs
     if lines.curved:
         latest = max(time.perf_counter() + _CURVED_SECONDS, search.criteria.share(_CURVED_SHARE))
         deadline = min(deadline, latest)
@@ -84,7 +90,8 @@ class _Tree:
         self.search, self.program, self.deadline = search, search.program, deadline
         returns = self.program.returns
         self.lines = lines
-        self.lp, self.excess = BoxLp(self.program, self.lines), float(returns.allowance.sum())
+        self.lp = BoxLp(self.program, self.lines)
+        self.excess = float(returns.allowance.sum()) + lines.unseen_bulge
         self.serials, self.solved = itertools.count(1), 0
         self.open: list[_Box] = []
         ranges = np.array([returns.low, returns.high, returns.low])
@@ -135,9 +142,11 @@ class _Tree:
         self.solved += 1
         relaxed, bound = self.lp.solve(box.ranges, box.whole, self.deadline), -math.inf
         if relaxed is not None:
-            losses = self._losses(relaxed)
-            least = losses.min(axis=0)
-            lagrangian = relaxed.bound + self.excess - float(least.sum())
+            surplus = self._surplus(relaxed)
+            best = surplus.max(axis=0)
+            lagrangian = relaxed.constant + self.excess + float((best + ROUNDING * abs(best)).sum())
+            if not math.isfinite(lagrangian):
+                raise Halt(Stop.STALLED)
             bound = min(lagrangian, -box.key)
         if box.origin is not None and cutoff > -math.inf:
             side, item, claim = box.origin
@@ -159,7 +168,7 @@ class _Tree:
             self.found = value, relaxed.x
 
         claims = relaxed.claimed - earned
-        ranges = self._shrunk(losses - least < lagrangian - cutoff)
+        ranges = self._shrunk(best - surplus < lagrangian - cutoff)
         ranges[2] = np.where((claims > harmless) & (self.lines.lines > 1), t, box.ranges[2])
         self.closed = max(self.closed, cutoff)
         left, right, dents = self._dents(relaxed, earned)
@@ -196,15 +205,17 @@ class _Tree:
         rates = (falls + mean[:, None]) / (trials + 1)
         return int(np.argmax(np.where(claims > 0, claims * np.sqrt(rates.prod(axis=0)), -1)))
 
-    def _losses(self, relaxed: Relaxed) -> Floats:
-        """Return the least loss of a plan with an item between two neighbouring points."""
-        lines, t = self.lines, relaxed.x[: len(self.items)]
-        weight, price = relaxed.weight, relaxed.price
-        kept = weight * lines.values - price * lines.points
-        kept = np.maximum(kept[:-1], kept[1:])
-        if lines.curved:
-            kept = np.maximum(kept, weight * lines.heights - price * lines.apexes)
-        return np.asarray(weight * lines.at(t) - price * t - kept)
+    def _surplus(self, relaxed: Relaxed) -> Floats:
+        """Return the most that each item keeps between two neighbouring points, rounded up."""
+
+        def kept(t: Floats, g: Floats) -> Floats:
+            rounding = ROUNDING * (np.abs(g) + relaxed.price_terms * np.abs(t))
+            return relaxed.weight * g - relaxed.price * t + rounding
+
+        lines = self.lines
+        ends = kept(lines.points, lines.values)
+        most = np.maximum(ends[:-1], ends[1:])
+        return np.maximum(most, kept(lines.apexes, lines.heights)) if lines.curved else most
 
     def _shrunk(self, useful: Bools) -> Floats:
         """Return ranges that span the useful intervals between the points."""
