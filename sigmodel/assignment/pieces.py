@@ -21,9 +21,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, Index, Ints
-from sigmodel.assignment.problem import Assignment, on_steps, standard_form
+from sigmodel.assignment.problem import Assignment, standard_form
 from sigmodel.curves.array import CurveArray
+from sigmodel.curves.segments import Segments
+from sigmodel.problems.steps import FORGIVEN, multiples
 from sigmodel.solvers.segmented.pieces import Pieces as Measured
+from sigmodel.solvers.segmented.ranges import allowed_ranges
 from sigmodel.solvers.segmented.response import respond
 from sigmodel.solvers.segmented.returns import Returns
 
@@ -103,7 +106,7 @@ class Pieces:
     @cached_property
     def _returns(self) -> Returns:
         zeros = np.zeros(len(self))
-        return Returns(self.curves, self.weight, zeros, self.cost, self.step, zeros)
+        return Returns(self.curves, self.weight, zeros, self.cost, self.step)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -115,16 +118,9 @@ class Pieces:
 def pieces_of(problem: Assignment, small: float) -> Pieces:
     """Cut up the usable rows. A segment with an allowance up to ``small`` may be exclusive."""
     form, items = standard_form(problem), problem.items
-    segments, row = form.segments, form.segments.item
-    active, step, weight = items.min_active[row], items.step[row], items.weight[row]
-    left = np.where(active > 0, np.maximum(segments.left, active), segments.left)
-    left, right = on_steps(left, segments.right, step)
-    known = (left < right) & np.isfinite(segments.allowance)  # see `Choices.proved`
-    allowance = np.where(known, segments.allowance, 0.0) * abs(weight)
-    kept = form.usable[row] & (left <= right)
-    concave = segments.concave == (weight > 0)
-    row, concave = row[kept], concave[kept]
-    step, left, right, allowance = (column[kept] for column in (step, left, right, allowance))
+    ranges = _ranges(problem)
+    row, left, right, concave = ranges.item, ranges.left, ranges.right, ranges.concave
+    step, allowance = items.step[row], np.where(left < right, ranges.allowance, 0.0)
     exclusive = ~concave & (step == 0) & (left < right) & (allowance <= small)
 
     # The ends of an exclusive segment become points, unless a neighbour holds them.
@@ -138,10 +134,13 @@ def pieces_of(problem: Assignment, small: float) -> Pieces:
     parts = np.where(listed, steps + 1, np.where(cut, _CONVEX_PARTS, 1)).astype(np.intp)
     of = np.repeat(np.arange(len(row)), parts)
     k = np.arange(len(of)) - np.repeat(np.cumsum(parts) - parts, parts)
-    width = np.where(listed, step, (right - left) / parts)[of]
-    starts = left[of] + k * width
-    ends = np.where(k + 1 == parts[of], right[of], left[of] + (k + 1) * width)
-    starts, ends = on_steps(starts, np.where(listed[of], starts, ends), step[of])
+    shares = np.array([k, k + 1]) / parts[of]
+    starts, ends = np.where(shares < 1, left[of] + shares * (right - left)[of], right[of])
+    if step.any():
+        counts = np.array([k, k + 1]) * (steps[of] + 1) // parts[of] - [[0], [1]]
+        counts += np.rint(left / np.where(step > 0, step, 1.0))[of]
+        whole = multiples(counts, step[of], left[of], right[of])
+        starts, ends = np.where(step[of] > 0, whole, [starts, ends])
 
     points = np.append(left[first], right[last])
     of, starts, ends = (
@@ -167,3 +166,17 @@ def pieces_of(problem: Assignment, small: float) -> Pieces:
         exclusive=exclusive[of] & wide,
         covered=wide & (exclusive[of] | (starts == 0)),
     )
+
+
+def _ranges(problem: Assignment) -> Segments:
+    """Return the segments of h between the amounts that the usable rows allow."""
+    form, items = standard_form(problem), problem.items
+    segments, zeros = form.segments, np.zeros(len(items))
+    known = np.isfinite(segments.allowance)  # see `Choices.proved`
+    columns = segments.item, segments.left, segments.right, segments.concave
+    segments = Segments(*columns, np.where(known, segments.allowance, 0.0))
+    returns = Returns(form.terms.curves, items.weight, zeros, items.cost, items.step)
+    ranges = allowed_ranges(
+        returns, form.domain, segments, 2 * FORGIVEN * form.budget[form.operator]
+    )
+    return ranges.take(form.usable[ranges.item])

@@ -16,13 +16,13 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, su
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.columns import as_array, is_missing
 from sigmodel.problems.items import Items, item_error, item_order, with_notes
-from sigmodel.problems.steps import step_counts
+from sigmodel.problems.steps import FORGIVEN, Domain, affordable
 from sigmodel.problems.terms import Terms
 from sigmodel.tables.labels import split
 from sigmodel.tables.other_frames import as_pandas
 from sigmodel.tables.spellings import caseless, finder, note_lookalikes, plain, unified
 
-FIT = 1 + 1e-12  # sizes of 0.1 and 0.2 fit a budget of 0.3
+FIT = 1 + FORGIVEN  # sizes of 0.1 and 0.2 fit a budget of 0.3
 
 
 class AssignmentForm(NamedTuple):
@@ -33,6 +33,7 @@ class AssignmentForm(NamedTuple):
     operator: Ints
     budget: Floats  # of each operator
     terms: Terms
+    domain: Domain
     least: Floats  # the least amount that the row's own limits allow
     most: Floats  # the most that they and the budget allow; ``least`` for a row that is not usable
     usable: Bools
@@ -172,29 +173,20 @@ def _standardised(problem: Assignment) -> AssignmentForm:
         raise item_error(items, row, "operator", cause)
     budget = np.array(list(problem.budgets.values()))
 
-    may_rest = (items.min <= 0) & (items.max >= 0)
-    active = np.where(may_rest, 0.0, np.maximum(items.min, items.min_active))
-    least = np.where(items.min_active > 0, active, items.min)
-    least, top = on_steps(least, items.max, items.step)
+    domain = Domain(terms.curves, items.min, items.max, items.step, items.min_active)
+    least, top = domain.above(items.min), domain.below(items.max)
     # An amount below 0 leaves more for the operator's other rows.
     relief = np.minimum(items.cost * least, 0.0)
-    residual = (budget - np.bincount(operator, relief, len(budget)))[operator] + relief
+    freed = -np.bincount(operator, relief, len(budget))[operator]
+    residual = budget[operator] + (freed + relief)
     usable = (least <= top) & (items.cost * least <= residual * FIT)
-    with np.errstate(all="ignore"):
-        top = np.fmin(top, np.where(items.cost > 0, residual / items.cost, np.inf))
+    top = np.fmin(top, affordable(terms.curves, np.zeros(len(top)), items.cost, residual, freed))
     least = np.where(usable, least, items.min)
     most = np.where(usable & (items.weight != 0), np.maximum(top, least), least)
     if most[row := int(most.argmax())] == np.inf:
         raise item_error(items, row, "cost", "an item that costs next to nothing needs a max.")
-    most = np.where(usable, np.maximum(on_steps(least, most, items.step)[1], least), least)
+    most = np.where(usable, np.maximum(domain.below(most), least), least)
     segments, base = terms.segments(least, most), terms.finite_values(least, most)
     return AssignmentForm(
-        tuple(tasks), task, operator, budget, terms, least, most, usable, segments, base
+        tuple(tasks), task, operator, budget, terms, domain, least, most, usable, segments, base
     )
-
-
-def on_steps(low: Floats, high: Floats, step: Floats) -> tuple[Floats, Floats]:
-    """Round limits inward to whole multiples of each step that is above 0."""
-    (first, last), whole = step_counts(low, high, step), step > 0
-    unit = np.where(whole, step, 1.0)
-    return np.where(whole, first * unit, low), np.where(whole, last * unit, high)

@@ -10,7 +10,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, frozen
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import Cell, Table, cell_text
-from sigmodel.assignment.problem import Assignment, on_steps, standard_form
+from sigmodel.assignment.problem import Assignment, standard_form
 from sigmodel.model.check import evaluate
 from sigmodel.model.model import Objective
 from sigmodel.problems.checked_plan import CheckedPlan
@@ -146,7 +146,11 @@ def checked_assignment(
     if outcome.amounts is not None:
         amounts, assigned = outcome.amounts[:count], outcome.amounts[count:] == 1
         # At this plan the objective is the sum of the chosen terms, in which nothing cancels.
-        model = replace(model, objective=Objective(np.zeros(2 * count), assigned.astype(float)))
+        # Nor does the least amount, whose rounding could carry an argument across a jump.
+        form = standard_form(problem)
+        terms = replace(form.terms, offset=np.where(assigned, 0.0, form.least))
+        objective = Objective(np.zeros(2 * count), assigned.astype(float))
+        model = replace(model, terms=terms, objective=objective)
     verdict = evaluate(model, outcome, criteria, rounding=SMALLEST_GAP)
     return AssignmentSolution(
         **verdict.result_fields(outcome, method, started),
@@ -164,8 +168,7 @@ def unassignable_outcome(problem: Assignment) -> Outcome | None:
     lost = np.flatnonzero(np.bincount(form.task, form.usable) == 0)
     if not lost.size:
         return None
-    first = np.maximum(items.min, np.where(items.min_active > 0, items.min_active, -np.inf))
-    least, most = on_steps(first, items.max, items.step)
+    least, most = form.domain.above(items.min), form.domain.below(items.max)
     excess = np.where(least <= most, items.cost * least - form.budget[form.operator], np.inf)
     conflict = []
     for task in lost[:_NAMED_AT_MOST].tolist():

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from sigmodel._common.arrays import BLOCK, Bools, Floats, Index, Ints, blocks
+from sigmodel._common.arrays import BLOCK, Floats, Index, Ints, blocks
 from sigmodel.curves.inverse import describe_ends, invert_slope
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.segments import Outline, Segments
 from sigmodel.curves.shape.outline import why_no_s_curve, with_outline
+from sigmodel.curves.thresholds import Conditional
 
 _MOST_TANGENT_STEPS = 100  # a safeguard: the iteration converges superlinearly
 _LEAST_RISE = 1e-14  # a secant's slope has converged once it rises by less than this share
-_WRITTEN_DIGITS, _ROUNDING = 12, 4e-15  # an amount this near so short a number may be that number
 _SMALLEST_BLOCK = 512  # items; under this, the calls cost more than the cache saves
 
 
@@ -56,22 +57,12 @@ class CurveArray:
             lambda kernel, parameters, t: np.array(kernel.slope_and_curvature(t, parameters)), t
         )
 
-    def at_threshold(self, t: Floats) -> Bools:
-        """Say where the two sides of a condition are equal, in a curve that may jump."""
-        return self._apply(_at_threshold, t) > 0 if t.size else t > 0
+    def thresholds(self, t: Floats, left: Floats, right: Floats) -> Floats:
+        """Return where a condition changes in each cell [left, right] around t; NaN if none does.
 
-    @np.errstate(all="ignore")
-    def onto_threshold(self, t: Floats) -> Floats:
-        """Undo rounding that leaves t beside a threshold: 0.3/0.1 is 3, and 3·0.1 is 0.3."""
-        if self.is_continuous:
-            return t
-        scale = 10.0 ** np.maximum(_WRITTEN_DIGITS - np.ceil(np.log10(np.abs(t))), 0)
-        written = np.round(t * scale) / scale
-        near = (np.abs(written - t) <= _ROUNDING * np.abs(t)) & (written != t)
-        if not near.any():
-            return t
-        on = self.at_threshold(np.array([t, np.where(near, written, t)]))
-        return np.where(on[1] & ~on[0], written, t)
+        A condition that changes twice in a cell may be missed.
+        """
+        return self._apply(_thresholds, t, left, right) if t.size else t
 
     def invert_slope(self, rate: Floats, low: Floats, high: Floats, *ends: Floats) -> Floats:
         """Return the maximiser of f(t) - rate·t on [low, high], where f must be concave.
@@ -205,8 +196,10 @@ def _enclose(kernel: Kernel, parameters: Parameters, left: Floats, right: Floats
     return kernel.enclose(left.ravel(), right.ravel(), flat, 2, True).reshape(3, 2, *left.shape)
 
 
-def _at_threshold(kernel: Kernel, parameters: Parameters, t: Floats) -> Floats:
+def _thresholds(kernel: Kernel, parameters: Parameters, *cells: Floats) -> Floats:
+    shape = cells[0].shape
     if kernel.is_continuous:
-        return np.zeros(t.shape)
-    flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
-    return np.asarray((kernel.guards(t.ravel(), flat) == 0).any(axis=0).reshape(t.shape), float)
+        return np.full(shape, np.nan)
+    flat = tuple(np.broadcast_to(column, shape).ravel() for column in parameters)
+    t, left, right = (amounts.ravel() for amounts in cells)
+    return cast("Conditional", kernel).thresholds(t, left, right, flat).reshape(shape)

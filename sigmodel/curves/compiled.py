@@ -24,6 +24,7 @@ from sigmodel.curves.shape import peak
 from sigmodel.curves.shape.outline import with_outline
 from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
+from sigmodel.curves.thresholds import find_thresholds
 
 _SAME_SLOPE = 1e-6  # two slopes this near, relatively, may differ by rounding alone
 _LOST_DIGITS = 1e-9  # a value whose enclosure is wider than this share of it is worked out again
@@ -123,6 +124,10 @@ class Compiled:
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return what changes sign at each kink or jump."""
         return self._enclosure.guards(t, parameters)
+
+    def thresholds(self, t: Floats, left: Floats, right: Floats, parameters: Parameters) -> Floats:
+        """Return where a condition changes in each cell; see `Conditional`."""
+        return find_thresholds(self._evaluator(0).conditions, t, left, right, parameters)
 
     def is_proved(self, parameters: Parameters) -> Bools:
         """Say for each item, or for all at once, whether signs prove it S-shaped for all t > 0."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sigmodel.curves.kernel import Kernel, Parameters, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape.cells import CHEAP
 from sigmodel.curves.shape.proof import prove_segments
+from sigmodel.curves.thresholds import Conditional
 
 # For one item's segments: enclosures of single draws, and the cells that it gets in any case.
 _MOST_ENCLOSURES, _LEAST_CELLS = 2_000_000, 256
@@ -111,6 +113,17 @@ class Mean:
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return no hints."""
         return np.empty((0, len(t)))
+
+    def thresholds(self, t: Floats, left: Floats, right: Floats, parameters: Parameters) -> Floats:
+        """Return, of the draws' thresholds in each cell, the nearest to t; NaN if there is none."""
+        found = np.empty(len(t))
+        for part, flat, shares in self._blocks(parameters[0].astype(np.intp)):
+            at, low, high = (np.repeat(amounts[part], self.count) for amounts in (t, left, right))
+            each = cast("Conditional", self.kernel).thresholds(at, low, high, flat)
+            each = each.reshape(shares.shape)
+            distance = np.nan_to_num(np.abs(each - t[part, None]), nan=np.inf)
+            found[part] = each[np.arange(len(each)), distance.argmin(axis=1)]
+        return found
 
     def values_by_draw(self, t: Floats, rows: Ints) -> Floats:
         """Return share·g(t) for flat amounts and their rows, with a column for each draw."""

@@ -25,7 +25,6 @@ from sigmodel.problems.solution import Solution
 
 FEASIBILITY_TOLERANCE = 1e-9  # relative, on every row and limit
 _NEGLIGIBLE = 1e-6  # of the budget: no note says that this much is left
-_STEP_ROUNDING = 1e-15  # relative: a few roundings of count·step
 
 
 def violation(
@@ -43,7 +42,7 @@ def violation(
     """
     model = problem if isinstance(problem, Model) else model_of(problem)
     broken = (
-        _domain_violation(model.variables, x, tolerance, terse)
+        _domain_violation(model, x, tolerance, terse)
         or (_overspend(model.budget, x, tolerance) if budgeted else None)
         or _count_violation(model.variables, x)
         or _row_violation(model, x, tolerance, terse)
@@ -69,9 +68,9 @@ def within_bounds(
     return (x >= low) & (x <= high) & np.isfinite(x)
 
 
-def _domain_violation(
-    variables: Variables, x: Floats, tolerance: float, terse: bool
-) -> Note | None:
+def _domain_violation(model: Model, x: Floats, tolerance: float, terse: bool) -> Note | None:
+    variables = model.variables
+
     def gives(i: int, fault: str) -> Note:
         name = variables.name(i)
         text = f"gives {name if terse else repr(name)} {cell_text(x[i])}, {fault}"
@@ -81,14 +80,10 @@ def _domain_violation(
     if not kept.all():
         return gives(int(np.argmin(kept)), "outside its limits")
     step, least = variables.step, variables.min_active
-    if not all_equal(step, 0):
-        multiple = np.divide(x, step, out=np.zeros(len(x)), where=step > 0)
-        # Integers are exact. No float is exactly 3 steps of 0.1.
-        allowed = np.where(step == 1, 0.0, _STEP_ROUNDING * np.abs(multiple))
-        if (off := np.abs(multiple - np.round(multiple)) > allowed).any():
-            i = int(np.argmax(off))
-            whole = "number" if step[i] == 1 else f"multiple of {cell_text(step[i])}"
-            return gives(i, f"which is not a whole {whole}")
+    if not all_equal(step, 0) and not (kept := model.domain.is_whole(x)).all():
+        i = int(np.argmin(kept))
+        whole = "number" if step[i] == 1 else f"multiple of {cell_text(step[i])}"
+        return gives(i, f"which is not a whole {whole}")
     if not all_equal(least, 0) and (
         (short := (x != 0) & (least > 0) & (x < least * (1 - tolerance))).any()
     ):

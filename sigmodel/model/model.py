@@ -27,6 +27,7 @@ from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack, binding_risk, standard_form
 from sigmodel.problems.standard_form import StandardForm, total_cost
+from sigmodel.problems.steps import Domain
 from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
@@ -116,6 +117,20 @@ class Model:
         each = self.terms.values_by_draw(x)
         with np.errstate(invalid="ignore", over="ignore"):
             return each @ worst_weights(self.objective.terms @ each, self.objective.risk)
+
+    @cached_property
+    def domain(self) -> Domain:
+        """The amounts that steps and min_active allow, each with the first curve that takes it."""
+        variables, terms, curves = self.variables, self.terms, None
+        if len(terms) and not terms.curves.is_continuous:
+            first, term = np.full(len(variables), len(terms) - 1), np.arange(len(terms))
+            if terms.argument is None:
+                first[term] = term
+            else:
+                entries = terms.argument.tocoo()
+                np.minimum.at(first, entries.col, entries.row)
+            curves = terms.curves.take(first)
+        return Domain(curves, variables.low, variables.high, variables.step, variables.min_active)
 
     @property
     def terms_in_rows(self) -> bool:

@@ -17,6 +17,7 @@ from sigmodel.problems.constraints import Constraint, flattened
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, for_constraints, item_error, with_notes
 from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
+from sigmodel.problems.steps import loosened
 from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
@@ -135,7 +136,7 @@ def _resolved_rows(problem: Knapsack) -> tuple[Rows, Floats]:
         if problem.budget is not None:
             cause = "an item that costs nothing needs a max, or a constraint that limits it."
         raise item_error(items, int(np.argmax(high)), None, f"nothing bounds this item: {cause}")
-    return rows, frozen(high)
+    return rows, frozen(loosened(Terms.of(items).curves, high, items.max))
 
 
 def _budget_or_none(budget: float | None, items: Items) -> float | None:

@@ -12,13 +12,11 @@ from sigmodel._common.arrays import Bools, Floats, all_equal, broadcast, distinc
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
+from sigmodel.problems.steps import FORGIVEN, affordable
 from sigmodel.problems.terms import Terms
 
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Rows
-
-# Minimums of 0.1 and 0.2 fit a budget of 0.3, though their floating-point sum is above it.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +41,11 @@ class Shapes:
         if (free := price == 0).any() and (unlimited := free & (top == np.inf)).any():
             cause = "an item that costs nothing needs a max."
             raise terms.error(int(np.argmax(unlimited)), "cost", cause)
-        with np.errstate(all="ignore"):
-            top = np.fmin(top, least + residual_budget / price)
+        committed = 0.0 if terms.curves.is_continuous else total_cost(cost, np.abs(low))
+        top = np.fmin(top, affordable(terms.curves, least, price, residual_budget, committed))
         if top.max() == np.inf:
             raise terms.error(int(np.argmax(top)), "cost", "too small beside the budget.")
-        limit, high = high, broadcast(top, len(terms))
-        if not terms.curves.is_continuous:
-            high = np.where(
-                high < limit, np.clip(terms.curves.onto_threshold(high), low, limit), high
-            )
+        high = broadcast(top, len(terms))
         segments = terms.segments(low, high)
         return cls(terms, cost, low, high, segments, terms.finite_values(low, high))
 
@@ -131,7 +125,7 @@ class StandardForm:
         committed = 0.0 if all_equal(low, 0) else total_cost(cost, low)
         total = total_cost(cost, high) if budget is None else budget
         residual = max(total - committed, 0.0)
-        shortfall = committed - total if committed > total + _ROUNDING * abs(total) else 0.0
+        shortfall = committed - total if committed > total + FORGIVEN * abs(total) else 0.0
         shapes = Shapes.within(terms, low, high, cost, np.inf if budget is None else residual)
         return cls(residual, shortfall, shapes, rows, high)
 

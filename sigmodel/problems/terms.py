@@ -16,6 +16,7 @@ from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mean import values_by_draw
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.items import Items, curve_array, item_name
+from sigmodel.problems.steps import onto_threshold
 
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Matrix
@@ -45,9 +46,10 @@ class Terms:
         return self.argument is None and self.offset is None
 
     def arguments(self, x: Floats) -> Floats:
-        """Return argument @ x + offset."""
+        """Return argument @ x + offset. A sum is on a threshold that is within its rounding."""
         t = x[: len(self)] if self.argument is None else self.argument @ x
-        return t if self.offset is None else t + self.offset
+        t = t if self.offset is None else t + self.offset
+        return t if self.argument is None else onto_threshold(self.curves, t)
 
     def values(self, x: Floats) -> Floats:
         """Return y, on the real curves."""

@@ -14,7 +14,7 @@ from sigmodel.schedule.problem import Schedule, formulation
 from sigmodel.solvers.local import MOST_ITEMS, equal_split, run_slsqp
 
 _MOST_IN_PROCESS = 300  # amounts; past this, one step of SLSQP can overrun a time limit
-_ROUNDING = 1e-9  # of a step: an amount this far under a multiple is that multiple
+_NEARLY = 1e-9  # of a step or a min_active: a climb that ends this far under one means to reach it
 _ZERO = 1e-10  # of the mean amount: SLSQP leaves this much where it means none
 
 
@@ -40,10 +40,11 @@ def even_amounts(form: Formulation) -> Floats:
 
 def rounded_down(form: Formulation, amounts: Floats) -> Floats:
     """Round amounts down to whole steps, and drop those under their min_active."""
-    step, least = form.items.step[:, None], form.items.min_active[:, None]
-    counts = np.floor(amounts / np.where(step > 0, step, 1.0) + _ROUNDING)
-    amounts = np.where(step > 0, counts * step, amounts)
-    return np.where((least > 0) & (amounts < least * (1 - _ROUNDING)), 0.0, amounts)
+    flat, domain = amounts.ravel(), form.model.domain
+    unit = np.where(domain.step > 0, domain.step, domain.min_active)
+    raised = domain.below(flat + _NEARLY * unit)
+    most = np.where(domain.step > 0, np.inf, np.maximum(flat, unit))
+    return np.minimum(raised, most).reshape(amounts.shape)
 
 
 def why_not_local(problem: Schedule) -> str | None:

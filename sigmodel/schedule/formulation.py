@@ -14,7 +14,7 @@ from sigmodel.model.model import Budget, Model, Objective, Terms, Variables
 from sigmodel.problems.constraints import Constraint, at_budget
 from sigmodel.problems.implied_bounds import implied_limits
 from sigmodel.problems.items import Items, item_error, item_name
-from sigmodel.problems.steps import step_counts
+from sigmodel.problems.steps import onto_threshold
 from sigmodel.schedule.carry_over import CarryOver
 from sigmodel.schedule.rows import schedule_rows
 
@@ -39,11 +39,7 @@ class Formulation:
     def of(cls, items: Items, carry_over: CarryOver, season: Floats, limits: Limits) -> Formulation:
         """State the model. Refuse an amount that nothing bounds, or an undefined curve."""
         model, shape = _model(items, carry_over, season, limits), (len(items), carry_over.periods)
-        low = np.where(items.min_active > 0, np.maximum(items.min, 0.0), items.min)
-        low = np.where(low > 0, np.maximum(low, items.min_active), low)
-        first, _ = step_counts(low, items.max, items.step)
-        low = np.where(items.step > 0, np.where(items.step > 0, first, 0.0) * items.step, low)
-        low = np.repeat(np.minimum(low, items.max), carry_over.periods)
+        low = np.minimum(model.domain.above(model.variables.low), model.variables.high)
         high = implied_limits(model.rows, low, model.variables.high, np.ones(len(low), bool))[1]
         low, high = low.reshape(shape), high.reshape(shape)
         if high.max() == np.inf:
@@ -60,6 +56,9 @@ class Formulation:
                 bought = spare / items.cost * carry_over.kernel.max(axis=1)
             most = np.fmin(most, least + bought[:, None])
         curves, ends = Terms.of(items), (least.min(axis=1), most.max(axis=1))
+        if not curves.curves.is_continuous:
+            first, last = onto_threshold(curves.curves, np.array(ends))
+            ends = np.minimum(first, ends[0]), np.maximum(last, ends[1])
         segments = curves.segments(*ends)
         curves.finite_values(*ends)
         return cls(items, carry_over, model, limits[1], bool(limits[2]), low, high, most, segments)
@@ -82,13 +81,19 @@ class Formulation:
         variables = replace(self.model.variables, high=self.high.ravel())
         return replace(self.model, variables=variables, starts=(amounts.ravel(),))
 
+    def stocks(self, amounts: Floats) -> Floats:
+        """Return a plan's stocks, on the side of each jump where the checker finds them."""
+        if self.model.terms.curves.is_continuous:
+            return self.carry_over.stocks(amounts)
+        return self.model.terms.arguments(amounts.ravel()).reshape(len(amounts), -1)
+
     def earnings(self, stocks: Floats) -> Floats:
         """Return what each stock earns."""
         return self.weight * self.model.terms.curves.value(stocks.ravel()).reshape(stocks.shape)
 
     def value(self, amounts: Floats) -> float:
         """Return what a plan earns."""
-        return float(self.earnings(self.carry_over.stocks(amounts)).sum())
+        return float(self.earnings(self.stocks(amounts)).sum())
 
     def gradient(self, amounts: Floats) -> Floats:
         """Return ∂value/∂amount. A slope that is infinite at the least stock is read above it."""

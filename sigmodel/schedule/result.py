@@ -190,7 +190,7 @@ def checked_schedule(
         problem=problem,
         engine=outcome.engine,
         amounts=frozen(amounts),
-        stocks=frozen(form.carry_over.stocks(amounts)),
+        stocks=frozen(form.stocks(amounts)),
         values=frozen(verdict.values.reshape(len(amounts), -1)),
         notes=tuple(notes),
     )

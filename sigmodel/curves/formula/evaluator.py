@@ -121,6 +121,13 @@ class Evaluator:
         results = self._run(np.array(np.nan), parameters)
         return [results[place] for place in self._outputs]
 
+    @np.errstate(all="ignore")
+    def conditions(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return a row for the x of each condition x > 0, inner ones first, as floats decide it."""
+        results = self._run(np.asarray(t + 0.0), parameters)
+        rows = [np.broadcast_to(results[place], t.shape) for place in sorted(self._conditions)]
+        return np.array(rows).reshape(len(rows), len(t))
+
     def _run(self, t: Floats, parameters: Parameters) -> list[Any]:
         results: list[Any] = [t, *parameters, *self._start]
         for function, place, operands, spent in self._steps:

@@ -14,6 +14,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Index
 from sigmodel.curves.array import CurveArray
 from sigmodel.problems.rows import Rows
+from sigmodel.problems.steps import onto_threshold
 from sigmodel.solvers.outer.returns import Returns
 
 _FINEST, _LARGEST = 2.0**-10, 2.0**30  # multiples of the first, up to the second, add up exactly
@@ -27,7 +28,8 @@ class Lattice(NamedTuple):
     origin: Floats
     pitch: Floats
     discrete: Bools  # whole numbers decide the amount, with or without a pitch
-    stepped: CurveArray | None = None  # the items' curves, if each pitch is an item's `step`
+    # The items' curves, and the items whose amounts are on a threshold within their rounding.
+    rounded: tuple[CurveArray, Bools] | None = None
 
     @classmethod
     def of(cls, rows: Rows, integer: Bools, count: int) -> Lattice:
@@ -63,12 +65,19 @@ class Lattice(NamedTuple):
     def nearest(self, t: Floats) -> Floats:
         """Return the nearest amount that each item can take."""
         steps = np.round((t - self.origin) / np.where(self.pitch > 0, self.pitch, 1.0))
-        return np.where(self.pitch > 0, self.amounts(steps), t)
+        return np.where(self.pitch > 0, self.amounts(steps), self.onto_threshold(t))
 
     def amounts(self, steps: Floats, item: Index = slice(None)) -> Floats:
         """Return origin + steps·pitch. A multiple of a `step` that stands for a threshold is it."""
         t = self.origin[item] + steps * self.pitch[item]
-        return t if self.stepped is None else self.stepped.take(item).onto_threshold(t)
+        return self.onto_threshold(t, item)
+
+    def onto_threshold(self, t: Floats, item: Index = slice(None)) -> Floats:
+        """Move the rounded items' amounts onto the thresholds that they stand for."""
+        if self.rounded is None:
+            return t
+        curves, marked = self.rounded
+        return np.where(marked[item], onto_threshold(curves.take(item), t), t)
 
 
 def segment_ends(returns: Returns, lattice: Lattice, margin: float) -> Floats:

@@ -23,6 +23,7 @@ from sigmodel.model.model import Model
 from sigmodel.model.presolve import without_big_m
 from sigmodel.problems.implied_bounds import implied_limits, propagate, whole_limits
 from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.problems.steps import onto_threshold
 from sigmodel.problems.terms import Terms
 from sigmodel.solvers.outer.program import Links, Program
 from sigmodel.solvers.outer.returns import Returns
@@ -103,7 +104,7 @@ def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Pr
         unbounded = name(int(np.argmin(bounded)))
         raise InputError(f"nothing bounds {unbounded}: give it a bound or a constraint.")
     if not items.curves.is_continuous:  # rows imply these limits only to their rounding
-        ends = items.curves.onto_threshold(np.array([left, right]))
+        ends = onto_threshold(items.curves, np.array([left, right]))
         left, right = np.clip(ends, np.minimum(left, low[:count]), np.maximum(right, high[:count]))
     returns = Returns.of(items, left, right, left[source])
 

@@ -23,10 +23,10 @@ from sigmodel.model.model import Model
 from sigmodel.model.scaling import column_units
 from sigmodel.problems.implied_bounds import one_sided, propagate
 from sigmodel.problems.rows import Matrix, Rows
+from sigmodel.problems.steps import FORGIVEN, ROUNDING
 from sigmodel.solvers.outer.jumps import Lattice, segment_ends
 from sigmodel.solvers.outer.returns import Returns
 
-_ROUNDING = 1e-12  # of an upper limit: a min_active this little above it is at it
 # A plan counts as past a strict inequality from this share of its amount on. Up to the second
 # share it must also keep its rows to the third, since their tolerance could have carried it there.
 _PAST_JUMP, _NEAR_JUMP, _STRICT = 1e-9, 1e-4, 1e-13
@@ -60,11 +60,11 @@ class Program:
 
     def variables(self, x: Floats) -> Floats:
         """Return the model's variables at a plan."""
-        variables = np.asarray(self.to_variables @ x)
-        if self.lattice.stepped is None:
+        variables, domain = np.asarray(self.to_variables @ x), self.model.domain
+        if not domain.may_jump:
             return variables
-        written = self.model.terms.curves.onto_threshold(variables)
-        return np.where(self.model.variables.step > 0, written, variables)
+        whole = domain.nearest(variables)
+        return np.where(np.abs(whole - variables) <= 2 * ROUNDING * np.abs(whole), whole, variables)
 
     def columns(self, variables: Floats) -> Floats:
         """Return the plan that has these variables, with each value v on its real curve."""
@@ -126,15 +126,12 @@ class Program:
         jumping = np.zeros(len(self.returns), bool)
         jumping[self.returns.segments.item[self.returns.jumps[0]]] = True
         lattice = Lattice.of(self.rows, self.integer & jumping.any(), len(jumping))
-        stepped = self.returns.terms.curves if jumping.any() and self._has_steps else None
-        return lattice._replace(pitch=lattice.pitch * jumping, stepped=stepped)
-
-    @cached_property
-    def _has_steps(self) -> bool:
-        """Whether each variable has its own curve, and only steps make any of them whole."""
-        model = self.model
-        own = model.terms.separable and len(model.terms) == len(model.variables)
-        return own and bool(model.variables.step.any())
+        # A sum of the model's own is rounded, and so is a multiple of any step but 1.
+        step, (argument, _) = self.model.variables.step, self.from_variables
+        marked = (abs(argument) @ ((step > 0) & (step != 1)))[: len(jumping)] > 0
+        marked = jumping & (marked | (self.model.terms.argument is not None))
+        rounded = (self.returns.terms.curves, marked) if marked.any() else None
+        return lattice._replace(pitch=lattice.pitch * jumping, rounded=rounded)
 
     def value(self, x: Floats) -> float:
         """Return the objective of a completed plan, on the real curves."""
@@ -181,7 +178,7 @@ class Program:
         """Each item's least amount when it is on; above its upper limit if it cannot be."""
         low, high = self.returns.low, self.returns.high
         least = np.where(self.min_active > 0, np.maximum(self.min_active, low), low)
-        return np.where(least <= high + _ROUNDING * np.abs(high), np.minimum(least, high), least)
+        return np.where(least <= high + FORGIVEN * np.abs(high), np.minimum(least, high), least)
 
     @cached_property
     def switches(self) -> Bools:

@@ -15,6 +15,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.curves.kernel import just_below
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.gains import Gains
+from sigmodel.problems.steps import open_ends
 from sigmodel.problems.terms import Terms
 
 _STEEPEST = 1e150  # stands for an infinite slope; the product of two is still finite
@@ -102,15 +103,8 @@ class Returns:
 
     @cached_property
     def open_ends(self) -> Bools:
-        """The ends that stand for a strict inequality: they are one float past a round number."""
-        ends = np.array([self.segments.left, self.segments.right])
-        amounts, which = np.unique(ends[self.jumps], return_inverse=True)
-        is_round = np.zeros(ends.shape, bool)
-        is_round[self.jumps] = np.array(
-            [t == 0 or (abs(t) > 1e-300 and float(f"{t:.12g}") == t) for t in amounts.tolist()],
-            bool,
-        )[which]
-        return np.array([np.roll(is_round[1], 1), np.roll(is_round[0], -1)])
+        """The ends that stand for a strict inequality."""
+        return open_ends(self.terms.curves, self.segments)
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:

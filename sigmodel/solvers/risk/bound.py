@@ -17,6 +17,8 @@ from sigmodel.model.model import Model
 from sigmodel.solvers.risk.grid import Grid
 from sigmodel.solvers.risk.master import Duals
 
+_ROUNDING = 1e-13  # of the terms of a sum
+
 
 class Lagrangian:
     """Each item's part of the bound at ``points``, in order, and on the cell that follows each."""
@@ -42,7 +44,8 @@ class Lagrangian:
         fixed = duals.rows @ limits + duals.served * (model.variables.max_nonzero or 0)
         fixed += model.objective.constant
         self.on_grid = float(fixed + self._best.sum())  # the bound if only the points were allowed
-        self.bound = float(np.nan_to_num(fixed + self._most.sum(), nan=np.inf, posinf=np.inf))
+        bound = float(fixed + self._most.sum())
+        self.bound = bound if np.isfinite(bound) else np.inf
 
     def best_points(self) -> Ints:
         """Return each item's best point and its neighbours."""
@@ -68,3 +71,19 @@ class Lagrangian:
         low = np.minimum.reduceat(np.where(kept, self._amount, np.inf), self._starts)
         high = np.maximum.reduceat(np.where(kept, right, -np.inf), self._starts)
         return low, high, float(forced[~kept].max(initial=-np.inf))
+
+
+@np.errstate(all="ignore")
+def refutes(model: Model, grid: Grid, points: Ints, served: Bools, duals: Duals) -> bool:
+    """Say whether the bound for an objective of 0 is under 0, so that the box holds no plan.
+
+    ``points`` must hold each item's limits, and its 0 if that is between them.
+    """
+    rows, item, amount = model.linear_rows, grid.item[points], grid.amount[points]
+    starts = np.flatnonzero(np.diff(item, prepend=-1))
+    charged = (duals.rows @ rows.matrix)[item] * amount + duals.served * served
+    sizes = (np.abs(duals.rows) @ abs(rows.matrix))[item] * np.abs(amount) + duals.served * served
+    limits = np.where(duals.rows > 0, rows.upper, np.where(duals.rows < 0, rows.lower, 0.0))
+    fixed = np.append(duals.rows * limits, duals.served * (model.variables.max_nonzero or 0))
+    least = np.minimum.reduceat(charged - _ROUNDING * sizes, starts).sum()
+    return bool(np.isfinite(least) and least > fixed.sum() + _ROUNDING * np.abs(fixed).sum())

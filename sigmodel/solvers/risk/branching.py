@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.solvers.risk.grid import Domain, Grid
+from sigmodel.problems.steps import Domain
+from sigmodel.solvers.risk.grid import Grid, between
 from sigmodel.solvers.risk.master import Mixture
 
 _MARGIN = 0.2  # of the mixed range: a division keeps this far from its ends
@@ -52,16 +53,17 @@ def by_amount(box: Box, grid: Grid, domain: Domain, item: int) -> list[Box]:
     assert box.mixture is not None
     least, mean, greatest = (ends[item] for ends in extent(grid, box.mixture, len(box.low)))
     width, one = greatest - least, np.array([item])
+    own = domain.take(one)
     at = np.clip([mean], least + _MARGIN * width, greatest - _MARGIN * width)
     known = grid.amount[grid.item == item]
     nearest = known[np.argmin(np.abs(known - at))]
-    if domain.below(one, np.array([mean])) < mean:
+    if own.below(np.array([mean])) < mean:
         at[0] = mean
     elif abs(nearest - at[0]) <= _REUSE * width:
         at[0] = nearest
-    below, above = domain.below(one, at), domain.above(one, at)
+    below, above = own.below(at), own.above(at)
     if not (below[0] < greatest and above[0] > least):  # neighbouring floats, or steps
-        below, above = domain.between(one, np.array([least]), np.array([greatest])), below
+        below, above = between(own, np.array([least]), np.array([greatest])), below
         below[0], above[0] = (below[0],) * 2 if least < below[0] < greatest else (least, greatest)
     grid.add(np.append(one, one), np.append(below, above))
     parts = [box.limited(item, -np.inf, below[0]), box.limited(item, above[0], np.inf)]

@@ -10,56 +10,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, Ints, blocks
+from sigmodel._common.arrays import Floats, Ints, blocks
 from sigmodel.curves.mean import draw_count, excess_by_draw, values_by_draw
-from sigmodel.model.model import Model, Variables
+from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
-from sigmodel.problems.steps import step_counts
+from sigmodel.problems.steps import Domain
 
 MOST_VALUES = 25_000_000  # points × draws; with the excesses, 400 MB
 _FIRST_CELLS, _FIRST_VALUES = 16, 1_000_000  # to an item, unless points × draws would pass this
 _BETWEEN_CLOCKS = 100_000  # cells × draws enclosed between looks at the clock
 
 
-class Domain:
-    """The amounts that each variable's step and min_active allow."""
-
-    def __init__(self, variables: Variables) -> None:
-        self._step = variables.step
-        self.continuous: Bools = variables.step == 0
-        self.switched: Bools = variables.min_active > 0
-        every = np.arange(len(variables))
-        self.least = self._whole(every, variables.min_active, 0)
-
-    def above(self, item: Ints, t: Floats) -> Floats:
-        """Return the least allowed amounts that are at least t."""
-        t, least = self._whole(item, t, 0), self.least[item]
-        return np.where(self.switched[item] & (t < least), np.where(t > 0, least, 0.0), t)
-
-    def below(self, item: Ints, t: Floats) -> Floats:
-        """Return the greatest allowed amounts that are at most t."""
-        t = self._whole(item, t, 1)
-        return np.where(self.switched[item] & (t < self.least[item]), np.minimum(t, 0.0), t)
-
-    def between(self, item: Ints, left: Floats, right: Floats) -> Floats:
-        """Return an allowed amount near the middle of each range, or an end if none is inside."""
-        middle = left + (right - left) / 2
-        below = self.below(item, middle)
-        return np.where(below > left, below, self.above(item, middle))
-
-    def _whole(self, item: Ints, t: Floats, side: int) -> Floats:
-        step = self._step[item]
-        if not step.any():
-            return t
-        return np.where(step > 0, np.where(step > 0, step_counts(t, t, step)[side], 0) * step, t)
-
-
 class Grid:
     """Points, numbered as they are added. ``values`` and ``excess`` have a column for each."""
 
-    def __init__(self, model: Model, domain: Domain, criteria: StoppingCriteria) -> None:
+    def __init__(self, model: Model, criteria: StoppingCriteria) -> None:
         self._curves, self._weight = model.terms.curves, model.terms.weight * model.objective.terms
-        self._domain, self._criteria = domain, criteria
+        self._domain, self._criteria = model.domain, criteria
         self.item: Ints = np.empty(0, np.intp)
         self.amount: Floats = np.empty(0)
         self._order: Ints = np.empty(0, np.intp)  # by item, and then by amount
@@ -69,9 +36,11 @@ class Grid:
         """Lay the first points: the limits, 0, each min_active, and even steps between."""
         cells = np.clip(_FIRST_VALUES // (len(low) * len(self.values)), 1, _FIRST_CELLS)
         even = np.linspace(low, high, cells + 1)
-        amounts = np.clip([*even, 0 * low, self._domain.least], low, high)
+        amounts = np.clip([*even, 0 * low, self._domain.least_active], low, high)
         item = np.tile(np.arange(len(low)), len(amounts))
-        self.add(item, self._domain.below(item, amounts.ravel()))
+        self.add(item, self._domain.below(amounts).ravel())
+        if self._domain.may_jump:
+            self.add(*self._beside_jumps(np.arange(len(self.item))))
 
     def within(self, low: Floats, high: Floats) -> Ints:
         """Return the points within limits, by item and then by amount."""
@@ -79,9 +48,26 @@ class Grid:
         return self._order[(amount >= low[item]) & (amount <= high[item])]
 
     def split(self, points: Ints) -> None:
-        """Halve the cells that begin at these points."""
+        """Halve the cells that begin at these points, and part them at a jump."""
         item, left = self.item[points], self.amount[points]
-        self.add(item, self._domain.between(item, left, self.amount[self._following(points)]))
+        middle = between(self._domain.take(item), left, self.amount[self._following(points)])
+        jumping, sides = self._beside_jumps(points)
+        self.add(np.append(item, jumping), np.append(middle, sides))
+
+    def _beside_jumps(self, points: Ints) -> tuple[Ints, Floats]:
+        """Return items and amounts on and beside a threshold in each cell that has one.
+
+        A cell's excess stays as high as any jump in it, until it has no float inside.
+        """
+        following = self._following(points)
+        item, left, right = self.item[points], self.amount[points], self.amount[following]
+        cells = (self.item[following] == item) & (left < right) & (self._domain.step[item] == 0)
+        cells &= self._domain.may_jump
+        item, left, right = item[cells], left[cells], right[cells]
+        on = self._curves.take(item).thresholds(left + (right - left) / 2, left, right)
+        sides = np.array([np.nextafter(on, -np.inf), on, np.nextafter(on, np.inf)])
+        new = (left < sides) & (sides < right) & (self._domain.take(item).below(sides) == sides)
+        return np.broadcast_to(item, sides.shape)[new], sides[new]
 
     def add(self, item: Ints, amount: Floats) -> None:
         """Add the allowed amounts that are not yet points, and bound the cells that change."""
@@ -108,7 +94,7 @@ class Grid:
     def _bound_cells(self, points: Ints) -> None:
         following = self._following(points)
         item, left, right = self.item[points], self.amount[points], self.amount[following]
-        inside = self._domain.between(item, left, right)
+        inside = between(self._domain.take(item), left, right)
         solid = (self.item[following] == item) & (left < inside) & (inside < right)
         self.excess[:, points] = 0.0
         if solid.any():
@@ -136,3 +122,10 @@ class Grid:
     def _look_at_clock(self) -> None:
         if self._criteria.overdue:
             raise Halt(Stop.TIME_LIMIT)
+
+
+def between(domain: Domain, left: Floats, right: Floats) -> Floats:
+    """Return an allowed amount near the middle of each range, or an end if none is inside."""
+    middle = left + (right - left) / 2
+    below = domain.below(middle)
+    return np.where(below > left, below, domain.above(middle))

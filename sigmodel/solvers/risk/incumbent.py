@@ -11,7 +11,7 @@ from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.outcome import StoppingCriteria
-from sigmodel.solvers.risk.grid import Domain
+from sigmodel.solvers.risk.jumps import clear_of_jumps, held_at_jumps
 
 _WITHIN_GAP = 0.99  # boxes are set aside at this share of the gap, which leaves room for rounding
 _TOLERANCE = 1e-12  # relative, on a plan's rows: well inside the checker's
@@ -21,9 +21,9 @@ _TIGHT = 1e-8  # of a row's terms: within this of its limit, the LP meant it to 
 class Incumbent:
     """A box whose bound is at most ``threshold`` need not be searched."""
 
-    def __init__(self, model: Model, domain: Domain, criteria: StoppingCriteria) -> None:
+    def __init__(self, model: Model, criteria: StoppingCriteria) -> None:
         assert model.objective.risk is not None
-        self._model, self._domain, self._risk = model, domain, model.objective.risk
+        self._model, self._domain, self._risk = model, model.domain, model.objective.risk
         self._criteria = criteria
         self.plan: Floats | None = None
         self.value = self.threshold = -math.inf
@@ -40,13 +40,15 @@ class Incumbent:
 
     def offer(self, amounts: Floats) -> None:
         """Round amounts down to allowed ones, and keep them if they are a better plan."""
-        x = self._domain.below(np.arange(len(amounts)), amounts)
+        x = self._domain.below(amounts)
         if not self.objective(x, self.by_draw(x).sum(axis=0)) > self.value:
             return
-        if not is_feasible(self._model, x, _TOLERANCE):
+        x = clear_of_jumps(self._model, x)
+        tolerance = 0.0 if self._domain.may_jump else _TOLERANCE  # it must not pay for a jump
+        if not is_feasible(self._model, x, tolerance):
             x = self._projected(x)
         value = self.objective(x, self.by_draw(x).sum(axis=0))
-        if self.value < value < math.inf and is_feasible(self._model, x, _TOLERANCE):
+        if self.value < value < math.inf and is_feasible(self._model, x, tolerance):
             objective = self._model.objective
             size = abs(value - float(objective.linear @ x) if objective.gross_gap else value)
             self.plan, self.value = x, value
@@ -58,10 +60,10 @@ class Incumbent:
         total, size = rows.matrix @ x, abs(rows.matrix) @ np.abs(x)
         limit = np.where(rows.upper - total < total - rows.lower, rows.upper, rows.lower)
         tight = (total > rows.upper - _TIGHT * size) | (total < rows.lower + _TIGHT * size)
-        low = np.where(
-            self._domain.switched, np.maximum(self._domain.least, variables.low), variables.low
-        )
-        free = self._domain.continuous & (x != 0) & (x > low) & (x < variables.high)
+        domain = self._domain
+        low = np.maximum(np.where(domain.min_active > 0, domain.min_active, -np.inf), domain.low)
+        free = (domain.step == 0) & (x != 0) & (x > low) & (x < variables.high)
+        free &= ~held_at_jumps(self._model, x)
         if not (free.any() and (tight := tight & (size > 0)).any()):
             return x
         matrix = rows.matrix.toarray()[np.ix_(tight, free)] * np.abs(x[free]) / size[tight, None]

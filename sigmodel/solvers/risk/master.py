@@ -24,6 +24,7 @@ from sigmodel.solvers.risk.grid import Grid
 _BORDER = 16  # draws on each side of η that have rows at first; twice as many may join in a round
 _LEAST_UNIT = 1e-6  # of the largest value, where the worst draws earn next to nothing
 _CROSSING = 1e-10  # in the LP's units: a draw nearer to η than this has not crossed it
+_LEAST_SIZE = 1e-250  # a row with smaller terms holds only the floats next to 0
 _USED = 1e-11  # a smaller share of a mixture is rounding
 
 
@@ -63,7 +64,7 @@ class Master:
         self._unit = max(sizes.mean(axis=0).max(), linear, _LEAST_UNIT * largest) or 1.0
         self._matrix = rows.matrix.toarray()
         sizes = np.abs(self._matrix[:, grid.item[points]] * grid.amount[points]).max(axis=1)
-        self._row_units = np.where(sizes > 0, sizes, 1.0)
+        self._row_units = np.where(sizes > _LEAST_SIZE, sizes, 1.0)
         most = model.variables.max_nonzero
         lower = [*np.ones(count), *(rows.lower / self._row_units), -np.inf]
         upper = [*np.ones(count), *(rows.upper / self._row_units), count if most is None else most]
@@ -121,14 +122,30 @@ class Master:
         points, shares = self._points[shares > _USED], shares[shares > _USED]
         item = self._grid.item[points]
         mixture = Mixture(points, shares / np.bincount(item, shares)[item])
+        prices, served, draws = self._prices(found.duals, self._unit)
+        return mixture, Duals(self._weights(draws), prices, served)
+
+    def conflicting_prices(self, deadline: float) -> Duals | Stop:
+        """Return the duals of the least excess over the rows. The LP is of no use afterwards."""
+        count, rows = len(self._on), len(self._model.linear_rows) + 1
+        self._session.set_costs(np.arange(self._width), np.zeros(self._width))
+        excess = np.eye(count + rows + len(self._draws), rows, -count)
+        self._session.add_columns(
+            np.ones(2 * rows), 0, np.inf, entries=np.hstack([excess, -excess])
+        )
+        found = self._session.solve(deadline, presolve="off")
+        if found.stop is not Stop.GAP_CLOSED or found.duals is None:
+            return found.stop
+        return Duals(np.zeros(len(self._side)), *self._prices(found.duals, 1.0)[:2])
+
+    def _prices(self, duals: Floats, unit: float) -> tuple[Floats, float, Floats]:
+        """Return the rows' prices and that of serving, in these units, and the draws' duals."""
         rows, count = self._model.linear_rows, len(self._on)
-        prices, served, draws = np.split(found.duals[count:], [len(rows), len(rows) + 1])
-        prices = -prices * self._unit / self._row_units
+        prices, served, draws = np.split(duals[count:], [len(rows), len(rows) + 1])
+        prices = -prices * unit / self._row_units
         prices[np.isinf(np.where(prices > 0, rows.upper, rows.lower))] = 0.0
         limited = self._model.variables.max_nonzero is not None
-        return mixture, Duals(
-            self._weights(draws), prices, max(-served[0], 0) * self._unit * limited
-        )
+        return prices, max(-served[0], 0) * unit * limited, draws
 
     def _weights(self, duals: Floats) -> Floats:
         """Return q, moved into 0 ≤ q ≤ c and Σ q = 1 from wherever the LP's tolerances left it."""

@@ -28,10 +28,12 @@ from sigmodel.problems.outcome import (
     StoppingCriteria,
     run_to_stop,
 )
-from sigmodel.solvers.risk.bound import Lagrangian
+from sigmodel.problems.steps import loosened
+from sigmodel.solvers.risk.bound import Lagrangian, refutes
 from sigmodel.solvers.risk.branching import Box, by_amount, by_service, extent
-from sigmodel.solvers.risk.grid import Domain, Grid
+from sigmodel.solvers.risk.grid import Grid
 from sigmodel.solvers.risk.incumbent import Incumbent
+from sigmodel.solvers.risk.jumps import only_reaches
 from sigmodel.solvers.risk.master import Duals, Master, Mixture
 
 _MOST_ROUNDS = 200  # of one box's LP; it is divided with whatever bound it then has
@@ -70,9 +72,9 @@ class _Search:
     def __init__(self, model: Model, criteria: StoppingCriteria) -> None:
         assert model.objective.risk is not None
         self.model, self.criteria, self.risk = model, criteria, model.objective.risk
-        self.domain = Domain(model.variables)
-        self.grid = Grid(model, self.domain, criteria)
-        self.best = Incumbent(model, self.domain, criteria)
+        self.domain = model.domain
+        self.grid = Grid(model, criteria)
+        self.best = Incumbent(model, criteria)
         self.items = np.arange(len(model.variables))
         self._open: list[tuple[float, int, Box]] = []
         self._serial = itertools.count()
@@ -111,8 +113,8 @@ class _Search:
     def shadow_price(self, plan: Floats) -> float | None:
         """Return the budget's price in a small box around a plan."""
         variables, domain = self.model.variables, self.domain
-        reach = _PRICE_RANGE * np.abs(plan) * domain.continuous
-        low = np.minimum(domain.above(self.items, np.maximum(plan - reach, variables.low)), plan)
+        reach = _PRICE_RANGE * np.abs(plan) * (domain.step == 0)
+        low = np.minimum(domain.above(np.maximum(plan - reach, variables.low)), plan)
         high = np.maximum(np.minimum(plan + reach, variables.high), plan)
         self.grid.add(np.tile(self.items, 3), np.concatenate([low, plan, high]))
         points = self.grid.within(low, high)
@@ -126,7 +128,9 @@ class _Search:
         if (open_ended := ~np.isfinite(high - low)).any():
             cause = "nothing bounds this item: give a budget, a max, or a constraint."
             raise self.model.terms.error(int(np.argmax(open_ended)), None, cause)
-        low, high = self.domain.above(self.items, low), self.domain.below(self.items, high)
+        curves = self.model.terms.curves
+        low, high = loosened(curves, low, variables.low), loosened(curves, high, variables.high)
+        low, high = self.domain.above(low), self.domain.below(high)
         if (low <= high).all():
             for start in (low, np.clip(0.0, low, high), *self.model.starts):
                 self.best.offer(np.clip(start, low, high))
@@ -141,12 +145,13 @@ class _Search:
 
     def _explore(self, box: Box) -> list[Box]:
         """Bound a box, and return its parts if it may hold a better plan."""
-        if (box.low > box.high).any():
+        if (box.low > box.high).any() or only_reaches(self.model, box.low, box.high):
             return []
         master, grid = self._master(box), self.grid
         for _ in range(_MOST_ROUNDS):
             if isinstance(found := self._solved(master), Stop):
-                return [] if found is Stop.NO_PLAN else self._set_aside(box.bound)
+                is_empty = found is Stop.NO_PLAN and self._is_empty(box, master)
+                return [] if is_empty else self._set_aside(box.bound)
             mixture, duals = found
             mean = extent(grid, mixture, len(self.items))[1]
             self.best.offer(mean)
@@ -173,6 +178,16 @@ class _Search:
             box = replace(box, low=low, high=high)
         box = replace(box, points=np.append(mixture.points, dual.best_points()))
         return self._divided(box, master, mixed) or self._set_aside(box.bound)
+
+    def _is_empty(self, box: Box, master: Master) -> bool:
+        """Say whether prices prove that no plan is in a box. HiGHS's word is not taken for it."""
+        duals = master.conflicting_prices(self.criteria.deadline + GRACE)
+        if duals is Stop.TIME_LIMIT or duals is Stop.INTERRUPTED:
+            raise Halt(duals)
+        if isinstance(duals, Stop):
+            return False
+        points = self.grid.within(box.low, box.high)
+        return refutes(self.model, self.grid, points, master.counts(points), duals)
 
     def _tolerance(self, bound: float) -> float:
         if self.best.plan is None:
@@ -221,7 +236,7 @@ class _Search:
             split = np.bincount(item, ~master.counts(points), count) * served * (1 - served)
             if most is not None and np.count_nonzero(served) > most and split.max() > 0:
                 return by_service(box, int(np.argmax(split)), served[np.argmax(split)])
-            below, above = self.domain.below(self.items, mean), self.domain.above(self.items, mean)
+            below, above = self.domain.below(mean), self.domain.above(mean)
             if (off := is_mixed & (below < above)).any():
                 distance = np.minimum(mean - below, above - mean)[off] / (above - below)[off]
                 chosen = int(self.items[off][np.argmax(distance)])

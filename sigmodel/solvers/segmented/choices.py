@@ -4,25 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, Ints, broadcast
+from sigmodel._common.arrays import Floats, Ints, broadcast
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.segments import Segments
-from sigmodel.problems.steps import step_counts
+from sigmodel.problems.steps import Domain, open_ends
 from sigmodel.solvers.segmented.pieces import Pieces
-from sigmodel.solvers.segmented.returns import Returns, onto
+from sigmodel.solvers.segmented.ranges import allowed_ranges
+from sigmodel.solvers.segmented.returns import Returns
 
-_ROUNDING = 1e-12  # relative: a range that a budget cut off this near to min_active reaches it
-# A strict jump is passed by a share of its amount and by enough roundings of the budget for the
-# last price to forbid them, but by no more than a share of its segment, or so many in all.
-_PAST_JUMP, _ROUNDINGS_PAST, _FURTHEST_PAST, _ROUNDINGS_IN_ALL = 1e-13, 12, 1e-9, 100
-_MOST_LOST = 1e-9  # of the jump: a curve that falls further on the way is not moved along
-_UNDERFLOW = 1e-300  # a segment that begins above 0 and under this stands for t > 0
-
-_Ranges = tuple[Ints, Floats, Floats, Bools, Floats]  # the columns of `Segments`
+# A strict jump is passed by enough roundings of the budget for the last price to forbid them, but
+# by no more than so many in all.
+_ROUNDINGS_PAST, _ROUNDINGS_IN_ALL = 12, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +25,7 @@ class Choices:
     """The input of `maximise`, which may be solved for any number of budgets."""
 
     stated: Returns  # of every item
+    domain: Domain  # of every item
     distinct: Returns  # of one item of each kind; pieces refer to these
     kind: Ints  # each stated item's place among the distinct ones
     pieces: Pieces
@@ -47,40 +43,46 @@ class Choices:
         segments: Segments,
         *,
         linear: Floats | float = 0.0,
-        step: Floats | float = 0.0,
-        min_active: Floats | float = 0.0,
+        domain: Domain | None = None,
         rounding: float = 0.0,
     ) -> Choices:
         """State items that earn weight·f(t) + linear·t on the segments of f, for cost·t.
 
-        ``rounding`` is by how much a sum of spends may pass the budget.
+        Without a ``domain``, any amount on the segments is allowed. ``rounding`` is by how much a
+        sum of spends may pass the budget.
         """
-        columns = weight, linear, cost, step, min_active
-        stated = Returns(curves, *(broadcast(np.asarray(c, float), len(curves)) for c in columns))
-        item, scale = segments.item, stated.weight[segments.item]
-        concave = (segments.concave == (scale > 0)) & (scale != 0)
-        allowance = np.where(scale == 0, 0.0, np.abs(scale) * segments.allowance)
-        unknown = ~np.isfinite(allowance)
-        unproved = int(item[np.argmax(unknown)]) if unknown.any() else None
-        ranges = item, segments.left, segments.right, concave, np.where(unknown, 0.0, allowance)
-
+        item, zeros = segments.item, broadcast(0.0, len(curves))
         first = np.append(True, item[1:] != item[:-1])
         low, high = segments.left[first], segments.right[np.append(first[1:], True)]
-        limit, (models, kind) = high, _kinds(stated, low, high)
-        distinct = stated
+        domain = domain or Domain(curves, low, high, zeros, zeros)
+        columns = weight, linear, cost, domain.step
+        stated = Returns(curves, *(broadcast(np.asarray(c, float), len(curves)) for c in columns))
+        scale = np.abs(stated.weight[item])
+        known = np.isfinite(scale * segments.allowance)
+        unknown = ~known & (scale != 0)
+        unproved = int(item[np.argmax(unknown)]) if unknown.any() else None
+        allowance = np.where(known, segments.allowance, 0.0)
+        ranges = Segments(item, segments.left, segments.right, segments.concave, allowance)
+
+        models, kind = _kinds(stated, low, high, domain.min_active)
+        distinct, own = stated, domain
         if len(models) < len(stated):
-            distinct, low, high = stated.take(models), low[models], high[models]
-            ranges = _kept((kind[item], *ranges[1:]), models[kind[item]] == item)
-        if rounding and not curves.is_continuous:
-            ranges = _past_strict_jumps(ranges, distinct, np.bincount(kind), rounding)
-        if distinct.min_active.any():
-            ranges = _active(ranges, distinct.min_active, low, high)
-        if distinct.has_steps:
-            ranges = _whole(ranges, distinct)
-        pieces = Pieces.measured(distinct, *ranges)
+            distinct, own, ranges = (
+                stated.take(models),
+                domain.take(models),
+                ranges.of_items(models),
+            )
+        unnoticed = 0.0
+        if not curves.is_continuous:
+            jumping = len(np.unique(item[open_ends(curves, segments)[0]]))
+            unnoticed = rounding * min(_ROUNDINGS_PAST, _ROUNDINGS_IN_ALL / max(jumping, 1))
+        ranges = allowed_ranges(distinct, own, ranges, broadcast(unnoticed, len(distinct)))
+        pieces = Pieces.measured(
+            distinct, ranges.item, ranges.left, ranges.right, ranges.concave, ranges.allowance
+        )
         if len(pieces):
             pieces = pieces.with_options_at_valleys()
-        return cls(stated, distinct, kind, pieces, unproved, limit)
+        return cls(stated, domain, distinct, kind, pieces, unproved, high)
 
     @cached_property
     def copies(self) -> Floats:
@@ -103,12 +105,14 @@ class Choices:
         items = np.flatnonzero(place[self.kind] >= 0)
         kind = place[self.kind[items]]
         stated, distinct = self.stated.take(items), self.distinct.take(kinds)
-        return Choices(stated, distinct, kind, pieces, None, self.limit[items])
+        return Choices(
+            stated, self.domain.take(items), distinct, kind, pieces, None, self.limit[items]
+        )
 
 
-def _kinds(returns: Returns, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+def _kinds(returns: Returns, *limits: Floats) -> tuple[Ints, Ints]:
     """Return the first item of each set of identical ones, and each item's set."""
-    rows = returns.curves.kind, *returns.curves.columns, *returns.columns, low, high
+    rows = returns.curves.kind, *returns.curves.columns, *returns.columns, *limits
     everything = np.arange(len(returns))
     varied = [row for row in rows if row.strides != (0,)]
     # Irrational factors keep different items from sharing a sum.
@@ -121,74 +125,3 @@ def _kinds(returns: Returns, low: Floats, high: Floats) -> tuple[Ints, Ints]:
     first = np.empty_like(everything)
     first[order] = order[is_first][np.cumsum(is_first) - 1]
     return np.unique(first, return_inverse=True)
-
-
-def _kept(ranges: _Ranges, index: Bools | Ints) -> _Ranges:
-    item, left, right, concave, allowance = ranges
-    return item[index], left[index], right[index], concave[index], allowance[index]
-
-
-def _past_strict_jumps(ranges: _Ranges, returns: Returns, copies: Ints, rounding: float) -> _Ranges:
-    """Start what t > k earns more than one float past k, or the budget's rounding would pay for it.
-
-    The allowance takes in what h can be higher on the part that is left out.
-    """
-    item, left, right, concave, allowance = ranges
-    i = 1 + np.flatnonzero((item[1:] == item[:-1]) & (left[1:] > right[:-1]))
-    some, sides = returns.take(item[i]), np.array([right[i - 1], left[i]])
-    (before, after), (ends_on, starts_on) = some.value(sides), some.curves.at_threshold(sides)
-    strict = (ends_on & ~starts_on) | ((left[i] > 0) & (left[i] < _UNDERFLOW))
-    chosen = strict & (after > before) & (some.cost > 0) & (some.step == 0)
-    i, jump = i[chosen], (after - before)[chosen]
-    if not i.size:
-        return ranges
-    some, start, width = returns.take(item[i]), left[i], (right - left)[i]
-    spend = rounding * min(_ROUNDINGS_PAST, _ROUNDINGS_IN_ALL / copies[np.unique(item[i])].sum())
-    depth = _PAST_JUMP * np.abs(start) + np.minimum(spend / some.cost, _FURTHEST_PAST * width)
-    moved = start + np.minimum(depth, width / 2)
-    by_tangent = -some.slope(moved) * (moved - start)
-    lost = np.fmax(np.fmax(some.value(start) - some.value(moved), by_tangent), 0.0)
-    moves = lost <= _MOST_LOST * jump
-    left, allowance = left.copy(), allowance.copy()
-    left[i[moves]] = moved[moves]
-    allowance[i[moves]] += lost[moves]
-    return item, left, right, concave, allowance
-
-
-def _active(ranges: _Ranges, min_active: Floats, low: Floats, high: Floats) -> _Ranges:
-    """Keep what lies at or above min_active, and the point 0."""
-    item, left, right, concave, allowance = ranges
-    least = np.where(min_active > 0, min_active, -np.inf)[item]
-    reaches = (right == high[item]) & (right >= least * (1 - _ROUNDING))
-    left, right = np.maximum(left, least), np.where(reaches, np.maximum(right, least), right)
-    ranges = _kept((item, left, right, concave, allowance), left <= right)
-    idle = np.flatnonzero((min_active > 0) & (low <= 0) & (high >= 0))
-    zeros = np.zeros(len(idle))
-    points = idle, zeros, zeros, zeros > 0, zeros
-    joined = cast("_Ranges", tuple(map(np.append, points, ranges)))
-    return _kept(joined, np.argsort(joined[0], kind="stable"))
-
-
-def _whole(ranges: _Ranges, returns: Returns) -> _Ranges:
-    """Give each multiple of a step to the one range that holds it.
-
-    One that is a rounding from a jump's threshold is that threshold: 3 steps of 0.1 are 0.3.
-    """
-    item, left, right, concave, allowance = ranges
-    if not len(item):
-        return ranges
-    step, whole = returns.step[item], returns.step[item] > 0
-    first, last = step_counts(left, right, step)
-    # An item's own limits forgive rounding. A shared end does not, as f may jump there.
-    shared = (item[1:] == item[:-1]) & (left[1:] <= np.nextafter(right[:-1], np.inf))
-    amount = last * step
-    if (i := np.flatnonzero(shared & (left[1:] > right[:-1]) & whole[1:])).size:
-        sides = np.array([right[i], left[i + 1]])
-        on = returns.curves.take(item[i]).at_threshold(sides)
-        amount[i] = onto(amount[i], *np.where(on, sides, np.nan))
-    last -= np.append(shared, False) & (amount > right)
-    first[1:] = np.where(shared, np.maximum(first[1:], last[:-1] + 1), first[1:])
-    ends = onto(np.array([first, last]) * step, left, right)
-    left, right = np.where(whole, ends, [left, right])
-    # Rounding a peak to a step compares two values, each of which may be off by the allowance.
-    return _kept((item, left, right, concave, allowance * (1 + whole)), left <= right)

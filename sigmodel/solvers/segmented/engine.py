@@ -11,6 +11,7 @@ from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.segments import Segments
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.problems.steps import affordable
 from sigmodel.solvers.segmented.choices import Choices
 from sigmodel.solvers.segmented.search import Optimum, maximise, spend_rounding
 
@@ -40,8 +41,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         cost,
         _segments(model),
         linear=objective.linear,
-        step=variables.step,
-        min_active=variables.min_active,
+        domain=model.domain,
         rounding=spend_rounding(budget, cost * variables.low) if budget < np.inf else 0.0,
     )
     constant, report = objective.constant, criteria.progress
@@ -88,9 +88,9 @@ def _reach(model: Model) -> Floats:
     low, high = model.variables.low, model.variables.high
     if model.budget is None:
         return high
-    residual = max(model.budget.limit - model.budget.spend(low), 0.0)
-    with np.errstate(all="ignore"):
-        return np.fmin(high, low + residual / model.budget.cost)
+    budget, curves = model.budget, model.terms.curves
+    residual, committed = max(budget.limit - budget.spend(low), 0.0), budget.spend(np.abs(low))
+    return np.fmin(high, affordable(curves, low, budget.cost, residual, committed))
 
 
 def _segments(model: Model) -> Segments:

@@ -112,7 +112,7 @@ class Incumbent:
         assert choices.least is not None
         lower = t - (excess + _NOISE * float(np.abs(spends).sum())) / returns.cost
         allowed = (returns.step == 0) & (lower >= choices.least)
-        allowed &= (returns.min_active == 0) | (lower >= returns.min_active)
+        allowed &= choices.domain.below(lower) == lower
         loss = returns.value(t) - returns.value(np.where(allowed, lower, t))
         i = int(np.where(allowed, loss, np.inf).argmin())
         if allowed[i] and loss[i] <= self.allowed:
@@ -122,7 +122,11 @@ class Incumbent:
     def _steepest(self) -> float | None:
         """Return the slope of the continuous item that would take one more unit, if any could."""
         returns, t = self.market.choices.stated, self.amounts
-        free = (returns.step == 0) & (returns.cost > 0) & ((t != 0) | (returns.min_active == 0))
+        free = (
+            (returns.step == 0)
+            & (returns.cost > 0)
+            & ((t != 0) | (self.market.choices.domain.min_active == 0))
+        )
         if not free.any():
             return None
         slopes = returns.slope(t + _BEYOND * np.abs(t)) / returns.cost

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
+from sigmodel.problems.steps import multiples
 from sigmodel.solvers.budget.zero_one import undominated
 from sigmodel.solvers.segmented.diagram import bundles
 from sigmodel.solvers.segmented.incumbent import Incumbent
-from sigmodel.solvers.segmented.returns import onto
 from sigmodel.solvers.segmented.table import Table
 
 _FIRST_REACH, _REACH_GROWTH = 2, 4  # steps listed on each side of a response
@@ -74,7 +74,7 @@ def _moves(search: Incumbent, table: Table, reach: int) -> tuple[_Moves, float]:
     count = np.rint(start / step) + sign * np.arange(reach + 1)[:, None]
     first, last = np.rint(pieces.left[piece] / step), np.rint(pieces.right[piece] / step)
     exists = (count >= first) & (count <= last)
-    amount = onto(np.clip(count, first, last) * step, pieces.left[piece], pieces.right[piece])
+    amount = multiples(np.clip(count, first, last), step, pieces.left[piece], pieces.right[piece])
     value = returns.take(item).value(amount) - table.value[row, best[item]]
     spend = (amount - table.amount[row, best[item]]) * returns.cost[item]
     loss = price * spend - value

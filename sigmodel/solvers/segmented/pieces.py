@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.solvers.segmented.returns import Returns, onto, whole_below
+from sigmodel.problems.steps import whole_below
+from sigmodel.solvers.segmented.returns import Returns
 
 # An end's slope is read this far inside, as a share of the amount, to be on the right side of a
 # kink; at 0, as a share of the width.
@@ -101,12 +102,8 @@ class Pieces:
         left, right = self.left[which, None], self.right[which, None]
         step = returns.step[self.item[which], None]
         points = np.sort(np.clip(points, left, right), axis=1)
-        lefts = np.hstack([left, whole_below(points, step, 1)])
-        rights = np.hstack([whole_below(points, step), right])
-        if returns.has_steps:
-            lefts, rights = np.where(
-                step > 0, onto(np.array([lefts, rights]), left, right), [lefts, rights]
-            )
+        lefts = np.hstack([left, whole_below(points, step, left, right, up=1)])
+        rights = np.hstack([whole_below(points, step, left, right), right])
         exists = np.where(step > 0, lefts <= rights, lefts < rights)
         parent = which[np.nonzero(exists)[0]]
         shape = self.concave[parent], self.allowance[parent]

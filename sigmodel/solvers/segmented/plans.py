@@ -112,14 +112,15 @@ class Plans:
         part = 1 - (spent[plan, place] - for_jumps[:, 0]) / jump[at]
         is_divided = (part > 0) & (part < 1)
         wanted = np.where(is_divided, near[at] + part * (far - near)[at], amounts[at])
-        amounts[at] = np.maximum(returns.take(at[1]).rounded_down(wanted), near[at])
+        domain = table.market.choices.domain.take(at[1])
+        amounts[at] = np.maximum(domain.below(wanted), near[at])
         values = returns.value(amounts)
         claimed = earned[1][at] + part * (earned[0] - earned[1])[at]
         error = np.where(is_divided, claimed - values[at], 0.0)
 
         limits = np.where(smooth, [pieces.left[ends[0]], pieces.right[ends[0]]], amounts)
         free = is_divided & (returns.step[at[1]] == 0) & (amounts[at] == wanted)
-        least = np.where(wanted > 0, returns.min_active[at[1]], 0.0)
+        least = np.where(wanted > 0, domain.min_active, 0.0)
         least = np.where(least > 0, np.maximum(least, near[at]), near[at])
         limits[:, *at] = np.where(free, [least, far[at]], limits[:, *at])
         return cls(amounts, values.sum(axis=1), ends, limits, at[1], wanted, error)

@@ -14,8 +14,9 @@ from __future__ import annotations
 import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks
+from sigmodel.problems.steps import whole_below
 from sigmodel.solvers.segmented.pieces import Pieces
-from sigmodel.solvers.segmented.returns import Returns, whole_below
+from sigmodel.solvers.segmented.returns import Returns
 
 _LARGEST_SLOPE = 1e300  # stands for an infinite slope
 _LOG_RANGE = 700.0  # how near to the left end a root is sought, in log(t − left)
@@ -52,8 +53,9 @@ def respond(
             start = None if guess is None else guess.ravel()[cell[i]]
             root[i], excess[part][i] = _roots(rest, pieces, piece[i], rates[i], precision, start)
         if returns.has_steps:
-            around = np.array([whole_below(root, some.step), whole_below(root, some.step, 1)])
-            around = np.clip(around, pieces.left[piece], pieces.right[piece])
+            ends = pieces.left[piece], pieces.right[piece]
+            around = np.array([whole_below(root, some.step, *ends, up=up) for up in (0, 1)])
+            around = np.clip(around, *ends)
             earned = some.value(around)
             up = earned[1] - earned[0] > rates * (around[1] - around[0])
             t.ravel()[cell] = np.where(up, around[1], around[0])

@@ -1,4 +1,4 @@
-"""What items earn: h(t) = weight·f(t) + linear·t, on whole steps and outside (0, min_active)."""
+"""What items earn: h(t) = weight·f(t) + linear·t."""
 
 from __future__ import annotations
 
@@ -11,9 +11,6 @@ from sigmodel._common.arrays import Floats, Ints
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import take
 
-_SAME_AMOUNT = 4e-16  # relative: k·step may differ by this from the number that it stands for
-_STEP_ROUNDING = 1e-15  # and that number over the step may fall short of k by this
-
 
 @dataclass(frozen=True, eq=False)
 class Returns:
@@ -24,7 +21,6 @@ class Returns:
     linear: Floats
     cost: Floats
     step: Floats
-    min_active: Floats
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -32,7 +28,7 @@ class Returns:
     @property
     def columns(self) -> tuple[Floats, ...]:
         """Every number of an item but its curve's."""
-        return self.weight, self.linear, self.cost, self.step, self.min_active
+        return self.weight, self.linear, self.cost, self.step
 
     @cached_property
     def has_steps(self) -> bool:
@@ -76,21 +72,3 @@ class Returns:
                 peak = kernel.inverse_slope(np.maximum(slope, 0.0), columns)
                 peaks[i] = np.minimum(np.maximum(peak, left[i]), right[i])
         return peaks
-
-    def rounded_down(self, t: Floats) -> Floats:
-        """Return the greatest allowed amount up to t, given that there is one."""
-        t = whole_below(t, self.step) if self.has_steps else t
-        return np.where((t > 0) & (t < self.min_active), 0.0, t)
-
-
-def whole_below(t: Floats, step: Floats, steps_up: float = 0.0) -> Floats:
-    """Return the multiple of ``step`` at or under t, plus ``steps_up``; t where the step is 0."""
-    count = t / step
-    count = np.floor(count + _STEP_ROUNDING * np.abs(count))
-    return np.where(step > 0, (count + steps_up) * step, t)
-
-
-def onto(t: Floats, left: Floats, right: Floats) -> Floats:
-    """Move each multiple of a step onto an end from which only rounding parts it."""
-    near = _SAME_AMOUNT * np.abs(t)
-    return np.where(np.abs(t - left) <= near, left, np.where(np.abs(t - right) <= near, right, t))
