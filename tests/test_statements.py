@@ -149,7 +149,9 @@ def in_pyomo(case):
     earned = sm.attach_returns(model, model.t, case.items("cost"))
     model.objective = pyo.Objective(expr=earned - model.spare, sense=pyo.maximize)
     best = sm.solve_model(model)
-    return Loaded(best.status, best.value, best.bound, np.array([t.value for t in model.t.values()]))
+    return Loaded(
+        best.status, best.value, best.bound, np.array([t.value for t in model.t.values()])
+    )
 
 
 STATEMENTS = [

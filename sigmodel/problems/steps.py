@@ -112,7 +112,8 @@ def open_ends(curves: CurveArray, segments: Segments) -> Bools:
     """Mark, as two rows, the left and right ends that stand for a strict inequality."""
     item, left, right = segments.item, segments.left, segments.right
     marked = np.zeros((2, len(item)), bool)
-    if (i := np.flatnonzero((item[1:] == item[:-1]) & (left[1:] > right[:-1]))).size:
+    i = np.flatnonzero((item[1:] == item[:-1]) & (left[1:] > right[:-1]))
+    if i.size and not curves.is_continuous:
         sides = np.array([left[i + 1], right[i]])
         sides = np.where(np.abs(sides) < _UNDERFLOW, np.sign(sides) * _UNDERFLOW, sides)
         near = ROUNDING * np.abs(sides).max(axis=0)
