@@ -164,7 +164,7 @@ STATEMENTS = [
     for_one_operator,
     in_pyomo,
 ]
-# Outer approximation finds the plan, but its bound cannot tell passing a threshold from reaching it.
+# Outer approximation finds the plan, but its bound cannot tell passing a jump from reaching it.
 BY_TOLERANCE = [with_a_slack_row, in_one_period_with_decay, in_pyomo]
 
 

@@ -124,6 +124,7 @@ class Incumbent:
         return rows
 
 
+@np.errstate(over="ignore")
 def fitted(choices: Choices, chosen: Ints) -> Ints:
     """Park tasks until each operator's least spends fit, those that gain least for them first."""
     pieces, tasks = choices.pieces, np.flatnonzero(chosen >= 0)

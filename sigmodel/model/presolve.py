@@ -46,7 +46,6 @@ def presolve(model: Model, whole: Bools) -> Model:
     cost = np.where(fixed | (stated.max_nonzero is not None), np.nan, model.objective.linear)
     rows = _split_ranges(model.linear_rows.without_budget(), stated.integer)
     # An item's limits with no whole number between them stay, for its row to prove the conflict.
-    whole = whole | stated.integer  # a coefficient is cut at a whole limit
     whole = whole & np.less_equal(*whole_limits(stated.low, stated.high, whole))
     low, high = whole_limits(stated.low, stated.high, whole)
     low, high = implied_limits(rows, low, high, has_term)

@@ -24,13 +24,16 @@ _STEP_SHARE = 1e-3  # neither of those counts for more than this share of a step
 # A strict threshold is passed by a share of itself, and by at most a share of the range beyond.
 _PAST_JUMP, _FURTHEST_PAST = 1e-13, 1e-9
 _MOST_CANCELLED = 1e6  # times an amount: larger spends do not widen its rounding further
+_NEARLY_REACHED = 1e-9  # of a range: whether an amount this near to it fits is left to the budget
 _UNDERFLOW = 1e-300  # an amount between 0 and this stands for t > 0
 
 
-def step_counts(low: Floats, high: Floats, step: Floats) -> tuple[Floats, Floats]:
+def step_counts(
+    low: Floats, high: Floats, step: Floats, share: float = FORGIVEN
+) -> tuple[Floats, Floats]:
     """Return the least and the greatest k with low ≤ k·step ≤ high; ∓∞ where the step is 0."""
     whole = step > 0
-    first, last = 0.0 - _count(-low, step, FORGIVEN), _count(high, step, FORGIVEN)
+    first, last = 0.0 - _count(-low, step, share), _count(high, step, share)
     return np.where(whole, first, -np.inf), np.where(whole, last, np.inf)
 
 
@@ -187,13 +190,16 @@ class Domain:
             return t
         return np.where(short, np.where(t > 0, self.least_active, 0.0), t)
 
-    def below(self, t: Floats) -> Floats:
-        """Return the greatest allowed amounts that are at most t, or t under 0 if there is none."""
-        t = self._whole(t, 1)
+    def below(self, t: Floats, share: float = FORGIVEN) -> Floats:
+        """Return the greatest allowed amounts that pass t by at most a share of it.
+
+        Under a min_active, a t below 0 has none, and stays below 0.
+        """
+        t = self._whole(t, 1, share)
         if not (short := (self.min_active > 0) & (t < self.min_active)).any():
             return t
         least = self.least_active
-        reaches = np.where(self.step > 0, t >= least, t >= least * (1 - FORGIVEN))
+        reaches = np.where(self.step > 0, t >= least, t >= least * (1 - share))
         return np.where(short, np.where(reaches, least, np.minimum(t, 0.0)), t)
 
     @cached_property
@@ -201,10 +207,10 @@ class Domain:
         """The least multiple of the step that reaches min_active."""
         return self._whole(self.min_active, 0)
 
-    def _whole(self, t: Floats, side: int) -> Floats:
+    def _whole(self, t: Floats, side: int, share: float = FORGIVEN) -> Floats:
         if not self.step.any():
             return t
-        return np.where(self.step > 0, self.amounts(step_counts(t, t, self.step)[side]), t)
+        return np.where(self.step > 0, self.amounts(step_counts(t, t, self.step, share)[side]), t)
 
     @np.errstate(all="ignore")
     def is_whole(self, t: Floats) -> Bools:
@@ -241,6 +247,10 @@ class Domain:
 
         each = self.take(items)
         first, last = each.above(low), each.below(high)
+        # A range that a budget cut off may have lost digits, even all of those of a 0.
+        further = each.above(high)
+        nearly = further - high <= _NEARLY_REACHED * np.maximum(high - low, np.abs(high))
+        last = np.where(nearly & (further <= each.high), np.maximum(further, last), last)
         rests = (each.min_active > 0) & (first == 0) & (last >= 0)
         under = (first < low) & (first <= last) & ~rests
         over = (last > high) & (first <= last) & ~(rests & (last == 0))

@@ -9,6 +9,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel.model.check import is_feasible
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.problems.steps import onto_threshold
 from sigmodel.schedule.formulation import Formulation
 from sigmodel.schedule.problem import Schedule, formulation
 from sigmodel.solvers.local import MOST_ITEMS, equal_split, run_slsqp
@@ -41,6 +42,8 @@ def even_amounts(form: Formulation) -> Floats:
 def rounded_down(form: Formulation, amounts: Floats) -> Floats:
     """Round amounts down to whole steps, and drop those under their min_active."""
     flat, domain = amounts.ravel(), form.model.domain
+    if domain.curves is not None:
+        flat = np.clip(onto_threshold(domain.curves, flat), domain.low, domain.high)
     unit = np.where(domain.step > 0, domain.step, domain.min_active)
     raised = domain.below(flat + _NEARLY * unit)
     most = np.where(domain.step > 0, np.inf, np.maximum(flat, unit))

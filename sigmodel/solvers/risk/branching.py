@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.problems.steps import Domain
+from sigmodel.problems.steps import Domain, just_past
 from sigmodel.solvers.risk.grid import Grid, between
 from sigmodel.solvers.risk.master import Mixture
 
 _MARGIN = 0.2  # of the mixed range: a division keeps this far from its ends
+_BARELY = 1e-8  # of an amount: the LP cannot tell it from a threshold this near
 _REUSE = 0.1  # of the mixed range: a point this near to the division is used in its place
 
 
@@ -69,6 +70,23 @@ def by_amount(box: Box, grid: Grid, domain: Domain, item: int) -> list[Box]:
     parts = [box.limited(item, -np.inf, below[0]), box.limited(item, above[0], np.inf)]
     middle = least + width / 2 if below[0] == above[0] else (below[0] + above[0]) / 2
     return parts if mean < middle else parts[::-1]
+
+
+def by_jump(box: Box, grid: Grid, domain: Domain, amounts: Floats) -> list[Box]:
+    """Divide a range at a strict threshold that an amount barely passes; [] if there is none."""
+    if domain.curves is None:
+        return []
+    passed = just_past(domain.curves, amounts, _BARELY * np.abs(amounts)) * (domain.step == 0)
+    on = amounts - passed
+    if not (inside := (passed != 0) & (box.low <= on) & (on <= box.high)).any():
+        return []
+    item = int(np.argmax(inside))
+    sides = np.sort([on[item], np.nextafter(on[item], amounts[item])])
+    own = domain.take(np.array([item]))
+    below, above = own.below(sides[:1], 0.0), own.above(sides[1:])
+    ends = np.clip(np.append(below, above), box.low[item], box.high[item])
+    grid.add(np.full(2, item), ends)
+    return [box.limited(item, -np.inf, below[0]), box.limited(item, above[0], np.inf)]
 
 
 def by_service(box: Box, item: int, share: float) -> list[Box]:

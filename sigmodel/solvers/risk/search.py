@@ -30,7 +30,7 @@ from sigmodel.problems.outcome import (
 )
 from sigmodel.problems.steps import loosened
 from sigmodel.solvers.risk.bound import Lagrangian, refutes
-from sigmodel.solvers.risk.branching import Box, by_amount, by_service, extent
+from sigmodel.solvers.risk.branching import Box, by_amount, by_jump, by_service, extent
 from sigmodel.solvers.risk.grid import Grid
 from sigmodel.solvers.risk.incumbent import Incumbent
 from sigmodel.solvers.risk.jumps import only_reaches
@@ -228,7 +228,7 @@ class _Search:
         q, item = worst_weights(each.sum(axis=0), self.risk), grid.item[points]
         gain = np.bincount(item, shares * (q @ grid.values[:, points]), count) - each @ q
         if not (is_mixed := least < greatest).any():
-            return []
+            return by_jump(box, grid, self.domain, mean)
         chosen = int(np.argmax(np.where(is_mixed, gain, -np.inf)))
         if 2 * self.best.objective(mean, each.sum(axis=0)) >= mixed + self.best.threshold:
             most = self.model.variables.max_nonzero
@@ -240,4 +240,6 @@ class _Search:
             if (off := is_mixed & (below < above)).any():
                 distance = np.minimum(mean - below, above - mean)[off] / (above - below)[off]
                 chosen = int(self.items[off][np.argmax(distance)])
+            elif parts := by_jump(box, grid, self.domain, mean):
+                return parts
         return by_amount(box, grid, self.domain, chosen)

@@ -35,6 +35,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     """Solve a model that this engine `accepts`."""
     variables, terms, objective = model.variables, model.terms, model.objective
     cost, budget = model.budget or (np.zeros(len(terms)), np.inf)
+    committed = cost * model.domain.above(variables.low)
     choices = Choices.of(
         terms.curves,
         terms.weight * objective.terms,
@@ -42,7 +43,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         _segments(model),
         linear=objective.linear,
         domain=model.domain,
-        rounding=spend_rounding(budget, cost * variables.low) if budget < np.inf else 0.0,
+        rounding=spend_rounding(budget, committed) if budget < np.inf else 0.0,
     )
     constant, report = objective.constant, criteria.progress
     if constant and report is not None:

@@ -112,7 +112,7 @@ class Incumbent:
         assert choices.least is not None
         lower = t - (excess + _NOISE * float(np.abs(spends).sum())) / returns.cost
         allowed = (returns.step == 0) & (lower >= choices.least)
-        allowed &= choices.domain.below(lower) == lower
+        allowed &= choices.domain.below(lower, 0.0) == lower
         loss = returns.value(t) - returns.value(np.where(allowed, lower, t))
         i = int(np.where(allowed, loss, np.inf).argmin())
         if allowed[i] and loss[i] <= self.allowed:

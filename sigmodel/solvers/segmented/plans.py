@@ -17,6 +17,7 @@ from sigmodel.solvers.segmented.table import Market, Table
 _FAR = 4.0  # a secant's root further than this factor from the tangents' meeting is not trusted
 # New prices stand around each estimate, at these shares of the bracket, the likeliest first.
 _AROUND_SECANT, _AROUND_MEETING = (-0.03, 0.03, 0.0, -0.2, 0.2), (0.0, 0.01, -0.01)
+_STEP_ROUNDING = 1e-15  # of an amount: rounding it up by more could pay for passing a jump
 _PRICE_ORDER = [0, 1, 5, 2, 3, 4, 6, 7]
 
 
@@ -113,7 +114,7 @@ class Plans:
         is_divided = (part > 0) & (part < 1)
         wanted = np.where(is_divided, near[at] + part * (far - near)[at], amounts[at])
         domain = table.market.choices.domain.take(at[1])
-        amounts[at] = np.maximum(domain.below(wanted), near[at])
+        amounts[at] = np.maximum(domain.below(wanted, _STEP_ROUNDING), near[at])
         values = returns.value(amounts)
         claimed = earned[1][at] + part * (earned[0] - earned[1])[at]
         error = np.where(is_divided, claimed - values[at], 0.0)
