@@ -25,6 +25,7 @@ from sigmodel.model.model import Model
 from sigmodel.problems.duality import ROUNDING
 from sigmodel.problems.implied_bounds import implied_limits, one_sided, propagate, whole_limits
 from sigmodel.problems.rows import Rows
+from sigmodel.problems.steps import loosened
 
 _ROUNDS = 8  # each carries a bound one big-M row further; the result is valid after any
 _SETTLED = 1e-3  # a round that moves nothing by more than this share is the last
@@ -46,6 +47,7 @@ def presolve(model: Model, whole: Bools) -> Model:
     cost = np.where(fixed | (stated.max_nonzero is not None), np.nan, model.objective.linear)
     rows = _split_ranges(model.linear_rows.without_budget(), stated.integer)
     # An item's limits with no whole number between them stay, for its row to prove the conflict.
+    whole = whole | stated.integer  # a coefficient is cut at a whole limit
     whole = whole & np.less_equal(*whole_limits(stated.low, stated.high, whole))
     low, high = whole_limits(stated.low, stated.high, whole)
     low, high = implied_limits(rows, low, high, has_term)
@@ -65,6 +67,9 @@ def presolve(model: Model, whole: Bools) -> Model:
     if len(nonlinear):
         rows = _stacked(rows, nonlinear)
     least, _ = whole_limits(stated.min_active, stated.min_active, whole)
+    if (curves := model.domain.curves) is not None:
+        ends = loosened(curves, np.array([low, high]), np.array([stated.low, stated.high]))
+        low, high = np.where(whole, [low, high], ends)
     variables = replace(stated, low=low, high=high, min_active=least)
     return replace(model, variables=variables, constraints=rows, original=model, standard_form=None)
 
