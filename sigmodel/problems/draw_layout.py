@@ -20,7 +20,7 @@ from sigmodel.tables.cells import RawTable, blank
 from sigmodel.tables.headers import folded, without_unit
 from sigmodel.tables.synonyms import SYNONYMS, sampler_word
 
-_CERTAIN = ("draw", "draws", "draw_id", "draw_number")  # a "sample" may be an item of its own
+_CERTAIN = ("draw", "draw_id", "draw_number")  # a "sample" may be an item of its own
 
 
 def as_long_table(
@@ -53,10 +53,9 @@ def as_long_table(
         return table
     filled = _filled_down(table, name, draw, labels)
     names = filled.texts(name)
-    repeats = len(set(filter(None, names))) < len(list(filter(None, names)))
-    if not repeats or not (
-        words[draw] in _CERTAIN or _is_grid(*_numbered_rows(filled, names, draw, labels))
-    ):
+    if len(set(named := list(filter(None, names)))) == len(named):
+        return table
+    if words[draw] not in _CERTAIN and not _is_grid(*_numbered_rows(filled, names, draw, labels)):
         return table
     if filled is not table:
         message = "a row with no name is read as a further draw of the item above it."
@@ -66,6 +65,8 @@ def as_long_table(
 
 
 def _joined(table: RawTable, columns: Sequence[int]) -> list[str]:
+    if len(columns) == 1:
+        return table.texts(columns[0])
     return [" ".join(filter(None, parts)) for parts in zip(*map(table.texts, columns), strict=True)]
 
 
@@ -127,9 +128,8 @@ def _filled_down(table: RawTable, name: int, draw: int, labels: Sequence[str]) -
     rows = np.arange(len(table))
     above = np.maximum.accumulate(np.where(further, 0, rows))
     columns = list(table.columns)
-    for c in (
-        c for c, header in enumerate(table.headers) if c == name or folded(header) == "curve"
-    ):
+    curve = [c for c, header in enumerate(table.headers) if folded(header) == "curve"]
+    for c in (name, *curve):
         columns[c] = columns[c][np.where(blank(columns[c]), above, rows)]
     return replace(table, columns=columns)
 
@@ -169,8 +169,7 @@ def _with_headers(
     headers = list(table.headers)
     marked = [c for c in (*chain, *drawn) if folded(headers[c]) != sampler_word(headers[c])]
     taken = {name: "name", draw: "draw"}
-    pairs = set(zip(table.texts(name), table.texts(draw), strict=True))
-    if chain and len(pairs) < len(table):
+    if chain and len(set(zip(table.texts(name), table.texts(draw), strict=True))) < len(table):
         taken[chain[0]] = "chain"
     for column, key in taken.items():
         if folded(headers[column]) != key:
@@ -190,8 +189,9 @@ def _note_counter(
     free = [c for c, key in enumerate(keys) if key not in (*KNOWN_COLUMNS, *reserved)]
     named = [c for c in free if without_unit(table.headers[c]) in ITEM_SYNONYMS["name"]]
     named = [keys.index("name")] if "name" in keys else named
-    if len(named) != 1 or len(set(names := table.texts(named[0]))) * 2 > len(table):
+    if len(named) != 1 or (cells := table.columns[named[0]].tolist()).count(cells[0]) < 2:
         return
+    names = table.texts(named[0])
     for column in free:
         labels, header = table.texts(column), table.headers[column]
         if (

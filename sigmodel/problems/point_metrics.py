@@ -128,14 +128,17 @@ def _ratio(table: RawTable, columns: Sequence[int]) -> str | None:
     if len(np.unique(cells[0])) < 3:
         return None
     logs, errors = np.log(cells), np.minimum(last_place(cells) / 2 / cells, 0.02) + 1e-6
-    for over, under, ratio in itertools.permutations(range(len(columns)), 3):
-        slack = errors[over] + errors[under] + errors[ratio]
+    triples = list(itertools.permutations(range(len(columns)), 3))
+    for over, under, ratio in triples:
+        slack = errors[ratio] + np.minimum(errors[over] + errors[under], 0.005)
+        # One row agrees by chance about this often, and each of the next few if the ratio is flat.
+        chance = slack.mean() * (slack.mean() / np.ptp(logs[ratio])) ** 2
         miss = logs[ratio] + logs[under] - logs[over]
         if (
             ratio
             and cells[ratio].max() < cells[under].max()
             and any((np.abs(miss - np.log(unit)) <= slack).all() for unit in (1, 100, 1000))
-            and np.ptp(logs[ratio]) > 10 * slack.mean()
+            and chance * len(triples) < 1e-4
             and not _is_power(logs[0], logs[ratio], errors[ratio])
         ):
             one, top, bottom = (f"{table.headers[columns[k]]!r:.60}" for k in (ratio, over, under))

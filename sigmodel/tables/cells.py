@@ -71,6 +71,9 @@ class RawTable:
 
     def texts(self, column: int) -> list[str]:
         """Read a column of labels, trimmed; an empty cell is ""."""
+        if self.columns[column].dtype == float:  # codes repeat, so each is spelt once
+            bits, places = np.unique(self.columns[column].view(np.int64), return_inverse=True)
+            return list(np.array(list(map(label, bits.view(float).tolist())), object)[places])
         cells = self.columns[column].tolist()
         try:
             joined = "\n".join(cells)

@@ -85,7 +85,9 @@ def _derived(
         if called and (several or len(parts) == len(others)):
             return Derived(position, parts, what, True)
         if several and what == "sum" and len(parts) == len(others):
-            return Derived(position, parts, what, not _in_simple_ratios(terms, slack))
+            close = np.abs(terms[1:].sum(axis=0) - total).max() <= _MISS * abs(total[top])
+            sure = (close or len(np.unique(total)) > 7) and not _in_simple_ratios(terms, slack)
+            return Derived(position, parts, what, bool(sure))
         if several and not _in_proportion(terms, slack):
             if (chance := trials * _chance(terms, units[0])) < _SURE and what == "sum":
                 return Derived(position, parts, what, True)
