@@ -157,7 +157,7 @@ def layout_of(table: RawTable) -> Layout:
             message = f"took {headers[amount]!r} for the amount, and {shown} for items' values."
             note_reading(f"{where}: {message}", headers[amount], warn=False)
             return Layout(keys, amount, values, unused, wide=True)
-    elif amount is None and value is None and keys and (values := _under_amounts(table, numeric)):
+    elif amount is None and value is None and keys and (values := _under_amounts(table, others)):
         amounts = header_amounts(table, values)
         message = "each row was taken for an item, and each header for an amount"
         if (last := headers[values[-1]]) != label(float(amounts[-1])):
@@ -202,9 +202,10 @@ def _columns_of_items(
     return columns
 
 
-def _under_amounts(table: RawTable, numeric: Sequence[int]) -> list[int]:
+def _under_amounts(table: RawTable, others: Sequence[int]) -> list[int]:
     """Return the columns that amounts head, if any other one only adds them up."""
-    columns = [column for column in numeric if is_amount(table.headers[column])]
+    columns = [column for column in others if is_amount(table.headers[column])]
+    numeric = [column for column in others if column in columns or table.holds_numbers(column)]
     if len(columns) < 2:
         return []
     if len(columns) < len(numeric):

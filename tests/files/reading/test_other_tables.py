@@ -147,6 +147,11 @@ def test_a_header_that_is_no_clear_amount_is_named(every, headers, message):
         every.points(f"channel,{headers}|tv,0,1,9|web,0,4,5")
 
 
+def test_a_bad_cell_under_an_amount_is_refused(read):
+    with pytest.raises(sm.InputError, match="row 2, column '10k': must be a number"):
+        read.points("channel,0,10k,20k|tv,0,some,9|web,0,4,5")
+
+
 def test_the_decimal_mark_settles_a_header(command):
     table = "channel,0,1.000,2.000|tv,0,1,9|web,0,4,5"
     assert command("solve", table, "--budget", "1000", "--decimal", "comma")[0]["value"] == 4
