@@ -16,6 +16,7 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_o
 from sigmodel.problems.constraints import Constraint, flattened
 from sigmodel.problems.gains import Gains
 from sigmodel.problems.items import Items, for_constraints, item_error, with_notes
+from sigmodel.problems.spend_costs import note_spend_as_cost
 from sigmodel.problems.standard_form import Shapes, StandardForm, total_cost
 from sigmodel.problems.steps import loosened
 from sigmodel.problems.terms import Terms
@@ -80,7 +81,8 @@ class Knapsack(Displayed):
             object.__setattr__(self, name, value)
         used = [constraint.column for constraint in self.constraints]
         object.__setattr__(self, "items", for_constraints(self.items, used))
-        with recording() as notes:  # on how labelled coefficients were paired
+        with recording() as notes:  # on the costs, and on how labelled coefficients were paired
+            note_spend_as_cost(self.items, self.budget)
             object.__setattr__(self, "_standard_form", _standardised(self))
         if new := [note for note in notes if note not in self.items.notes]:
             object.__setattr__(self, "items", with_notes(self.items, [*self.items.notes, *new]))

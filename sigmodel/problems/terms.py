@@ -66,7 +66,8 @@ class Terms:
         try:
             return self.curves.segments(low, high)
         except CurveError as error:
-            raise self.error(error.position, error.parameter or "curve", error.reason) from None
+            cause = error.reason + self._advice_on_min(error.position, low, high)
+            raise self.error(error.position, error.parameter or "curve", cause) from None
 
     def inflections(self, low: Floats, high: Floats) -> Floats:
         """Return each inflection, having refused a curve that falls or is not S-shaped."""
@@ -85,7 +86,16 @@ class Terms:
                 return base
             i = int(np.argmax(np.nan_to_num(np.abs(base) + np.abs(top), nan=np.inf)))
         t = high[i] if np.isfinite(base[i]) else low[i]
-        raise self.error(i, None, f"weight times the curve is not finite at t = {t:g}.")
+        advice = self._advice_on_min(i, low, high)
+        raise self.error(i, None, f"weight times the curve is not finite at t = {t:g}.{advice}")
+
+    def _advice_on_min(self, i: int, low: Floats, high: Floats) -> str:
+        """Advise a higher lower limit for a curve, such as log(t), that is finite only above it."""
+        with np.errstate(all="ignore"):
+            first, last = (self.curves.value(end)[i] for end in (low, high))
+        if np.isfinite(first) or not np.isfinite(last):
+            return ""
+        return f" Give it a 'min' above {low[i]:g}: a lower limit from which the curve is finite."
 
     def error(self, position: int, column: str | None, cause: str) -> ItemError:
         """Return an error that names a term."""

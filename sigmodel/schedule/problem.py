@@ -15,6 +15,7 @@ from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_o
 from sigmodel.problems.constraints import Constraint, flattened
 from sigmodel.problems.item_table import CARRY_OVER_COLUMNS, unread_note
 from sigmodel.problems.items import Items, for_constraints, with_notes
+from sigmodel.problems.spend_costs import note_spend_as_cost
 from sigmodel.schedule import inputs, size
 from sigmodel.schedule.carry_over import CarryOver
 
@@ -98,6 +99,7 @@ class Schedule(Displayed):
             raise InputError(f"items must be sm.Items, not {type(self.items).__name__}.")
         with recording() as notes:
             vars(self).update(self._validated())
+            note_spend_as_cost(self.items, self.budget)
             vars(self).update(_formulation=Formulation.of(*self._parts()))
         if new := [note for note in notes if note not in self.items.notes]:
             vars(self).update(items=with_notes(self.items, [*self.items.notes, *new]))
