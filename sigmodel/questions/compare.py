@@ -35,6 +35,7 @@ from sigmodel.problems.outcome import (
     stopping_criteria,
 )
 from sigmodel.questions.time_limits import TimeLimits
+from sigmodel.questions.trials import proves_shapes_once
 from sigmodel.schedule.problem import Schedule
 from sigmodel.solve import problem_type, solve
 
@@ -135,6 +136,7 @@ class Comparison(Displayed):
         return f"{problem}: {'fewest bins' if proved else 'fewest bins found'} {exact.count:,}"
 
 
+@proves_shapes_once
 def compare(
     problem: Problem,
     *,

@@ -37,6 +37,7 @@ from sigmodel.questions.horizons import item_ranges
 from sigmodel.questions.penalty import solve_penalty
 from sigmodel.questions.ratio import solve_ratio
 from sigmodel.questions.subjects import summed_items
+from sigmodel.questions.trials import proves_shapes_once, proving_in_time
 from sigmodel.solve import solve
 
 _Solution = TypeVar("_Solution", bound=Solution)
@@ -51,6 +52,7 @@ _SERVED = 1e-9  # of the amount that counts as serving it: an item with more has
 _TIME_SHARE = 0.5  # of the time left, for one solve
 
 
+@proves_shapes_once
 def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> _Solution:
     """Say for each item that gets nothing what serving it would cost, and when it would enter.
 
@@ -93,7 +95,7 @@ def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMI
     if solution.status is Status.INFEASIBLE:
         return replace(solution, unserved=())
     idle = np.flatnonzero(solution.amounts == 0).tolist()
-    with suppress(Halt, KeyboardInterrupt):
+    with suppress(Halt, KeyboardInterrupt), proving_in_time(criteria):
         trials = _Trials(solution, criteria)
         for position in idle:
             entries.append(trials.unserved(position))

@@ -35,6 +35,7 @@ from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import item_ranges
 from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.time_limits import TimeLimits
+from sigmodel.questions.trials import proves_shapes_once
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
@@ -167,6 +168,7 @@ class Frontier(Displayed):
         return Table(header, rows[:max_rows], "Switches", max(len(rows) - max_rows, 0))
 
 
+@proves_shapes_once
 def frontier(
     problem: Knapsack | Items,
     budgets: ArrayLike,

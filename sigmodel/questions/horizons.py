@@ -28,6 +28,7 @@ NEAREST, FARTHEST = 1e-9, 1e100  # the range of caps and budgets that is tried
 _GRID = np.append(np.geomspace(NEAREST, 1e15, 41), np.geomspace(1e17, FARTHEST, 30))
 _BENT = 1e-9  # a chord this share of the value above the tangent shows that a curve has turned
 _BEYOND = 4  # without a proof, an item is followed this many times past its best amount or bend
+_SWINGS = 30  # a wave is followed until its slope could have moved it this many times its value
 _NAMED_AT_MOST = 5
 
 
@@ -96,17 +97,40 @@ def saturating_caps(items: Items, wanted: Bools, share: float, criteria: Stoppin
     caps = _allowed(items, slice(None), 0.0)
     pending, best = wanted & (items.weight != 0), items.values(caps)
     loss, at = np.where(pending, np.inf, 0.0), np.flatnonzero(pending)
-    if not (bounded := _tail(items, at, _allowed(items, at, FARTHEST))[0] < np.inf).all():
+    ceiling, swing = np.zeros((2, len(items)))
+    ceiling[at], swing[at] = _far_tail(items, at)
+    if not (bounded := ceiling[at] < np.inf).all():
         loss[at[bounded]] = 0.0  # their caps are of no use now, and the others are to blame
         return Caps(caps, loss)
     for at, t, value in _along_grid(items, pending, criteria):
+        gain = np.fmax(value - best[at], 0.0)
         best[at] = np.fmax(best[at], value)
+        # An enclosure is skipped where the loss cannot halve, or is still falling fast.
+        least = ceiling[at] - best[at]
+        hopeful = (least < loss[at] / 2) & ((gain < least) | (loss[at] == np.inf))
+        hopeful |= least <= share * np.abs(best[at])
+        # A wave never settles, and its shape costs more to prove the further it is followed.
+        waves = swing[at] * t > _SWINGS * np.maximum(np.abs(best[at]), loss[at])
+        pending[at[waves]] = False
+        at, t = at[hopeful | waves], t[hopeful | waves]
         left = np.maximum(_tail(items, at, t)[0] - best[at], 0.0)
         enough = left <= share * np.abs(best[at])
         closer = enough | (left < loss[at] / 2)  # a small gain is not worth a far cap
         caps[at[closer]], loss[at[closer]] = t[closer], left[closer]
         pending[at[enough]] = False
     return Caps(caps, loss)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def highest_value(items: Items) -> float:
+    """Bound Σ weight·f within the items' limits, by one enclosure of each whole curve."""
+    at = np.flatnonzero(items.weight)
+    if not at.size:
+        return 0.0
+    enclosure = curve_array(items).take(at).enclose(items.min[at], items.max[at])
+    tops = _tail(items, at, items.min[at], enclosure)[0]
+    total = tops.sum() + (len(at) + 1) * 2.0**-52 * np.abs(tops).sum()
+    return float(total) if np.isfinite(total) else np.inf
 
 
 def unproved_tails(items: Items, caps: Caps) -> tuple[Note, ...]:
@@ -138,17 +162,33 @@ def _along_grid(
         yield at, t, items.weight[at] * curve_array(items).take(at).value(t)
 
 
-def _tail(items: Items, at: Ints, start: Floats) -> tuple[Floats, Floats]:
-    """Return upper bounds on g and g' over [start, ∞), infinite where there is none."""
+def _tail(
+    items: Items, at: Ints, start: Floats, enclosure: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return upper bounds on g and g' from ``start`` on, infinite where there is none.
+
+    They hold without end, or else on the range of the given ``enclosure``.
+    """
     if not at.size:
         return start, start
     weight, curves = items.weight[at], curve_array(items).take(at)
-    top, steepest = _upper_bounds(weight, curves.enclose(start, start + np.inf))
+    enclosure = curves.enclose(start, start + np.inf) if enclosure is None else enclosure
+    top, steepest = _upper_bounds(weight, enclosure)
     # Where g never rises again its most is at the start, however its terms cancel further out.
     if (falls := np.flatnonzero(steepest <= 0)).size:
         at_start = curves.take(falls).enclose(start[falls], start[falls])
         top[falls] = np.minimum(top[falls], _upper_bounds(weight[falls], at_start)[0])
     return top, steepest
+
+
+def _far_tail(items: Items, at: Ints) -> tuple[Floats, Floats]:
+    """Return a bound on g past `FARTHEST`, and the slope that it may have there both ways."""
+    far = _allowed(items, at, FARTHEST)
+    if not at.size:
+        return far, far
+    enclosure = curve_array(items).take(at).enclose(far, far + np.inf)
+    swing = np.abs(items.weight[at]) * np.minimum(-enclosure[1, 0], enclosure[1, 1])
+    return _tail(items, at, far, enclosure)[0], np.where(np.isfinite(swing), swing, 0.0)
 
 
 def _upper_bounds(weight: Floats, enclosure: Floats) -> Floats:

@@ -36,6 +36,7 @@ from sigmodel.questions.goal_solutions import (
 )
 from sigmodel.questions.horizons import paying_caps, unproved_tails
 from sigmodel.questions.subjects import items_of
+from sigmodel.questions.trials import proves_shapes_once
 from sigmodel.solvers.budget.penalty import each_alone, within_budget
 from sigmodel.solvers.engines import solve_exactly
 
@@ -43,6 +44,7 @@ _BINDING = 1e-12  # a budget is binding if less than this share of it is left
 _MARGIN = 0.9  # a second solve asks for this share of the gap that it needs
 
 
+@proves_shapes_once
 def solve_penalty(
     problem: Knapsack | Items,
     rate: float,

@@ -19,6 +19,7 @@ from sigmodel.problems.knapsack import Knapsack, spend, standard_form
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
+    Halt,
     Outcome,
     Progress,
     Status,
@@ -31,12 +32,14 @@ from sigmodel.questions.goal_solutions import RatioSolution, fields_of
 from sigmodel.questions.penalty import best_at_rate
 from sigmodel.questions.ratio_search import most_value, ratio_label, ratio_model
 from sigmodel.questions.subjects import summed_items, with_budget
+from sigmodel.questions.trials import proves_shapes_once, proving_in_time
 
 _RATES = (0.5, 0.9, 0.999)  # shares of the ratio, tried in turn as a penalty that limits the spend
 _TIME_SHARE = 0.75  # of the time left, for each of those penalties
 _MARGIN = 1e-9  # relative, on that limit
 
 
+@proves_shapes_once
 def solve_ratio(
     problem: Knapsack | Items,
     ratio: float,
@@ -114,7 +117,8 @@ def _outcome(
     budget = max(budget, spend(items, items.min))
     outcome = most_value(problem, ratio, budget + _MARGIN * abs(budget), criteria)
     if doubts:
-        stop = Stop.FINISHED if outcome.stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else outcome.stop
+        ended = Stop.TIME_LIMIT if criteria.expired else Stop.FINISHED
+        stop = ended if outcome.stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else outcome.stop
         return Outcome(outcome.amounts, stop, engine=outcome.engine, notes=doubts)
     if Kind.BUDGET in (note.kind for note in as_notes(outcome.conflict)):  # the search's own
         rest = without(outcome.conflict, Kind.BUDGET)
@@ -134,7 +138,11 @@ def _most_spend(
     for share in _RATES:
         stage = StoppingCriteria(DEFAULT_GAP, criteria.share(_TIME_SHARE))
         try:
-            net = best_at_rate(items, share * ratio, stage, f"about {ratio:g}")
+            with proving_in_time(criteria):
+                net = best_at_rate(items, share * ratio, stage, f"about {ratio:g}")
+        except Halt:
+            text = "The time ran out before a limit on the spend was proved."
+            return guess or (-np.inf, (Note(text, Kind.UNPROVED),))
         except ItemError:
             if share < _RATES[-1] or guess:
                 continue

@@ -37,6 +37,7 @@ from sigmodel.problems.solution import Solution
 from sigmodel.questions.floors import with_floor
 from sigmodel.questions.penalty import solve_penalty
 from sigmodel.questions.subjects import items_of, needs_milp, with_budget
+from sigmodel.questions.trials import proving_in_time
 from sigmodel.solve import solve
 from sigmodel.solvers.engines import solve_exactly
 
@@ -62,7 +63,8 @@ def most_value(
 ) -> Outcome:
     """Return the best plan within ``budget`` that keeps the ratio, and a bound."""
     search = _Search(problem, ratio, budget, criteria)
-    stop = run_to_stop(search.run)
+    with proving_in_time(criteria):
+        stop = run_to_stop(search.run)
     if search.best is None:
         return search.failure or Outcome(None, stop)
     bound = max(search.bound, search.value) if search.bound < math.inf else None
@@ -88,9 +90,9 @@ class _Search:
         return self.best is not None and self.criteria.proves(self.value, self.bound)
 
     def run(self) -> Stop:
-        model = model_of(with_budget(self.problem, self.budget))
+        model = model_of(self.problem)
         for start in (self.items.min, *model.starts):
-            if is_feasible(model, start):
+            if is_feasible(model, start) and spend(self.items, start) <= self.budget:
                 self._offer(start, None)
         if not needs_milp(self.problem):
             self._descend()

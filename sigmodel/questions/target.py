@@ -33,8 +33,10 @@ from sigmodel.questions.goal_solutions import (
 )
 from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.target_search import Found, least_budget
+from sigmodel.questions.trials import proves_shapes_once
 
 
+@proves_shapes_once
 def solve_target(
     problem: Knapsack | Items,
     value: float,

@@ -25,8 +25,15 @@ from sigmodel.problems.items import Items, curve_array, derive
 from sigmodel.problems.knapsack import Knapsack, binding_risk, spend
 from sigmodel.problems.outcome import SMALLEST_GAP, Halt, Status, Stop, StoppingCriteria
 from sigmodel.problems.solution import Solution
-from sigmodel.questions.horizons import FARTHEST, NEAREST, saturating_caps, unproved_tails
+from sigmodel.questions.horizons import (
+    FARTHEST,
+    NEAREST,
+    highest_value,
+    saturating_caps,
+    unproved_tails,
+)
 from sigmodel.questions.subjects import items_of, needs_milp, with_budget
+from sigmodel.questions.trials import proving_in_time
 from sigmodel.solve import solve
 from sigmodel.solvers.engines import solve_exactly
 
@@ -64,7 +71,8 @@ def least_budget(problem: Knapsack | Items, target: float, criteria: StoppingCri
     """Search until the least budget is known to within the gap, or the target is out of reach."""
     search = _Search(problem, target, criteria)
     try:
-        stop = search.run()
+        with proving_in_time(criteria, lambda: search.most_valuable is not None):
+            stop = search.run()
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
@@ -100,7 +108,7 @@ class _Search:
 
     def run(self) -> Stop:
         least = self.lower
-        last = self._probe(least)
+        last = first = self._probe(least)
         if not last.has_plan and self._find_conflict(last.problem):
             self.lower = math.inf
             return Stop.NO_PLAN
@@ -108,7 +116,7 @@ class _Search:
         if self.cheapest is None and own is not None and own > least:
             last = self._probe(own)
         if self.cheapest is None:
-            self._find_value_bound()
+            self._find_value_bound(first.problem)
         if self.value_bound < self.target:
             self.lower = math.inf
             self._grow(_less(min(self.value_bound, self.relaxed_value), self.criteria.gap))
@@ -123,10 +131,17 @@ class _Search:
 
     def _grow(self, enough: float) -> bool:
         """Raise the budget until some plan earns ``enough``. Return whether one does."""
-        budget, factor = max(self.missed - self.origin, NEAREST), 2.0
-        while self.most_valuable is None or not self.most_valuable.value >= enough:
+        best, near = self.most_valuable, False
+        budget, factor = self.missed - self.origin, 2.0
+        if budget < NEAREST and best is not None and best.has_plan:
+            budget = (best.spent - self.origin) / factor  # the only scale that is known
+        budget = max(budget, NEAREST)
+        while (best := self.most_valuable) is None or not best.value >= enough:
             if budget >= FARTHEST or self.value_bound == -math.inf:
                 return False
+            if not near and best is not None and 0 < enough < factor * best.value:
+                # A far budget can cost much more to solve, so the steps start small again.
+                near, factor = True, max(enough / best.value, 2.0)
             budget, factor = min(budget * factor, FARTHEST), min(factor * 2, _MAX_GROWTH)
             if self._probe(self.origin + budget).stop is Stop.STALLED and budget > _FAR:
                 break
@@ -265,9 +280,8 @@ class _Search:
         self.conflict = conflict_at_any_budget(model_of(problem), self.criteria.deadline)
         return bool(self.conflict)
 
-    def _find_value_bound(self) -> None:
+    def _find_value_bound(self, free: Knapsack) -> None:
         """Bound what any budget can earn. Rows that hold an unlimited item are left out."""
-        free = with_budget(self.problem, self.lower)
         items, caps, kept = self.items, np.array(self.items.max), list(free.constraints)
         if kept:
             from sigmodel.problems.implied_bounds import propagate
@@ -283,6 +297,7 @@ class _Search:
         tails = saturating_caps(items, caps == np.inf, self.criteria.gap / 4, self.criteria)
         if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
+        self.value_bound = highest_value(items)
         if (left := float(tails.loss.sum())) == math.inf:
             self.doubts = unproved_tails(items, tails)
             return
@@ -300,7 +315,7 @@ class _Search:
         if most.stop is Stop.NO_PLAN:
             self.value_bound, self.most_valuable = -math.inf, most
         elif most.bound is not None:
-            self.value_bound = most.bound + left
+            self.value_bound = min(self.value_bound, most.bound + left)
             self.relaxed_value = most.value
         if most.status is not Status.INFEASIBLE:
             problem = with_budget(self.problem, most.spent)

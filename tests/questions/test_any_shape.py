@@ -86,7 +86,7 @@ def test_a_curve_that_is_level_from_a_kink_has_a_proved_most(formula):
 
 
 def test_without_a_proof_of_the_tail_nothing_is_claimed(monkeypatch):
-    monkeypatch.setattr(horizons, "_tail", lambda items, at, start: (start + np.inf,) * 2)
+    monkeypatch.setattr(horizons, "_tail", lambda items, at, start, *_: (start + np.inf,) * 2)
     items = sm.Items(a=1, b=5, name=["tv"])
     results = sm.solve_penalty(items, 0.1), sm.solve_ratio(items, 0.1), sm.solve_target(items, 2)
     assert [str(best.status) for best in results] == ["feasible", "feasible", "infeasible"]

@@ -20,6 +20,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
+from sigmodel.curves.shape.reuse import call_watcher
 from sigmodel.curves.shape.roots import first_float, sign_change
 from sigmodel.curves.shape.splitting import NEAR_ZERO, cells_between, in_order, is_narrowest, split
 
@@ -186,12 +187,11 @@ class Subdivision:
     def _enclose(
         self, item: Ints, left: Floats, right: Floats, order: int, thorough: bool
     ) -> Floats:
-        parts = [
-            self._kernel.enclose(
-                left[i], right[i], take(self._parameters, item[i]), order, thorough
-            )
-            for i in blocks(len(item), _AT_ONCE)
-        ]
+        parts = []
+        for i in blocks(len(item), _AT_ONCE):
+            call_watcher()
+            some = take(self._parameters, item[i])
+            parts.append(self._kernel.enclose(left[i], right[i], some, order, thorough))
         return (
             parts[0]
             if len(parts) == 1

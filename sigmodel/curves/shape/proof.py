@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints, blocks, distinct
@@ -9,6 +11,7 @@ from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape.cells import CHEAP, TOLERANCE, Subdivision
 from sigmodel.curves.shape.merge import merged
+from sigmodel.curves.shape.reuse import reusing
 
 # Enclosures: for a whole table, and the least and the most that this leaves to each item.
 _WORK, _LEAST_SHARE, _MOST_SHARE = 8_000_000, 256, 50_000
@@ -30,6 +33,12 @@ def prove_segments(
 
     A round of enclosures costs about the same for up to ``cheap`` cells, so it cuts that many.
     """
+    return reusing(partial(_proved, kernel, most_cells, cheap), kernel, low, high, parameters)
+
+
+def _proved(
+    kernel: Kernel, most_cells: int, cheap: int, low: Floats, high: Floats, parameters: Parameters
+) -> Segments:
     firsts, copy_of = _distinct_rows(low, high, *parameters)
     share = min(max(_WORK // max(len(firsts), 1), _LEAST_SHARE), most_cells)
 
