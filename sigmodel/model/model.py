@@ -68,7 +68,7 @@ class Variables:
 
 
 class Budget(NamedTuple):
-    """The row cost·x ≤ limit, with no cost under 0. It is dense, and has the shadow price."""
+    """The row cost·x ≤ limit, with no cost under 0. It is dense."""
 
     cost: Floats
     limit: float

@@ -46,7 +46,7 @@ def least_rises(moves: Moves, loosening: list[Loosening]) -> Floats | None:
         return None
 
     # These gains are within doubt of the plan's, and make it an exact optimum.
-    steep = (moves.steep & (gain <= charges + _EXACT * np.abs(charges)))[moves.open]
+    steep = (moves.steep & (gain <= charges + moves.doubt / 2))[moves.open]
     programme.gain = np.where(moves.free, charges, np.minimum(gain, charges))[moves.open]
     nearest_in_span, rises = _least_squares(uses[free], np.ones(len(free))), []
     for limits, rates in loosening:

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-import time
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import GRACE, Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.outer.fine_steps import fine_columns, rounded, without_steps
 from sigmodel.solvers.outer.normal_form import normal_form
-from sigmodel.solvers.outer.polish import row_price
 from sigmodel.solvers.outer.refine import close_gap
 from sigmodel.solvers.outer.relaxations import solve_separable
 from sigmodel.solvers.outer.search import Search
@@ -25,7 +21,6 @@ FAST_ENGINE = "branch-and-bound"
 _JUMP_MARGIN = 1e-5  # of the amount at a jump: well above HiGHS's tolerances
 _RELAXED_SHARE = 0.8  # of the time left, for the model with its fine steps continuous
 _ROUNDING_SHARE = 0.01  # of the allowed gap, to which the best rounding is sought
-_PRICE_SECONDS = 0.2  # that the shadow price may take past the time limit
 
 
 def accepts(model: Model) -> bool:
@@ -67,9 +62,8 @@ def solve(model: Model, criteria: StoppingCriteria, *, fast: bool = True) -> Out
         stop = Stop.STALLED
     if plan is None:
         return Outcome(None, stop, engine=engine)
-    price = None if stop is Stop.INTERRUPTED else _shadow_price(search, plan)
     bound = max(search.bound, search.value) if proved and search.bound < math.inf else None
-    return Outcome(program.variables(plan), stop, bound, price, engine)
+    return Outcome(program.variables(plan), stop, bound, engine)
 
 
 def started_search(model: Model, criteria: StoppingCriteria) -> Search:
@@ -118,13 +112,3 @@ def _search_clear_of_jumps(search: Search) -> Stop:
     if search.is_closed:
         return Stop.GAP_CLOSED
     return Stop.STALLED if stop in (Stop.GAP_CLOSED, Stop.NO_PLAN) else stop
-
-
-def _shadow_price(search: Search, plan: Floats) -> float | None:
-    """Return the price of the budget, which is the last of the model's rows."""
-    model, now = search.program.model, time.perf_counter()
-    if model.budget is not None and now < search.criteria.deadline + 2 * GRACE:
-        deadline = max(search.criteria.deadline, now + _PRICE_SECONDS)
-        with suppress(KeyboardInterrupt):
-            return row_price(search.program, plan, len(model.rows) - 1, deadline)
-    return None

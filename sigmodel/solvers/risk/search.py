@@ -10,12 +10,10 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
@@ -42,7 +40,6 @@ _FINEST = 0.2  # and at most to this share of the gap
 _FIRST_GAP = 0.01  # stands in for the distance to the threshold until there is a plan
 _MOST_LIMITS = 5_000_000  # open boxes × (items + _BOX_OVERHEAD), which is about 200 MB
 _BOX_OVERHEAD = 30  # a box's fixed memory, counted in items
-_PRICE_RANGE = 1e-3  # of each amount: the box around the plan whose LP gives the shadow price
 
 
 def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
@@ -59,13 +56,10 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         raise InputError("risk needs each item to earn from its own amount, under linear limits.")
     search = _Search(model, criteria)
     stop = run_to_stop(search.run)
-    plan, bound, price = search.best.plan, search.bound, None
+    plan, bound = search.best.plan, search.bound
     if plan is None:
         return Outcome(None, stop)
-    if stop is Stop.GAP_CLOSED and model.budget is not None:
-        with suppress(Halt, KeyboardInterrupt):
-            price = search.shadow_price(plan)
-    return Outcome(plan, stop, bound if bound < math.inf else None, price)
+    return Outcome(plan, stop, bound if bound < math.inf else None)
 
 
 class _Search:
@@ -109,18 +103,6 @@ class _Search:
         closed = self.bound <= self.best.threshold
         closed |= self.criteria.proves(self.best.value, self.bound)
         return Stop.GAP_CLOSED if closed else Stop.STALLED
-
-    def shadow_price(self, plan: Floats) -> float | None:
-        """Return the budget's price in a small box around a plan."""
-        variables, domain = self.model.variables, self.domain
-        reach = _PRICE_RANGE * np.abs(plan) * (domain.step == 0)
-        low = np.minimum(domain.above(np.maximum(plan - reach, variables.low)), plan)
-        high = np.maximum(np.minimum(plan + reach, variables.high), plan)
-        self.grid.add(np.tile(self.items, 3), np.concatenate([low, plan, high]))
-        points = self.grid.within(low, high)
-        totals = self.best.by_draw(plan).sum(axis=0)
-        found = self._solved(Master(self.model, self.grid, points, plan != 0, totals))
-        return None if isinstance(found, Stop) else float(found[1].rows[-1]) + 0.0
 
     def _root(self) -> Box:
         variables, every = self.model.variables, np.ones(len(self.items), bool)

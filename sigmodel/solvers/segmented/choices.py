@@ -30,7 +30,6 @@ class Choices:
     kind: Ints  # each stated item's place among the distinct ones
     pieces: Pieces
     unproved: int | None  # an item on part of whose range nothing is proved
-    limit: Floats  # each stated item's own maximum, which only the shadow price needs
     constant: float = 0.0  # earned besides; it counts only in the relative gap
 
     @classmethod
@@ -82,7 +81,7 @@ class Choices:
         )
         if len(pieces):
             pieces = pieces.with_options_at_valleys()
-        return cls(stated, domain, distinct, kind, pieces, unproved, high)
+        return cls(stated, domain, distinct, kind, pieces, unproved)
 
     @cached_property
     def copies(self) -> Floats:
@@ -105,9 +104,7 @@ class Choices:
         items = np.flatnonzero(place[self.kind] >= 0)
         kind = place[self.kind[items]]
         stated, distinct = self.stated.take(items), self.distinct.take(kinds)
-        return Choices(
-            stated, self.domain.take(items), distinct, kind, pieces, None, self.limit[items]
-        )
+        return Choices(stated, self.domain.take(items), distinct, kind, pieces, None)
 
 
 def _kinds(returns: Returns, *limits: Floats) -> tuple[Ints, Ints]:

@@ -48,7 +48,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     constant, report = objective.constant, criteria.progress
     if constant and report is not None:
         criteria = replace(criteria, progress=lambda v, b: report(v + constant, b + constant))
-    choices = replace(choices, limit=variables.high, constant=constant)
+    choices = replace(choices, constant=constant)
     best = _search(choices, budget, criteria, objective.gross_gap)
     notes = []
     if best.amounts is not None and choices.unproved is not None:
@@ -59,8 +59,7 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         text = "The gap is open because the curves' shapes and values are known no more closely."
         notes.append(Note(text, Kind.UNPROVED))
     bound = None if best.bound is None else best.bound + constant
-    price = best.price if model.budget is not None else None
-    return Outcome(best.amounts, best.stop, bound, price, notes=tuple(notes))
+    return Outcome(best.amounts, best.stop, bound, notes=tuple(notes))
 
 
 def _search(

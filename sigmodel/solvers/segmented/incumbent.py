@@ -17,7 +17,6 @@ _PROGRESS_INTERVAL = 0.2  # seconds
 _POLISH_STEPS, _CONVERGED = 6, 1e-5  # a relative step this small leaves an error of its square
 _UNSPENT = 1e5  # roundings of the budget; with more left, it does not bind
 _FORGIVEN = 1e-10  # of the budget, by which a plan may pass it
-_BEYOND = 1e-12  # relative: the slope of a further unit is read this far past the amount
 
 
 class Incumbent:
@@ -64,8 +63,8 @@ class Incumbent:
             proved = self.market.choices.unproved is None
             self.criteria.progress(self.value, self.bound if proved else np.inf)
 
-    def polish(self) -> float | None:
-        """Move the items that are inside a piece to one slope, and return the shadow price.
+    def polish(self) -> None:
+        """Move the items that are inside a piece to one slope.
 
         Newton's step on the KKT conditions is (α·cost − h') / h'', with the α that fills the
         budget. The plan is kept only if it is no worse.
@@ -74,16 +73,14 @@ class Incumbent:
         returns = market.choices.stated
         left = market.budget - float((returns.cost * self.amounts).sum())
         inside = np.flatnonzero((low < self.amounts) & (self.amounts < high) & (returns.cost > 0))
-        if left > _UNSPENT * market.rounding:
-            return 0.0
-        if not inside.size:
-            return self._steepest()
+        if left > _UNSPENT * market.rounding or not inside.size:
+            return
         moving, start = returns.take(inside), self.amounts[inside]
         t, cost = start, moving.cost
         for _ in range(_POLISH_STEPS):
             slope, curvature = moving.slope_and_curvature(t)
             if np.count_nonzero((curvature == 0) & (slope != 0)) > 1:
-                return self._steepest()  # all but one of these are at kinks
+                return  # all but one of these are at kinks
             # A straight piece is given a trace of curvature, so that it takes up the slack.
             trace = -1e-12 * np.abs(slope) / (high - low)[inside]
             give = np.nan_to_num(-cost / np.where(curvature == 0, trace, curvature), posinf=0)
@@ -99,8 +96,6 @@ class Incumbent:
             amounts = self.amounts.copy()
             amounts[inside] = t
             self.keep(amounts, self.value + gain, self.limits)
-            return max(price, 0.0)
-        return self._steepest()
 
     def settle(self) -> None:
         """Take off what the plan overspends by rounding, where a budget near 0 allows none."""
@@ -118,21 +113,6 @@ class Incumbent:
         if allowed[i] and loss[i] <= self.allowed:
             self.close(self.value)
             self.keep(np.where(np.arange(len(t)) == i, lower, t), self.value - float(loss[i]))
-
-    def _steepest(self) -> float | None:
-        """Return the slope of the continuous item that would take one more unit, if any could."""
-        returns, t = self.market.choices.stated, self.amounts
-        free = (
-            (returns.step == 0)
-            & (returns.cost > 0)
-            & ((t != 0) | (self.market.choices.domain.min_active == 0))
-        )
-        if not free.any():
-            return None
-        slopes = returns.slope(t + _BEYOND * np.abs(t)) / returns.cost
-        can_rise = free & (t < self.market.choices.limit) & ~np.isnan(slopes)
-        price = float(slopes.max(where=can_rise, initial=0.0))
-        return price if np.isfinite(price) else None
 
     def keep(self, amounts: Floats, value: float, limits: Floats | None = None) -> None:
         """Take a feasible plan as the best. It is polished within ``limits``."""

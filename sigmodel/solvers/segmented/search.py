@@ -42,7 +42,6 @@ class Optimum:
     amounts: Floats | None
     value: float
     bound: float | None
-    price: float | None  # what one more unit of the budget would earn
     stop: Stop
 
 
@@ -60,14 +59,14 @@ def maximise(
     without its linear part.
     """
     if choices.least is None:
-        return Optimum(None, -np.inf, None, None, Stop.NO_PLAN)
+        return Optimum(None, -np.inf, None, Stop.NO_PLAN)
     committed, pieces = choices.least * choices.stated.cost, choices.pieces
     most = np.maximum.reduceat(pieces.right, pieces.item_starts) * choices.distinct.cost
     ample = budget >= (everything := float((most * choices.copies).sum()))
     budget = min(budget, everything + abs(everything))
     rounding = spend_rounding(budget, committed)
     if committed.sum() > budget + _SHORTFALL * rounding:
-        return Optimum(None, -np.inf, None, None, Stop.NO_PLAN)
+        return Optimum(None, -np.inf, None, Stop.NO_PLAN)
     market = Market(choices, max(budget, committed.sum()), rounding, _PRECISION * criteria.gap)
 
     search, stop = Incumbent(market, criteria, gross_gap), Stop.GAP_CLOSED
@@ -80,12 +79,13 @@ def maximise(
         stop = halt.stop
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
-    price = None if criteria.overdue else search.polish()
+    if not criteria.overdue:
+        search.polish()
     search.settle()
     proved = choices.unproved is None and np.isfinite(search.bound)
     if stop is Stop.GAP_CLOSED and not (proved and search.bound <= search.cutoff + search.noise):
         stop = Stop.STALLED
-    return Optimum(search.amounts, search.value, search.bound if proved else None, price, stop)
+    return Optimum(search.amounts, search.value, search.bound if proved else None, stop)
 
 
 def spend_rounding(budget: float, committed: Floats) -> float:
