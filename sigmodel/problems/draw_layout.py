@@ -123,7 +123,9 @@ def _filled_down(table: RawTable, name: int, draw: int, labels: Sequence[str]) -
     counted = distinct and _counts_up(table.texts(draw))
     # Draws start again with each item. Numbers that run on through the table are something else.
     again = len(set(names)) == 1 or len(set(labels)) < len(labels)
-    if not further.any() or not (_is_grid(names, labels) or (counted and again)):
+    starts = {label for label, text in zip(table.texts(draw), texts, strict=True) if text and label}
+    alike = distinct and len(starts) == 1 and len(labels) - len(set(labels)) > 1
+    if not further.any() or not (_is_grid(names, labels) or (counted and again) or alike):
         return table
     rows = np.arange(len(table))
     above = np.maximum.accumulate(np.where(further, 0, rows))

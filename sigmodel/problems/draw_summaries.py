@@ -12,6 +12,7 @@ from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, listed
 from sigmodel._common.reading import note_reading
 from sigmodel.tables.rounding import last_place
+from sigmodel.tables.totals import may_be_total
 
 _SPREAD = r"sd|std|st\W?dev|std\W?dev|standard\W(deviation|error)|var|variance|mad|se|sem|mcse\w*"
 _STATISTIC = re.compile(
@@ -48,6 +49,8 @@ def summary_labels(where: str, labels: Sequence[str], series: Floats) -> list[in
         return []  # scenarios, such as p10, median and p90
     if numbered:
         draws = sorted(numbered)
+        if not words[draws[0]][0].isdigit():  # beside x1 and x2, p1 need be no percentile
+            named = [k for k in named if not _NUMBER.search(words[k])]
         odd = [k for k in range(len(words)) if k not in numbered and k not in named]
         found = named + _matching(words, series, draws, odd[: 2 * _MOST_SUMMARIES])
     else:
@@ -150,8 +153,8 @@ def _statistics(draws: Floats, word: str) -> Iterator[tuple[str, Floats]]:
         yield "variance", draws.var(axis=1, ddof=lost)
     yield "error", draws.std(axis=1, ddof=1) / np.sqrt(draws.shape[1])
     yield "mad", 1.4826 * np.median(np.abs(draws - np.median(draws, axis=1)[:, None]), axis=1)
-    yield "sum", draws.sum(axis=1)
-    yield "count", np.full(len(draws), float(draws.shape[1]))
+    if may_be_total(word):
+        yield "sum", draws.sum(axis=1)
     stated = [float(number.replace(",", ".")) for number in _NUMBER.findall(word[:40])]
     levels = [q for number in stated for q in (number, number / 100) if q <= 1]
     levels += [*_LEVELS, *(1 - q for q in _LEVELS[1:])]

@@ -14,7 +14,7 @@ AVERAGE_DRAWS = (
     "give the mean of the draws at each amount, which has the same best plan on average. For "
     "'risk', give each draw's curve by its parameters."
 )
-_NUMBERED_DRAW = re.compile(r"(draw|sim|simulation|iter|iteration|posterior)[_.]?\d+")
+_NUMBERED_DRAW = re.compile(r"(draw|iter|iteration|posterior)[_.]?\d+")
 
 
 def draw_columns(table: RawTable, among: Sequence[int]) -> list[int]:
@@ -29,7 +29,8 @@ def draw_columns(table: RawTable, among: Sequence[int]) -> list[int]:
 
 def refuse_draws(table: RawTable, names: Sequence[str], unused: Sequence[int]) -> None:
     """Refuse points that a column of draws cuts into several curves for an item."""
-    for column in draw_columns(table, unused)[::-1]:
+    # A "sample" may be a batch of one curve's points.
+    for column in (c for c in draw_columns(table, unused) if "draw" in folded(table.headers[c])):
         labels = table.texts(column)
         if len(set(names)) < len(set(zip(names, labels, strict=True))) <= len(table) / 2:
             raise _error(table, f"{table.headers[column]!r:.60} numbers them")

@@ -85,7 +85,8 @@ def may_be_points(table: RawTable) -> bool:
     amounts = None if spent is None else table.matrix([spent])
     if amounts is None or len(table) < 2 or not (np.diff(amounts[0]) > 0).all():
         return False
-    return bool(amounts[0, 0] == 0) or len(table) > 3 or valued
+    classical = not keys.isdisjoint(("value", "profit"))  # a knapsack's items, sorted by cost
+    return bool(amounts[0, 0] == 0) or (not classical and (len(table) > 3 or valued))
 
 
 def central_estimates(table: RawTable) -> RawTable:
@@ -111,6 +112,12 @@ def layout_of(table: RawTable) -> Layout:
     found = match_headers(headers, COLUMNS, where)
     rest = [c for c in range(len(headers)) if c not in found.values()]
     names = [found["name"]] if "name" in found else columns_meaning(headers, "name", rest)
+    if sum(map(is_amount, headers)) > 1:
+        texts = [c for c in rest if not (table.holds_numbers(c) or all_blank(table.columns[c]))]
+        if not found and not names and texts == [0] and all(map(is_amount, headers[1:])):
+            names = texts
+    elif not found.keys() & {"name", "value"} and not columns_meaning(headers, "value", rest):
+        names = [c for c in names if _holds_labels(table, c)]  # in a wide table, "Media" is an item
     # Beside a name, a column of measurements may well be headed "area".
     further = sorted(
         {*columns_meaning(headers, "group", rest), *columns_meaning(headers, "name", rest)}
@@ -191,7 +198,7 @@ def _columns_of_items(
         raise metrics_error(table, columns, cause)
     summed = summed_columns(table, columns)
     sums = {one.position for one in summed if one.sure and one.what == "sum"}
-    if value is not None and value not in sums:
+    if value is not None and (value not in sums or any(one.baseline for one in summed)):
         return []
     headers = [folded(table.headers[c]) for c in columns if c not in sums]
     named = (header for header in headers if not is_only_total(header))

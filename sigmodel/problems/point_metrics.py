@@ -15,6 +15,7 @@ from sigmodel.problems.item_headers import column_hint
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.headers import without_unit
 from sigmodel.tables.rounding import last_place
+from sigmodel.tables.totals import is_only_total
 
 _WORTH = (
     "value|val|revenues?|sales|profit|margin|gmv|ltv|umsatz|wert|gewinn|valeur|revenus?|ventes"
@@ -47,13 +48,9 @@ def names_metric(header: str) -> bool:
 def metrics_cause(table: RawTable, amount: int, columns: Sequence[int]) -> str | None:
     """Say what shows that these columns measure different things, if anything does."""
     headers = [table.headers[column] for column in columns]
-    by_subject: dict[frozenset[str], dict[frozenset[str], str]] = {}
-    for header in headers:
-        metric, subject = _split(header)
-        if metric:
-            by_subject.setdefault(subject, {})[metric] = header
-    named = [h for metrics in by_subject.values() if len(metrics) > 1 for h in metrics.values()]
-    if 2 * len(named) > len(headers) or (named and len(headers) < 5 and _has_funnel(named)):
+    named = _unlike_metrics(headers)
+    count = sum(header in named or not is_only_total(header) for header in headers)
+    if len(named) == count > 0 or (2 * len(named) >= count and _has_funnel(named)):
         return f"{listed([f'{header!r:.60}' for header in named], 6)} measure different things"
     shares = [bool(table.percentages(column).any()) for column in columns]
     if any(shares) and (cells := table.matrix(columns)) is not None:
@@ -92,13 +89,24 @@ def note_unlike_columns(table: RawTable, columns: Sequence[int]) -> None:
         if apart.any() and len(columns) <= _MOST_COLUMNS:
             small = headers[int(apart.argmax())]
             cause = f"{headers[most]!r:.60} is over {_APART} times {small!r:.60}"
-    if named := [header for header in headers if names_metric(header) and _has_funnel([header])]:
+    funnel = [header for header in headers if names_metric(header) and _has_funnel([header])]
+    if named := funnel or _unlike_metrics(headers):
         cause = f"{named[0]!r:.60} is the name of a metric"
     if cause:
         note_reading(
             f"{table.where}: each column is read as an item, but {cause}. If the columns are one "
             "campaign's metrics, keep only the one to maximise."
         )
+
+
+def _unlike_metrics(headers: Sequence[str]) -> list[str]:
+    """Return the headers that name different metrics of one thing, as "TV clicks, TV views" do."""
+    splits = list(map(_split, headers))
+    metrics: dict[frozenset[str], set[frozenset[str]]] = {}
+    for metric, subject in splits:
+        metrics.setdefault(subject, set()).update([metric] if metric else [])
+    pairs = zip(headers, splits, strict=True)
+    return [header for header, (metric, subject) in pairs if metric and len(metrics[subject]) > 1]
 
 
 def _words(header: str) -> list[str]:
@@ -114,9 +122,9 @@ def _split(header: str) -> tuple[frozenset[str], frozenset[str]]:
 
 
 def _has_funnel(headers: Sequence[str]) -> bool:
-    """Say whether a header names what no campaign is called. One may be "Leads" or "Reach"."""
+    """Say whether a header names what no campaign is called. One may be "Leads" or "CPC"."""
     words = (word for header in headers for word in _split(header)[0])
-    return any(re.match(r"[ck]li|imp|ctr|cvr|cp|roas|roi", word) for word in words)
+    return any(re.match(r"[ck]li|imp|ctr|cvr|roas|roi", word) for word in words)
 
 
 @np.errstate(all="ignore")

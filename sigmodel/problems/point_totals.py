@@ -18,7 +18,12 @@ def summed_columns(table: RawTable, columns: Sequence[int]) -> list[Derived]:
     """Return those of some columns that are sums or the mean of the others, by their positions."""
     if len(columns) < 2 or (cells := table.matrix(columns)) is None:
         return []
-    found = derived_series(cells, [may_be_total(table.headers[column]) for column in columns])
+    called = [may_be_total(table.headers[column]) for column in columns]
+    found = derived_series(cells, called)
+    if not found and len(table) > 3 - any(called) and np.isfinite(cells[:, 0]).all():
+        # A total may include what is earned at no spend. Then it rises by the sum of the rises.
+        rises = derived_series(np.round(cells - cells[:, :1], 9), called)
+        found = [one._replace(baseline=True) for one in rises if one.sure and one.what == "sum"]
     return [
         one._replace(position=columns[one.position], parts=[columns[k] for k in one.parts])
         for one in found
@@ -107,7 +112,7 @@ def _has_equal_series(owner: Ints) -> bool:
 
 def _note(place: str, noun: str, one: Derived, names: Sequence[str]) -> None:
     name = names[one.position]
-    parts = listed([f"{names[k]!r:.60}" for k in one.parts], 6)
+    parts = listed([f"{names[k]!r:.60}" for k in one.parts], 6) + " and a constant" * one.baseline
     if one.sure:
         kind = "totals" if one.what == "sum" else "means"
         text = f"left out {name!r:.60}, {noun} of {kind}: it is the {one.what} of {parts}."

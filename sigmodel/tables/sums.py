@@ -26,6 +26,7 @@ class Derived(NamedTuple):
     parts: list[int]
     what: str  # "sum" or "mean"
     sure: bool
+    baseline: bool = False  # whether a constant was added to the sum
 
 
 @np.errstate(all="ignore")
@@ -37,7 +38,7 @@ def derived_series(series: Floats, called: Sequence[bool]) -> list[Derived]:
     Examples
     --------
     >>> derived_series(np.array([[5.0, 14], [1, 9], [4, 5]]), [False] * 3)
-    [Derived(position=0, parts=[1, 2], what='sum', sure=True)]
+    [Derived(position=0, parts=[1, 2], what='sum', sure=True, baseline=False)]
     """
     series = series[:, :: -(-series.shape[1] // _COMPARED) or 1]
     cells = np.nan_to_num(series, posinf=0.0, neginf=0.0)
@@ -117,10 +118,8 @@ def _slack(terms: Floats, units: Floats, *, called: bool) -> Floats:
     """Return by how much each sum, the first row, may miss. Zeros may be digits or rounding."""
     top = np.abs(terms[0]).max()
     slack = np.minimum(units.sum(axis=0) / 2, (_COARSE_MISS if called else _MISS) * top)
-    if np.count_nonzero(np.unique(terms[0])) > 3:
-        coarse = np.minimum(np.minimum(units, 1.0).sum(axis=0) / 2, _COARSE_MISS * top)
-        slack = np.maximum(slack, coarse)
-    return np.asarray(slack + 1e-6 * np.abs(terms).sum(axis=0))
+    coarse = np.minimum(np.minimum(units, 1.0).sum(axis=0) / 2, _COARSE_MISS * top)
+    return np.asarray(np.maximum(slack, coarse) + 1e-6 * np.abs(terms).sum(axis=0))
 
 
 def _ratios(terms: Floats) -> Floats:

@@ -100,6 +100,7 @@ def test_summaries_alone_are_refused(every):
         (["low", "mean", "high"], [2, 3, 4]),
         (["p10", "p50", "p90"], [2, 3, 4]),
         ([1, 2, 3, "stress"], [2, 3, 4, 0.5]),
+        (["p1", "p2", "x1", "x2"], [2, 9, 4, 5]),
         ([1, 2, 3, 4], [3, 3, 3, 3]),
     ],
 )
@@ -148,7 +149,7 @@ def test_other_tables_with_each_name_once(read, table):
 
 
 def test_an_item_that_lacks_a_draw_is_refused_by_row(read):
-    for table in FIRST_ROW, STAN:
+    for table in FIRST_ROW, STAN, FIRST_ROW.assign(draw=list("pqrs") * 2):
         with pytest.raises(sm.InputError, match=r"row 6 .* no row for the draw"):
             read.items(table[:-1])
 

@@ -68,7 +68,13 @@ def test_items_are_not_taken_for_metrics(read, text):
 
 
 @pytest.mark.parametrize(
-    "text", [headed("Budget,Clicks,x,y"), "spend,x,y,z|300,9,9000,24|800,13,12000,34"]
+    "text",
+    [
+        headed("Budget,Clicks,x,y"),
+        headed("Budget,Leads,Calls,Brand"),
+        headed("Budget,CPC,CPM,TV"),
+        "spend,x,y,z|300,9,9000,24|800,13,12000,34",
+    ],
 )
 def test_a_column_that_may_be_a_metric_is_pointed_out(read, text):
     assert len(read.points(text)) == 3
@@ -105,7 +111,7 @@ def test_other_exports_are_refused_with_the_flags_that_read_them(read, headers, 
 
 def test_a_cost_beside_an_amount_or_a_curve_is_still_a_price(read):
     assert read.points("name,amount,value,cost|tv,1,2,3|tv,2,3,3").cost.tolist() == [3]
-    for text in "name,cost,x,y|tv,2,1,1|web,3,1,2", "cost,x,y|2,1,1|3,1,2":
+    for text in "name,cost,x,y|tv,2,1,1|web,3,1,2", "cost,x,y|2,1,1|3,1,2", "cost,value|3,5|4,6":
         with pytest.raises(sm.InputError, match="the column 'a' is missing"):
             read.items(text)
     with pytest.raises(sm.InputError, match="the column 'b' is missing"):
@@ -145,6 +151,10 @@ def test_amounts_head_columns_as_people_type_them(every, headers, last):
 def test_a_header_that_is_no_clear_amount_is_named(every, headers, message):
     with pytest.raises(sm.InputError, match=message):
         every.points(f"channel,{headers}|tv,0,1,9|web,0,4,5")
+
+
+def test_the_names_beside_amounts_may_have_any_header(every):
+    assert every.points("Kanal,10k,20k|tv,1,9|web,4,5").names == ("tv", "web")
 
 
 def test_a_bad_cell_under_an_amount_is_refused(read):
@@ -188,6 +198,7 @@ def test_draws_under_another_header_are_named_and_a_fit_pools_them(read):
     with pytest.raises(sm.InputError, match=r"differ in 'Ziehung'.* If it numbers draws"):
         read.points(drawn("Ziehung"))
     assert read.fit(drawn("draw")).items.weight == pytest.approx([2, 3], rel=1e-4)
+    assert len(read.points("channel,sample,spend,response|x,1,1,1|x,1,2,2|x,2,3,3|x,2,4,5")) == 1
     assert len(read.points("channel,draw,spend,response|x,1,10,1|x,1,20,2")) == 1
 
 

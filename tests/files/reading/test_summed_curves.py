@@ -79,6 +79,8 @@ def test_a_sum_may_be_rounded(read, rounded):
         "spend,tv,web,x|0,0,0,0|10,1,4,5|20,9,5,14|Total,10,9,19",
         "spend,tv,web,All channels|0,0,0,0|10,10,20,30|20,20,40,60",
         "spend,tv,web,Average,Sum|0,0,0,0,0|10,1,4,2.5,5|20,9,5,7,14",
+        "spend,tv,web,Media|0,0,0,0|10,1,4,5|20,9,5,14",
+        "spend,x,tv,web|0,100,0,0|10,105,1,4|20,114,9,5|30,118,11,7",
         "channel,0,10,20|Alle,0,5,14|tv,0,1,9|web,0,4,5",
         "channel,0,10,20,Sum|tv,0,1,9,10|web,0,4,5,9|Total,0,5,14,19",
         "name,amount,value|tv,10,1|tv,20,9|web,10,4|web,20,5|Total,10,5|Total,20,14",
@@ -115,6 +117,7 @@ def test_the_sum_of_many_items_is_found():
     [
         "spend,a1,a2,a3|0,0,0,0|10,10,20,30|20,15,30,45",
         "spend,a1,a2,a3|0,0,0,0|10,3,8,11",
+        "spend,tv,web,radio|0,0,0,0|10,1,4,5|20,9,5,13",
         "name,amount,value|tv,10,1|tv,20,9|web,10,4|web,20,5|duo,10,5|duo,20,14",
     ],
 )
@@ -126,7 +129,7 @@ def test_what_may_be_a_sum_by_chance_stays_an_item(every, text):
 @pytest.mark.parametrize(
     "text",
     [
-        "spend,tv,web,radio|0,0,0,0|10,1,4,5|20,9,5,13",
+        "spend,tv,web,radio|0,0,0,0|10,1,4,5|20,9,5,12",
         "spend,tv,web,radio|10,10,40,50|20,30,50,90|30,60,60,120|40,80,60,150",
         "spend,tv,twin,off|0,0,0,0|10,4,4,0|20,5,5,0",
         "spend,tv,web,Summer|0,0,0,0|10,1,4,3|20,9,5,4",
