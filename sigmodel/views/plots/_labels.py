@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 
 from sigmodel._common.arrays import Floats
 from sigmodel.views.plots import _style as style
+from sigmodel.views.plots._settings import drawing
 
 LONGEST = 18  # characters
 # Where a name may stand, best first: to the left (-1) or right, and how many half lines up.
@@ -86,8 +86,7 @@ def _settle_layout(ax: Axes) -> None:
     """Give the axes their final size, on which the distances between marks depend."""
     figure = ax.figure.figure
     if (engine := figure.get_layout_engine()) is not None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # drawing the figure gives them again
+        with drawing(figure):
             engine.execute(figure)
 
 

@@ -21,6 +21,7 @@ from matplotlib.transforms import ScaledTranslation, Transform
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel._common.summary import printable
+from sigmodel.views.plots._settings import DRAWING
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -60,7 +61,8 @@ def axes(ax: Axes | None, height: float = HEIGHT) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+        with DRAWING:
+            ax = plt.subplots(figsize=(WIDTH, height), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
