@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, overload
 
 from sigmodel._common.errors import InputError, suggestion
+from sigmodel._common.keywords import known_keywords
 from sigmodel.assignment.problem import Assignment
 from sigmodel.assignment.result import AssignmentSolution, checked_assignment
 from sigmodel.methods import (
@@ -93,6 +94,7 @@ def solve(
 ) -> AssignmentSolution: ...
 
 
+@known_keywords
 def solve(
     problem: Knapsack | Schedule | Assignment | BinPacking,
     method: str = "exact",

@@ -85,7 +85,7 @@ def test_a_field_that_a_pickle_lacks_gets_its_default():
 
 
 def test_what_only_a_newer_version_knows_is_not_dropped():
-    with pytest.raises(TypeError, match="periods"):
+    with pytest.raises(sm.InputError, match="periods"):
         restore("Knapsack", {"items": sm.Items(a=[1], b=2), "budget": 3, "periods": 4})
     with pytest.raises(pickle.UnpicklingError, match="newer sigmodel"):
         restore("Lottery", {})

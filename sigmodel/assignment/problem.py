@@ -11,6 +11,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.keywords import known_options
 from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, summary_of
 from sigmodel.curves.segments import Segments
@@ -41,6 +42,7 @@ class AssignmentForm(NamedTuple):
     base: Floats  # weight·f(least)
 
 
+@known_options
 @dataclass(frozen=True, eq=False, repr=False)
 class Assignment(Displayed):
     """Give each task to one operator, and divide each operator's budget, to earn the most.

@@ -81,6 +81,8 @@ def solve(
             # The search sets its own budgets, and only compares its answer with this one.
             own = (parts.keys.budget or 0.0) if budget is None else budget
             result = sm.solve_target(knapsack(parts, "--target", own, max_served), target, **limits)
+        elif explain:
+            result = sm.solve(knapsack(parts, "--explain", budget, max_served), **limits)
         else:
             result = sm.solve(build(parts, budget=budget, max_served=max_served), method, **limits)
         if explain:
@@ -112,7 +114,14 @@ def compare(
 
     outputs = Outputs(**output, source=file)
     with read(file, outputs, reading) as parts, solve_progress() as progress:
-        built = build(parts, budget=budget, problem=problem, served=served, max_served=max_served)
+        built = build(
+            parts,
+            budget=budget,
+            problem=problem,
+            served=served,
+            max_served=max_served,
+            periods=reading["periods"],
+        )
         result = sm.compare(
             built, gap=gap, abs_gap=abs_gap, time_limit=time_limit, progress=progress
         )
@@ -137,7 +146,9 @@ def pack(
 
     outputs = Outputs(**output, source=file)
     with read(file, outputs, reading) as parts, solve_progress() as progress:
-        problem = build(parts, budget=budget, problem="binpacking", served=served)
+        problem = build(
+            parts, budget=budget, problem="binpacking", served=served, periods=reading["periods"]
+        )
         result = sm.solve(problem, method, time_limit=time_limit, progress=progress)
     outputs.deliver(result)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, as_bullets
 from sigmodel._common.summary import PREVIEW_ROWS, Cell, Displayed, Summary
 from sigmodel.files.atomic import atomic_path
@@ -63,6 +64,7 @@ class Export(Displayed):
         return Summary(f"Wrote {kind} to {self.path}", facts, notes=self.notes)
 
 
+@known_keywords
 def export(
     problem: Knapsack,
     path: str | os.PathLike[str],

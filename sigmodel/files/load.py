@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 
+from sigmodel._common.keywords import known_keywords
 from sigmodel.files.parts import read_parts
 from sigmodel.files.problem_types import Problem, build
 
 
+@known_keywords
 def load(
     path: str | os.PathLike[str],
     *,

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, non_negative, suggestion
+from sigmodel._common.keywords import known_options
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Displayed,
@@ -36,6 +37,7 @@ class PackingForm(NamedTuple):
     slack: Floats | float = 0.0  # what a bound adds for a curve that is only nearly S-shaped
 
 
+@known_options
 @dataclass(frozen=True, eq=False, repr=False)
 class BinPacking(Displayed):
     """Use the fewest bins such that each bin's own optimal plan serves every item in it.

@@ -126,7 +126,8 @@ def require_one_budget(problem: object, form: object) -> None:
         hint = suggestion(str(form), ("repaired", "published"))
         raise InputError(f"unknown form {form!r}. {hint}")
     if not isinstance(problem, Knapsack):
-        raise InputError(f"the problem must be sm.Knapsack, not {type(problem).__name__}.")
+        kind = type(problem).__name__
+        raise InputError(f"for the paper's knapsack, the problem must be sm.Knapsack, not {kind}.")
     if binding_risk(problem) is not None:
         raise InputError("the paper's knapsack values each item alone, and cannot honour risk.")
     if unfit := unfit_item(problem):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Floats, frozen
 from sigmodel._common.errors import InputError
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
 from sigmodel.paper.alpha_items import JUST_ABOVE, AlphaItems, Form, require_feasible
@@ -110,6 +111,7 @@ class AlphaProfile(Displayed):
         )
 
 
+@known_keywords
 def alpha_profile(
     problem: Knapsack,
     alphas: ArrayLike | None = None,

@@ -15,6 +15,7 @@ import time
 import numpy as np
 
 from sigmodel._common.arrays import Floats, distinct
+from sigmodel._common.keywords import known_keywords
 from sigmodel.model.check import checked, shortfall_outcome
 from sigmodel.paper.alpha_items import Form, require_one_budget
 from sigmodel.paper.classical import CANCELLATION, ROUNDING
@@ -29,6 +30,7 @@ _MAX_HALVINGS = 60  # after which an interval is narrower than a float can tell
 _MAX_INTERVALS = 1 << 21  # held at once, which bounds the memory
 
 
+@known_keywords
 def solve_identical(problem: Knapsack, *, form: Form = "repaired") -> Solution:
     """Solve a knapsack of identical items by Corollary 5: share the budget evenly among some.
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, all_equal, distinct, frozen
 from sigmodel._common.errors import InputError, non_negative
+from sigmodel._common.keywords import known_options
 from sigmodel._common.reading import recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
 from sigmodel.problems.constraints import Constraint, flattened
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from sigmodel.problems.rows import Rows
 
 
+@known_options
 @dataclass(frozen=True, eq=False, repr=False)
 class Knapsack(Displayed):
     """Maximise Σ weight·f(t) subject to Σ cost·t ≤ budget, min ≤ t ≤ max and any constraints.

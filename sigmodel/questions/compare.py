@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, as_bullets, as_notes
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
@@ -136,6 +137,7 @@ class Comparison(Displayed):
         return f"{problem}: {'fewest bins' if proved else 'fewest bins found'} {exact.count:,}"
 
 
+@known_keywords
 @proves_shapes_once
 def compare(
     problem: Problem,

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from sigmodel._common.arrays import Bools, Floats, frozen
 from sigmodel._common.errors import InputError, listed
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, as_bullets
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, Table, cell_text
 from sigmodel._pickles import Pickled
@@ -168,6 +169,7 @@ class Frontier(Displayed):
         return Table(header, rows[:max_rows], "Switches", max(len(rows) - max_rows, 0))
 
 
+@known_keywords
 @proves_shapes_once
 def frontier(
     problem: Knapsack | Items,
@@ -218,7 +220,7 @@ def frontier(
     >>> [(switch.name, switch.on, switch.at) for switch in result.switches]
     [('item2', True, 10.0), ('item1', True, 20.0)]
     """
-    items = items_of(problem)
+    items = items_of(problem, "a frontier")
     _refuse_size(budgets, len(items))
     grid = np.unique(_numbers(budgets, signed=bool(items.min.min() < 0))).tolist()
     if not grid:

@@ -13,6 +13,7 @@ import time
 
 from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import non_negative
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, without
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, shortfall_outcome, violation
@@ -44,6 +45,7 @@ _BINDING = 1e-12  # a budget is binding if less than this share of it is left
 _MARGIN = 0.9  # a second solve asks for this share of the gap that it needs
 
 
+@known_keywords
 @proves_shapes_once
 def solve_penalty(
     problem: Knapsack | Items,
@@ -86,7 +88,7 @@ def solve_penalty(
     >>> print(best.status, round(best.net_value, 4), best.amounts.round(2))
     optimal 5.2467 [0.   6.44 5.48]
     """
-    items_of(problem)
+    items_of(problem, "a penalty")
     rate = non_negative("the penalty rate", rate)
     return best_at_rate(problem, rate, stopping_criteria(gap, time_limit, progress, abs_gap))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sigmodel._common.errors import ItemError, non_negative
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, as_notes, without
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked, violation
@@ -39,6 +40,7 @@ _TIME_SHARE = 0.75  # of the time left, for each of those penalties
 _MARGIN = 1e-9  # relative, on that limit
 
 
+@known_keywords
 @proves_shapes_once
 def solve_ratio(
     problem: Knapsack | Items,

@@ -9,19 +9,19 @@ from sigmodel.problems.items import Items
 from sigmodel.problems.knapsack import Knapsack
 
 
-def items_of(problem: Knapsack | Items) -> Items:
+def items_of(problem: Knapsack | Items, asker: str = "this question") -> Items:
     """Return the items of a question's subject, and refuse any other kind of subject."""
     if isinstance(problem, Items):
         return problem
     if not isinstance(problem, Knapsack):
         kind = type(problem).__name__
-        raise InputError(f"the problem must be sm.Knapsack or sm.Items, not {kind}.")
+        raise InputError(f"for {asker}, the problem must be sm.Knapsack or sm.Items, not {kind}.")
     return problem.items
 
 
 def summed_items(problem: Knapsack | Items, asker: str) -> Items:
     """Return the items, for a question that needs the value to be the sum of theirs."""
-    items = items_of(problem)
+    items = items_of(problem, asker)
     if getattr(problem, "risk", None) not in (None, 1):
         raise InputError(f"{asker} is for the mean value, and cannot honour risk. Leave it out.")
     return items

@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 from sigmodel._common.errors import InputError
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import cell_text
 from sigmodel.model.check import checked
@@ -36,6 +37,7 @@ from sigmodel.questions.target_search import Found, least_budget
 from sigmodel.questions.trials import proves_shapes_once
 
 
+@known_keywords
 @proves_shapes_once
 def solve_target(
     problem: Knapsack | Items,
@@ -84,7 +86,7 @@ def solve_target(
     <TargetSolution: infeasible: no budget reaches 20; the most is 14>
     """
     started = time.perf_counter()
-    items_of(problem)
+    items_of(problem, "a target")
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         raise InputError(
             "a target finds the budget, so no limit can be a share of the budget. Give a number."

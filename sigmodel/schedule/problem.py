@@ -10,6 +10,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, non_negative
+from sigmodel._common.keywords import known_options
 from sigmodel._common.reading import note_reading, recording
 from sigmodel._common.summary import PREVIEW_ROWS, Displayed, Summary, summary_of
 from sigmodel.problems.constraints import Constraint, flattened
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from sigmodel.schedule.formulation import Formulation, Limits
 
 
+@known_options
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Displayed):
     """Maximise Σ weight·season[p]·f(s[p]) over items and periods, within one budget.

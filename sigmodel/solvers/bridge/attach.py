@@ -12,6 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import InputError, InputWarning
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
@@ -131,6 +132,7 @@ def attach_returns(
     return add_returns(model, Attachment(items, notes), amounts, labels)
 
 
+@known_keywords
 def solve_model(
     model: Any,
     *,
@@ -181,7 +183,7 @@ def solve_model(
     read = UserModel(model)
     sign, cut = read.sign, read.cut_by_default_min(criteria.share(_RANGE_SHARE))
     for note in cut:
-        warnings.warn(note, InputWarning, stacklevel=2)
+        warnings.warn(note, InputWarning, stacklevel=3)
     if progress is not None:
         criteria = replace(criteria, progress=lambda v, b: progress(sign * v, sign * b))
     outcome = solve_exactly(read.model, criteria)
