@@ -136,7 +136,6 @@ class Outcome:
     amounts: Floats | None  # None if it has no plan
     stop: Stop = Stop.FINISHED
     bound: float | None = None  # on the whole value, with what items earn at their minimums
-    price: float | None = None
     engine: str | None = None
     notes: tuple[str, ...] = ()
     conflict: tuple[str, ...] = ()  # constraints and limits that cannot all hold

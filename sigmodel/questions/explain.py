@@ -5,7 +5,8 @@ Let V be the optimum. A plan that gives the item t, and earns V − L in all, wo
     w + L / (f(t) − f(0)).
 
 The least of these over all plans is the entry weight. Dinkelbach's iteration finds it: solve at
-that weight, and if the item then earns more than a tie, take that plan's weight in turn.
+that weight, and if the item then earns more than a tie, take that plan's weight in turn. It can
+start from any plan with f(t) > f(0), and if there is none, no higher weight serves the item.
 Under a ratio the weight also decides which plans are allowed, so it is bisected.
 """
 
@@ -18,8 +19,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from sigmodel._common.errors import InputError
+from sigmodel._common.arrays import Floats
+from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.notes import Kind, Note
+from sigmodel.curves.segments import Segments
 from sigmodel.problems.items import curve_array, derive, item_name
 from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.outcome import (
@@ -44,6 +47,9 @@ _Solution = TypeVar("_Solution", bound=Solution)
 
 _GAP = 1e-8  # a loss is the difference of two optima, so each needs more digits than it
 _SMALL_SHARE = 0.01  # of its range: what counts as serving an item whose curve starts concave
+_ROUNDING = 1e-12  # of the values: a loss this small is not known to be one
+_AMOUNTS = np.geomspace(1e-9, 1e15, 1000)  # at which an item with no limit is tried
+_SAMPLES = 17  # amounts at which a concave part is tried for a gain
 _SETTLED = 1e-5  # an entry weight is final once it moves by less than this share
 _MOST_ROUNDS = 30  # an item that enters by an infinitesimal amount only halves its error in each
 _BISECTED = 1e-3  # the share to which an entry weight is bisected
@@ -121,8 +127,26 @@ class _Trials:
         if self.bare:  # what the plan spends limits nothing, so the ranges are a penalty's
             seconds = _TIME_SHARE * criteria.seconds_left
             self.problem = solve_penalty(self.items, self.ratio or 0.0, time_limit=seconds).problem
+        elif isinstance(solution, PenaltySolution) and solution.capped:
+            self.items = derive(self.items, max=self._wider_caps(solution))
+            self.problem = replace(self.problem, items=self.items)
         self.reach = item_ranges(self.problem)[1]
         self.proved = True
+
+    def _wider_caps(self, solution: PenaltySolution) -> Floats:
+        """Return the maxes, with each idle item's cap moved past its best average return.
+
+        A cap is proved only at the item's own weight, and at a higher one the item may pay later.
+        """
+        items, caps = self.items, np.array(self.items.max)
+        for i in (i for i in solution.capped if solution.amounts[i] == 0 and items.cost[i] > 0):
+            with np.errstate(all="ignore"):
+                average = np.nan_to_num(self._lift(i, _AMOUNTS) / _AMOUNTS, posinf=0.0)
+            if average.max() > 0:
+                best = _AMOUNTS[np.argmax(average >= average.max() * (1 - _SETTLED))]
+                usual = abs(solution.spent) / len(items) / items.cost[i]
+                caps[i] = max(caps[i], 2 * best + items.step[i], usual)
+        return caps
 
     def unserved(self, i: int) -> Unserved:
         items, self.proved = self.items, True
@@ -145,37 +169,51 @@ class _Trials:
         else:
             reach = self.reach[i] if items.weight[i] else self._affordable(i)
             own = (segments.item == i) & (segments.right > 0)
-            concave = segments.left[own & segments.concave]
-            turn = concave[0] if concave.size else segments.right[own].max(initial=0.0)
+            turn = self._end_of_convex_start(i, segments.take(own))
             amount = float(turn if turn > 0 else 0.0 if items.step[i] else _SMALL_SHARE * reach)
         if step := float(items.step[i]):
             most = math.floor(self.reach[i] / step) if not items.min_active[i] else math.inf
             return max(min(math.ceil(amount / step), most), 1) * step
         return amount
 
+    def _end_of_convex_start(self, i: int, own: Segments) -> float:
+        """Return where the first concave part begins that earns more than no amount does."""
+        if not (concave := own.take(own.concave)):
+            return float(own.right.max(initial=0.0))
+        inside = np.linspace(np.maximum(concave.left, 0.0), concave.right, _SAMPLES)
+        earning = (self._lift(i, inside.ravel()).reshape(inside.shape) > 0).any(axis=0)
+        start = float(concave.left[earning.argmax()])
+        return start if start >= np.finfo(float).tiny else 0.0  # past a jump at 0 is one float on
+
+    def _lift(self, i: int, amounts: Floats) -> Floats:
+        """Return f(t) − f(0) for one item."""
+        t = np.append(amounts, 0.0)
+        values = curve_array(self.items).take(np.full(len(t), i)).value(t)
+        return np.asarray(values[:-1] - values[-1])
+
     def _affordable(self, i: int) -> float:
         form, cost = standard_form(self.problem), self.items.cost[i]
         return float(min(form.implied_max[i], form.residual_budget / cost if cost else math.inf))
 
     def _entry_weight(self, i: int, served: Solution) -> float | None:
-        own, curve = float(self.items.weight[i]), curve_array(self.items).take(np.array([i]))
-        base, optimum = curve.value(np.zeros(1))[0], self._net(self.solution)
+        own, optimum = float(self.items.weight[i]), self._net(self.solution)
+        optimum += _ROUNDING * np.abs(self.solution.values).sum()  # or a tiny lift ties too soon
 
-        def tie(plan: Solution, weight: float) -> float | None:
-            """Return the weight at which a plan, found at ``weight``, ties with the optimum."""
-            lift = curve.value(plan.amounts[[i]])[0] - base
-            if plan.status is Status.INFEASIBLE or not lift > 0:
+        def tie(plan: Solution) -> float | None:
+            """Return the weight at which a plan ties with the optimum."""
+            if plan.status is Status.INFEASIBLE:
                 return None
-            return float(weight + (optimum + (weight - own) * base - self._net(plan)) / lift)
+            lift = self._lift(i, plan.amounts[[i]])[0]
+            return float(own + (optimum - self._net(plan)) / lift) if lift > 0 else None
 
-        weight = tie(served, own)
-        if weight is None and served.stop is Stop.NO_PLAN and not self.items.min_active[i]:
-            weight = tie(self._solve(i, min=_SMALL_SHARE * self._least_served(i)), own)
+        weight, weights = tie(served), np.abs(self.items.weight)
+        if weight is None or weight > _MOST_GROWTH * weights.max():  # its lift may be rounding
+            weight = tie(self._highest(i))
         if weight is None:
             return None
         weight = min(weight, self._marginal_weight(i))
         for _ in range(_MOST_ROUNDS):
-            lower = tie(self._solve(i, weight=weight), weight)
+            lower = tie(self._solve(i, weight=weight))
             if lower is None or lower >= weight - _SETTLED * abs(weight):
                 break
             weight = lower
@@ -183,7 +221,12 @@ class _Trials:
 
     def _bisected(self, i: int, amount: float) -> float | None:
         def enters(weight: float) -> bool:
-            return bool(self._solve(i, weight=weight).amounts[i] > _SERVED * amount)
+            try:
+                return bool(self._solve(i, weight=weight).amounts[i] > _SERVED * amount)
+            except ItemError as error:
+                if self.bare and error.position == i:  # it keeps the ratio at any amount
+                    return True
+                raise
 
         low = float(self.items.weight[i])
         rise = size = abs(low) or float(np.abs(self.items.weight).max()) or 1.0
@@ -199,7 +242,10 @@ class _Trials:
     def _marginal_weight(self, i: int) -> float:
         """Return the weight at which the first unit pays the budget's price, if that decides."""
         items, price = self.items, self.solution.shadow_price
-        slope = curve_array(items).take(np.array([i])).slope(np.zeros(1))[0]
+        curve = curve_array(items).take(np.array([i]))
+        slope = curve.slope(np.zeros(1))[0]
+        if not curve.is_continuous:  # the slope at 0 may lie beyond a jump
+            return math.inf
         plain = not (standard_form(self.problem).has_side_constraints or items.step.any())
         if not (plain and type(self.solution) in (Solution, PenaltySolution) and slope > 0):
             return math.inf
@@ -213,14 +259,23 @@ class _Trials:
             return math.inf
         return float(paid * items.cost[i] / slope)
 
-    def _solve(self, i: int, **cells: float) -> Solution:
+    def _highest(self, i: int) -> Solution:
+        """Return a plan in which the item's curve is as high as the limits allow."""
+        alone = derive(self.items, weight=(np.arange(len(self.items)) == i) * 1.0)
+        problem = replace(self.problem, items=alone)
+        return self._noted(solve(problem, gap=_GAP, time_limit=self._seconds()))
+
+    def _seconds(self) -> float:
         if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
+        return _TIME_SHARE * self.criteria.seconds_left
+
+    def _solve(self, i: int, **cells: float) -> Solution:
         columns = {key: np.array(getattr(self.items, key)) for key in cells}
         for key, cell in cells.items():
             columns[key][i] = cell
-        items, seconds = derive(self.items, **columns), _TIME_SHARE * self.criteria.seconds_left
-        problem = replace(self.solution.problem, items=items)
+        items, seconds = derive(self.items, **columns), self._seconds()
+        problem = replace(self.solution.problem if self.bare else self.problem, items=items)
         result: Solution
         if self.ratio is not None:
             result = solve_ratio(items if self.bare else problem, self.ratio, time_limit=seconds)
@@ -228,6 +283,10 @@ class _Trials:
             result = solve(problem, gap=_GAP, time_limit=seconds)
         else:
             result = solve_penalty(problem, self.rate, gap=_GAP, time_limit=seconds)
+        return self._noted(result)
+
+    def _noted(self, result: Solution) -> Solution:
+        """Record whether a solve closed its gap."""
         if result.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
         gap = result.gap
@@ -235,4 +294,5 @@ class _Trials:
         return result
 
     def _net(self, plan: Solution) -> float:
-        return plan.value - (self.rate or 0.0) * plan.spent
+        """Return what a plan nets at the stated weights."""
+        return float(self.items.values(plan.amounts).sum()) - (self.rate or 0.0) * plan.spent

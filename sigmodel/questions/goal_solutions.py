@@ -18,15 +18,18 @@ class PenaltySolution(Solution):
 
     ``value`` is before the penalty, and no plan that spends as much or less earns more than
     ``bound``. The two differ by as much as ``net_value`` and ``net_bound`` do. ``shadow_price`` is
-    what one more unit of budget would add to the net value.
+    what a little more budget would add to the net value.
 
     Attributes
     ----------
     rate
         The penalty on each unit spent.
+    capped
+        The positions of the items whose ``max`` in ``problem`` is a cap that the solve set.
     """
 
     rate: float
+    capped: tuple[int, ...] = ()
 
     @property
     def net_value(self) -> float:
@@ -114,8 +117,8 @@ class TargetSolution(Solution):
 class RatioSolution(Solution):
     """The `Solution` that earns most among those with value ≥ ratio·spent.
 
-    No plan that keeps the ratio earns more than ``bound``. ``shadow_price`` is what one more unit
-    of budget would earn with the ratio kept.
+    No plan that keeps the ratio earns more than ``bound``. ``shadow_price`` is what a little more
+    budget would earn with the ratio kept.
 
     Attributes
     ----------

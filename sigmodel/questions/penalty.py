@@ -120,7 +120,8 @@ def best_at_rate(
         left = cell_text(problem.budget - solution.spent)
         text = f"{left} of the budget is left: no use of it returns more than the penalty."
         notes = (*notes, Note(text, Kind.UNSPENT))
-    return PenaltySolution(**fields_of(solution, notes=notes), rate=rate)
+    capped = tuple((problem.items.max < items.max).nonzero()[0].tolist())
+    return PenaltySolution(**fields_of(solution, notes=notes), rate=rate, capped=capped)
 
 
 def _penalised(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> Outcome:
@@ -188,7 +189,7 @@ def _is_closed(problem: Knapsack, outcome: Outcome, criteria: StoppingCriteria) 
 
 
 def _leaves_budget(problem: Knapsack, outcome: Outcome) -> bool:
-    """Say whether a plan leaves budget, so that its shadow price is 0."""
+    """Say whether a plan leaves budget, or there is none to spend."""
     assert outcome.amounts is not None
     spent = spend(problem.items, outcome.amounts)
     return (

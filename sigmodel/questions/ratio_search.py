@@ -155,7 +155,7 @@ class _Search:
             return Stop.STALLED if outcome.stop is Stop.NO_PLAN else outcome.stop
         value = float(self.items.values(outcome.amounts).sum())
         if self.best is None or (value > self.value and is_feasible(model, outcome.amounts)):
-            self.best, self.value = replace(outcome, price=None), value
+            self.best, self.value = outcome, value
         self.doubts = as_notes(outcome.notes)
         self._tighten(math.inf if outcome.bound is None else outcome.bound)
         return outcome.stop
@@ -174,14 +174,14 @@ class _Search:
 
     def _take(self, solution: Solution) -> None:
         if solution.status is not Status.INFEASIBLE:
-            self._offer(solution.amounts, solution.engine, solution.shadow_price)
+            self._offer(solution.amounts, solution.engine)
         if solution.stop is Stop.INTERRUPTED or self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT if self.criteria.expired else Stop.INTERRUPTED)
 
-    def _offer(self, amounts: Floats, engine: str | None, price: float | None = None) -> None:
+    def _offer(self, amounts: Floats, engine: str | None) -> None:
         value = float(self.items.values(amounts).sum())
         if value >= self.ratio * spend(self.items, amounts) and value >= self.value:
-            self.best, self.value = Outcome(amounts, price=price, engine=engine), value
+            self.best, self.value = Outcome(amounts, engine=engine), value
 
     def _tighten(self, bound: float) -> None:
         self.bound = min(self.bound, bound)

@@ -111,7 +111,7 @@ def _checked_as_stated(
     plan = found.solution
     if plan.has_plan:
         notes = tuple(note for note in as_notes(plan.notes) if note.kind is Kind.UNPROVED)
-        outcome = Outcome(plan.amounts, found.stop, plan.bound, plan.shadow_price, notes=notes)
+        outcome = Outcome(plan.amounts, found.stop, plan.bound, notes=notes)
         budget = max(plan.spent, spend(plan.problem.items, plan.problem.items.min))
     else:
         from sigmodel.solvers.conflict import no_plan

@@ -169,7 +169,7 @@ class _Search:
             self.lower = max(self.lower, -outcome.bound)
             self.missed = max(self.missed, self.lower)
         if outcome.amounts is not None:
-            claim = dataclasses.replace(outcome, bound=None, price=None)
+            claim = dataclasses.replace(outcome, bound=None)
             self._keep(checked(problem, claim, method="exact", criteria=stage, started=started))
         if outcome.stop is Stop.INTERRUPTED:
             raise Halt(Stop.INTERRUPTED)
@@ -228,8 +228,7 @@ class _Search:
         if best is not None and (best.gap is None or best.gap > self.criteria.gap):
             again = self._solve(with_budget(self.problem, best.spent), self.criteria.gap / 4)
             if self.cheapest is best and again.bound is not None:  # its plan fell just short
-                bound, price = max(again.bound, best.value), again.shadow_price
-                self.cheapest = dataclasses.replace(best, bound=bound, shadow_price=price)
+                self.cheapest = dataclasses.replace(best, bound=max(again.bound, best.value))
 
     def _probe(self, budget: float) -> Solution:
         """Solve at one budget, finely enough to tell whether it reaches the target."""
