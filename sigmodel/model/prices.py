@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from sigmodel._common.arrays import Floats
 from sigmodel.model.model import Model
 from sigmodel.problems.prices import Margin, room_to_move, row_prices
@@ -21,7 +19,7 @@ def row_duals(model: Model, x: Floats) -> Floats:
         high=high,
         curves=terms.curves,
         weight=terms.weight,
-        column=np.arange(len(terms)),
+        column=slice(len(terms)),
         linear=objective.linear,
         factors=objective.terms,
         rows=model.rows,

@@ -97,7 +97,7 @@ def margin_of(problem: Knapsack, amounts: Floats, *, optimal: bool) -> Margin:
         high=high,
         curves=curve_array(items),
         weight=items.weight,
-        column=np.arange(count),
+        column=slice(count),
         linear=broadcast(0.0, count),
         factors=broadcast(1.0, count),
         rows=rows.without_budget() if rows is not None and problem.constraints else None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sigmodel._common.arrays import Bools, Floats, Ints, all_equal
+from sigmodel._common.arrays import Bools, Floats, Index, Ints, all_equal
 from sigmodel.curves.array import CurveArray
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class Margin:
     high: Floats
     curves: CurveArray
     weight: Floats
-    column: Ints
+    column: Index  # a slice if each term has its own variable
     linear: Floats
     factors: Floats
     rows: Rows | None = None  # over x, or over x and then y; the budget is not among them
@@ -35,9 +35,24 @@ class Margin:
         """Return y."""
         return self.weight * self.curves.value(x[self.column])
 
-    def by_variable(self, of_terms: Floats | Bools) -> Floats:
-        """Sum a figure over each variable's terms."""
-        return np.asarray(np.bincount(self.column, of_terms, len(self.x)), float)
+    def by_variable(self, of_terms: Floats) -> Floats:
+        """Sum a figure over each variable's terms, which run along the last axis."""
+        if isinstance(self.column, slice) and len(self.weight) == len(self.x):
+            return of_terms
+        lines = np.atleast_2d(of_terms)
+        sums = np.array([np.bincount(self.variables, line, len(self.x)) for line in lines], float)
+        return sums.reshape(*of_terms.shape[:-1], len(self.x))
+
+    def in_any_term(self, marked: Bools) -> Bools:
+        """Mark the variables that have a marked term."""
+        if not marked.any():
+            return np.zeros((*marked.shape[:-1], len(self.x)), bool)
+        return self.by_variable(marked.astype(float)) > 0
+
+    @property
+    def variables(self) -> Ints:
+        """Each term's variable."""
+        return np.arange(len(self.x))[self.column]
 
 
 def room_to_move(

@@ -69,7 +69,7 @@ def _uses(moves: Moves) -> tuple[Matrix, Floats]:
         use = matrix[:, :count]
         if matrix.shape[1] > count:
             rises = np.where(is_open[at.column], at.weight * slopes, 0.0)
-            places = np.arange(len(rises)), at.column
+            places = np.arange(len(rises)), at.variables
             use = use + matrix[:, count:] @ sparse.csr_array((rises, places), (len(rises), count))
         parts.append(sparse.diags_array(sign * moves.unit * is_open) @ use.T)
     uses = sparse.csr_array(sparse.vstack(parts))

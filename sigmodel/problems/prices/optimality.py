@@ -65,15 +65,15 @@ class Moves:
 
     def are_settled(self, charges: Floats) -> bool:
         """Say whether no move gains more than it is charged, λ·u."""
-        excess = np.maximum(self.gain - self.doubt - charges, 0.0)
-        return bool(excess.sum(where=self.open) <= self.tolerance)
+        excess = self.gain - self.doubt - charges
+        return bool(excess[self.open & ~(excess <= 0)].sum() <= self.tolerance)
 
     def give(self, factors: Floats) -> Floats:
         """Return how far Newton's step moves each free variable for a unit of gain.
 
         That is −1 over the curvature of factors·y.
         """
-        at, free = self.at, self.free
+        at, free = self.at, np.flatnonzero(self.free)
         bend = (at.by_variable(factors * at.weight * self.slopes.bend) * self.unit**2)[free]
         least = _LEAST_BEND * (np.abs(self.gain[0, free]).max(initial=0.0) or 1.0)
         return np.asarray(np.where(np.abs(bend) > least, -least / bend, 1.0))
@@ -99,24 +99,26 @@ def moves_at(at: Margin, resolution: float) -> Moves:
         limit, beside = np.where(idle, 0.0, [slopes.limit, slopes.beside])
         slopes = slopes._replace(limit=limit, beside=beside, smooth=slopes.smooth | idle)
 
-    def summed(of_terms: Floats | Bools) -> Floats:
-        return np.array([at.by_variable(side) for side in of_terms])
-
-    gain = SIGNS * unit * (at.linear + summed(at.factors * weight * slopes.limit))
-    is_open = (np.array([at.high - x, x - at.low]) > distance) & (summed(slopes.jumps) == 0)
-    free = is_open.all(axis=0) & (at.by_variable(~slopes.smooth) == 0)
+    gain = at.by_variable(at.factors * weight * slopes.limit) + at.linear
+    gain *= unit
+    gain[1] *= -1
+    is_open = np.array([at.high - x > distance, x - at.low > distance])
+    is_open &= ~at.in_any_term(slopes.jumps)
+    free = is_open[0] & is_open[1] & ~at.in_any_term(~slopes.smooth)
 
     size = np.abs(weight) * (np.abs(at.factors) + _in_rows(at, binding))
-    offset = _OFFSET * math.sqrt(resolution) * unit[k] * np.abs(slopes.bend)
-    doubt = np.abs(slopes.limit - slopes.beside) + offset + _EQUAL * np.abs(slopes.beside)
-    doubt = unit * summed(size * doubt)
+    doubt = _OFFSET * math.sqrt(resolution) * unit[k] * np.abs(slopes.bend)
+    doubt = doubt + _EQUAL * np.abs(slopes.beside)
+    if slopes.beside is not slopes.limit:
+        doubt += np.abs(slopes.limit - slopes.beside)
+    doubt *= size * unit[k]
     if resolution > _SMALL_AMOUNTS:  # on a curve that has all but levelled off, any amount will do
         start = np.clip(0.0, at.low, at.high)[k]
         earned = np.abs(at.curves.value(x[k]) - at.curves.value(start))
-        doubt += resolution * at.by_variable(size * np.where(np.isfinite(earned), earned, 0.0))
-    doubt += _EQUAL * np.abs(at.linear) * unit
-    tolerance = resolution * float(np.abs(gain[0]).sum(where=free))
-    steep = summed(slopes.steep) > 0
+        doubt += resolution * size * np.where(np.isfinite(earned), earned, 0.0)
+    doubt = at.by_variable(doubt) + _EQUAL * np.abs(at.linear) * unit
+    tolerance = resolution * float(np.abs(gain[0, free]).sum())
+    steep = at.in_any_term(slopes.steep)
     return Moves(at, binding, unit, slopes, gain, doubt, is_open, steep, free, tolerance)
 
 

@@ -14,6 +14,7 @@ from sigmodel.problems.prices.slopes import SIGNS
 from sigmodel.problems.prices.worst_draws import without_risk
 
 _RESOLUTIONS = (1e-10, 1e-8, 1e-6, 1e-5, 1e-4)
+_MANY = 200_000  # variables: a plan of so many is seldom exact, so the finest two are skipped
 _MOST_CONVEX_KINKS = 6  # each doubles the work
 
 
@@ -39,7 +40,7 @@ def row_prices(at: Margin, count: int) -> Floats:
 @np.errstate(all="ignore")
 def _prices(at: Margin, count: int, shares: Floats | None) -> Floats:
     """Price the first ``count`` rows or, if that is 0, the budget."""
-    for resolution in _RESOLUTIONS:
+    for resolution in _RESOLUTIONS[2 * (len(at.x) >= _MANY) :]:
         moves = moves_at(at if at.risk is None else without_risk(at, resolution), resolution)
         binding = moves.binding
         asked, sign, loosening = _rows(binding, count) if count else _budget(binding, shares)
@@ -80,7 +81,7 @@ def _steepest_rises(moves: Moves, loosening: list[Loosening]) -> Floats | None:
         return rises
     at, slopes = moves.at, moves.slopes
     turn = at.weight * np.where(at.factors < 0, -1, 1) * (slopes.limit[0] - slopes.limit[1])
-    kinks = np.flatnonzero(moves.open.all(axis=0) & (at.by_variable(turn > 0) > 0))
+    kinks = np.flatnonzero(moves.open.all(axis=0) & at.in_any_term(turn > 0))
     if not 0 < len(kinks) <= _MOST_CONVEX_KINKS:
         return None
     found = []
@@ -93,7 +94,7 @@ def _steepest_rises(moves: Moves, loosening: list[Loosening]) -> Floats | None:
 
 def _rises(moves: Moves, loosening: list[Loosening]) -> Floats | None:
     """Return the least λ·c for each c, or None if there is no λ. It is −∞ if no plan follows c."""
-    if not np.isfinite(moves.gain[moves.open]).all():
+    if not (np.isfinite(moves.gain) | ~moves.open).all():
         return None
     if moves.binding.matrix is not None:
         from sigmodel.problems.prices.multipliers import least_rises
@@ -109,16 +110,18 @@ def _price_of_one_budget(moves: Moves) -> float | None:
     It is the slope that the free variables share after Newton's step or, with none, the best
     slope upward.
     """
-    budget, gain, free = moves.at.budget, moves.gain, moves.free
+    budget, gain, free = moves.at.budget, moves.gain, np.flatnonzero(moves.free)
     if budget is None or not moves.binding.budget:
         return 0.0 if moves.are_settled(np.zeros(1)) else None
     spend = budget[0] * moves.unit
     up, down = moves.open & (spend > 0)
-    slopes, infinite = SIGNS * gain / spend, False
-    if (free & up).any():
-        pull = moves.give(moves.at.factors) * spend[free] / spend[free].max()
-        price = (pull * gain[0, free]).sum() / (pull * spend[free]).sum()
+    infinite = False
+    if up[free].any():
+        spends = spend[free]
+        pull = moves.give(moves.at.factors) * (spends / spends.max())
+        price = pull @ gain[0, free] / (pull @ spends)
     else:
+        slopes = SIGNS * gain / spend
         best, worst = slopes[0].max(where=up, initial=0), slopes[1].min(where=down, initial=np.inf)
         price = min(best, worst)
         infinite = best <= worst and (up & moves.steep[0] & (slopes[0] == best)).any()

@@ -34,7 +34,7 @@ def without_risk(at: Margin, resolution: float) -> Margin:
     term, draw = np.tile(np.arange(len(each)), len(draws)), np.repeat(draws, len(each))
     curves, shares = _single_draws(at.curves, term, draw)
     weight = (at.weight * at.factors)[term] * shares / count
-    at = replace(at, curves=curves, weight=weight, column=at.column[term], risk=None)
+    at = replace(at, curves=curves, weight=weight, column=at.variables[term], risk=None)
     in_full = np.arange(len(term)) < len(below) * len(each)
     facts = np.array([weight, *curves.columns])[:, ~in_full].reshape(-1, len(tied), len(each))
     if rest >= len(tied) or (facts == facts[:, :1]).all():  # it matters not which of them count
@@ -63,7 +63,7 @@ def _with_ties(at: Margin, ties: int, rest: float) -> Margin:
 
     from sigmodel.problems.rows import Matrix, Rows
 
-    count, terms, tied = len(at.x), len(at.column), np.flatnonzero(at.factors == 0)
+    count, terms, tied = len(at.x), len(at.weight), np.flatnonzero(at.factors == 0)
     row = np.repeat(np.arange(ties), len(tied) // ties)
     over_y: Matrix = sparse.csr_array((-np.ones(len(tied)), (row, tied)), (ties, terms))
     own = Rows.empty(count) if at.rows is None else at.rows
