@@ -73,20 +73,29 @@ def by_amount(box: Box, grid: Grid, domain: Domain, item: int) -> list[Box]:
 
 
 def by_jump(box: Box, grid: Grid, domain: Domain, amounts: Floats) -> list[Box]:
-    """Divide a range at a strict threshold that an amount barely passes; [] if there is none."""
+    """Divide a box whose LP passes a strict threshold for nothing; [] if it does not.
+
+    It is divided at that threshold, or else under an amount that cannot fall a little to pay.
+    """
     if domain.curves is None:
         return []
-    passed = just_past(domain.curves, amounts, _BARELY * np.abs(amounts)) * (domain.step == 0)
-    on = amounts - passed
-    if not (inside := (passed != 0) & (box.low <= on) & (on <= box.high)).any():
+    near, continuous = _BARELY * np.abs(amounts), domain.step == 0
+    passed = just_past(domain.curves, amounts, near) * continuous
+    if not passed.any():
         return []
-    item = int(np.argmax(inside))
-    sides = np.sort([on[item], np.nextafter(on[item], amounts[item])])
-    own = domain.take(np.array([item]))
-    below, above = own.below(sides[:1], 0.0), own.above(sides[1:])
-    ends = np.clip(np.append(below, above), box.low[item], box.high[item])
-    grid.add(np.full(2, item), ends)
-    return [box.limited(item, -np.inf, below[0]), box.limited(item, above[0], np.inf)]
+    on, lower = amounts - passed, np.nextafter(amounts, -np.inf)
+    sides = np.sort([on, np.nextafter(on, amounts)], axis=0)
+    parted = (passed != 0) & (box.low <= on) & (on <= box.high)
+    if not parted.any():
+        sides = np.array([np.where(continuous, lower, amounts - domain.step / 2), amounts])
+        jumps = ~np.isnan(domain.curves.thresholds(amounts, lower, amounts))
+        parted = (amounts > box.low) & (jumps | (domain.below(sides[0], 0.0) < lower))
+    if not parted.any():
+        return []
+    item = int(np.argmax(parted))
+    below, above = domain.below(sides[0], 0.0)[item], domain.above(sides[1])[item]
+    grid.add(np.full(2, item), np.clip([below, above], box.low[item], box.high[item]))
+    return [box.limited(item, -np.inf, below), box.limited(item, above, np.inf)]
 
 
 def by_service(box: Box, item: int, share: float) -> list[Box]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.outcome import StoppingCriteria
-from sigmodel.solvers.risk.jumps import clear_of_jumps, held_at_jumps
+from sigmodel.solvers.risk.jumps import beside_jumps, clear_of_jumps
 
 _WITHIN_GAP = 0.99  # boxes are set aside at this share of the gap, which leaves room for rounding
 _TOLERANCE = 1e-12  # relative, on a plan's rows: well inside the checker's
@@ -25,6 +26,8 @@ class Incumbent:
         assert model.objective.risk is not None
         self._model, self._domain, self._risk = model, model.domain, model.objective.risk
         self._criteria = criteria
+        least = self._domain.min_active
+        self._least = np.maximum(np.where(least > 0, least, -np.inf), self._domain.low)
         self.plan: Floats | None = None
         self.value = self.threshold = -math.inf
 
@@ -46,7 +49,10 @@ class Incumbent:
         x = clear_of_jumps(self._model, x)
         tolerance = 0.0 if self._domain.may_jump else _TOLERANCE  # it must not pay for a jump
         if not is_feasible(self._model, x, tolerance):
-            x = self._projected(x)
+            start = x
+            for reach in self._reaches(start):
+                if is_feasible(self._model, x := self._projected(start, reach), tolerance):
+                    break
         value = self.objective(x, self.by_draw(x).sum(axis=0))
         if self.value < value < math.inf and is_feasible(self._model, x, tolerance):
             objective = self._model.objective
@@ -54,20 +60,28 @@ class Incumbent:
             self.plan, self.value = x, value
             self.threshold = value + _WITHIN_GAP * self._criteria.allowed(size)
 
-    def _projected(self, x: Floats) -> Floats:
-        """Move the free amounts as little as puts each tight or broken row on its limit."""
-        rows, variables = self._model.linear_rows, self._model.variables
+    def _reaches(self, x: Floats) -> Iterator[Floats]:
+        """Yield how readily amounts may move: those within their limits, then all that can fall.
+
+        The second pays for passing a strict threshold, which the LP takes to cost nothing.
+        """
+        domain = self._domain
+        free = (domain.step == 0) & (x > self._least)
+        below, above = beside_jumps(self._model, x)
+        yield np.abs(x) * (free & (x < domain.high) & ~below & ~above)
+        if domain.may_jump:
+            yield np.where(free & ~below, x - self._least, 0.0)
+
+    def _projected(self, x: Floats, reach: Floats) -> Floats:
+        """Move amounts, for their reach as little as puts each tight or broken row on its limit."""
+        rows, free = self._model.linear_rows, reach > 0
         total, size = rows.matrix @ x, abs(rows.matrix) @ np.abs(x)
         limit = np.where(rows.upper - total < total - rows.lower, rows.upper, rows.lower)
         tight = (total > rows.upper - _TIGHT * size) | (total < rows.lower + _TIGHT * size)
-        domain = self._domain
-        low = np.maximum(np.where(domain.min_active > 0, domain.min_active, -np.inf), domain.low)
-        free = (domain.step == 0) & (x != 0) & (x > low) & (x < variables.high)
-        free &= ~held_at_jumps(self._model, x)
         if not (free.any() and (tight := tight & (size > 0)).any()):
             return x
-        matrix = rows.matrix.toarray()[np.ix_(tight, free)] * np.abs(x[free]) / size[tight, None]
+        matrix = rows.matrix.toarray()[np.ix_(tight, free)] * reach[free] / size[tight, None]
         shares = np.linalg.lstsq(matrix, (limit - total)[tight] / size[tight], rcond=None)[0]
         moved = x.copy()
-        moved[free] = np.clip(x[free] + shares * np.abs(x[free]), low[free], variables.high[free])
-        return moved
+        moved[free] += shares * reach[free]
+        return np.where(free, np.clip(moved, self._least, self._domain.high), x)

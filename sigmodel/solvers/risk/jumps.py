@@ -31,12 +31,13 @@ def clear_of_jumps(model: Model, x: Floats) -> Floats:
     return np.where((passed != 0) & (depth > np.abs(passed)), moved, x)
 
 
-def held_at_jumps(model: Model, x: Floats) -> Bools:
-    """Mark the amounts that any move could carry across a jump."""
+def beside_jumps(model: Model, x: Floats) -> Bools:
+    """Mark, as two rows, the amounts that a small move down or up would carry across a jump."""
     if not model.domain.may_jump:
-        return np.zeros(len(x), bool)
+        return np.zeros((2, len(x)), bool)
     near = 2 * _HELD * np.maximum(np.abs(x), model.implied_max - model.variables.low)
-    return ~np.isnan(model.terms.curves.thresholds(x, x - near, x + near))
+    cells = np.array([x, x]), np.array([x - near, x]), np.array([x, x + near])
+    return ~np.isnan(model.terms.curves.thresholds(*cells))
 
 
 def only_reaches(model: Model, low: Floats, high: Floats) -> bool:

@@ -115,12 +115,18 @@ class Plans:
         wanted = np.where(is_divided, near[at] + part * (far - near)[at], amounts[at])
         domain = table.market.choices.domain.take(at[1])
         amounts[at] = np.maximum(domain.below(wanted, _STEP_ROUNDING), near[at])
+        clear = np.ones(len(plan), bool)
+        if domain.curves is not None:  # what rounding leaves of the budget passes no threshold
+            t, blur = amounts[at], np.nan_to_num(2 * table.market.rounding / returns.cost[at[1]])
+            on = domain.curves.thresholds(t, t - blur, t + blur)
+            clear = np.isnan(on) | (domain.step > 0)
+            amounts[at] = np.where(clear, t, np.maximum(domain.below(np.fmin(on, t)), near[at]))
         values = returns.value(amounts)
         claimed = earned[1][at] + part * (earned[0] - earned[1])[at]
         error = np.where(is_divided, claimed - values[at], 0.0)
 
         limits = np.where(smooth, [pieces.left[ends[0]], pieces.right[ends[0]]], amounts)
-        free = is_divided & (returns.step[at[1]] == 0) & (amounts[at] == wanted)
+        free = is_divided & clear & (returns.step[at[1]] == 0) & (amounts[at] == wanted)
         least = np.where(wanted > 0, domain.min_active, 0.0)
         least = np.where(least > 0, np.maximum(least, near[at]), near[at])
         limits[:, *at] = np.where(free, [least, far[at]], limits[:, *at])
