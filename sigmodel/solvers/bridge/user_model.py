@@ -135,13 +135,13 @@ class UserModel:
         free = np.zeros(width, bool)
         free[:count] = [isinstance(amount, VarData) for amount in self._amounts]
         rows = _as_matrix([row for row in self._rows if not row.returns], width, count)
-        if (i := first_below_zero(rows, (low, high), wanted, free, deadline)) is None:
+        if (cut := first_below_zero(rows, (low, high), wanted, free, deadline)) is None:
             return []
         text = (
-            f"Your model lets {self._described(i)} go below 0, but the default min of 0 of its "
+            f"Your model lets {self._described(cut)} go below 0, but the default min of 0 of its "
             "item does not. Give the items a lower min, or min=0 if that is meant."
         )
-        return [Note(text, Kind.LIMIT, self._name(i))]
+        return [Note(text, Kind.LIMIT, self._name(cut))]
 
     def doubts(self, plan: Floats) -> list[Note]:
         """Point out what in a plan suggests a slip in the model."""

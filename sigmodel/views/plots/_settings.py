@@ -33,11 +33,13 @@ def house_style() -> Iterator[None]:
     """
     installed = set(font_manager.get_font_names())
     fonts = ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)]
-    house = {key: value for key, value in dict.items(mpl.rcParamsDefault) if key != "backend"}
+    house: dict[Any, Any] = {
+        key: value for key, value in dict.items(mpl.rcParamsDefault) if key != "backend"
+    }
     house |= {"font.family": fonts, "svg.fonttype": "none", "svg.hashsalt": "sigmodel"}
     drawer = threading.get_ident()
 
-    def setting(key: str) -> Any:
+    def setting(key: Any) -> Any:
         own = threading.get_ident() == drawer and key in house
         return house[key] if own else dict.__getitem__(mpl.rcParams, key)
 
