@@ -16,7 +16,7 @@ ARGUMENTS = {
 }
 PROBLEMS = {name: getattr(sm, name)(*arguments) for name, arguments in ARGUMENTS.items()}
 CALLS = [
-    *("solve", "compare", "solve_penalty", "solve_target", "solve_ratio", "frontier"),
+    *("solve", "compare", "solve_penalty", "solve_target", "solve_ratio", "frontier", "explain"),
     *("export", "load", "alpha_profile", "solve_identical", "solve_model"),
 ]
 

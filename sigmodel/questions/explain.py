@@ -21,6 +21,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError, ItemError
+from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.segments import Segments
 from sigmodel.problems.items import curve_array, derive, item_name
@@ -58,6 +59,7 @@ _SERVED = 1e-9  # of the amount that counts as serving it: an item with more has
 _TIME_SHARE = 0.5  # of the time left, for one solve
 
 
+@known_keywords
 @proves_shapes_once
 def explain(solution: _Solution, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> _Solution:
     """Say for each item that gets nothing what serving it would cost, and when it would enter.
