@@ -185,3 +185,50 @@ def test_an_explanation_is_kept_in_a_pickle_and_a_document():
 def test_an_explanation_keeps_its_time_limit():
     best = sm.explain(sm.solve(sm.Knapsack(sm.Items(**THREE), 10)), time_limit=0)
     assert (best.unserved, best.notes[-1].kind) == ((), Kind.OMITTED)
+
+
+UNEVEN = {
+    "where(t > 0, t - 2, 0)": lambda t: t - 2,
+    "where(t > 0, sqrt(t) - 1, 0)": lambda t: np.sqrt(t) - 1,
+    "where(t > 0, 1 - exp(-t), 0.5)": lambda t: 0.5 - np.exp(-t),
+    "where(t >= 3, 1, 0)": lambda t: 1.0 * (t >= 3),
+    "where(t < 1, -3, t - 3)": lambda t: t * (t >= 1),
+    "max(t - 1, 0)": lambda t: t - 1,
+    "-sin(2*t)": lambda t: -np.sin(2 * t),
+    "t*exp(-3*t)": lambda t: t * np.exp(-3 * t),
+}
+
+
+@pytest.mark.parametrize(
+    ("curve", "rows"),
+    [
+        *((curve, []) for curve in UNEVEN),
+        ("where(t > 0, t - 2, 0)", [sm.Constraint(coefficients=[1, 2], max=99)]),
+    ],
+)
+def test_a_curve_that_jumps_or_dips_enters_where_a_grid_says(curve, rows):
+    items = sm.Items([curve, "sqrt(t)"], weight=[0.1, 5])
+    (entry,) = sm.explain(sm.solve(sm.Knapsack(items, 4, constraints=rows))).unserved
+    t = np.arange(1, 400_001) / 100_000
+    t = t[UNEVEN[curve](t) > 0]
+    least = ((10 - 5 * np.sqrt(4 - t)) / UNEVEN[curve](t)).min()
+    assert (entry.entry_weight, entry.proved) == (pytest.approx(least, rel=1e-4), True)
+    assert entry.amount >= 0.04
+
+
+def test_an_item_that_never_earns_back_its_charge_has_no_entry_weight():
+    items = sm.Items(["where(t > 0, t - 5, 0)", "sqrt(t)"], weight=[0.1, 5])
+    (entry,) = sm.explain(sm.solve(sm.Knapsack(items, 4))).unserved
+    assert (entry.entry_weight, entry.proved) == (None, True)
+
+
+@pytest.mark.parametrize("curve", ["where(t > 0, t - 2, 0)", "t"])
+def test_a_penaltys_own_cap_does_not_keep_an_item_out(curve):
+    best = sm.solve_penalty(sm.Items([curve, "sqrt(t)"], weight=[0.1, 5]), 1.25)
+    assert sm.explain(best).unserved[0].entry_weight == pytest.approx(1.25, rel=1e-4)
+
+
+def test_a_line_enters_under_a_ratio_before_it_would_pay_without_end():
+    # At the margin 5·√t returns half the ratio.
+    best = sm.solve_ratio(sm.Items(["t", "sqrt(t)"], weight=[0.1, 5]), 1.25)
+    assert sm.explain(best).unserved[0].entry_weight == pytest.approx(0.625, rel=2e-3)

@@ -28,7 +28,7 @@ from sigmodel.problems.prices.slopes import SIGNS, Slopes, one_sided_slopes
 if TYPE_CHECKING:
     from sigmodel.problems.rows import Matrix
 
-_ROUNDING = 1e-13  # of a row's terms
+_ROUNDING = 1e-13  # of the terms of a sum
 _LEAST_DISTANCE = 4e-15  # of an amount: a few floats
 _SMALL_AMOUNTS = 1e-7  # at a finer resolution, an amount far under the others keeps its own scale
 _OFFSET = 3.0  # times the root of the resolution: the share by which a smooth amount may be off
@@ -112,12 +112,14 @@ def moves_at(at: Margin, resolution: float) -> Moves:
     if slopes.beside is not slopes.limit:
         doubt += np.abs(slopes.limit - slopes.beside)
     doubt *= size * unit[k]
+    tolerance = resolution * float(np.abs(gain[0, free]).sum())
     if resolution > _SMALL_AMOUNTS:  # on a curve that has all but levelled off, any amount will do
         start = np.clip(0.0, at.low, at.high)[k]
         earned = np.abs(at.curves.value(x[k]) - at.curves.value(start))
-        doubt += resolution * size * np.where(np.isfinite(earned), earned, 0.0)
+        earned = size * np.where(np.isfinite(earned), earned, 0.0)
+        doubt += resolution * earned
+        tolerance += _ROUNDING * float(earned.sum())
     doubt = at.by_variable(doubt) + _EQUAL * np.abs(at.linear) * unit
-    tolerance = resolution * float(np.abs(gain[0, free]).sum())
     steep = at.in_any_term(slopes.steep)
     return Moves(at, binding, unit, slopes, gain, doubt, is_open, steep, free, tolerance)
 
