@@ -15,9 +15,8 @@ from sigmodel.curves.formula.algebra import Algebra, size
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.identities import simplified
-from sigmodel.curves.formula.precise import precise_value
+from sigmodel.curves.formula.rounding import Cancellation, Rounding, cancellation_in
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
-from sigmodel.curves.intervals.patterns import has_poles_in_a_sum, without_zero_over_zero
 from sigmodel.curves.kernel import CurveError, Parameters, just_above, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape import peak
@@ -26,9 +25,8 @@ from sigmodel.curves.shape.proof import prove_segments
 from sigmodel.curves.shape.signs import Bend, Proof
 from sigmodel.curves.thresholds import find_thresholds
 
+_LOST = 1e-11, 3e-8  # a value, or a slope, that rounding moves by more than this share is redone
 _SAME_SLOPE = 1e-6  # two slopes this near, relatively, may differ by rounding alone
-_LOST_DIGITS = 1e-9  # a value whose enclosure is wider than this share of it is worked out again
-_MOST_REDONE = 500  # values in one call, the least certain first; each takes about a millisecond
 
 
 class Compiled:
@@ -52,6 +50,8 @@ class Compiled:
         self._expression = expression
         self._rebuild = rebuild
         self._evaluators: dict[tuple[int, ...], Evaluator] = {}
+        self._roundings: dict[tuple[int, ...], Rounding] = {}
+        self._is_built_in = entry is not None
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return self._rebuild
@@ -74,8 +74,7 @@ class Compiled:
 
     def value(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f(t)."""
-        values = self._evaluated(t, parameters, 0)[0]
-        return self._with_digits(values, t, parameters) if self._has_poles and t.size else values
+        return self._evaluated(t, parameters, 0)[0]
 
     def slope(self, t: Floats, parameters: Parameters) -> Floats:
         """Return f'(t)."""
@@ -85,6 +84,22 @@ class Compiled:
         """Return f'(t) and f''(t)."""
         slope, curvature = self._evaluated(t, parameters, 1, 2)
         return slope, curvature
+
+    @property
+    def rounding(self) -> Rounding | None:
+        """What rounding does to the values, if parts of the formula may cancel."""
+        return None if self._cancellation is Cancellation.NONE else self._rounding(0)
+
+    def needs_more_digits(self, t: Floats, parameters: Parameters) -> Bools:
+        """Say where `value` has to leave floats, without doing so."""
+        if self._cancellation is not Cancellation.MAGNIFIED:
+            return np.zeros(t.shape, bool)
+        values, bounds = (
+            self._evaluator(0)(t, parameters)[0],
+            self._enclosure.beside_gap(t, parameters),
+        )
+        known = None if bounds is None else bounds[0]
+        return self._rounding(0).lost(values, t, parameters, known, _LOST[0])
 
     def check_parameters(self, parameters: Parameters) -> None:
         """Refuse a built-in curve's parameter outside its domain."""
@@ -171,12 +186,24 @@ class Compiled:
 
     def _evaluated(self, t: Floats, parameters: Parameters, *orders: int) -> list[Floats]:
         outputs, singular = self._evaluator(*orders).evaluate(t, parameters)
+        if not self._is_built_in and t.size:
+            outputs = self._with_digits(outputs, t, parameters, orders)
         if singular is not None and orders[0] == 1 and self.is_smooth:
             self._show_hidden_peaks(outputs[0], singular & np.isfinite(outputs[0]), t, parameters)
-        if self._is_zero_over_zero:  # floats have no digits left near 0, but the enclosure does
-            flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
-            bounds = self._enclosure.from_zero(t.ravel(), t.ravel(), flat).reshape(4, 2, *t.shape)
+        return outputs
+
+    def _with_digits(
+        self, outputs: list[Floats], t: Floats, parameters: Parameters, orders: tuple[int, ...]
+    ) -> list[Floats]:
+        """Replace what is only magnified rounding, which a search would seek out."""
+        bounds = self._enclosure.beside_gap(t, parameters)
+        if bounds is not None:
             outputs = [np.clip(x, *bounds[n]) for n, x in zip(orders, outputs, strict=True)]
+        if self._cancellation is Cancellation.MAGNIFIED:
+            known = None if bounds is None else bounds[orders[0]]
+            rounding = self._rounding(*orders)
+            lost = rounding.lost(outputs[0], t, parameters, known, _LOST[orders[0]])
+            rounding.restore(outputs, lost, t, parameters)
         return outputs
 
     @np.errstate(all="ignore")
@@ -192,34 +219,24 @@ class Compiled:
             return
         chosen = tuple(np.broadcast_to(column, t.shape)[singular] for column in parameters)
         limit = slopes[singular]
-        slope, curvature = self._evaluator(1, 2)(just_above(t[singular]), chosen)
+        beside = just_above(t[singular])
+        found = self._evaluator(1, 2)(beside, chosen)
+        slope, curvature = self._with_digits(found, beside, chosen, (1, 2))
         change = slope - limit
         turned = (change * np.sign(curvature) < 0) & (np.abs(change) > _SAME_SLOPE * np.abs(limit))
         slopes[singular] = np.where(turned, np.copysign(np.inf, change), limit)
 
-    @np.errstate(all="ignore")
-    def _with_digits(self, values: Floats, t: Floats, parameters: Parameters) -> Floats:
-        """Redo values that are only the rounding of two poles, which a search would seek out."""
-        rows = np.array([np.broadcast_to(x, t.shape).ravel() for x in (t, *parameters)])
-        lower, upper = self._enclosure(rows[0], rows[0], tuple(rows[1:]), 0, False)[0]
-        flat, width = np.array(values).ravel(), upper - lower
-        lost = np.flatnonzero(~(width <= _LOST_DIGITS * np.abs(flat)) & np.isfinite(rows[0]))
-        symbols = self.algebra.variable, *self._symbols
-        for i in lost[np.argsort(-width[lost], kind="stable")[:_MOST_REDONE]]:
-            if np.isfinite(flat[i]) or rows[0, i] != 0:  # an infinite limit stays so
-                value = precise_value(self._expression, symbols, tuple(rows[:, i].tolist()))
-                flat[i] = flat[i] if np.isnan(value) else value
-        return flat.reshape(t.shape)
-
     @cached_property
-    def _has_poles(self) -> bool:
-        return has_poles_in_a_sum(self._expression, self.algebra.variable)
-
-    @cached_property
-    def _is_zero_over_zero(self) -> bool:
-        return bool(
-            without_zero_over_zero(self._expression, self.algebra.variable) != self._expression
+    def _cancellation(self) -> Cancellation:
+        return (
+            Cancellation.NONE if self._is_built_in else cancellation_in(self.lifted, self.algebra)
         )
+
+    def _rounding(self, *orders: int) -> Rounding:
+        if orders not in self._roundings:
+            outputs = [self.derivative(order) for order in orders]
+            self._roundings[orders] = Rounding(outputs, self.algebra, self._symbols)
+        return self._roundings[orders]
 
     def _evaluator(self, *orders: int) -> Evaluator:
         if orders not in self._evaluators:

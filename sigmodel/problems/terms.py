@@ -12,6 +12,7 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import ItemError
 from sigmodel.curves.array import CurveArray
+from sigmodel.curves.digits import check_digits
 from sigmodel.curves.kernel import CurveError
 from sigmodel.curves.mean import values_by_draw
 from sigmodel.curves.segments import Segments
@@ -64,6 +65,7 @@ class Terms:
     def segments(self, low: Floats, high: Floats) -> Segments:
         """Prove where each f is convex or concave, between finite limits on its argument."""
         try:
+            check_digits(self.curves, self.weight, low, high)
             return self.curves.segments(low, high)
         except CurveError as error:
             cause = error.reason + self._advice_on_min(error.position, low, high)

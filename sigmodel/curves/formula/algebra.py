@@ -13,6 +13,7 @@ from functools import cache
 import sympy
 
 from sigmodel._common.errors import InputError
+from sigmodel.curves.formula import hyperbolic
 from sigmodel.curves.formula.conditionals import where
 from sigmodel.curves.formula.expression import (
     LANGEVIN,
@@ -152,7 +153,7 @@ def _outer_derivative(call: Expr) -> Expr:
         return LANGEVIN[LANGEVIN.index(call.func) + 1](x)
     if call.func == Step:
         return sympy.S.Zero
-    if call.func == sympy.tanh:  # 1 − tanh² rounds to 0
+    if call.func == hyperbolic.tanh:  # 1 − tanh² rounds to 0
         return 4 * sympy.exp(-2 * x) / (1 + sympy.exp(-2 * x)) ** 2
     return call.fdiff()
 

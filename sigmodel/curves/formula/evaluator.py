@@ -50,11 +50,23 @@ class Evaluation(NamedTuple):
 
 
 class Evaluator:
-    """Some expressions in an algebra's atoms, as functions of (t, parameters)."""
+    """Some expressions in an algebra's atoms, as functions of (t, parameters).
 
-    def __init__(self, outputs: Sequence[Expr], algebra: Algebra, parameters: Sequence[Expr]):
+    With ``jittered``, every operation is a little off, which shows what rounding does.
+    """
+
+    def __init__(
+        self,
+        outputs: Sequence[Expr],
+        algebra: Algebra,
+        parameters: Sequence[Expr],
+        *,
+        jittered: bool = False,
+    ) -> None:
         listing = Listing(algebra, parameters)
         self._outputs = [listing.place(output) for output in outputs]
+        if jittered:
+            self._outputs = listing.jittered(self._outputs)
         self._instructions = instructions = listing.instructions
         self._watched = sorted(listing.watched)
         self._kinked = any(instruction.operation == "step" for instruction in instructions)
@@ -188,6 +200,9 @@ class Evaluator:
                 condition, *branches = (results[x] for x in operands)
                 x = np.where(np.isnan(floats[operands[0]]), condition.mantissa, floats[operands[0]])
                 result = wide.where(x, *branches)
+            elif operation == "log1p" and beside is not None:
+                (x,) = operands
+                result = wide.log1p_limit(results[x], beside[0][x], beside[1])
             else:
                 name = "divide_flat" if operation == "divide" and self._kinked else operation
                 result = wide.OPERATIONS[name](*(results[x] for x in operands))

@@ -13,7 +13,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from sigmodel._common.errors import InputError
-from sigmodel.curves.formula import conditionals, langevin
+from sigmodel.curves.formula import conditionals, hyperbolic, langevin
 from sigmodel.curves.formula.conditionals import Choice
 from sigmodel.curves.formula.syntax import (
     FUNCTIONS,
@@ -38,6 +38,9 @@ _EXACT_EXPONENT, _EXACT_ROOT = 64, 4  # a higher power, or root, is taken in flo
 _LARGEST_EXPONENT = 1e6  # of a power, or of an exponential function of a constant
 _MAX_BITS = 8_000  # of a numerator or a denominator
 _LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)  # past any number that can be typed
+# Written out, `==`, Heaviside and a chain of comparisons hold their argument twice, so each level
+# of them doubles a formula. Every later step takes time in proportion to that size.
+_MAX_PARTS = 20_000
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -80,6 +83,7 @@ _OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "log2": lambda x: sympy.log(x) / sympy.log(2),
     "log10": lambda x: sympy.log(x) / sympy.log(10),
     "expit": lambda x: 1 / (1 + _exp(-x)),
+    **{"sinh": hyperbolic.sinh, "cosh": hyperbolic.cosh, "tanh": hyperbolic.tanh},
     "Phi": Phi,
     "erfc": lambda x: 2 * Phi(-sympy.sqrt(2) * x),
     "abs": Absolute,
@@ -102,8 +106,21 @@ def build(syntax: Syntax) -> Expr:
 class _Builder:
     def __init__(self, syntax: Syntax) -> None:
         self.syntax = syntax
+        self._sizes: dict[Expr, int] = {}
 
     def build(self, node: ast.expr, depth: int) -> Expr:
+        expression = self._built(node, depth)
+        if self._size(expression) > _MAX_PARTS:
+            cause = f"has over {_MAX_PARTS:,} parts once its conditions are written out."
+            raise formula_error(self.syntax.text, cause)
+        return expression
+
+    def _size(self, expression: Expr) -> int:
+        if expression not in self._sizes:
+            self._sizes[expression] = 1 + sum(map(self._size, expression.args))
+        return self._sizes[expression]
+
+    def _built(self, node: ast.expr, depth: int) -> Expr:
         if depth > MAX_DEPTH:
             raise formula_error(self.syntax.text, f"is nested more than {MAX_DEPTH} deep.")
         if isinstance(node, ast.Name):
@@ -206,9 +223,10 @@ def in_sympy_terms(expression: Expr) -> Expr:
         (GammaInc, lambda a, x: sympy.lowergamma(a, x, evaluate=False) / _gamma(a)),
         (BetaInc, lambda a, b, x: sympy.betainc_regularized(a, b, 0, x)),
         (LogGamma, lambda a: sympy.log(_gamma(a))),
-        (LANGEVIN[0], lambda x: 1 / sympy.tanh(x) - 1 / x),
-        (LANGEVIN[1], lambda x: 1 / x**2 - 1 / sympy.sinh(x) ** 2),
-        (LANGEVIN[2], lambda x: 2 * sympy.cosh(x) / sympy.sinh(x) ** 3 - 2 / x**3),
+        (LANGEVIN[0], lambda x: 1 / hyperbolic.tanh(x) - 1 / x),
+        (LANGEVIN[1], lambda x: 1 / x**2 - 1 / hyperbolic.sinh(x) ** 2),
+        (LANGEVIN[2], lambda x: 2 * hyperbolic.cosh(x) / hyperbolic.sinh(x) ** 3 - 2 / x**3),
+        (lambda x: isinstance(x, hyperbolic.Hyperbolic), hyperbolic.Hyperbolic.native),
     ):
         expression = expression.replace(inert, native)
     return conditionals.as_piecewise(expression)

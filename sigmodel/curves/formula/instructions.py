@@ -8,8 +8,12 @@ from typing import NamedTuple
 
 import sympy
 
+from sigmodel.curves.formula import hyperbolic
 from sigmodel.curves.formula.algebra import Algebra
 from sigmodel.curves.formula.expression import Expr, Phi, Step
+
+JITTER = 2.0**-44  # relative: 512 roundings, so that no rounding takes it away again
+_GOLDEN = 0.6180339887498949  # its multiples give each result a jitter of its own
 
 
 class Instruction(NamedTuple):
@@ -30,6 +34,7 @@ class Listing:
         inputs = [algebra.variable, *parameters]
         self.instructions = [Instruction("input") for _ in inputs]
         self.watched: set[int] = set()
+        self.exact: dict[int, Expr] = {}  # each constant, before it was cut to 20 digits
         self._algebra = algebra
         self._places: dict[object, int] = {symbol: i for i, symbol in enumerate(inputs)}
 
@@ -38,6 +43,27 @@ class Listing:
         if expression not in self._places:
             self._places[expression] = self._compile(expression)
         return self._places[expression]
+
+    def jittered(self, outputs: Sequence[int]) -> list[int]:
+        """Add a copy that is off by about `JITTER` in each result, and return its outputs' places.
+
+        The copy takes the same branches as the original.
+        """
+        copies: list[int] = []
+        for place, (operation, operands, _) in enumerate(list(self.instructions)):
+            copy = place
+            if operands and operation != "step":
+                kept = operation == "where"
+                copy = self._emit(
+                    operation, *operands[:kept], *(copies[x] for x in operands[kept:])
+                )
+                if place in self.watched:
+                    self.watched.add(copy)
+                if operation not in ("negative", "where", "abs", "min", "max"):
+                    factor = sympy.Float(1 + JITTER * (0.5 + place * place * _GOLDEN % 1))
+                    copy = self._emit("multiply", copy, self._emit("constant", constant=factor))
+            copies.append(copy)
+        return [copies[place] for place in outputs]
 
     def _emit(self, operation: str, *operands: int, constant: Expr = None) -> int:
         instruction = Instruction(operation, operands, constant)
@@ -60,7 +86,9 @@ class Listing:
 
     def _compile(self, expression: Expr) -> int:
         if expression.is_number:
-            return self._emit("constant", constant=expression.evalf(20))
+            place = self._emit("constant", constant=expression.evalf(20))
+            self.exact.setdefault(place, expression)
+            return place
         if expression.is_Symbol:
             return self.place(self._algebra.atoms[expression])
         if expression.is_Add:
@@ -100,7 +128,7 @@ class Listing:
             rewritten = {
                 (sympy.exp, -1): -sympy.Function("expm1")(x),
                 (Phi, -1): Phi(-x),
-                (sympy.tanh, side): 2 / (1 + sympy.exp(-2 * side * x)),
+                (hyperbolic.tanh, side): 2 / (1 + sympy.exp(-2 * side * x)),
                 (sympy.erf, side): 2 * Phi(side * sympy.sqrt(2) * x),
             }.get((call.func, side))
             if rewritten is not None:

@@ -48,6 +48,13 @@ def vanishing(x: Wide, beside: Wide, step: Floats) -> Wide:
     return _choose(moves, Wide(rate.mantissa, rate.exponent + _VANISHING), x)
 
 
+def log1p_limit(x: Wide, beside: Wide, step: Floats) -> Wide:
+    """Return log(1 + x), with a sum of 0 replaced as in `vanishing`."""
+    total, near = _add(widen(1.0), x), _add(widen(1.0), beside)
+    at_the_pole = _log(vanishing(total, near, step))
+    return _choose(total.mantissa == 0, at_the_pole, OPERATIONS["log1p"](x))
+
+
 def _choose(condition: Any, first: Wide, second: Wide) -> Wide:
     return Wide(*(np.where(condition, *pair) for pair in zip(first, second, strict=True)))
 

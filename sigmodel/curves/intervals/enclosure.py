@@ -56,8 +56,8 @@ class FormulaEnclosure:
             if unmet.size:
                 cells = left[unmet], right[unmet], take(parameters, unmet)
                 bounds[..., unmet] = self._plain(*cells, order).outputs[0]
-        if self._through_zero is not None:
-            intersect(bounds, self.from_zero(left, right, parameters)[: order + 1])
+        if self._through_gap is not None:
+            intersect(bounds, self._from_gap(left, right, parameters)[: order + 1])
         if not thorough:
             return bounds
         if self._quick is not self._plain:
@@ -74,11 +74,12 @@ class FormulaEnclosure:
                     bounds[..., i] = self._tail(bounds[..., i], end[i], side, take(parameters, i))
         return bounds
 
-    def from_zero(self, left: Floats, right: Floats, parameters: Parameters) -> Floats:
-        """Enclose a formula that is 0/0 at t = 0 to the third order, on cells stretched to 0."""
-        assert self._through_zero is not None
-        reach = np.fmin(left, 0.0), np.fmax(right, 0.0)
-        return self._through_zero(*reach, parameters, 3).outputs[0]
+    def beside_gap(self, t: Floats, parameters: Parameters) -> Floats | None:
+        """Enclose a formula that is 0/0 at some point, tightly for a t near it; else None."""
+        if self._through_gap is None:
+            return None
+        flat = tuple(np.broadcast_to(column, t.shape).ravel() for column in parameters)
+        return self._from_gap(t.ravel(), t.ravel(), flat).reshape(4, 2, *t.shape)
 
     def guards(self, t: Floats, parameters: Parameters) -> Floats:
         """Return what `Kernel.guards` does."""
@@ -86,6 +87,13 @@ class FormulaEnclosure:
         with np.errstate(all="ignore"):
             middles = [np.broadcast_to(0.5 * (g.lower + g.upper), t.shape) for g in found]
         return np.array(middles).reshape(len(found), len(t))
+
+    def _from_gap(self, left: Floats, right: Floats, parameters: Parameters) -> Floats:
+        """Enclose a formula that is 0/0 at a point to the third order, on cells stretched to it."""
+        assert self._through_gap is not None
+        centre, cancelled = self._through_gap
+        lower, upper = centre(left, left, parameters, 0).outputs[0][0]
+        return cancelled(np.fmin(left, lower), np.fmax(right, upper), parameters, 3).outputs[0]
 
     def _by_branch(
         self,
@@ -176,10 +184,10 @@ class FormulaEnclosure:
         return self._compile(self._derivative(1), self._derivative(2))
 
     @cached_property
-    def _through_zero(self) -> Program | None:
-        """The formula with 0/0 at t = 0 cancelled, which holds on cells that reach to 0."""
-        cancelled = without_zero_over_zero(self._expression, self._algebra.variable)
-        return None if cancelled == self._expression else self._compile(plain(cancelled))
+    def _through_gap(self) -> list[Program] | None:
+        """A point where the formula is 0/0, and a form that holds on cells that reach to it."""
+        found = without_zero_over_zero(self._expression, self._algebra.variable)
+        return None if found is None else [self._compile(plain(part)) for part in found]
 
     @cached_property
     def _branch_points(self) -> dict[Expr, tuple[Expr, ...]]:

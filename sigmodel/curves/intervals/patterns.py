@@ -10,13 +10,16 @@ from collections.abc import Callable
 
 import sympy
 
+from sigmodel.curves.formula import hyperbolic
 from sigmodel.curves.formula.expression import Absolute, Expr, Greater, Lesser
+from sigmodel.curves.formula.identities import is_zero_at
 
 # Inert, so that neither SymPy nor `Listing` rearranges them.
 _Expit, _Softplus, _Hill, _Power, _Tanh = map(
     sympy.Function, ("expit", "softplus", "hill", "power", "tanh")
 )
 _OverT = sympy.Function("over_t")
+_MOST_CENTRES = 4  # points that are tried for a 0/0
 
 
 def plain(expression: Expr) -> Expr:
@@ -26,42 +29,44 @@ def plain(expression: Expr) -> Expr:
     parts = [plain(part) for part in expression.args]
     if expression.func in (Greater, Lesser) and parts[0] == parts[1]:
         return parts[0]  # or rounding would show a kink everywhere
-    return {sympy.Pow: _Power, sympy.tanh: _Tanh}.get(expression.func, expression.func)(*parts)
+    return {sympy.Pow: _Power, hyperbolic.tanh: _Tanh}.get(expression.func, expression.func)(*parts)
 
 
-def without_zero_over_zero(expression: Expr, t: Expr) -> Expr:
-    """Cancel t from each quotient that is 0/0 at t = 0, by writing u as t·(u/t)."""
+def without_zero_over_zero(expression: Expr, t: Expr) -> tuple[Expr, Expr] | None:
+    """Find a point c where a quotient is 0/0, and return it with the formula that cancels t − c.
+
+    The point is 0, or the root of a divisor's linear part.
+    """
+    divisors = [x.base for x in sympy.postorder_traversal(expression) if x.is_Pow]
+    lines = (x for base in divisors for x in sympy.postorder_traversal(base) if x.is_Add)
+    roots = dict.fromkeys([sympy.S.Zero, *(_root_of_line(x, t) for x in lines)])
+    for centre in [root for root in roots if root is not None][:_MOST_CENTRES]:
+        if (cancelled := _cancelled(expression, t, centre)) != expression:
+            return centre, cancelled
+    return None
+
+
+def _root_of_line(total: Expr, t: Expr) -> Expr | None:
+    constant, moving = total.as_independent(t, as_Add=True)
+    scale, part = moving.as_independent(t, as_Add=False)
+    return -constant / scale if part == t else None
+
+
+def _cancelled(expression: Expr, t: Expr, centre: Expr) -> Expr:
+    """Write each u that is 0 at the centre as d·(u/d), with d = t − centre, where d cancels."""
     if expression.is_Atom or not expression.has(t):
         return expression
     if expression.is_Mul:
         powers = [factor.as_base_exp() for factor in expression.args]
         whole = [(b, e) for b, e in powers if e.is_Integer and b.has(t)]
-        divides = any(e < 0 and _is_zero_at_zero(b, t) for b, e in whole)
-        zeros = {b: e for b, e in whole if divides and _is_zero_at_zero(b, t)}
+        divides = any(e < 0 and is_zero_at(b, t, centre) for b, e in whole)
+        zeros = {b: e for b, e in whole if divides and is_zero_at(b, t, centre)}
         if zeros and sum(zeros.values()) >= 0:
-            return sympy.Mul(
-                *((t * _OverT(b) if b in zeros and b != t else b) ** e for b, e in powers)
-            )
-    return expression.func(*(without_zero_over_zero(part, t) for part in expression.args))
-
-
-def has_poles_in_a_sum(expression: Expr, t: Expr) -> bool:
-    """Say whether two terms of a sum divide by what is 0 at t = 0, so that they may be ∞ − ∞."""
-
-    def divides(term: Expr) -> bool:
-        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(term))
-        return any(e.is_negative and b.has(t) and _is_zero_at_zero(b, t) for b, e in powers)
-
-    return any(sum(map(divides, total.args)) > 1 for total in expression.atoms(sympy.Add))
-
-
-def _is_zero_at_zero(expression: Expr, t: Expr) -> bool:
-    at_zero = expression.subs(t, 0)
-    for inert, pick in ((Greater, max), (Lesser, min), (Absolute, lambda xs: abs(xs[0]))):
-        for call in sorted(at_zero.atoms(inert), key=sympy.count_ops):
-            if all(x.is_comparable for x in call.args):
-                at_zero = at_zero.xreplace({call: pick(call.args)})
-    return bool(at_zero == 0)
+            d = t - centre
+            rest = ((_OverT(b) if b in zeros else b) ** e for b, e in powers if b != d)
+            return sympy.Mul(d ** sum(zeros.values()), *rest)
+    parts = tuple(_cancelled(part, t, centre) for part in expression.args)
+    return expression if parts == expression.args else expression.func(*parts)
 
 
 def branch_points(expression: Expr, moves: Callable[[Expr], bool]) -> dict[Expr, tuple[Expr, ...]]:
@@ -87,7 +92,7 @@ class Patterns:
             return expression
         if expression.is_Mul or expression.is_Pow:
             expression = self._in_product(expression)
-        elif expression.func == sympy.log and expression.args[0].func == sympy.cosh:
+        elif expression.func == sympy.log and expression.args[0].func == hyperbolic.cosh:
             (x,) = expression.args[0].args
             expression = _Softplus(2 * x) - x - sympy.log(2)
         elif expression.func == sympy.log and (found := self._exponential(expression.args[0])):

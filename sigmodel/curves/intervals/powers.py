@@ -35,7 +35,10 @@ def inverse(x: Jet) -> Jet:
 
 
 def over_t(u: Jet) -> Jet:
-    """Return u/t for u(0) = 0, on a cell that holds 0. Its n-th derivative: ∫₀¹ sⁿu⁽ⁿ⁺¹⁾(st) ds."""
+    """Return u/(t − c) for u(c) = 0, on a cell that holds c.
+
+    Its n-th derivative is ∫₀¹ sⁿu⁽ⁿ⁺¹⁾(c + s(t − c)) ds.
+    """
     shifted = (ia.multiply(ia.point(1 / n, 1), term) for n, term in enumerate(u.terms[1:], 1))
     return Jet((*shifted, ia.ANYTHING))
 
@@ -120,9 +123,9 @@ def _power(x: Interval, exponent: Interval, less: int) -> Interval:
 
 
 def hill(x: Jet, exponent: Jet, half: Jet) -> Jet:
-    """Return p = xⁿ/(c + xⁿ) for constants n and c > 0; nothing is known where x may be negative.
+    """Return p = xⁿ/(c + xⁿ) for constants n and c > 0.
 
-    With q = 1 − p and Pₖ = p/xᵏ = 1/(c·xᵏ⁻ⁿ + xᵏ), which neither overflows nor is 0/0,
+    For x ≥ 0, with q = 1 − p and Pₖ = p/xᵏ = 1/(c·xᵏ⁻ⁿ + xᵏ), which neither overflows nor is 0/0,
 
         p' = nq·P₁,    p'' = nq·((n − 1)P₂ − 2n·P₁²),
         p''' = nq·((n − 1)(n − 2)P₃ − 6n(n − 1)P₁P₂ + 6n²P₁³).
@@ -149,5 +152,12 @@ def hill(x: Jet, exponent: Jet, half: Jet) -> Jet:
         rest = ia.subtract(ia.multiply(n_first, first), ia.multiply(less, second))
         yield ia.multiply(nq, ia.add(third, ia.product(SIX, n_first, rest)))
 
-    outer = (ia.unknown_where(outside, term) for term in derivatives())
-    return jets.compose(x, outer, base.lower <= 0)
+    found = jets.compose(x, derivatives(), base.lower <= 0)
+    if not outside.any():
+        return found
+    power = raised(x, n)
+    under = inverse(jets.add(half, power))
+    whole = jets.subtract(Jet.constant(ONE, len(x.terms)), jets.multiply(half, under))
+    below_zero = map(ia.both, whole.terms, jets.multiply(power, under).terms)
+    terms = (ia.choose(outside, *pair) for pair in zip(below_zero, found.terms, strict=True))
+    return Jet(tuple(terms), found.rough)

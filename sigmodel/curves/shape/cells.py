@@ -20,6 +20,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.curves.kernel import CurveError, Kernel, Parameters, take
+from sigmodel.curves.shape.poles import is_pole, narrowed
 from sigmodel.curves.shape.reuse import call_watcher
 from sigmodel.curves.shape.roots import first_float, sign_change
 from sigmodel.curves.shape.splitting import NEAR_ZERO, cells_between, in_order, is_narrowest, split
@@ -77,6 +78,7 @@ class Subdivision:
         self._spent = np.zeros(len(low), np.intp)
         self._settled: list[tuple[Any, ...]] = []
         self._monotone: list[tuple[Any, ...]] = []  # cells whose roots are then sought together
+        self._unbounded: list[tuple[Any, ...]] = []  # open cells, which may hide a pole
 
     @property
     def spent(self) -> int:
@@ -103,6 +105,10 @@ class Subdivision:
             if not wide[0].size and not ready[0].size and self._monotone:
                 wide = self._settle_monotone(*_stacked(self._monotone))
                 self._monotone = []
+        if self._unbounded:
+            self._refuse_poles(
+                *narrowed(self._kernel, self._parameters, self._span, *_stacked(self._unbounded))
+            )
         found = Cells(*_stacked(self._settled))
         return found.take(in_order(found.item, found.left, found.right))
 
@@ -171,6 +177,8 @@ class Subdivision:
         if (i := np.flatnonzero(~done & (self._spent[item] > self._room(item)))).size:
             self._settle(item[i], left[i], right[i], Kind.OPEN, if_concave[i])
             done[i] = True
+            i = i[np.isinf(bounds[0][:, i]).any(axis=0)]
+            self._unbounded.append((item[i], left[i], right[i]))
         i = np.flatnonzero(~done)
         return (item[i], left[i], right[i]), ready
 
@@ -286,9 +294,8 @@ class Subdivision:
     def _settle_narrowest(self, item: Ints, left: Floats, right: Floats, values: Floats) -> None:
         """Settle cells that cannot be cut, by their ends."""
         move = np.abs(self._finite_values(item, right) - self._finite_values(item, left))
-        if (pole := np.isinf(values).any(axis=0) & (left != 0) & (right != 0)).any():
-            i = int(np.argmax(pole))
-            raise CurveError(int(item[i]), f"the curve is unbounded near t = {left[i]:.6g}.")
+        unbounded = np.isinf(values).any(axis=0)
+        self._refuse_poles(item[unbounded], left[unbounded], right[unbounded])
         if self._kernel.is_continuous:
             move[self._is_steep(item, left, right, move)] = 0.0
         jumps = move > (_STEEP_JUMP if self._kernel.is_continuous else TOLERANCE) * self.size[item]
@@ -302,6 +309,18 @@ class Subdivision:
         for ends in ((left, before), (after, right)):
             first, last = (self._finite_values(item, end) for end in ends)
             self._settle(item, *ends, Kind.SPECK, np.abs(last - first))
+
+    def _refuse_poles(self, item: Ints, left: Floats, right: Floats) -> None:
+        """Refuse the first item with a pole in one of these narrowest cells."""
+        if not item.size:
+            return
+        for end in (left, right):
+            self._finite_values(item, end)
+        ranges = self._low[item], self._high[item]
+        pole = is_pole(self._kernel, take(self._parameters, item), left, right, *ranges)
+        if pole.any():
+            i = np.flatnonzero(pole)[np.lexsort((left[pole], item[pole]))[0]]
+            raise CurveError(int(item[i]), f"the curve is unbounded near t = {left[i]:.6g}.")
 
     def _past_jump(self, item: Ints, left: Floats, right: Floats) -> Floats:
         """Return the float at which f has jumped, in cells at 0. In t/2 > 0, it is the second."""

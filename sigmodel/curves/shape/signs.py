@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 
 from sigmodel._common.arrays import Bools
+from sigmodel.curves.formula import hyperbolic
 from sigmodel.curves.formula.algebra import Algebra, factored, multiplied_out
 from sigmodel.curves.formula.evaluator import Evaluator
 from sigmodel.curves.formula.expression import Expr, Phi
@@ -23,8 +24,8 @@ from sigmodel.curves.kernel import Parameters
 
 _SignOf, _SignOfSum, _IfPositive = map(sympy.Function, ("sign_of", "sign_of_sum", "if_positive"))
 _UNKNOWN = sympy.nan
-_ODD = (sympy.atan, sympy.tanh, sympy.sinh, sympy.asinh, sympy.erf)
-_SMOOTH = (*_ODD, sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.cosh, Phi)
+_ODD = (sympy.atan, hyperbolic.tanh, hyperbolic.sinh, sympy.asinh, sympy.erf)
+_SMOOTH = (*_ODD, sympy.exp, sympy.log, sympy.sin, sympy.cos, hyperbolic.cosh, Phi)
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,7 @@ class _Signs:
             return sympy.sign(expression)
         if expression == algebra.variable:
             return self._of_t
-        if expression.func in (sympy.exp, sympy.cosh, Phi):
+        if expression.func in (sympy.exp, hyperbolic.cosh, Phi):
             return sympy.S.One
         if expression.is_Mul:
             return sympy.Mul(*map(self.of, expression.args))
