@@ -148,7 +148,7 @@ class FeasibilityOracle:
         )
         if optimum.stop is Stop.INTERRUPTED:
             raise KeyboardInterrupt
-        if optimum.stop in (Stop.TIME_LIMIT, Stop.MEMORY_LIMIT):
+        if optimum.stop is not Stop.GAP_CLOSED:
             raise Halt(optimum.stop)
         return optimum.spends, optimum.gain
 

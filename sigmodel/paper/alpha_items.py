@@ -84,7 +84,7 @@ class AlphaItems:
         wide, endless = past_the_budget(gains, problem.items.max, followed)
         with np.errstate(invalid="ignore"):
             peaks = np.where(gains.span > 0, wide.slope(wide.inflection_spend), 0.0)
-        peaks[endless & convex] = np.inf
+        peaks[(endless & convex) | np.isnan(peaks)] = np.inf  # an unknown peak rules out no α
         inconsistent = convex & (
             (wide.inflection_spend > gains.span) | (wide.inflection_spend >= wide.span)
         )

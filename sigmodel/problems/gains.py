@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,11 +20,27 @@ from sigmodel._common.arrays import (
     broadcast,
     distinct,
 )
+from sigmodel._common.errors import InputError
 from sigmodel.curves.array import CurveArray
 from sigmodel.problems.items import Items
 from sigmodel.problems.terms import Terms
 
 _TINY = 1e-300  # stands in for a weight of 0 as a divisor
+
+
+class NotFinite(InputError):
+    """A number that a bound would rest on is NaN or has overflowed."""
+
+
+@contextmanager
+def finite_arithmetic() -> Iterator[None]:
+    """Raise `NotFinite` where NumPy would overflow or make a NaN, so that none is compared."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except FloatingPointError:
+        cause = "the value of a unit of budget is too large or too small for floating point."
+        raise NotFinite(f"{cause} Choose other units.") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +49,7 @@ class Gains:
 
     Each g rises, and is convex up to its inflection and concave past it. Weights, costs and lower
     limits have gone into this change of variable, which leaves max Σ g(x) subject to Σ x ≤ T.
-    Spends have shape ``(..., n)``.
+    Spends have shape ``(..., n)``. A gain is always finite: any other raises `NotFinite`.
     """
 
     curves: CurveArray
@@ -101,7 +118,7 @@ class Gains:
 
     def gain(self, spends: Floats) -> Floats:
         """Return g(x)."""
-        return self.weight * self.curves.value(self.amounts(spends)) - self.base
+        return self._gain_at(self.amounts(spends))
 
     def total(self, spends: Floats) -> float:
         """Return Σ g(x) for one plan."""
@@ -130,7 +147,7 @@ class Gains:
             with np.errstate(over="ignore"):
                 rate = prices / self._scale
             t = self.curves.invert_slope(rate, self.inflection, self.high, *self._ends)
-            return self.spends(t), self.weight * self.curves.value(t) - self.base
+            return self.spends(t), self._gain_at(t)
         prices = np.broadcast_to(prices, (*prices.shape[:-1], len(self)))
         spends, gains = np.empty(prices.shape), np.empty(prices.shape)
         for part, some in self.in_blocks():
@@ -158,6 +175,13 @@ class Gains:
         first = np.empty(len(self), dtype=np.intp)
         first[order] = order[is_first][np.cumsum(is_first) - 1]
         return first
+
+    def _gain_at(self, amounts: Floats) -> Floats:
+        gains: Floats = self.weight * self.curves.value(amounts) - self.base
+        if not (finite := np.isfinite(gains)).all():
+            t = np.broadcast_to(amounts, gains.shape)[~finite][0]
+            raise NotFinite(f"a curve is not a finite number at t = {t:.6g}.")
+        return gains
 
     @cached_property
     def _ends(self) -> tuple[Floats, ...]:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmodel._common.arrays import Floats, distinct
+from sigmodel._common.notes import Kind, Note
 from sigmodel.model.model import Budget, Model, Variables
-from sigmodel.problems.gains import Gains
+from sigmodel.problems.gains import Gains, NotFinite, finite_arithmetic
 from sigmodel.problems.outcome import Halt, Outcome, Stop, StoppingCriteria
 from sigmodel.solvers.budget.envelope import relax
 from sigmodel.solvers.budget.incumbent import Incumbent
@@ -37,6 +38,7 @@ class Optimum:
     gain: float
     bound: float
     stop: Stop
+    notes: tuple[Note, ...] = ()
 
 
 def accepts(model: Model) -> bool:
@@ -62,6 +64,7 @@ def branch_and_bound(model: Model, criteria: StoppingCriteria) -> Outcome:
         optimum.stop,
         bound=float(gains.base.sum()) + optimum.bound + form.shapes.slack,
         engine="branch-and-bound",
+        notes=optimum.notes,
     )
 
 
@@ -72,27 +75,36 @@ def maximise(gains: Gains, budget: float, criteria: StoppingCriteria) -> Optimum
         return Optimum(everything.spends, everything.gain, everything.gain, Stop.GAP_CLOSED)
 
     search = Incumbent(gains, budget, criteria)
-    stop, finished = Stop.GAP_CLOSED, None
+    stop, finished, failure = Stop.GAP_CLOSED, None, None
     try:
-        root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
-        if root is None and (finished := sweep(search)) is None:
-            root, finished = _round_relaxation(search)
-        if root is not None:
-            bound_by_steps(search)
-            search_tree(search, root.without_spare_copies(gains, budget))
+        with finite_arithmetic():
+            root = Node.whole(gains) if len(gains) < _MANY_ITEMS else None
+            if root is None and (finished := sweep(search)) is None:
+                root, finished = _round_relaxation(search)
+            if root is not None:
+                bound_by_steps(search)
+                search_tree(search, root.without_spare_copies(gains, budget))
+    except NotFinite as error:
+        failure = error
     except Halt as halt:
         stop = halt.stop
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
 
     if finished is None or finished.gain < search.gain:
-        spends = search.spends()
-        if criteria.overdue:
-            finished = Polished(spends, gains.total(spends))
-        else:
-            finished = _finish(gains, budget, spends)
+        try:
+            spends = search.spends()
+            if criteria.overdue:
+                finished = Polished(spends, gains.total(spends))
+            else:
+                finished = _finish(gains, budget, spends)
+        except NotFinite as error:
+            finished, failure = finished or Polished(np.zeros(len(gains)), 0.0), error
     bound = search.bound if np.isfinite(search.bound) else gains.total(gains.span)
-    return Optimum(finished.spends, finished.gain, max(bound, finished.gain), stop)
+    notes: tuple[Note, ...] = ()
+    if failure is not None:
+        stop, notes = Stop.STALLED, (Note(f"The search ended early: {failure}", Kind.UNPROVED),)
+    return Optimum(finished.spends, finished.gain, max(bound, finished.gain), stop, notes)
 
 
 def _round_relaxation(search: Incumbent) -> tuple[Node | None, Polished | None]:

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, spread_sample
-from sigmodel.problems.gains import Gains
+from sigmodel.problems.gains import Gains, finite_arithmetic
 from sigmodel.problems.outcome import StoppingCriteria
 
 # Charging for slightly more budget than there is covers the rounding in α·(budget − demand).
@@ -114,6 +114,7 @@ class Relaxation:
         return [plan, fuller] if left[fitting] <= -left[fitting + 1] else [fuller, plan]
 
 
+@finite_arithmetic()
 def relax(
     gains: Gains, budget: float, tolerance: float = 1e-13, criteria: StoppingCriteria | None = None
 ) -> Relaxation:

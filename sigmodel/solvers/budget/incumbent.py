@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 
@@ -28,6 +29,7 @@ class Incumbent:
         self.open_bound = np.inf
         self._plan: Callable[[], Floats] = lambda: np.zeros(len(gains))
         self._reported = time.perf_counter()
+        self._callers_errors = np.geterr()  # the search itself runs in `finite_arithmetic`
 
     @property
     def cutoff(self) -> float:
@@ -55,7 +57,7 @@ class Incumbent:
 
     def close(self, bound: float) -> None:
         """Record that some plans will not be looked at again, and gain at most ``bound``."""
-        self.closed_bound = max(self.closed_bound, float(bound))
+        self.closed_bound = math.inf if math.isnan(bound) else max(self.closed_bound, float(bound))
 
     def checkpoint(self) -> None:
         """Report progress, and raise `Halt` once the time is up. A first plan gets the grace."""
@@ -64,4 +66,5 @@ class Incumbent:
             raise Halt(Stop.TIME_LIMIT)
         if self.criteria.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
             self._reported = now
-            self.criteria.progress(self.base + self.gain, self.base + self.bound)
+            with np.errstate(**self._callers_errors):
+                self.criteria.progress(self.base + self.gain, self.base + self.bound)

@@ -54,6 +54,7 @@ def within_budget(
         optimum.stop,
         bound=float(gains.base.sum()) + optimum.bound - rate * (budget - optimum.spends[:-1].sum()),
         engine="branch-and-bound",
+        notes=optimum.notes,
     )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.problems.gains import Gains
+from sigmodel.problems.gains import Gains, NotFinite
 
 _MAX_STEPS = 8  # convergence is quadratic, so a start that needs more is a poor one
 _CONVERGED = 3e-5  # a relative step this small leaves an error of about its square
@@ -54,7 +54,10 @@ def polish(gains: Gains, budget: float, start: Floats) -> Polished | None:
         return None
     spends = start.copy()
     spends[inside] = x
-    return Polished(spends, gains.total(spends))
+    try:
+        return Polished(spends, gains.total(spends))
+    except NotFinite:
+        return None
 
 
 def _derivatives(gains: Gains, x: Floats) -> tuple[Floats, Floats]:

@@ -117,6 +117,8 @@ def _end_slopes(returns: Returns, ends: Floats) -> Floats:
     left, right = ends
     nudge = np.minimum(_INSIDE * np.abs(ends) + _INSIDE_ZERO * (right - left), (right - left) / 2)
     first, last, at_left = returns.slope(np.array([left + nudge[0], right - nudge[1], left]))
+    # In a vast range, the nudge from 0 may pass the whole rise.
+    first = np.where(nudge[0] > 2 * _INSIDE * np.abs(left), np.maximum(first, at_left), first)
     first[np.isnan(first) | (at_left == np.inf)] = np.inf
     last[np.isnan(last)] = -np.inf
     return np.array([first, last])
