@@ -13,7 +13,9 @@ from sigmodel.curves.kernel import CurveError, Parameters, take
 from sigmodel.curves.mean import Mean
 
 _MOST_ERROR = 1e-6  # of the largest weighted value among the items
+_UNDERFLOW = 1e-150  # what a root of t earns at the least float
 _PROBES = np.array([[0.0], [0.0137], [0.283], [0.719], [1.0]])  # shares of the range
+_FIXED = 1e-9  # relative: a narrower range leaves a search nothing to choose
 _CHECKED = 8  # estimates, the largest first, that are tested in more digits
 _MOST_REDONE = 1_000  # distinct curves that need more digits; each takes up to a tenth of a second
 
@@ -30,25 +32,25 @@ class _Formulas(NamedTuple):
 @np.errstate(all="ignore")
 def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> None:
     """Raise `CurveError` where rounding moves a weighted value by more than the default gap."""
-    if not (groups := list(_cancelling(curves, weight))):
+    if not (groups := list(_cancelling(curves, weight, low, high))):
         return
     t = low + _PROBES * (high - low)
     t = np.vstack([t, np.clip(0.0, low, high)]) if (low < 0).any() else t
     for group in groups:
         _check_work(group, t)
-    allowed = _MOST_ERROR * np.abs(weight * curves.value(t)).max(initial=0.0)
+    allowed = _MOST_ERROR * np.abs(weight * curves.value(t)).max(initial=0.0) + _UNDERFLOW
     for group in groups:
         for part in blocks(len(group.item)):
             columns = take(group.parameters, part), group.item[part], group.weight[part]
             _check_error(_Formulas(group.kernel, *columns), t, allowed)
 
 
-def _cancelling(curves: CurveArray, weight: Floats) -> Iterator[_Formulas]:
+def _cancelling(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> Iterator[_Formulas]:
     for kind, (kernel, count) in enumerate(curves.kernels):
         formula = kernel.kernel if isinstance(kernel, Mean) else kernel
         if getattr(formula, "rounding", None) is None:
             continue
-        item = np.flatnonzero(curves.kind == kind)
+        item = np.flatnonzero((curves.kind == kind) & (high - low > _FIXED * np.abs(low)))
         parameters, share = take(curves.columns[:count], item), weight[item]
         if isinstance(kernel, Mean):
             rows = parameters[0].astype(np.intp)
