@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints, blocks
+from sigmodel._common.arrays import Floats, Ints, blocks, distinct
 from sigmodel.curves.array import CurveArray
 from sigmodel.curves.kernel import CurveError, Parameters, take
 from sigmodel.curves.mean import Mean
+from sigmodel.curves.shape.reuse import is_a_trial
 
 _MOST_ERROR = 1e-6  # of the largest weighted value among the items
 _UNDERFLOW = 1e-150  # what a root of t earns at the least float
 _PROBES = np.array([[0.0], [0.0137], [0.283], [0.719], [1.0]])  # shares of the range
+_HUGE_WEIGHT, _LEAST_SLOPE = 1e30, 1e-290  # only such a weight makes such a slope count
 _FIXED = 1e-9  # relative: a narrower range leaves a search nothing to choose
 _CHECKED = 8  # estimates, the largest first, that are tested in more digits
 _MOST_REDONE = 1_000  # distinct curves that need more digits; each takes up to a tenth of a second
@@ -31,13 +33,20 @@ class _Formulas(NamedTuple):
 
 @np.errstate(all="ignore")
 def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> None:
-    """Raise `CurveError` where rounding moves a weighted value by more than the default gap."""
+    """Raise `CurveError` where rounding moves a weighted value by more than the default gap.
+
+    A search may try budgets so small that all their values are rounding, and comes to no harm.
+    """
+    if np.abs(distinct(weight)).max(initial=0.0) > _HUGE_WEIGHT:
+        _check_slopes(curves, np.abs(weight), low, high)
     if not (groups := list(_cancelling(curves, weight, low, high))):
         return
     t = low + _PROBES * (high - low)
     t = np.vstack([t, np.clip(0.0, low, high)]) if (low < 0).any() else t
     for group in groups:
         _check_work(group, t)
+    if is_a_trial():
+        return
     allowed = _MOST_ERROR * np.abs(weight * curves.value(t)).max(initial=0.0) + _UNDERFLOW
     for group in groups:
         for part in blocks(len(group.item)):
@@ -45,7 +54,17 @@ def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) 
             _check_error(_Formulas(group.kernel, *columns), t, allowed)
 
 
-def _cancelling(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> Iterator[_Formulas]:
+def _check_slopes(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> None:
+    rise = np.ptp(curves.value(low + _PROBES * (high - low)), axis=0)
+    counts = (weight > _HUGE_WEIGHT) & (weight * rise > _MOST_ERROR * (weight * rise).max())
+    if (level := counts & (rise / (high - low) < _LEAST_SLOPE)).any():
+        cause = "the curve's slope is too small for floating point. Choose other units."
+        raise CurveError(int(np.argmax(level)), cause)
+
+
+def _cancelling(
+    curves: CurveArray, weight: Floats, low: Floats, high: Floats
+) -> Iterator[_Formulas]:
     for kind, (kernel, count) in enumerate(curves.kernels):
         formula = kernel.kernel if isinstance(kernel, Mean) else kernel
         if getattr(formula, "rounding", None) is None:

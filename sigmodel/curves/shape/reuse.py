@@ -51,6 +51,11 @@ def remembered_proofs(known: Iterable[Proof] = ()) -> Iterator[None]:
         _PROOFS.reset(token)
 
 
+def is_a_trial() -> bool:
+    """Say whether a range is one of a run, which a search chose and no user stated."""
+    return _PROOFS.get() is not None
+
+
 @contextmanager
 def watched_proofs(watcher: Callable[[], None]) -> Iterator[None]:
     """Call ``watcher`` now and then during each proof in this block. It may raise to end one."""
