@@ -85,7 +85,7 @@ def _by_values(
     """Maximise the concave f(t) − rate·t by trisection. Where f is NaN, return such a t."""
     left, right, undefined = low, high, np.full(len(rate), np.nan)
     for _ in range(_SECTIONS):
-        t = left + [[1 / 3], [2 / 3]] * (right - left)
+        t = left + np.outer([1 / 3, 2 / 3], right - left)
         values = kernel.value(t, parameters)
         undefined = np.fmin(undefined, np.fmin(*np.where(np.isnan(values), t, np.nan)))
         rises = values[1] - values[0] >= rate * (t[1] - t[0])

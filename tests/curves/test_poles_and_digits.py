@@ -172,3 +172,9 @@ def test_a_formula_that_doubles_with_each_level_is_refused_by_its_size(pattern):
     sm.Curve(nested(pattern, 4))
     with pytest.raises(sm.InputError, match="over 20,000 parts"):
         sm.Curve(nested(pattern, 19))
+
+
+def test_a_fractional_power_stays_in_a_quotient_that_is_0_over_0():
+    t = np.array([1e-9, 0.5, 3])
+    found = sm.Curve("t^a*sin(t)/t + sin(t)^a*sin(t)/t").value(t, a=0.5)
+    assert found == pytest.approx((t**0.5 + np.sin(t) ** 0.5) * np.sin(t) / t)

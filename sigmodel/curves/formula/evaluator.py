@@ -201,8 +201,8 @@ class Evaluator:
                 x = np.where(np.isnan(floats[operands[0]]), condition.mantissa, floats[operands[0]])
                 result = wide.where(x, *branches)
             elif operation == "log1p" and beside is not None:
-                (x,) = operands
-                result = wide.log1p_limit(results[x], beside[0][x], beside[1])
+                (inner,) = operands
+                result = wide.log1p_limit(results[inner], beside[0][inner], beside[1])
             else:
                 name = "divide_flat" if operation == "divide" and self._kinked else operation
                 result = wide.OPERATIONS[name](*(results[x] for x in operands))

@@ -35,16 +35,19 @@ class Cancellation(enum.Enum):
 
 def cancellation_in(lifted: Expr, algebra: Algebra) -> Cancellation:
     """Classify a formula that is written in an algebra's atoms."""
+
+    def meaning(x: Expr) -> Expr:
+        return algebra.atoms.get(x, x)
+
     parts, unseen = set(), [lifted]
     while unseen:
-        part = unseen.pop()
-        part = algebra.atoms.get(part, part)
+        part = meaning(unseen.pop())
         if part not in parts:
             parts.add(part)
             unseen += part.args
 
     def is_positive(x: Expr) -> bool:
-        x = algebra.atoms.get(x, x)
+        x = meaning(x)
         if x.is_Add:
             return any(map(is_positive, x.args)) and not any(map(_is_negated, x.args))
         if x.is_Mul or x.is_Pow:
@@ -54,15 +57,15 @@ def cancellation_in(lifted: Expr, algebra: Algebra) -> Cancellation:
     def cancels(x: Expr) -> bool:
         if x.is_Add:
             constant, rest = x.as_coeff_Add()
-            if constant and algebra.atoms.get(rest / -constant, x).func == sympy.exp:
+            if constant and meaning(rest / -constant).func == sympy.exp:
                 return False  # it is run as expm1
             terms = filter(algebra.moves, x.args)
             curved = any(algebra.moves(term / algebra.variable) for term in terms)
-            waves = any(algebra.atoms.get(s, s).func in _WAVES for s in x.free_symbols)
+            waves = any(meaning(s).func in _WAVES for s in x.free_symbols)
             return curved and (waves or any(map(_is_negated, x.args)))
         # The logarithm or a high power of a sum near 1 has only the digits that the sum kept.
         if x.func == sympy.log:
-            return x.args[0] != algebra.variable and x.args[0].as_coeff_Add()[0] != 1
+            return bool(x.args[0] != algebra.variable and x.args[0].as_coeff_Add()[0] != 1)
         return bool(x.is_Pow and x.base.is_Add and not x.exp.is_Rational)
 
     moving = list(filter(algebra.moves, parts))

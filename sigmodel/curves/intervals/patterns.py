@@ -63,8 +63,9 @@ def _cancelled(expression: Expr, t: Expr, centre: Expr) -> Expr:
         zeros = {b: e for b, e in whole if divides and is_zero_at(b, t, centre)}
         if zeros and sum(zeros.values()) >= 0:
             d = t - centre
-            rest = ((_OverT(b) if b in zeros else b) ** e for b, e in powers if b != d)
-            return sympy.Mul(d ** sum(zeros.values()), *rest)
+            quotients = (_OverT(b) ** e for b, e in zeros.items() if b != d)
+            rest = (b**e for b, e in powers if zeros.get(b) != e)
+            return sympy.Mul(d ** sum(zeros.values()), *quotients, *rest)
     parts = tuple(_cancelled(part, t, centre) for part in expression.args)
     return expression if parts == expression.args else expression.func(*parts)
 

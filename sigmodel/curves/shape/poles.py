@@ -28,9 +28,9 @@ def narrowed(
             break
         if np.bincount(item).max() > _FOLLOWED:
             size = np.abs(kernel.value(0.5 * left + 0.5 * right, take(parameters, item)))
-            i = np.lexsort((-np.nan_to_num(size, nan=np.inf), item))
-            i = i[np.arange(len(i)) - np.searchsorted(item[i], item[i]) < _FOLLOWED]
-            item, left, right = item[i], left[i], right[i]
+            k = np.lexsort((-np.nan_to_num(size, nan=np.inf), item))
+            k = k[np.arange(len(k)) - np.searchsorted(item[k], item[k]) < _FOLLOWED]
+            item, left, right = item[k], left[k], right[k]
         last = is_narrowest(left, right)
         found.append((item[last], left[last], right[last]))
         item, left, right = split(item[~last], left[~last], right[~last], span[item[~last]], _PARTS)
