@@ -14,7 +14,13 @@ from sigmodel.paper.alpha_items import Offer
 from sigmodel.paper.classical import ROUNDING
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.bridge.arrays import solve_pyomo
-from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE, VISIBLE, HighsSession
+from sigmodel.solvers.highs import (
+    MOST_NODES,
+    NO_HEURISTICS,
+    TOLERANCE,
+    VISIBLE,
+    HighsSession,
+)
 
 VALUE_GAP = 1e-9  # the relative gap to which a reported F(α) is solved
 _MARGIN = 4 * TOLERANCE  # taken off the capacity, so that HiGHS's tolerance cannot overspend
@@ -108,7 +114,7 @@ class Selector:
         shares = np.zeros(len(offer.sizes))
         if result.objective is not None:
             shares[:] = [variable.value or 0.0 for variable in x]
-        bound = math.inf if result.bound is None else offer.base + unit * result.bound
+        bound = math.inf if result.bound is None else offer.base + unit * (result.bound + TOLERANCE)
         return Selection(shares, bound, result.stop)
 
 
@@ -121,9 +127,10 @@ def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -
     of them at most ``further``, the gain from the top of the range to its bottom.
     """
     count, rate = len(further), top.alpha * top.capacity
-    unit = float(np.maximum(top.values, np.minimum(further, rate)).max()) or 1.0
-    rate = min(rate, _MOST_RATE * unit)
     sizes, values = _shares(top, integer=True)
+    further = np.where(sizes > 1 + ROUNDING, 0.0, further)  # what does not fit sets no scale
+    unit = float(np.maximum(values, np.minimum(further, rate)).max()) or 1.0
+    rate = min(rate, _MOST_RATE * unit)
     growth = np.minimum(further, rate) / (rate or 1.0)
     growth = np.where(growth > 0, np.maximum(growth, VISIBLE), 0.0)
     # The last column is the spare budget: sizes·x + spare ≤ 1 and spare ≤ growth·x.
@@ -132,7 +139,7 @@ def bound_over_range(top: Offer, further: Floats, gap: float, deadline: float) -
     session.add_rows(np.array([np.append(sizes, 1.0), np.append(-growth, 1.0)]), -np.inf, [1, 0])
     result = session.solve(deadline, mip_rel_gap=gap, mip_max_nodes=MOST_NODES, **NO_HEURISTICS)
     shares = np.zeros(count) if result.x is None else result.x[:count]
-    bound = math.inf if result.bound is None else top.base - unit * result.bound
+    bound = math.inf if result.bound is None else top.base + unit * (TOLERANCE - result.bound)
     stop = Stop.MEMORY_LIMIT if result.stop is Stop.FINISHED else result.stop
     return Selection(shares, bound, stop)
 

@@ -37,6 +37,8 @@ NO_HEURISTICS: dict[str, Any] = {
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
 
+_OLDEST = (1, 15)  # earlier versions can cut off the optimum of a small MILP
+
 _Status = highspy.HighsModelStatus
 _STOPS = {
     _Status.kOptimal: Stop.GAP_CLOSED,
@@ -107,6 +109,12 @@ class HighsSession:
     """
 
     def __init__(self, offset: float = 0.0) -> None:
+        if (version := (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR)) < _OLDEST:
+            raise ImportError(
+                "sigmodel needs highspy {}.{} or later, and this is {}.{}.".format(
+                    *_OLDEST, *version
+                )
+            )
         self.abandoned = False  # HiGHS may still be running, and must not be touched
         self._highs: Any = highspy.Highs()
         self._options: Mapping[str, object] | None = None

@@ -54,6 +54,7 @@ class LinearModel:
     integer: Bools
     least_size: Floats | float = 0.0
     leeway: Floats | float = 0.0  # by which each scaled row is widened
+    widens: Bools | bool = True  # the columns whose entries widen a row if too small for HiGHS
     travel: Floats | None = None  # how far each column can move, where rows make that less
 
     def solve(
@@ -84,7 +85,11 @@ class LinearModel:
             x = np.clip(x, self.low, self.high)
         fixed = self.cost * np.where(self.low == self.high, self.low, 0.0)
         error = self.error(tolerance) + ROUNDING * (abs(self.offset) + float(np.abs(fixed).sum()))
-        earned = math.inf if found.bound is None else -found.bound * self._unit
+        earned = (
+            math.inf
+            if not np.all(self.widens) or found.bound is None
+            else -found.bound * self._unit
+        )
         bound = self.offset + float(fixed.sum()) + earned + error
         duals = None if found.duals is None else -found.duals * self._unit / self.row_sizes
         return LinearResult(found.stop, x, math.inf if math.isnan(bound) else bound, duals, error)
@@ -126,7 +131,7 @@ class LinearModel:
         entries, count = self.matrix.tocoo(), len(self.lower)
         data = entries.data / self.row_sizes[entries.row]
         kept = np.abs(data) >= VISIBLE
-        lost = ~kept & (data != 0)
+        lost = ~kept & (data != 0) & np.broadcast_to(self.widens, len(self.cost))[entries.col]
         ends = data[lost] * np.array([self.low, self.high])[:, entries.col[lost]]
         with np.errstate(over="ignore"):
             lower, upper = self.lower / self.row_sizes, self.upper / self.row_sizes

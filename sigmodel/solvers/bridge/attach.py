@@ -13,7 +13,7 @@ from pyomo.core.base.block import BlockData
 from sigmodel._common.arrays import all_equal
 from sigmodel._common.errors import InputError, InputWarning
 from sigmodel._common.keywords import known_keywords
-from sigmodel._common.notes import Kind, Note
+from sigmodel._common.notes import Kind, Note, as_notes
 from sigmodel._common.summary import (
     PREVIEW_ROWS,
     Cell,
@@ -197,6 +197,7 @@ def solve_model(
         read.load(outcome.amounts)
         read.load_duals(outcome.amounts)
         notes += read.doubts(outcome.amounts)
+        notes += () if verdict.status is Status.OPTIMAL else as_notes(outcome.notes)
     return ModelSolution(
         status=verdict.status,
         stop=Stop.GAP_CLOSED if verdict.status is Status.OPTIMAL else verdict.stop,

@@ -270,4 +270,4 @@ class _Batch:
         )
         constant = program.constant + row_maxima.sum(axis=1) + (rest * ends).sum(axis=1)
         rounding = 1e-14 * (np.abs(row_maxima).sum(axis=1) + np.abs(exact))
-        return constant + np.maximum(exact, sampled) + rounding, np.maximum(exact - sampled, 0.0)
+        return constant + np.maximum(exact, sampled) + rounding, np.fmax(exact - sampled, 0.0)

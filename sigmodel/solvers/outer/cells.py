@@ -167,7 +167,10 @@ class Cells:
         first, last = self._values
         apex = self.left + share * (self.right - self.left)
         error = error + _ROUNDING * share * np.abs(last - first)  # the far end may dwarf the apex
-        heights = first, first + share * (last - first) + error, last
+        # From a flat start a concave g only falls.
+        falls = (self._slopes[0] == 0) & (last <= first)
+        top = np.minimum(first + share * (last - first) + error, np.where(falls, first, np.inf))
+        heights = first, top, last
         allowance = self.returns.segments.allowance[self.segment] * self.on
         return np.array([self.left, apex, self.right]), np.array(heights) + allowance
 
@@ -176,11 +179,14 @@ class Cells:
         return self.returns.value(np.array([self.left, self.right]), self.item)
 
     @cached_property
+    def _slopes(self) -> Floats:
+        return self.returns.end_slopes(self.left, self.right, self.item)
+
+    @cached_property
     def _bulge(self) -> tuple[Floats, Floats]:
         """Where the end tangents meet, as a share of the width, and how far from the chord."""
-        slopes = self.returns.end_slopes(self.left, self.right, self.item)
         rise = self._values[1] - self._values[0]
-        first, last = slopes * (self.right - self.left) - rise
+        first, last = self._slopes * (self.right - self.left) - rise
         sign = np.where(self.concave, 1.0, -1.0)
         first, last = sign * first, np.maximum(-sign * last, 0.0)
         # Where rounding spoils the left tangent, the right one alone lies above.

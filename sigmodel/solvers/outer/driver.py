@@ -63,7 +63,8 @@ def solve(model: Model, criteria: StoppingCriteria, *, fast: bool = True) -> Out
     if plan is None:
         return Outcome(None, stop, engine=engine)
     bound = max(search.bound, search.value) if proved and search.bound < math.inf else None
-    return Outcome(program.variables(plan), stop, bound, engine=engine)
+    notes = search.doubts() if stop is Stop.STALLED else ()
+    return Outcome(program.variables(plan), stop, bound, engine=engine, notes=notes)
 
 
 def started_search(model: Model, criteria: StoppingCriteria) -> Search:

@@ -232,6 +232,7 @@ def _step(
         high=np.append(np.ones(len(item)), up),
         integer=np.zeros(len(size), bool),
         least_size=(_LEAST_NEWTON_SHARE if least_move else _LEAST_SHARE) * sizes,
+        widens=column < count,  # a slack with a tiny range would keep an equality from holding
     )
     result = _solved(model, deadline)
     priced = len(links.item) > 0 and not least_move

@@ -27,6 +27,7 @@ from sigmodel.solvers.outer.program import Program
 
 _MOST_PASSES = 40
 _PARTS, _MOST_CELLS = 16, 200_000  # a pass cuts each cell into parts, or fewer to keep to the cells
+_NARROWEST = 1e-25  # of a range: one that closes in on 0 stops here, well short of underflow
 _PADDING = 0.1  # of an item's range, on each side: no range then ends just at the best plan
 _BESIDE_JUMP = 1e-3  # of an amount: so much of a jump's other side stays, to mark the open end
 _UNEVEN = 1e5  # a row's largest term over its smallest, past which HiGHS may misjudge it
@@ -142,6 +143,8 @@ def _useful_limits(prices: Prices, limits: Limits, value: float, deadline: float
         if not cells.cover_all_items:  # no plan is worth that, so any limits hold
             break
         low[: len(program.returns)], high[: len(program.returns)] = cells.hull
+        if (high - low < _NARROWEST * program.units)[low < high].any():
+            break
         before, limits = limits, (low, high)
         if not _has_shrunk(before, limits) or time.perf_counter() >= deadline:
             break

@@ -24,6 +24,7 @@ from sigmodel.solvers.outer.plans import PlanFinder
 from sigmodel.solvers.outer.prices import LagrangianBound, Prices
 from sigmodel.solvers.outer.ranges import has_bounded_objective, rescaled, sizes
 from sigmodel.solvers.outer.search import Rescaled, Search, price_rows
+from sigmodel.solvers.outer.ties import bound_past_ties
 from sigmodel.solvers.outer.tree import fits_tree, search_tree, suits_tree
 
 # The largest errors allowed in the lines above an item, as shares of its spread.
@@ -54,7 +55,7 @@ _ERROR_SHARE = 0.05  # of the allowed gap: if that tolerance costs more, the tig
 # is only a guess, so its share is smaller.
 _HARMLESS, _HARMLESS_IF_LINKED = 0.02, 2e-5
 _NO_PROGRESS = 0.9  # of the gap, left by a round with no new corner: be careful, and then give up
-_BOXES_SHARE, _TREE_SHARE, _NEAR_SHARE = 0.5, 0.75, 0.5  # of the time left
+_BOXES_SHARE, _TREE_SHARE, _NEAR_SHARE, _TIES_SHARE = 0.5, 0.75, 0.5, 0.5  # of the time left
 _NEAR_BOUND = 100  # times the bound or a typical spread: a good plan is within this of the bound
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
@@ -132,7 +133,7 @@ def _get_past_tolerances(search: Search, rounds: Refinement) -> None:
     search.rescale(stalled=True)
     _search_near_bound(search)
     search.rescale(stalled=True)
-    if search.is_within_error:
+    if search.is_within_error and search.allowance:
         if fits_tree(search.program):
             search_tree(search, search.criteria.share(_TREE_SHARE), last_resort=True)
         rounds.cross_ridge()
@@ -275,7 +276,10 @@ class Refinement:
         if wide and self.finder.applies and left < math.inf:
             reserve = _PLANS_SHARE * left
         seconds = _CORE_SHARE * left if core else left - reserve
-        if pieces.model.error(self._tolerance) > _ERROR_SHARE * search.allowance > 0:
+        if (
+            pieces.model.error(self._tolerance) > _ERROR_SHARE * search.allowance
+            and search.plan is not None
+        ):
             self._tolerance = TOLERANCE
         options = {**_OPTIONS, "mip_max_nodes": _CORE_NODES if core else MOST_NODES}
         small = len(self.program.links.item) > 0 and len(pieces.item) <= _FEW_CORNERS
@@ -292,13 +296,26 @@ class Refinement:
             raise Halt(Stop.MEMORY_LIMIT)
         if not core and result.bound > search.cutoff:
             if self._tolerance == TOLERANCE and result.bound - 2 * result.error <= search.value:
-                raise Halt(Stop.STALLED)  # the rest of the gap is HiGHS's error
+                return self._settle_ties(pieces, result, floor, options)
             self._fineness = max(self._fineness / 2, _LEAST_FINENESS)
             if not learnt and search.bound - search.value >= _NO_PROGRESS * known:
                 if self._careful:
                     raise Halt(Stop.STALLED)
                 self._careful, self._tolerance = True, TOLERANCE
         return result.bound
+
+    def _settle_ties(
+        self, pieces: Pieces, result: LinearResult, floor: float, options: dict[str, object]
+    ) -> float:
+        """Bound a MILP that is open by no more than HiGHS's error. Stall unless that closes it."""
+        search, bound = self.search, math.inf
+        if result.x is not None:
+            deadline = search.criteria.share(_TIES_SHARE)
+            bound = bound_past_ties(pieces.model, result.x, search.cutoff, deadline, **options)
+            search.tighten(max(bound, floor))
+        if bound > search.cutoff:
+            raise Halt(Stop.STALLED)
+        return bound
 
     def _run(
         self, pieces: Pieces, deadline: float, gap: float, options: dict[str, object]

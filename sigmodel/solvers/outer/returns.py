@@ -78,7 +78,15 @@ class Returns:
         inward = np.maximum(_INWARD * np.abs(ends), np.finfo(float).tiny)
         inward[0, (left == 0) & (self.low[item] == 0)] = 0.0  # a curve gives this limit itself
         inward[1] *= -1
-        return self.slope(np.minimum(np.maximum(ends + inward, left), right), item)
+        terms, t = self._at(np.minimum(np.maximum(ends + inward, left), right), item)
+        slopes = np.clip(terms.curves.slope(t), -_STEEPEST, _STEEPEST)
+        if (unknown := np.isnan(slopes)).any():  # as steep as a concave g can be
+            slopes[1] = np.where(unknown[1], terms.curves.slope(just_below(t[1])), slopes[1])
+            steepest = _STEEPEST * np.sign(terms.weight)
+            slopes[0] = np.where(unknown[0], steepest, slopes[0])
+            slopes[1] = np.where(np.isnan(slopes[1]), -steepest, slopes[1])
+            slopes = np.clip(slopes, -_STEEPEST, _STEEPEST)
+        return np.asarray(terms.weight * slopes)
 
     def stationary(self, rate: Floats) -> tuple[Ints, Floats]:
         """Return items and amounts that bracket each point inside a segment where g' = rate."""

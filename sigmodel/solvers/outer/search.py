@@ -11,7 +11,8 @@ from contextlib import suppress
 import numpy as np
 
 from sigmodel._common.arrays import Floats
-from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
+from sigmodel._common.notes import Kind, Note
+from sigmodel.problems.outcome import SMALLEST_GAP, Halt, Stop, StoppingCriteria
 from sigmodel.solvers.highs import TOLERANCE
 from sigmodel.solvers.outer.cells import MOST_CUTS, Cells
 from sigmodel.solvers.outer.decomposition import improving_bounds
@@ -100,6 +101,11 @@ class Search:
         program, value = self.program, self.value
         if self.is_closed or self._rescalings == _MOST_RESCALINGS or not program.returns.proved:
             return
+        spreads = self.stated.returns.spread
+        if value == 0 and self.bound <= SMALLEST_GAP * spreads.min(
+            where=spreads > 0, initial=1e300
+        ):
+            return  # the gap is rounding, and the ranges would only close in on 0
         known = [abs(number) for number in (value, self.bound) if math.isfinite(number)]
         now = sizes(program)
         error = max(self.error, TOLERANCE * now[-1])
@@ -148,6 +154,18 @@ class Search:
         """Raise `Halt` once the time is up."""
         if self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
+
+    def doubts(self) -> tuple[Note, ...]:
+        """Say what keeps the gap open in a search that has stalled, if that is known."""
+        if self.bound == math.inf or not self.stated.returns.proved:
+            text = "No bound is proved: a curve's shape or slope is not known closely enough."
+        elif not self.is_within_error:
+            return ()
+        elif self.value == 0:
+            text = "No relative gap can prove a value of 0. Give abs_gap."
+        else:
+            text = "The gap is open by no more than HiGHS's tolerances. Ask for a wider one."
+        return (Note(text, Kind.UNPROVED),)
 
     def _report(self) -> None:
         bounded = self.bound < math.inf and self.program.returns.proved

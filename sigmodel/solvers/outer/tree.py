@@ -42,6 +42,7 @@ _CUT_GAIN = 0.05  # of a box's open gap: a round of cuts that promises less is i
 _DENT_SHARE = 0.1  # of the claims: where chords explain less, whole ranges are split
 _MOST_REPEATS = 50  # LPs for one box
 _HARMLESS = 1e-3  # of the allowed gap: a smaller claim is no reason to cut or to branch
+_NOISE = 1e-13  # of the objective's terms: no split closes a smaller gap
 _ON_LIMIT = 1e-12  # of an item's largest amount: this near to a limit is on it
 
 
@@ -92,6 +93,9 @@ class _Tree:
         self.lines = lines
         self.lp = BoxLp(self.program, self.lines)
         self.excess = float(returns.allowance.sum()) + lines.unseen_bulge
+        self.noise = _NOISE * float(
+            returns.spread.sum() + np.abs(self.program.cost) @ self.lp.units
+        )
         self.serials, self.solved = itertools.count(1), 0
         self.open: list[_Box] = []
         ranges = np.array([returns.low, returns.high, returns.low])
@@ -152,7 +156,7 @@ class _Tree:
             side, item, claim = box.origin
             self.falls[side, item] += (-box.key - max(bound, cutoff)) / claim
             self.trials[side, item] += 1
-        if relaxed is None or bound <= cutoff:
+        if relaxed is None or bound <= cutoff + self.noise:
             self.closed = max(self.closed, bound)
             return
         t = relaxed.x[: len(self.items)]

@@ -1,6 +1,7 @@
 """One huge number beside ordinary ones must change neither the plan nor the proof."""
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -58,6 +59,13 @@ def test_penalties_on_both_sides_of_an_equality(penalties):
     assert_proved(maximum(model, returns - np.dot(penalties, list(model.miss.values()))), BEST)
 
 
+def test_a_tiny_range_of_a_slack_does_not_blur_an_equality_with_0():
+    model, returns, spend = three()
+    model.miss, model.spent = pyo.Var(range(2), bounds=(0, None)), pyo.Var(bounds=(None, 10))
+    model.budget = pyo.Constraint(expr=spend + model.miss[0] - model.miss[1] == model.spent)
+    assert_proved(maximum(model, returns - 1e13 * model.miss[0] - 1e12 * model.miss[1]), BEST)
+
+
 def test_a_penalty_that_a_free_variable_carries_to_the_objective():
     model, returns, spend = three()
     model.over, model.net = pyo.Var(domain=pyo.NonNegativeReals), pyo.Var()
@@ -82,8 +90,6 @@ def with_fourth_item(curve, most, weight=-1):
         "cost": [1, 1, 1, 0],
         "max": [10, 10, 10, most],
     }
-    import pandas as pd
-
     row = sm.Constraint(coefficients=[0, 1, 2, -1], max=13)
     return sm.Knapsack(sm.Items.from_frame(pd.DataFrame(frame)), 10, constraints=[row])
 
