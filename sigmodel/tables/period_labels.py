@@ -111,12 +111,17 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
     if len(set(map(len, numbers))) > 1:
         return found
     months = [[_MONTH_OF[word] for word in row if word in _MONTH_OF] for row in words]
+    named = {_UNITS.get(word) or _INITIALS.get(word) for word in words[0]} - {"date"}
     if all(months):
-        return [*found, *_of_months([row[-1] for row in months], numbers)]
+        last = [row[-1] for row in months]
+        if "week" in named and len(numbers[0]) == 1 and max(numbers) <= (5,):  # Jan W1
+            steps = ((b - a + 6) % 12 - 6 for a, b in itertools.pairwise(last))
+            passed = list(itertools.accumulate(steps, initial=0))
+            found.append(Counts("week", [n for (n,) in numbers], passed))
+        return [*found, *_of_months(last, numbers)]
     if not numbers[0]:
         days = [_WEEKDAY_OF.get("".join(row), 0) for row in words]
         return [Counts("weekday", days)] if all(days) else []
-    named = {_UNITS.get(word) or _INITIALS.get(word) for word in words[0]} - {"date"}
     unit = next((own for own in _UNITS.values() if own in named), unit)
     return [*found, *_of_numbers(numbers, unit, dated=not words[0] or len(numbers[0]) == 3)]
 
@@ -136,6 +141,8 @@ def _of_numbers(rows: list[tuple[int, ...]], unit: str, *, dated: bool = True) -
     if len(rows[0]) == 1:
         yield Counts(unit, [row[0] for row in rows])
     elif len(rows[0]) == 2:
+        if len({last - first for first, last in rows}) == 1:  # spans, as 1-4 or 2025/26
+            yield Counts(unit, [first for first, _ in rows])
         for pairs in (rows, [row[::-1] for row in rows]):
             yield from _in_years(pairs, unit)
             yield from _yearless(pairs) if dated else ()

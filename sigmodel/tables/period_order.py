@@ -159,11 +159,11 @@ def _fault(column: LabelColumn) -> _Fault | None:
 def _count_steps(reading: Counts) -> list[_Fault]:
     unit, counts, years = reading
     usual, short = _CYCLES.get(unit, ((52, 53), (4, 12, 13)))
-    if years is not None:
+    if years is not None and unit == "week":
+        usual = usual if min(years) > 13 or max(counts) > 13 else short  # in a month or a quarter
+    elif years is not None and unit != "day":
         cycles = usual if unit in _CYCLES and usual else _ANY_CYCLE
-        usual, short = tuple(end for end in cycles if end >= max(counts)), ()
-    elif unit != "day":  # whose months differ in length
-        usual = tuple(end for end in usual if end >= max(counts))
+        usual = tuple(end for end in cycles if end >= max(counts))
     step = min((abs(b - a) for a, b in itertools.pairwise(counts) if b != a), default=1)
     rows = {count: row for row, count in enumerate(counts)}
     faults = []
@@ -180,7 +180,7 @@ def _count_steps(reading: Counts) -> list[_Fault]:
         ):
             rise += end
         if passed < 0 or rise < 0:
-            restarts = before in short and now == 1
+            restarts = years is None and before in short and now == 1
             faults.append(_Fault(_Cause.RESTART if restarts else _Cause.FALL, row))
         elif now == before and not passed:
             faults.append(_Fault(_Cause.REPEAT, row))

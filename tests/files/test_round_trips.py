@@ -72,8 +72,8 @@ ITEMS = {
     "draws of mixed curves": lambda: sm.Items.from_draws(
         ["t/(k + t)", "tanh(k*t)", "t"], name=NAMES, k=DRAWS
     ),
-    "draws named as summaries": lambda: sm.Items.from_draws(
-        "t", weight=pd.DataFrame(DRAWS, ["mean", "sd"], NAMES)
+    "draws named alike": lambda: sm.Items.from_draws(
+        "t", weight=pd.DataFrame(DRAWS, ["1", "1.0"], NAMES)
     ),
     "columns of carry-over": lambda: hill(extra={"decay": [0.5, 0, 1], "start": [1, 0, 0]}),
     "columns near others": lambda: hill(extra={"weights": [1, 2, 3], "Spend": 2, "budget": 1}),

@@ -68,6 +68,8 @@ REGULAR = [
     ("x", spelt("11/2025|12/2025|01/2026|02/2026|03/2026")),
     ("x", spelt("Q3 2025|Q4 2025|Q1 2026|Q2 2026|Q3 2026")),
     ("x", spelt("FY25 P11|FY25 P12|FY26 P01|FY26 P02|FY26 P03")),
+    ("x", spelt("Dec W3|Dec W4|Jan W1|Jan W2|Jan W3")),
+    ("year", spelt("2024/25|2025/26|2026/27|2027/28|2028/29")),
     ("day", spelt("Mon|Tue|Wed|Thu|Fri")),
     ("x", spelt("Dec 15|Dec 22|Dec 29|Jan 5|Jan 12")),
     ("x", spelt("Feb 16 - Feb 22|Feb 23 - Mar 1|Mar 2 - Mar 8|Mar 9 - Mar 15|Mar 16 - Mar 22")),
@@ -156,6 +158,12 @@ def test_several_columns_label_the_periods_together(load):
     assert load(table).season.tolist() == TABLE
     with pytest.raises(sm.InputError, match=r"column 'date'.*rising order"):
         load("period,date,tv,web|1,2026-01-12,1,1|2,2026-01-05,2,1", 2)
+
+
+def test_years_of_52_and_53_weeks_follow_each_other():
+    days = pd.date_range("2025-12-01", periods=60, freq="7D")
+    frame = days.isocalendar()[["year", "week"]].assign(month=days.month, day=days.day, tv=2, web=1)
+    assert sm.Schedule(ITEMS, 6, 60, season=frame).season.tolist() == [[2] * 60, [1] * 60]
 
 
 def test_an_unused_column_of_factors_is_no_label(load):
