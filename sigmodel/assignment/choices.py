@@ -14,6 +14,8 @@ from sigmodel.assignment.problem import Assignment, standard_form
 from sigmodel.problems.outcome import Outcome, Stop
 
 _NEGLIGIBLE = 1e-9  # an allowance under this share of the largest value counts as none
+_HEADROOM = 1e12  # prizes and charges reach this many times a typical task, and must stay finite
+_LARGEST_WHOLE = 1e8  # the rounding of a larger total could take a bound under a whole number
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,12 @@ class Choices:
     regular: Bools  # the operators for whom exit prices hold
     margin: float  # what the rules of `pieces` may lose to negligible allowances
     ceiling: float  # what the tasks would earn with no budgets
-    proved: bool  # False if nothing is known of a curve on some segment; no bound then holds
+    shapes_proved: bool  # False if nothing is known of a curve on some segment
+
+    @property
+    def proved(self) -> bool:
+        """Whether the bounds hold."""
+        return self.shapes_proved and not self.pieces.doubts.met
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -40,14 +47,17 @@ class Choices:
 
     @cached_property
     def whole_values(self) -> bool:
-        """Whether every plan earns a whole number."""
+        """Whether every plan earns a whole number, to which a bound may be rounded down."""
         values = np.append(self.pieces.end_values[0], self.parked[self.parked_row >= 0])
-        return bool(self.pieces.is_point.all() and (values % 1 == 0).all())
+        exact = np.abs(values).max(initial=0.0) * len(self.parked) <= _LARGEST_WHOLE
+        return bool(exact and self.pieces.is_point.all() and (values % 1 == 0).all())
 
     def claim(self, plan: Floats | None, stop: Stop, bound: float) -> Outcome:
         """Return a method's outcome, with its bound only if that is proved."""
-        if self.proved:
+        if self.proved and np.isfinite(bound):
             return Outcome(plan, stop, bound)
+        if self.shapes_proved:
+            return Outcome(plan, stop, notes=(self.pieces.doubts.NOTE,))
         text = "The shape of a curve could not be proved everywhere, so there is no bound."
         return Outcome(plan, stop, notes=(Note(text, Kind.UNPROVED),))
 
@@ -57,6 +67,7 @@ class Choices:
         return self.unit * len(self.parked) / (float(self.budget.sum()) or 1.0)
 
 
+@np.errstate(all="ignore")
 def choices_of(problem: Assignment) -> Choices:
     """Cut up a problem in which every task has a usable row."""
     form, items = standard_form(problem), problem.items
@@ -76,6 +87,7 @@ def choices_of(problem: Assignment) -> Choices:
     unit = float(np.abs(best - np.where(parked_row < 0, 0.0, parked)).mean())
     unit = unit or float(np.abs(best - worst).mean()) or 1.0
     penalty = float(worst.min() - (best - worst).sum() - unit)
+    pieces.doubts.check(np.array([penalty, unit, best.sum()]) * _HEADROOM)
     loose = ~(pieces.is_exact | pieces.exclusive) | (pieces.allowance > small)
     irregular = np.bincount(pieces.operator, loose | (pieces.least_spend < 0), len(form.budget))
     excused = np.where(pieces.allowance <= small, pieces.allowance, 0.0)
@@ -90,7 +102,7 @@ def choices_of(problem: Assignment) -> Choices:
         regular=irregular == 0,
         margin=2 * float(np.maximum(best_of_each(pieces.task, excused, tasks)[1], 0).sum()),
         ceiling=float(best.sum()),
-        proved=bool(np.isfinite(form.segments.allowance).all()),
+        shapes_proved=bool(np.isfinite(form.segments.allowance).all()),
     )
 
 

@@ -42,10 +42,11 @@ def exact_assignment(problem: Assignment, criteria: StoppingCriteria) -> Outcome
     if refusal := unassignable_outcome(problem):
         return refusal
     search = _Search(problem, criteria)
-    stop = run_to_stop(search.run)
+    with np.errstate(all="ignore"):  # `Doubts` records what overflows
+        stop = run_to_stop(search.run)
     if (plan := search.best.variables()) is not None:
         return search.choices.claim(plan, stop, search.bound)
-    if search.upper > search.cutoff():
+    if not (search.upper <= search.cutoff() and search.choices.proved):
         text = "No assignment that keeps every budget was found, though one may exist."
         return Outcome(None, stop, notes=(Note(text, Kind.NO_PLAN),))
     text = "Each task fits some operator alone, but no assignment keeps all the budgets:"

@@ -148,6 +148,7 @@ class Generator:
             new.append(found.sets.take(better[:_NEW_SETS]))
             top = found.profits.max(initial=tops[i])
             tops[i], unsure[i] = max(top, found.dropped), found.dropped > top + tolerance
+        self.choices.pieces.doubts.check(prizes, tops)
         return _Pricing(prizes, tops, float(prizes.sum() + tops.sum()), Sets.joined(new), unsure)
 
     def _discount(self, lp: Optimum) -> bool:

@@ -27,7 +27,7 @@ from sigmodel.curves.segments import Segments
 from sigmodel.problems.steps import FORGIVEN, multiples
 from sigmodel.solvers.segmented.pieces import Pieces as Measured
 from sigmodel.solvers.segmented.ranges import allowed_ranges
-from sigmodel.solvers.segmented.response import respond
+from sigmodel.solvers.segmented.response import Doubts, respond
 from sigmodel.solvers.segmented.returns import Returns
 
 _CONVEX_PARTS = 4  # of a convex segment; the chords' error falls with the square of this
@@ -53,14 +53,15 @@ class Pieces:
     allowance: Floats  # by which h may pass its tangents or its chord
     exclusive: Bools
     covered: Bools  # another choice offers the left end
+    doubts: Doubts  # shared by all selections of the pieces
 
     def __len__(self) -> int:
         return len(self.row)
 
     def take(self, index: Index) -> Pieces:
         """Select pieces by a slice or by positions."""
-        columns = (getattr(self, column.name)[index] for column in fields(self)[1:])
-        return Pieces(self.curves.take(index), *columns)
+        columns = {f.name: getattr(self, f.name)[index] for f in fields(self)[1:-1]}
+        return Pieces(self.curves.take(index), **columns, doubts=self.doubts)
 
     def value(self, amounts: Floats) -> Floats:
         """Return h, for amounts of shape ``(..., n)``."""
@@ -100,7 +101,8 @@ class Pieces:
         Each piece pays the price times its factor.
         """
         returns = replace(self._returns, cost=self.cost * factors)
-        amounts, _, surplus = respond(returns, self._measured, np.array(prices, float), _PRECISION)
+        prices = np.array(prices, float)
+        amounts, _, surplus = respond(returns, self._measured, prices, _PRECISION, self.doubts)
         return amounts, surplus
 
     @cached_property
@@ -165,6 +167,7 @@ def pieces_of(problem: Assignment, small: float) -> Pieces:
         allowance=np.where(wide, allowance[of], 0.0),
         exclusive=exclusive[of] & wide,
         covered=wide & (exclusive[of] | (starts == 0)),
+        doubts=Doubts(),
     )
 
 

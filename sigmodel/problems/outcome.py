@@ -11,6 +11,7 @@ from typing import Any
 
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import non_negative
+from sigmodel._common.notes import Kind, Note
 from sigmodel._pickles import construct
 
 # Sums of many rounded terms cannot support a claim finer than this.
@@ -147,3 +148,12 @@ def relative_gap(value: float, bound: float) -> float:
     if bound <= value:
         return 0.0
     return (bound - value) / abs(value) if value else math.inf
+
+
+def stalled_notes(stop: Stop, bound: float | None) -> tuple[Note, ...]:
+    """Say why a search that stalled left its gap open."""
+    if stop is not Stop.STALLED:
+        return ()
+    effect = "there is no bound" if bound is None else "the gap is open"
+    text = f"The search met the limits of floating point or of a shape's proof, so {effect}."
+    return (Note(text, Kind.UNPROVED),)

@@ -20,6 +20,7 @@ _SUFFICIENT = 1e-4  # the share of the predicted rise that a step must achieve
 _FIRST_STEP, _LONGEST_STEP = 0.1, 10.0  # the most that an amount moves, in its item's units
 
 
+@np.errstate(all="ignore")
 def ascend(
     form: Formulation,
     start: Floats,
@@ -30,8 +31,7 @@ def ascend(
     """Climb from a start, which may overspend, until a few steps gain less than ``enough``."""
     low, high = limits
     reach, span = (start - form.low).max(axis=1), (high - low).max(axis=1)
-    with np.errstate(all="ignore"):
-        usual = np.fmin((form.items.cost * reach).mean() / form.items.cost, span)
+    usual = np.fmin((form.items.cost * reach).mean() / form.items.cost, span)
     unit = np.where(reach > 0, reach, np.where(usual > 0, usual, span))[:, None]
     metric = np.where(unit > 0, unit, 1.0) ** 2
     best = amounts = _projected(form, start, limits, metric)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sigmodel._common.errors import InputError
-from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
+from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria, stalled_notes
 from sigmodel.schedule import geometric
 from sigmodel.schedule.baselines import even_amounts
 from sigmodel.schedule.incumbent import Incumbent
@@ -54,7 +54,8 @@ def exact(problem: Schedule, criteria: StoppingCriteria) -> Outcome:
     if best.bound <= best.cutoff(criteria):
         stop = Stop.GAP_CLOSED
     bound = max(best.bound, best.value) if best.bound < math.inf else None
-    return Outcome(best.amounts.ravel(), stop, bound, engine=engine)
+    notes = stalled_notes(stop, bound)
+    return Outcome(best.amounts.ravel(), stop, bound, engine=engine, notes=notes)
 
 
 def _by_prices(best: Incumbent, criteria: StoppingCriteria) -> Stop:

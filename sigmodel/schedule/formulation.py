@@ -41,6 +41,7 @@ class Formulation:
         model, shape = _model(items, carry_over, season, limits), (len(items), carry_over.periods)
         low = np.minimum(model.domain.above(model.variables.low), model.variables.high)
         high = implied_limits(model.rows, low, model.variables.high, np.ones(len(low), bool))[1]
+        high = np.maximum(np.minimum(model.domain.below(high), model.variables.high), low)
         low, high = low.reshape(shape), high.reshape(shape)
         if high.max() == np.inf:
             cause = "give a budget, a max, or a constraint that limits it."

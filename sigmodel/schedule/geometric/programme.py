@@ -23,6 +23,7 @@ from sigmodel._common.arrays import Floats, Ints
 from sigmodel.schedule.geometric.cells import SAME, Cells, keys
 
 DEAD = -1e200  # the value of a cell that leads nowhere; finite, so that it can be interpolated
+LARGEST = 1e180  # that a sweep may add up, or a cell could be taken for dead
 
 
 class Sweep(NamedTuple):
@@ -63,6 +64,12 @@ class Programme:
         last = np.maximum(2 * np.searchsorted(lefts, reach, side="right"), self.first)
         self.last = np.where(self.cap > 0, last, self.first)
         self.capped = bool(((self.cap > 0) & (self.cap < np.inf)).any())
+
+    def size(self, price: Floats) -> float:
+        """Bound the size of a sweep's values; NaN if a line or a price is."""
+        cells = self.cells
+        sizes = np.abs(cells.height) + np.abs(cells.slope * self.width)
+        return float((sizes + np.abs(price[cells.state]) * cells.right).sum())
 
     def sweep(self, price: Floats) -> Sweep:
         """Bound each item, given a price on each state's stock."""

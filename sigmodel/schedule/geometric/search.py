@@ -21,7 +21,7 @@ from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 from sigmodel.schedule.formulation import Formulation
 from sigmodel.schedule.geometric.cells import Cells, States
 from sigmodel.schedule.geometric.master import Columns, Coupling, Master, Mixture
-from sigmodel.schedule.geometric.programme import DEAD, Programme, Sweep
+from sigmodel.schedule.geometric.programme import DEAD, LARGEST, Programme, Sweep
 from sigmodel.schedule.incumbent import Incumbent
 
 _FIRST_ERROR = 5e-3  # of a state's mean spread: the error of the first lines
@@ -55,6 +55,7 @@ def accepts(form: Formulation) -> bool:
     return form.carry_over.decay is not None and bool(proved)
 
 
+@np.errstate(all="ignore")
 def branch_and_price(best: Incumbent, criteria: StoppingCriteria, most_nodes: float) -> Stop:
     """Improve a plan and its bound until the gap closes, and say why the search ended."""
     try:
@@ -154,14 +155,12 @@ class _Search:
     def _sweep(self, programme: Programme, prices: Floats) -> tuple[Sweep, float]:
         if self.criteria.overdue if self.best.bound == math.inf else self.criteria.expired:
             raise Halt(Stop.TIME_LIMIT)
-        sweep, rent = (
-            programme.sweep(self.coupling.stock_prices(prices)),
-            self.coupling.rent(prices),
-        )
+        stock_prices, rent = self.coupling.stock_prices(prices), self.coupling.rent(prices)
+        if not programme.size(stock_prices) + abs(rent) < LARGEST:
+            raise Halt(Stop.STALLED)
+        sweep = programme.sweep(stock_prices)
         bound = float(sweep.totals.sum() + _ROUNDING * np.abs(sweep.totals).sum())
         bound += rent + _ROUNDING * abs(rent)
-        if math.isnan(bound):
-            raise Halt(Stop.STALLED)
         self.bound = min(self.bound, bound)
         self._tighten(self.bound)
         return sweep, bound

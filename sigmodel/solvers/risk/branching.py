@@ -73,26 +73,36 @@ def by_amount(box: Box, grid: Grid, domain: Domain, item: int) -> list[Box]:
 
 
 def by_jump(box: Box, grid: Grid, domain: Domain, amounts: Floats) -> list[Box]:
-    """Divide a box whose LP passes a strict threshold for nothing; [] if it does not.
-
-    It is divided at that threshold, or else under an amount that cannot fall a little to pay.
-    """
+    """Divide a box whose LP passes a strict threshold for nothing; [] if it does not."""
     if domain.curves is None:
         return []
-    near, continuous = _BARELY * np.abs(amounts), domain.step == 0
-    passed = just_past(domain.curves, amounts, near) * continuous
+    passed = just_past(domain.curves, amounts, _BARELY * np.abs(amounts)) * (domain.step == 0)
     if not passed.any():
         return []
-    on, lower = amounts - passed, np.nextafter(amounts, -np.inf)
+    on = amounts - passed
     sides = np.sort([on, np.nextafter(on, amounts)], axis=0)
     parted = (passed != 0) & (box.low <= on) & (on <= box.high)
-    if not parted.any():
-        sides = np.array([np.where(continuous, lower, amounts - domain.step / 2), amounts])
-        jumps = ~np.isnan(domain.curves.thresholds(amounts, lower, amounts))
-        parted = (amounts > box.low) & (jumps | (domain.below(sides[0], 0.0) < lower))
-    if not parted.any():
+    return _apart(box, grid, domain, parted, sides) or under_amount(box, grid, domain, amounts)
+
+
+def under_amount(box: Box, grid: Grid, domain: Domain, amounts: Floats) -> list[Box]:
+    """Divide just under an amount that cannot fall a little; [] if there is none.
+
+    It is for amounts that break a row by less than the LP can see.
+    """
+    lower = np.nextafter(amounts, -np.inf)
+    held = domain.below(lower, 0.0) < lower
+    if domain.curves is not None:
+        held |= ~np.isnan(domain.curves.thresholds(amounts, lower, amounts))
+    sides = np.array([np.minimum(lower, amounts - domain.step / 2), amounts])
+    return _apart(box, grid, domain, (held | (domain.step > 0)) & (amounts > box.low), sides)
+
+
+def _apart(box: Box, grid: Grid, domain: Domain, marked: Bools, sides: Floats) -> list[Box]:
+    """Divide the first marked item's range between its two sides."""
+    if not marked.any():
         return []
-    item = int(np.argmax(parted))
+    item = int(np.argmax(marked))
     below, above = domain.below(sides[0], 0.0)[item], domain.above(sides[1])[item]
     grid.add(np.full(2, item), np.clip([below, above], box.low[item], box.high[item]))
     return [box.limited(item, -np.inf, below), box.limited(item, above, np.inf)]

@@ -86,6 +86,8 @@ class Grid:
             points = new[part]
             each = values_by_draw(self._curves.take(item[points]), amount[points])
             self.values[:, points] = each.T * self._weight[item[points]]
+            if not np.isfinite(self.values[:, points]).all():
+                raise Halt(Stop.STALLED)
         changed = self._order[np.maximum(self._order, np.roll(self._order, -1)) >= known]
         for part in blocks(len(changed), size):
             self._look_at_clock()

@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats
 from sigmodel.model.model import Model
-from sigmodel.problems.steps import ROUNDING, just_past, past_threshold
+from sigmodel.problems.steps import FORGIVEN, ROUNDING, just_past, past_threshold
 
 _UNNOTICED = 1.2e-13  # of a row's terms and limit: several times what the checker forgives
 _FILLED = 1e-14  # of the same: a row with no more slack is full
@@ -40,18 +40,17 @@ def beside_jumps(model: Model, x: Floats) -> Bools:
     return ~np.isnan(model.terms.curves.thresholds(*cells))
 
 
-def only_reaches(model: Model, low: Floats, high: Floats) -> bool:
-    """Say whether a box must pass a strict threshold, where a row leaves room only to reach it."""
-    if not model.domain.may_jump:
-        return False
+def breaks_a_row(model: Model, low: Floats, high: Floats) -> bool:
+    """Say whether a box cannot keep some row, if only because it must pass a strict threshold."""
     ends, rows = np.array([low, high]), model.linear_rows
-    passed = just_past(model.terms.curves, ends, ROUNDING * np.abs(ends))
+    passed = np.zeros(ends.shape)
+    if model.domain.may_jump:
+        passed = just_past(model.terms.curves, ends, ROUNDING * np.abs(ends))
     is_open = (passed * [[1], [-1]] > 0) & (model.domain.step == 0)
-    if not is_open.any():
-        return False
     matrix = rows.matrix.toarray()
     matrix, limit = np.vstack([matrix, -matrix]), np.append(rows.upper, -rows.lower)
     least = matrix * np.where(matrix > 0, low, high)
-    strict = (np.where(matrix > 0, *is_open) & (matrix != 0)).any(axis=1) & np.isfinite(limit)
-    size = np.abs(least).sum(axis=1) + np.abs(limit)
-    return bool((strict & (limit - least.sum(axis=1) <= _FILLED * size)).any())
+    slack, size = limit - least.sum(axis=1), np.abs(least).sum(axis=1) + np.abs(limit)
+    strict = (np.where(matrix > 0, *is_open) & (matrix != 0)).any(axis=1)
+    broken = np.where(strict, slack <= _FILLED * size, slack < -FORGIVEN * size)
+    return bool((broken & np.isfinite(size)).any())

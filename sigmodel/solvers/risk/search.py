@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from sigmodel._common.errors import InputError
+from sigmodel.model.check import is_feasible
 from sigmodel.model.model import Model
 from sigmodel.problems.draws import worst_weights
 from sigmodel.problems.implied_bounds import implied_limits
@@ -25,13 +26,21 @@ from sigmodel.problems.outcome import (
     Stop,
     StoppingCriteria,
     run_to_stop,
+    stalled_notes,
 )
 from sigmodel.problems.steps import loosened
 from sigmodel.solvers.risk.bound import Lagrangian, refutes
-from sigmodel.solvers.risk.branching import Box, by_amount, by_jump, by_service, extent
+from sigmodel.solvers.risk.branching import (
+    Box,
+    by_amount,
+    by_jump,
+    by_service,
+    extent,
+    under_amount,
+)
 from sigmodel.solvers.risk.grid import Grid
 from sigmodel.solvers.risk.incumbent import Incumbent
-from sigmodel.solvers.risk.jumps import only_reaches
+from sigmodel.solvers.risk.jumps import breaks_a_row
 from sigmodel.solvers.risk.master import Duals, Master, Mixture
 
 _MOST_ROUNDS = 200  # of one box's LP; it is divided with whatever bound it then has
@@ -55,11 +64,12 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
     ):
         raise InputError("risk needs each item to earn from its own amount, under linear limits.")
     search = _Search(model, criteria)
-    stop = run_to_stop(search.run)
-    plan, bound = search.best.plan, search.bound
+    with np.errstate(all="ignore"):  # what overflows leaves its box's bound infinite
+        stop = run_to_stop(search.run)
+    plan, bound = search.best.plan, search.bound if search.bound < math.inf else None
     if plan is None:
         return Outcome(None, stop)
-    return Outcome(plan, stop, bound if bound < math.inf else None)
+    return Outcome(plan, stop, bound, notes=stalled_notes(stop, bound))
 
 
 class _Search:
@@ -127,7 +137,7 @@ class _Search:
 
     def _explore(self, box: Box) -> list[Box]:
         """Bound a box, and return its parts if it may hold a better plan."""
-        if (box.low > box.high).any() or only_reaches(self.model, box.low, box.high):
+        if (box.low > box.high).any() or breaks_a_row(self.model, box.low, box.high):
             return []
         master, grid = self._master(box), self.grid
         for _ in range(_MOST_ROUNDS):
@@ -154,12 +164,16 @@ class _Search:
                 grid.split(dual.coarse_cells(tolerance / 2))
                 if not grew and len(grid.item) == known:
                     break
+        narrowed = False
         if dual.bound < math.inf:
             low, high, rest = dual.limits_above(self.best.threshold)
+            narrowed = bool((high - low < (box.high - box.low) / 2).any())
             self._set_aside(rest)
             box = replace(box, low=low, high=high)
         box = replace(box, points=np.append(mixture.points, dual.best_points()))
-        return self._divided(box, master, mixed) or self._set_aside(box.bound)
+        # A narrower box's LP has its own scale, and may see what a huge loss hid from this one.
+        parts = self._divided(box, master, mixed) or [box] * narrowed
+        return parts or self._set_aside(box.bound)
 
     def _is_empty(self, box: Box, master: Master) -> bool:
         """Say whether prices prove that no plan is in a box. HiGHS's word is not taken for it."""
@@ -210,7 +224,10 @@ class _Search:
         q, item = worst_weights(each.sum(axis=0), self.risk), grid.item[points]
         gain = np.bincount(item, shares * (q @ grid.values[:, points]), count) - each @ q
         if not (is_mixed := least < greatest).any():
-            return by_jump(box, grid, self.domain, mean)
+            parts = by_jump(box, grid, self.domain, mean)
+            if not (parts or is_feasible(self.model, mean, 0.0)):
+                return under_amount(box, grid, self.domain, mean)
+            return parts
         chosen = int(np.argmax(np.where(is_mixed, gain, -np.inf)))
         if 2 * self.best.objective(mean, each.sum(axis=0)) >= mixed + self.best.threshold:
             most = self.model.variables.max_nonzero

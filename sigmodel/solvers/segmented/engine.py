@@ -13,6 +13,7 @@ from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Outcome, Stop, StoppingCriteria
 from sigmodel.problems.steps import affordable
 from sigmodel.solvers.segmented.choices import Choices
+from sigmodel.solvers.segmented.response import Doubts
 from sigmodel.solvers.segmented.search import Optimum, maximise, spend_rounding
 
 _MISLEADING = 1e-6  # of the largest value: allowances that add up to more may hide the best plan
@@ -55,6 +56,8 @@ def solve(model: Model, criteria: StoppingCriteria) -> Outcome:
         name = terms.name(choices.unproved)
         text = f"The shape of {name!r} is not proved on all of its range, so there is no bound."
         notes.append(Note(text, Kind.UNPROVED, name))
+    elif best.amounts is not None and best.bound is None and best.stop is Stop.STALLED:
+        notes.append(Doubts.NOTE)
     elif best.stop is Stop.STALLED:
         text = "The gap is open because the curves' shapes and values are known no more closely."
         notes.append(Note(text, Kind.UNPROVED))

@@ -60,8 +60,7 @@ class Incumbent:
             raise Halt(Stop.TIME_LIMIT)
         if self.criteria.progress is not None and now >= self._reported + _PROGRESS_INTERVAL:
             self._reported = now
-            proved = self.market.choices.unproved is None
-            self.criteria.progress(self.value, self.bound if proved else np.inf)
+            self.criteria.progress(self.value, self.bound if self.market.is_proved else np.inf)
 
     def polish(self) -> None:
         """Move the items that are inside a piece to one slope.

@@ -78,6 +78,7 @@ def _moves(search: Incumbent, table: Table, reach: int) -> tuple[_Moves, float]:
     value = returns.take(item).value(amount) - table.value[row, best[item]]
     spend = (amount - table.amount[row, best[item]]) * returns.cost[item]
     loss = price * spend - value
+    table.market.doubts.check(loss)
 
     goes_on = np.where(pieces.concave[piece], exists[-1], last - first > 2 * reach + 1)
     beyond = bound - loss[-1] + 2 * pieces.allowance[piece]

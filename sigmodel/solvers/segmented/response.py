@@ -14,11 +14,13 @@ from __future__ import annotations
 import numpy as np
 
 from sigmodel._common.arrays import BLOCK, Floats, Ints, blocks
+from sigmodel._common.notes import Kind, Note
 from sigmodel.problems.steps import whole_below
 from sigmodel.solvers.segmented.pieces import Pieces
 from sigmodel.solvers.segmented.returns import Returns
 
 _LARGEST_SLOPE = 1e300  # stands for an infinite slope
+_LARGEST_VALUE = 1e300  # and for an infinite value
 _LOG_RANGE = 700.0  # how near to the left end a root is sought, in log(t − left)
 _WIDEST_BISECTION = 8.0  # in that log; so wide a bracket is searched down from its right end
 _NEWTON_STEPS, _NEWTON_EVERY = 10, 4  # after the first steps, three in four are bisections
@@ -30,12 +32,35 @@ _FLOOR_DEPTH = 1e3  # the last slope counts as at most this many times further t
 _DROP_COUNT = 256  # finished roots leave the arrays once there are this many
 
 
+class Doubts:
+    """Whether a search has met a number that is not finite. None of its bounds then holds."""
+
+    NOTE = Note(
+        "A value or a slope overflowed or was not a number, so there is no bound. Other units may "
+        "help.",
+        Kind.UNPROVED,
+    )
+
+    def __init__(self) -> None:
+        self.met = False
+
+    def check(self, *numbers: Floats) -> None:
+        """Record it if the sum of any of these is not finite."""
+        self.met |= not all(np.isfinite(array.sum()) for array in numbers)
+
+
 def respond(
-    returns: Returns, pieces: Pieces, prices: Floats, precision: float, guess: Floats | None = None
+    returns: Returns,
+    pieces: Pieces,
+    prices: Floats,
+    precision: float,
+    doubts: Doubts,
+    guess: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """Return t, h(t) and the bound on h − α·cost·t, with a row for each price.
 
     A bound's excess is at most ``precision`` of the piece's values. ``guess`` holds first tries.
+    Every bound is finite: a NaN or an overflow becomes a guess, and is recorded in ``doubts``.
     """
     rate = prices[:, None] * returns.cost[pieces.item]
     moves = rate < pieces.left_rate
@@ -57,6 +82,7 @@ def respond(
             around = np.array([whole_below(root, some.step, *ends, up=up) for up in (0, 1)])
             around = np.clip(around, *ends)
             earned = some.value(around)
+            doubts.check(earned)
             up = earned[1] - earned[0] > rates * (around[1] - around[0])
             t.ravel()[cell] = np.where(up, around[1], around[0])
             value.ravel()[cell] = np.where(up, earned[1], earned[0])
@@ -65,6 +91,15 @@ def respond(
     upper = np.subtract(value, np.multiply(rate, t, out=rate), out=rate)
     upper += pieces.allowance
     upper.ravel()[cells] += excess
+    doubts.check(pieces.left_value, pieces.right_value)
+    if not np.isfinite(upper.sum()):
+        # A charge that overflows still leaves a bound, and an amount of 0 pays none.
+        net = value - prices[:, None] * (returns.cost[pieces.item] * t)
+        upper = np.maximum(net + pieces.allowance, -_LARGEST_VALUE)
+        upper.ravel()[cells] += excess
+        doubts.check(np.maximum(upper, 0.0), value)
+        guessed = np.nan_to_num(net, nan=-_LARGEST_VALUE).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+        upper = np.where(np.isfinite(upper), upper, guessed)
     return t, value, upper
 
 

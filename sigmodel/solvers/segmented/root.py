@@ -20,6 +20,7 @@ from sigmodel.solvers.segmented.table import Market, Table
 _GRID = np.exp(-np.array([24, 14, 8, 5, 3.6, 2.8, 2.2, 1.8, 1.5, 1.25, 1.0, 0.75, 0.5, 0.0]))
 # At the last price, overspending by ten roundings of the budget costs all that is at stake.
 _ROUNDINGS_TO_FORBID = 10.0
+_LARGEST_CHARGE, _LARGEST_PRICE = 1e288, 1e303  # for one rounding, and a unit: L must not overflow
 _SAMPLE_ABOVE = 1500  # pieces; with more, the grid costs more than the α* of a sample
 _SAMPLE_EVERY, _LEAST_SAMPLE = 24, 64  # items for each one sampled, and the fewest sampled
 _SAMPLE_SPREAD = 0.5  # in log α, times 1/√size: how far a sample's α* tends to be off
@@ -44,7 +45,8 @@ def first_table(market: Market) -> Table:
     residual = max(
         market.budget - float((choices.least * choices.stated.cost).sum()), market.rounding
     )
-    last = stake / (_ROUNDINGS_TO_FORBID * market.rounding)
+    last = min(stake / _ROUNDINGS_TO_FORBID, _LARGEST_CHARGE) / market.rounding
+    last = min(last, _LARGEST_PRICE)
     many = len(pieces) > _SAMPLE_ABOVE and len(choices.distinct) > 2 * _LEAST_SAMPLE
     prices = _sampled_prices(market, residual) if many else _GRID * stake / residual
     return Table.of(market, pieces, np.unique([0.0, *prices[prices < last], last]))

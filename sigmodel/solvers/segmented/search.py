@@ -82,7 +82,7 @@ def maximise(
     if not criteria.overdue:
         search.polish()
     search.settle()
-    proved = choices.unproved is None and np.isfinite(search.bound)
+    proved = market.is_proved and np.isfinite(search.bound)
     if stop is Stop.GAP_CLOSED and not (proved and search.bound <= search.cutoff + search.noise):
         stop = Stop.STALLED
     return Optimum(search.amounts, search.value, search.bound if proved else None, stop)

@@ -10,7 +10,7 @@ difference between the item's surplus and the piece's, so it is bounded by min o
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.solvers.segmented.choices import Choices
 from sigmodel.solvers.segmented.pieces import Pieces
-from sigmodel.solvers.segmented.response import respond
+from sigmodel.solvers.segmented.response import Doubts, respond
 
 _MOST_PRICES, _MOST_CELLS, _FEWEST_PRICES = 96, 8_000_000, 8  # limits on a table's rows
 
@@ -31,6 +31,12 @@ class Market:
     budget: float
     rounding: float  # of a sum of spends. L charges for this much more than the budget.
     precision: float  # of a response's bound, relative
+    doubts: Doubts = field(default_factory=Doubts)
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the search's bounds hold."""
+        return self.choices.unproved is None and not self.doubts.met
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,9 @@ class Table:
         cls, market: Market, pieces: Pieces, prices: Floats, guess: Floats | None = None
     ) -> Table:
         """Respond to rising prices."""
-        rows = respond(market.choices.distinct, pieces, prices, market.precision, guess)
+        rows = respond(
+            market.choices.distinct, pieces, prices, market.precision, market.doubts, guess
+        )
         return cls(market, pieces, prices, *rows)
 
     @cached_property
@@ -62,7 +70,9 @@ class Table:
         """L(α)."""
         market = self.market
         total = (self.surplus * market.choices.copies).sum(axis=1)
-        return np.asarray(total + self.prices * (market.budget + market.rounding))
+        total += self.prices * (market.budget + market.rounding)
+        market.doubts.check(total)
+        return np.asarray(total)
 
     @cached_property
     def best_of_item(self) -> Ints:
