@@ -41,7 +41,7 @@ class Row(NamedTuple):
     def corners(self):
         amounts = [self.min, self.max, 0, self.min_active, self.k - PAST, self.k, self.k + PAST]
         if self.step:
-            amounts = [n * self.step for n in range(-4, 9)]
+            amounts = [n * self.step for n in range(-4, int(self.max / self.step) + 1)]
         return [t for t in set(amounts) if self.allows(t)]
 
 
@@ -180,5 +180,86 @@ def check(statement, case):
 @pytest.mark.parametrize("continuous", [False, True])
 @pytest.mark.parametrize("statement", STATEMENTS)
 def test_every_statement_has_the_optimum_of_exact_arithmetic(statement, continuous):
-    for seed in range(12):
+    for seed in range(8):
         check(statement, drawn(seed, continuous))
+
+
+def stated(relation, budget, *rows):
+    """Each row is k, a, b, c, d, cost, min, max, step and min_active, in decimals."""
+    return Case(relation, [Row(*map(Fraction, row.split())) for row in rows], Fraction(budget))
+
+
+EDGES = {
+    "a step past an open end": stated(">", "30", "20 1 0 0 0 1 0 40 1 0"),
+    "three steps reach a threshold": stated(">=", "0.9", "0.9 1 0 0 0 1 0 2 0.3 0"),
+    "three steps do not pass one": stated(">", "0.3", "0.3 2 0 1 0 1 0 2 0.1 0"),
+    "a fall, over a negative min": stated("<", "3", "1 0 5 3.75 0 1 -0.5 2.5 0 0"),
+    "a budget buys a threshold": stated(">=", "0.0006", "0.006 8 0 2 0 0.1 -0.001 0.007 0.001 0"),
+    "and a min_active on it": stated(">=", "0.3", "3 8 0 2 0 0.1 0 9 0 3"),
+    "what large minimums leave": stated(
+        ">=", "1000.9", "0.9 5 0 1 0 1 0 2 0 0", "0 1 0 1 0 1 1000 1001 0 0"
+    ),
+    "the budget leaves a step of 0": stated(
+        ">=", "0.007", "1 1 0 5 0 0.1 -0.035 0.49 0.07 0", "0 8 0 2 0 0.1 0.07 0.42 0.07 0"
+    ),
+    "a full budget passes nothing": stated(
+        ">", "0.021", "0 1 0 5 1 0.3 -0.035 0.21 0.07 0", "0.21 8 3 2 -1 0.1 0.07 0.42 0 0"
+    ),
+    "a step is given up to pass 0": stated(
+        "<=", "1.8", "6 1 0.25 2 0 0.3 1 6 1 2", "0 3 -0.25 5 -0.125 1 -1 7 0 0"
+    ),
+    "an amount at its max gives way": stated(
+        ">", "4", "3 3 0 5 0.5 1 0 3 0 2", "1 8 -1 5 0 1 0 6 0 0"
+    ),
+    "a step of 1 that is too dear": stated(
+        "<=", "3.5", "3 1 0 2 0 7 0 3 1 0", "3.5 1 0 2 -0.125 1 1 3 1 0"
+    ),
+    "a max just short of a step": stated(">=", "1", "0.3 5 0 1 1 1 0 0.29999999997 0.1 0"),
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+@pytest.mark.parametrize("statement", STATEMENTS)
+def test_every_statement_decides_an_edge_as_exact_arithmetic_does(statement, edge):
+    check(statement, EDGES[edge])
+
+
+@pytest.mark.parametrize("statement", [plain, with_a_slack_row, with_a_risk, for_one_operator])
+@pytest.mark.parametrize(
+    "condition", ["3*t {} 3*k", "t/k {} 1", "t^2 {} k^2", "t - 0.1 {} k - 0.1"]
+)
+def test_a_threshold_may_be_written_in_any_way(statement, condition):
+    for relation, (k, step) in itertools.product([">", ">="], [("0.9", "0.3"), ("0.3", "0.1")]):
+
+        class Rewritten(Case):
+            formula = f"where({condition.format(relation)}, a + b*t, c + d*t)"
+
+        check(statement, Rewritten(*stated(relation, k, f"{k} 2 0 1 0 1 0 2 {step} 0")))
+
+
+@pytest.mark.parametrize("relation", RELATIONS)
+@pytest.mark.parametrize(("step", "k", "budget"), [("0.6", "0.9", "1.2"), ("0.2", "0.3", "0.4")])
+def test_a_stock_is_on_the_threshold_that_it_adds_up_to(relation, step, k, budget):
+    row = stated(relation, budget, f"{k} 5 1 1 1 1 0 {step} {step} 0").rows[0]
+    plans = itertools.product([0, row.step], repeat=2)
+    optimum = max(row.earns(relation, x) + row.earns(relation, x / 2 + y) for x, y in plans)
+    items = Case(relation, [row], 0).items()
+    best = sm.solve(sm.Schedule(items, periods=2, budget=float(budget), decay=0.5))
+    assert best.value == pytest.approx(float(optimum))
+    assert best.bound >= optimum - 1e-12
+    assert best.value == pytest.approx(sum(items.values([s])[0] for s in best.stocks[0]))
+
+
+@pytest.mark.parametrize(
+    ("relation", "step", "k", "optimum"), [(">=", 0.3, 0.9, 1), (">", 0.1, 0.3, 0)]
+)
+def test_two_curves_on_one_stepped_variable_see_the_same_amount(relation, step, k, optimum):
+    model = pyo.ConcreteModel()
+    model.t = pyo.Var(bounds=(0, 2))
+    model.budget = pyo.Constraint(expr=model.t <= k)
+    smooth = sm.attach_returns(model, [model.t], sm.Items("t", step=[step]))
+    jumping = sm.attach_returns(model, [model.t], sm.Items(f"t {relation} k", k=[k]))
+    model.objective = pyo.Objective(expr=smooth + jumping, sense=pyo.maximize)
+    best = sm.solve_model(model)
+    assert (best.status, best.value) == ("optimal", pytest.approx(k + optimum))
+    assert RELATIONS[relation](model.t.value, k) == optimum

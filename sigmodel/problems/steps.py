@@ -173,7 +173,7 @@ class Domain:
         product = counts * self.step
         on = _threshold_near(self.curves, product, _rounding(product, self.step))
         least = np.where(self.min_active > 0, np.maximum(self.low, self.min_active), self.low)
-        on = np.clip(on, np.minimum(least, t), np.maximum(self.high, t))
+        on = np.where((least <= t) & (t <= self.high), np.clip(on, least, self.high), on)
         return np.where(np.isnan(on), t, on)
 
     def nearest(self, t: Floats) -> Floats:

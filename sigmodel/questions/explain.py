@@ -24,6 +24,7 @@ from sigmodel._common.errors import InputError, ItemError
 from sigmodel._common.keywords import known_keywords
 from sigmodel._common.notes import Kind, Note
 from sigmodel.curves.segments import Segments
+from sigmodel.model.model import model_of
 from sigmodel.problems.items import curve_array, derive, item_name
 from sigmodel.problems.knapsack import standard_form
 from sigmodel.problems.outcome import (
@@ -173,10 +174,11 @@ class _Trials:
             own = (segments.item == i) & (segments.right > 0)
             turn = self._end_of_convex_start(i, segments.take(own))
             amount = float(turn if turn > 0 else 0.0 if items.step[i] else _SMALL_SHARE * reach)
-        if step := float(items.step[i]):
-            most = math.floor(self.reach[i] / step) if not items.min_active[i] else math.inf
-            return max(min(math.ceil(amount / step), most), 1) * step
-        return amount
+        if not (step := float(items.step[i])):
+            return amount
+        domain = model_of(items).domain.take(np.array([i]))
+        most = math.inf if items.min_active[i] else domain.below(self.reach[[i]])[0]
+        return float(domain.above(np.array([max(min(amount, most), step)]))[0])
 
     def _end_of_convex_start(self, i: int, own: Segments) -> float:
         """Return where the first concave part begins that earns more than no amount does."""

@@ -19,6 +19,7 @@ import numpy as np
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import listed
 from sigmodel._common.notes import Kind, Note
+from sigmodel.model.model import model_of
 from sigmodel.problems.items import Items, curve_array, item_error, item_name
 from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import StoppingCriteria
@@ -147,8 +148,8 @@ def unproved_tails(items: Items, caps: Caps) -> tuple[Note, ...]:
 
 def _allowed(items: Items, at: Ints | slice, above: Floats | float) -> Floats:
     """Return the least allowed amounts that are this far above the least positive ones."""
-    t, step = np.maximum(items.min[at], items.min_active[at]) + above, items.step[at]
-    return np.where(step > 0, np.ceil(t / np.where(step > 0, step, 1.0)) * step, t)
+    t = np.maximum(items.min[at], items.min_active[at]) + above
+    return model_of(items).domain.take(at).above(t)
 
 
 def _along_grid(

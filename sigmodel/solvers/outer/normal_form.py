@@ -70,15 +70,16 @@ def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Pr
     shift = np.append(offset, np.zeros(width - count))
 
     tied = np.setdiff1d(np.arange(count), column)
-    matrix = model.rows.matrix[:, :size] @ to_variables
+    least, most, moves = _allowed_limits(model)
+    # The coefficient of a variable that is held at 0 would only spoil its rows' scale.
+    matrix = model.rows.matrix[:, :size] @ _picks(column, width, multiple * moves)
     if len(valued):
         matrix = matrix + model.rows.matrix[:, size + valued] @ to_values
     ties = _picks(tied, width) - argument[tied] @ to_variables
     rows = _extended(replace(model.rows, matrix=matrix), ties, offset[tied], offset[tied])
     cost = model.objective.linear @ to_variables + model.objective.terms[valued] @ to_values
 
-    least = np.where(variables.min_active > 0, np.maximum(variables.low, 0.0), variables.low)
-    low, high = _image(spanned, shift, np.minimum(least, variables.high), variables.high)
+    low, high = _image(spanned, shift, least, most)
     integer = np.concatenate([np.zeros(count, bool), whole, np.zeros(len(valued), bool)])
     if within is not None:
         low, high = np.maximum(low, within[0]), np.minimum(high, within[1])
@@ -128,6 +129,20 @@ def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Pr
     domain = low, high, integer, min_active, is_counted
     program = Program(model, returns, rows, links, cost, *domain, to_variables, (spanned, shift))
     return _with_implied_variable_bounds(program)
+
+
+def _allowed_limits(model: Model) -> tuple[Floats, Floats, Bools]:
+    """Return the variables' limits at whole steps, and which of them are not held at 0."""
+    domain = model.domain
+    low = np.where(domain.min_active > 0, np.maximum(domain.low, 0.0), domain.low)
+    low, high = np.minimum(low, domain.high), domain.high
+    if not (domain.step.any() or domain.min_active.any()):
+        return low, high, np.ones(len(low), bool)
+    first, last = domain.above(low), domain.below(high)
+    whole = (domain.step > 0) & (first <= last)
+    low, high = np.where(whole, np.clip([first, last], low, high), [low, high])
+    held = (low == 0) & (2 * model.implied_max < np.maximum(domain.step, domain.min_active))
+    return low, np.where(held, 0.0, high), ~held
 
 
 def _oriented_terms(model: Model) -> tuple[Ints, Floats, Bools]:

@@ -36,7 +36,8 @@ class Lagrangian:
         inside -= duals.served * (served | np.roll(served, -1))
         ends = np.maximum(self._at_points, np.roll(self._at_points, -1))
         on_cells = np.where(self._excess == 0, ends, np.maximum(ends, inside))
-        self._on_cells = np.where(self._is_last, self._at_points, on_cells)
+        self._solid = grid.solid[points] & ~self._is_last
+        self._on_cells = np.where(self._solid, on_cells, self._at_points)
         self._starts = np.flatnonzero(np.roll(self._is_last, 1))
         self._best = np.maximum.reduceat(self._at_points, self._starts)
         self._most = np.maximum.reduceat(self._on_cells, self._starts)
@@ -67,7 +68,7 @@ class Lagrangian:
         """
         forced = self.bound - (self._most[self._item] - self._on_cells)
         kept = forced > threshold
-        right = np.where(self._is_last, self._amount, np.roll(self._amount, -1))
+        right = np.where(self._solid, np.roll(self._amount, -1), self._amount)
         low = np.minimum.reduceat(np.where(kept, self._amount, np.inf), self._starts)
         high = np.maximum.reduceat(np.where(kept, right, -np.inf), self._starts)
         return low, high, float(forced[~kept].max(initial=-np.inf))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sigmodel._common.arrays import Floats, Ints, blocks
+from sigmodel._common.arrays import Bools, Floats, Ints, blocks
 from sigmodel.curves.mean import draw_count, excess_by_draw, values_by_draw
 from sigmodel.model.model import Model
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
@@ -29,6 +29,7 @@ class Grid:
         self._domain, self._criteria = model.domain, criteria
         self.item: Ints = np.empty(0, np.intp)
         self.amount: Floats = np.empty(0)
+        self.solid: Bools = np.empty(0, bool)  # the point's cell has an allowed amount inside
         self._order: Ints = np.empty(0, np.intp)  # by item, and then by amount
         self.values = self.excess = np.empty((draw_count(self._curves), 0))
 
@@ -80,6 +81,7 @@ class Grid:
             return
         self._reserve(len(item))
         self.item, self.amount, self._order = item, amount, np.lexsort((amount, item))
+        self.solid = np.append(self.solid, np.ones(len(item) - known, bool))
         size, new = max(_BETWEEN_CLOCKS // len(self.values), 1), np.arange(known, len(item))
         for part in blocks(len(new), size):
             self._look_at_clock()
@@ -98,7 +100,7 @@ class Grid:
         item, left, right = self.item[points], self.amount[points], self.amount[following]
         inside = between(self._domain.take(item), left, right)
         solid = (self.item[following] == item) & (left < inside) & (inside < right)
-        self.excess[:, points] = 0.0
+        self.excess[:, points], self.solid[points] = 0.0, solid
         if solid.any():
             item = item[solid]
             curves, weight = self._curves.take(item), self._weight[item]

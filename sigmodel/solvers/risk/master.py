@@ -23,6 +23,7 @@ from sigmodel.solvers.risk.grid import Grid
 
 _BORDER = 16  # draws on each side of η that have rows at first; twice as many may join in a round
 _LEAST_UNIT = 1e-6  # of the largest value, where the worst draws earn next to nothing
+_LARGEST_LOSS = 1e3  # of all that can be earned; more would hide the other values from the LP
 _CROSSING = 1e-10  # in the LP's units: a draw nearer to η than this has not crossed it
 _LEAST_SIZE = 1e-250  # a row with smaller terms holds only the floats next to 0
 _USED = 1e-11  # a smaller share of a mixture is rounding
@@ -46,8 +47,10 @@ class Duals(NamedTuple):
 class Master:
     """One node's LP. Its columns are η, then points and the draws' shortfalls as they are added."""
 
-    def __init__(self, model: Model, grid: Grid, points: Ints, on: Bools, totals: Floats) -> None:
-        """``points`` holds each item's limits, and ``totals`` is a guess at v."""
+    def __init__(
+        self, model: Model, grid: Grid, points: Ints, on: Bools, totals: Floats, best: float
+    ) -> None:
+        """``points`` holds the items' limits, ``totals`` guesses v, and a plan earns ``best``."""
         assert model.objective.risk is not None
         self._model, self._grid, self._on = model, grid, on
         self._session, rows, count = HighsSession(), model.linear_rows, len(model.variables)
@@ -58,10 +61,13 @@ class Master:
         self._side[self._tail] = -1.0
         border = order[max(whole - _BORDER, 0) : whole + _BORDER]
 
-        sizes = np.abs(grid.values[np.ix_(border, points)])
         linear = np.abs(model.objective.linear[grid.item[points]] * grid.amount[points]).max()
-        largest = np.abs(grid.values[:, points]).max()
-        self._unit = max(sizes.mean(axis=0).max(), linear, _LEAST_UNIT * largest) or 1.0
+        values = grid.values[:, points]
+        stake = abs(best) + abs(model.objective.constant) + count * (max(values.max(), 0) + linear)
+        self._floor = -_LARGEST_LOSS * stake or -np.inf
+        sizes = np.abs(np.where(values < self._floor, 0.0, values))
+        typical = sizes[border].mean(axis=0).max()
+        self._unit = max(typical, linear, _LEAST_UNIT * sizes.max()) or 1.0
         self._matrix = rows.matrix.toarray()
         sizes = np.abs(self._matrix[:, grid.item[points]] * grid.amount[points]).max(axis=1)
         self._row_units = np.where(sizes > _LEAST_SIZE, sizes, 1.0)
@@ -88,7 +94,7 @@ class Master:
             return False
         grid = self._grid
         item, amount = grid.item[points], grid.amount[points]
-        earned = self._cap * grid.values[np.ix_(self._tail, points)].sum(axis=0)
+        earned = self._cap * self._values(self._tail, points).sum(axis=0)
         earned += self._model.objective.linear[item] * amount
         entries = [
             np.arange(len(self._on))[:, None] == item,
@@ -160,8 +166,11 @@ class Master:
     def _width(self) -> int:
         return 1 + len(self._points) + len(self._draws)
 
+    def _values(self, draws: Ints, points: Ints) -> Floats:
+        return np.maximum(self._grid.values[np.ix_(draws, points)], self._floor)
+
     def _entries(self, draws: Ints, points: Ints) -> Floats:
-        return self._grid.values[np.ix_(draws, points)] * (self._side[draws, None] / self._unit)
+        return self._values(draws, points) * (self._side[draws, None] / self._unit)
 
     def _add_draws(self, draws: Ints) -> None:
         """Add u ≥ side·(η − v) for each, at the cost c. Below η, (η − v)⁺ = η − v + (v − η)⁺."""

@@ -201,7 +201,7 @@ class _Search:
             totals = grid.values[:, box.mixture.points] @ box.mixture.shares
             ends = (amount == box.low[item]) | (amount == box.high[item]) | (amount == 0)
             points = points[ends | np.isin(points, box.points)]
-        return Master(self.model, grid, points, box.on, totals)
+        return Master(self.model, grid, points, box.on, totals, self.best.value)
 
     def _solved(self, master: Master) -> tuple[Mixture, Duals] | Stop:
         if self.criteria.overdue or (self.criteria.expired and self.bound < math.inf):
