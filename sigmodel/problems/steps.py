@@ -23,7 +23,7 @@ FORGIVEN = 1e-12  # of a limit: 0.3 holds three steps of 0.1, and minimums of 0.
 _STEP_SHARE = 1e-3  # neither of those counts for more than this share of a step
 # A strict threshold is passed by a share of itself, and by at most a share of the range beyond.
 _PAST_JUMP, _FURTHEST_PAST = 1e-13, 1e-9
-_MOST_CANCELLED = 1e6  # times an amount: larger spends do not widen its rounding further
+MOST_CANCELLED = 1e6  # times an amount: larger spends do not widen its rounding further
 _NEARLY_REACHED = 1e-9  # of a range: whether an amount this near to it fits is left to the budget
 _UNDERFLOW = 1e-300  # an amount between 0 and this stands for t > 0
 
@@ -99,7 +99,7 @@ def affordable(
     if curves.is_continuous:
         return t
     t, scale = np.broadcast_to(t, len(curves)), np.maximum(np.abs(t), np.abs(low))
-    size = np.minimum((residual + committed) / cost, _MOST_CANCELLED * scale)
+    size = np.minimum((residual + committed) / cost, MOST_CANCELLED * scale)
     return np.maximum(onto_threshold(curves, t, size), low)
 
 

@@ -14,7 +14,7 @@ from sigmodel.model.model import Budget, Model, Objective, Terms, Variables
 from sigmodel.problems.constraints import Constraint, at_budget
 from sigmodel.problems.implied_bounds import implied_limits
 from sigmodel.problems.items import Items, item_error, item_name
-from sigmodel.problems.steps import onto_threshold
+from sigmodel.problems.steps import MOST_CANCELLED, onto_threshold
 from sigmodel.schedule.carry_over import CarryOver
 from sigmodel.schedule.rows import schedule_rows
 
@@ -58,7 +58,9 @@ class Formulation:
             most = np.fmin(most, least + bought[:, None])
         curves, ends = Terms.of(items), (least.min(axis=1), most.max(axis=1))
         if not curves.curves.is_continuous:
-            first, last = onto_threshold(curves.curves, np.array(ends))
+            # A jump that only rounding puts out of reach must show in the segments.
+            size = MOST_CANCELLED * np.abs(ends).max(axis=0)
+            first, last = onto_threshold(curves.curves, np.array(ends), size)
             ends = np.minimum(first, ends[0]), np.maximum(last, ends[1])
         segments = curves.segments(*ends)
         curves.finite_values(*ends)

@@ -22,6 +22,7 @@ from sigmodel.problems.duality import ROUNDING
 from sigmodel.problems.implied_bounds import whole_limits
 from sigmodel.problems.items import Items, curve_array, item_table
 from sigmodel.problems.rows import Rows
+from sigmodel.problems.steps import onto_threshold
 from sigmodel.solvers.bridge.components import (
     active_objective,
     expression_name,
@@ -114,10 +115,20 @@ class UserModel:
 
     def variable_values(self, plan: Floats) -> Floats:
         """Return the columns as they follow from the values that the user's variables would get."""
-        x = plan[[self._columns.get(id(v), i) for i, v in enumerate(self._variables)]] + 0.0
+        source, domain = self._sources(), self.stated.domain
+        x = plan[source] + 0.0
+        if domain.curves is not None:  # a multiple is on a threshold of any curve that it feeds
+            on = onto_threshold(domain.curves, x)
+            moved = (on != x) & (domain.step > 0) & (domain.step != 1)
+            x[source[moved]] = on[moved]
+            x = x[source]
         for column, (other, top) in self._complements.items():
             x[other] = top - x[column]
         return x
+
+    def _sources(self) -> Ints:
+        """Return, for each column, the first that stands for the same continuous variable."""
+        return np.array([self._columns.get(id(v), i) for i, v in enumerate(self._variables)])
 
     def on_sides_of_jumps(self, plan: Floats) -> Floats:
         """Move variables by a rounding where an expression, added up, falls across a jump."""
@@ -269,6 +280,10 @@ class UserModel:
             raise InputError(f"the limits on {described} leave it no value.")
         least, step, cost = np.zeros(len(variables)), integer * 1.0, np.zeros(len(variables))
         least[:count], step[:count] = self._joined("min_active"), self._joined("step")
+        if not self._terms.curves.is_continuous:  # each curve must know that it sees multiples
+            source, shared = self._sources(), np.zeros(len(step))
+            np.maximum.at(shared, source, step)
+            step = np.where(step > 0, step, shared[source])
         objective, factors = self._objective, np.zeros(count)
         cost[list(objective.terms)] = list(objective.terms.values())
         factors[[i for i, _ in objective.returns]] = [a for _, a in objective.returns]

@@ -106,7 +106,9 @@ def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Pr
         raise InputError(f"nothing bounds {unbounded}: give it a bound or a constraint.")
     if not items.curves.is_continuous:  # rows imply these limits only to their rounding
         ends = onto_threshold(items.curves, np.array([left, right]))
-        left, right = np.clip(ends, np.minimum(left, low[:count]), np.maximum(right, high[:count]))
+        if terms.argument is None:  # otherwise these limits are rounded sums too
+            ends = np.clip(ends, np.minimum(left, low[:count]), np.maximum(right, high[:count]))
+        left, right = ends
     returns = Returns.of(items, left, right, left[source])
 
     linked = np.flatnonzero(in_rows[term])
