@@ -17,6 +17,7 @@ from sigmodel.curves.formula.expression import Expr
 from sigmodel.curves.formula.identities import simplified
 from sigmodel.curves.formula.rounding import Cancellation, Rounding, cancellation_in
 from sigmodel.curves.intervals.enclosure import FormulaEnclosure
+from sigmodel.curves.intervals.patterns import without_shift
 from sigmodel.curves.kernel import CurveError, Parameters, just_above, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape import peak
@@ -153,6 +154,9 @@ class Compiled:
         roots = np.empty(len(low))
         for part in blocks(len(low)):
             roots[part] = self._inflection(low[part], high[part], take(parameters, part))
+        if np.isnan(roots.sum()) and self._unshifted is not None:
+            i = np.flatnonzero(np.isnan(roots))
+            roots[i] = self._shifted_inflection(low[i], high[i], take(parameters, i))
         if not np.isnan(roots.sum()):
             return Segments.of_s_curves(low, roots, high)
         known, rest = np.flatnonzero(~np.isnan(roots)), np.flatnonzero(np.isnan(roots))
@@ -183,6 +187,28 @@ class Compiled:
         if (i := np.flatnonzero(np.broadcast_to(turning, len(low)))).size:
             roots[i] = self._proved_inflection(low[i], high[i], take(parameters, i))
         return roots
+
+    @np.errstate(all="ignore")
+    def _shifted_inflection(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+        """Do as `_inflection` for a formula in t − c, whose signs may be known for t > c."""
+        assert self._unshifted is not None
+        find_centre, twin = self._unshifted
+        centre, roots = find_centre(low, parameters)[0], np.full(len(low), np.nan)
+        if (i := np.flatnonzero(np.isfinite(centre) & (low >= centre))).size:
+            low, high, centre, chosen = low[i], high[i], centre[i], take(parameters, i)
+            turns = twin._inflection(low - centre, high - centre, chosen)  # noqa: SLF001
+            inside = peak.past_steps(self._evaluator(0), turns + centre, chosen)
+            inside = np.where(turns <= low - centre, low, np.clip(inside, low, high))
+            roots[i] = np.where(turns >= high - centre, high, inside)
+        return roots
+
+    @cached_property
+    def _unshifted(self) -> tuple[Evaluator, Compiled] | None:
+        t = self.algebra.variable
+        if not self.is_smooth or (found := without_shift(self._expression, t)) is None:
+            return None
+        twin = Compiled(found[1], t.name, [s.name for s in self._symbols], None, self._rebuild)
+        return self._compile(self.algebra.lift(found[0])), twin
 
     def _evaluated(self, t: Floats, parameters: Parameters, *orders: int) -> list[Floats]:
         outputs, singular = self._evaluator(*orders).evaluate(t, parameters)

@@ -162,6 +162,13 @@ def test_hyperbolic_functions_nest_as_deep_as_any_other(pattern, f):
     assert sympy.lambdify("t", sm.Curve(formula).expression, "math")(1.0) == pytest.approx(float(x))
 
 
+def test_a_deeply_nested_constant_is_worked_out():
+    x = 2.0
+    for _ in range(19):
+        x = 1 / (1 + np.exp(-x))
+    assert sm.Curve("t*" + nested("expit(@)", 19, "2")).value(1) == pytest.approx(x, rel=1e-14)
+
+
 def test_a_shallow_hyperbolic_formula_is_shown_in_sympys_own_functions():
     t = sympy.Symbol("t")
     assert sm.Curve("tanh(2*t) + sinh(t)").expression == sympy.tanh(2 * t) + sympy.sinh(t)

@@ -166,12 +166,20 @@ class Evaluator:
         moved = t + _PAST_A_KINK * np.abs(t) if self._kinked else t
         results = self._widely(t, wide.off_zero(wide.widen(moved)), parameters)
         outputs = [np.array(np.broadcast_to(x, t.shape)) for x in self._narrowed(results)]
+        # k − t is +0 at k, so an infinite result may be the limit from the wrong side.
+        pending = np.isnan(outputs) | (np.isinf(outputs) & (t != 0))
+        if not pending.any():
+            return outputs
+        singular = (t == 0) | self._kinked
+        for mantissa, _ in results:
+            singular |= (mantissa == 0) | np.isinf(mantissa)
         for side in (1, -1):  # √(k − t) has no limit from the right at k
-            if not (i := np.flatnonzero(np.isnan(outputs).any(axis=0))).size:
+            if not (i := np.flatnonzero(pending.any(axis=0) & singular)).size:
                 break
             limits = self._limits(t[i], take(parameters, i), side)
-            for output, limit in zip(outputs, limits, strict=True):
-                output[i] = np.where(np.isnan(output[i]), limit, output[i])
+            for output, limit, unsettled in zip(outputs, limits, pending, strict=True):
+                found = unsettled[i] & ~np.isnan(limit)
+                output[i], unsettled[i] = np.where(found, limit, output[i]), unsettled[i] & ~found
         return outputs
 
     def _limits(self, t: Floats, parameters: Parameters, side: int) -> list[Floats]:

@@ -35,6 +35,7 @@ LANGEVIN = tuple(map(sympy.Function, langevin.NAMES))  # coth x − 1/x, and two
 
 # SymPy computes with constants exactly, so these bound its time on any formula.
 _EXACT_EXPONENT, _EXACT_ROOT = 64, 4  # a higher power, or root, is taken in floats
+_EXACT_PARTS, _CONSTANT_DIGITS = 24, 40  # a constant with more parts is cut to so many digits
 _LARGEST_EXPONENT = 1e6  # of a power, or of an exponential function of a constant
 _MAX_BITS = 8_000  # of a numerator or a denominator
 _LARGEST = sympy.Float(10) ** (MAX_DECIMAL_EXPONENT + 41)  # past any number that can be typed
@@ -110,6 +111,8 @@ class _Builder:
 
     def build(self, node: ast.expr, depth: int) -> Expr:
         expression = self._built(node, depth)
+        if expression.is_number and self._size(expression) > _EXACT_PARTS:
+            expression = expression.evalf(_CONSTANT_DIGITS)
         if self._size(expression) > _MAX_PARTS:
             cause = f"has over {_MAX_PARTS:,} parts once its conditions are written out."
             raise formula_error(self.syntax.text, cause)

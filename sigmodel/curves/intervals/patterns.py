@@ -46,6 +46,17 @@ def without_zero_over_zero(expression: Expr, t: Expr) -> tuple[Expr, Expr] | Non
     return None
 
 
+def without_shift(expression: Expr, t: Expr) -> tuple[Expr, Expr] | None:
+    """If all of a formula's linear parts have one root c, return c and the formula in t − c."""
+    roots = {x: _root_of_line(x, t) for x in expression.atoms(sympy.Add)}
+    lines = {x: root for x, root in roots.items() if root is not None}
+    if len(centres := set(lines.values())) != 1:
+        return None
+    centre = centres.pop()
+    moved = {x: x.as_independent(t, as_Add=True)[1] for x in lines}
+    return centre, expression.xreplace({**moved, t: t + centre})
+
+
 def _root_of_line(total: Expr, t: Expr) -> Expr | None:
     constant, moving = total.as_independent(t, as_Add=True)
     scale, part = moving.as_independent(t, as_Add=False)
