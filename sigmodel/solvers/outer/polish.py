@@ -252,7 +252,8 @@ def _step(
     # A move that ends on a limit must end exactly there: a row may have no other term.
     blur = _BLUR * (np.abs(x) + abs(steps) @ np.abs(result.x))
     moved = np.where(np.abs(x + move) <= blur, 0.0, x + move)
-    moved = np.where(moved <= low + blur, low, np.where(moved >= high - blur, high, moved))
+    moved = np.where((moved <= low + blur) & (move <= 0), low, moved)
+    moved = np.where((moved >= high - blur) & (move >= 0), high, moved).clip(low, high)
     return moved, float((np.abs(move[:count]) / np.where(radii > 0, radii, 1.0)).max())
 
 

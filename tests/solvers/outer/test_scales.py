@@ -133,6 +133,19 @@ def test_a_least_sum_of_0_is_never_bounded_from_above(through_a_row):
     assert best.bound <= 0 <= best.value <= 1e-6
 
 
+def test_a_best_vertex_within_rounding_of_the_implied_limits_is_reached():
+    """The two rows bound each other's variable, and meet at (1, 2)."""
+    model = pyo.ConcreteModel()
+    model.x, model.total = pyo.Var(range(2), domain=pyo.NonNegativeReals), pyo.Var()
+    x = model.x
+    model.first = pyo.Constraint(expr=10 * x[0] - 0.1 * x[1] <= 9.8)
+    model.second = pyo.Constraint(expr=11 * x[1] - 0.1 * x[0] <= 21.9)
+    model.both = pyo.Constraint(expr=x[0] + x[1] <= 4)
+    squares = sm.attach_returns(model, x, sm.Items("t^2", weight=[2.5, 7.5]))
+    model.total_is = pyo.Constraint(expr=model.total == squares - x[0] - 5 * x[1])
+    assert_proved(maximum(model, model.total), 21.5)
+
+
 INTEGER_ROWS = np.array(
     [
         [1, 2, 8, 1, 3, 5, 16],
