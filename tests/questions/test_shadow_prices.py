@@ -96,6 +96,11 @@ def test_a_whole_step_is_held_under_a_row():
     assert (best.shadow_price, *row_prices(best)) == pytest.approx((0.5 / 3.3**0.5, 0))
 
 
+def test_an_equality_has_no_price_if_it_cannot_rise_and_0_if_all_of_it_is_held():
+    rows = row(1, 0, 0, min=2, max=2), row(0, 1, 0, min=1, max=1)
+    assert row_prices(solved("t", 9, *rows, step=[1, 0, 0], max=[5, 1, 9])) == [0, None]
+
+
 def test_an_infinite_slope_that_nothing_takes_leaves_the_price_finite():
     falling = solved(
         "sqrt(t)", 2.5, row(0, 1, 0, min=-0.5, max=0.5), weight=[1, -1, 1], max=[1, 5, 5]
@@ -174,6 +179,12 @@ def test_a_plan_that_is_exact_only_to_its_gap_has_the_optimums_price(rows):
     assert near.shadow_price == pytest.approx(0.5, rel=1e-5)
     for far in [2, 8, 2], [1, 9, 1.9], [0, 10, 2]:
         assert of_plan(problem, far).shadow_price is None
+
+
+@pytest.mark.parametrize("rows", [[], [row(1, 1, max="100%")]])
+def test_a_crumb_of_rounding_does_not_hide_a_vertical_start(rows):
+    problem = sm.Knapsack(sm.Items(["sqrt(t)", "t"], step=[0, 1]), 3, constraints=rows)
+    assert of_plan(problem, [1e-28, 3]).shadow_price is None
 
 
 def test_a_method_of_the_paper_gives_its_alpha_apart_from_the_price():

@@ -183,8 +183,8 @@ def check(rng, trial):
     price = plain(best.shadow_price)
     more = slopes(trial, lambda by: replace(near, budget=near.budget + by))
     compare(trial, "the budget", price, more)
-    if stated.rows:
-        i = int(rng.integers(len(stated.rows)))
+    i, moving = int(rng.integers(len(stated.rows) or 1)), near.columns["min"] < near.columns["max"]
+    if stated.rows and stated.rows[i]["coefficients"][moving].any():
         own = plain(list(best.constraints.values())[i].shadow_price)
         sign = 1.0 if "max" in stated.rows[i] else -1.0
         compare(trial, f"row {i}", own, slopes(trial, lambda by: row_moved(near, i, by), sign))

@@ -157,19 +157,29 @@ def _in_rows(at: Margin, binding: Binding) -> Floats | float:
     return np.asarray(abs(binding.matrix[:, len(at.x) :]).max(axis=0).toarray().ravel())
 
 
+def _matching(at: Margin, binding: Binding, amounts: Floats, *, mean: bool = False) -> Floats:
+    """Return the least of each variable that uses as much of some limit as these amounts do.
+
+    With ``mean``, that is as much as the average one of them that is not 0. Infinite with no limit.
+    """
+    least = np.full(len(amounts), np.inf)
+    if binding.matrix is not None:
+        sizes = abs(binding.matrix[:, : len(amounts)])
+        used = (sizes @ amounts) / (sizes.sign() @ np.sign(amounts) if mean else 1)
+        entries, known = sizes.tocoo(), np.where(used > 0, used, np.inf)
+        np.minimum.at(least, entries.col, known[entries.row] / entries.data)
+    elif at.budget is not None and (used := (at.budget[0] * amounts).sum()) > 0:
+        least = used / (np.count_nonzero(amounts) if mean else 1) / at.budget[0]
+    return least
+
+
 def _units(at: Margin, binding: Binding, extent: Floats, resolution: float) -> Floats:
     """Return each variable's scale: its extent, or what is usual in its rows if that is more."""
+    lost = _ROUNDING * _matching(at, binding, np.abs(at.x))  # in the rounding of every limit
+    extent = np.where((extent > lost) | (lost == np.inf), extent, 0.0)
     inside = (extent > 0) & (at.x < at.high)
     sample = inside if inside.any() else extent > 0
-    usual = np.full(len(extent), np.inf)
-    if binding.matrix is not None:
-        sizes = abs(binding.matrix[:, : len(extent)])
-        mean = (sizes @ (extent * sample)) / (sizes.sign() @ (sample * 1.0))
-        entries = sizes.tocoo()
-        known = np.where(mean > 0, mean, np.inf)
-        np.minimum.at(usual, entries.col, known[entries.row] / entries.data)
-    elif at.budget is not None and sample.any():
-        usual = (at.budget[0] * extent)[sample].mean() / at.budget[0]
+    usual = _matching(at, binding, extent * sample, mean=True)
     usual = np.where((usual > 0) & (usual < np.inf), usual, np.where(extent > 0, extent, 1.0))
     usual = np.minimum(usual, np.maximum(at.high - at.low, 0.0))
     return np.asarray(np.maximum(extent, usual * min(resolution / _SMALL_AMOUNTS, 1.0)))

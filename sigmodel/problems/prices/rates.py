@@ -42,8 +42,7 @@ def _prices(at: Margin, count: int, shares: Floats | None) -> Floats:
     """Price the first ``count`` rows or, if that is 0, the budget."""
     for resolution in _RESOLUTIONS[2 * (len(at.x) >= _MANY) :]:
         moves = moves_at(at if at.risk is None else without_risk(at, resolution), resolution)
-        binding = moves.binding
-        asked, sign, loosening = _rows(binding, count) if count else _budget(binding, shares)
+        asked, sign, loosening = _rows(moves, count) if count else _budget(moves.binding, shares)
         if (rises := _steepest_rises(moves, loosening)) is not None:
             prices = np.zeros(count or 1)
             prices[asked] = sign * rises
@@ -65,10 +64,16 @@ def _budget(binding: Binding, shares: Floats | None) -> tuple[Ints, Floats, list
     return np.arange(asked), np.ones(asked), [(limits, rates[limits])] * asked
 
 
-def _rows(binding: Binding, count: int) -> tuple[Ints, Floats, list[Loosening]]:
+def _rows(moves: Moves, count: int) -> tuple[Ints, Floats, list[Loosening]]:
     """Return the rows that bind, the sign of each one's price, and how its limits loosen."""
+    at, binding = moves.at, moves.binding
+    own_rows = binding.row < count
+    if binding.matrix is not None:  # a row of held variables is no part of the problem that is left
+        moving = at.low < at.high
+        moving = np.append(moving, moving[at.column])[: binding.matrix.shape[1]]
+        own_rows &= (abs(binding.matrix) @ moving)[: len(own_rows)] > 0
     limits: dict[int, list[int]] = {}
-    for limit in np.flatnonzero(binding.row < count).tolist():
+    for limit in np.flatnonzero(own_rows).tolist():
         limits.setdefault(int(binding.row[limit]), []).append(limit)
     sign = binding.side[[own[0] for own in limits.values()]]
     loosening = [(np.array(own), SIGNS[: len(own), 0]) for own in limits.values()]
