@@ -38,11 +38,6 @@ _LEAST_RADIUS = 1e-8  # of a Newton step: shorter secants are mostly rounding
 _LEAST_SHARE, _LEAST_NEWTON_SHARE = 1e-4, 1e-6
 _TOLERANCE = 1e-10  # on the rows of these LPs, the tightest that HiGHS takes
 _BLUR = 1e-12  # of an amount and its moves: this near to a limit is on it
-_PRICE_MOVE = 1e-6  # of each amount, in the LP for a price
-# That LP loosens its row by this share of the smallest move, so that no move reaches its limit,
-# but counts no move as less than this share of the largest, which HiGHS would not see.
-_PRICE_SLACK, _VISIBLE_MOVE = 1e-2, 1e-4
-_INFINITE_PRICE = 1e100  # comes only from an infinite slope
 
 Limits = tuple[Floats, Floats]
 
@@ -84,30 +79,6 @@ def ascend(
             radius *= min(max(2 * longest, 1 / shrink), 0.5)
     if not exact and allows(x):
         yield x
-
-
-def row_price(program: Program, x: Floats, row: int, deadline: float) -> float | None:
-    """Return what a little more of a row's upper limit earns for each unit, at a polished plan."""
-    rows, returns = program.rows, program.returns
-    if len(program.links.item):
-        return None
-    low, high = limits_around(program, x, program.low, program.high)
-    slopes = program.cost.copy()
-    slopes[: len(returns)] += returns.slope(x[: len(returns)])
-    typical = np.where(program.units > 0, program.units, np.abs(x).max() or 1.0)
-    units = _PRICE_MOVE * np.where(x != 0, np.abs(x), typical)
-    matrix = sparse.csr_array(rows.matrix @ sparse.diags_array(units))
-    total, steps = rows.matrix @ x, matrix[[row]].data
-    lower, upper = np.minimum(rows.lower - total, 0.0), np.maximum(rows.upper - total, 0.0)
-    smallest = max(steps.min(initial=np.inf), _VISIBLE_MOVE * steps.max(initial=0.0))
-    upper[row] += _PRICE_SLACK * smallest
-    down, up = np.clip((low - x) / units, -1, 0), np.clip((high - x) / units, 0, 1)
-    rises = np.where(up > down, slopes * units, 0.0)
-    model = LinearModel(rises, 0.0, matrix, lower, upper, down, up, np.zeros(len(x), bool))
-    duals = _solved(model, deadline).duals
-    if duals is None or duals[row] > _INFINITE_PRICE:
-        return None
-    return max(float(duals[row]), 0.0) + 0.0
 
 
 def _residual(program: Program, x: Floats) -> float:
