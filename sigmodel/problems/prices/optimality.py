@@ -108,9 +108,10 @@ def moves_at(at: Margin, resolution: float) -> Moves:
 
     size = np.abs(weight) * (np.abs(at.factors) + _in_rows(at, binding))
     doubt = _OFFSET * math.sqrt(resolution) * unit[k] * np.abs(slopes.bend)
-    doubt = doubt + _EQUAL * np.abs(slopes.beside)
-    if slopes.beside is not slopes.limit:
+    if slopes.beside is not slopes.limit:  # at a singular point the curvature says little
+        doubt = np.where(slopes.smooth, doubt, np.minimum(doubt, np.abs(slopes.beside)))
         doubt += np.abs(slopes.limit - slopes.beside)
+    doubt = doubt + _EQUAL * np.abs(slopes.beside)
     doubt *= size * unit[k]
     tolerance = resolution * float(np.abs(gain[0, free]).sum())
     if resolution > _SMALL_AMOUNTS:  # on a curve that has all but levelled off, any amount will do
