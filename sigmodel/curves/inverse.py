@@ -133,7 +133,6 @@ def _newton(
         done = np.abs(step) < _NEWTON_TOLERANCE
         done &= np.abs(fall - depth) < _RESIDUAL_TOLERANCE * np.minimum(depth, 1.0)
         if not np.isfinite(curvature @ slope):  # an f'' that overflows makes any step look short
-            z[np.isnan(slope)] = np.nan
             done = (done & np.isfinite(curvature)) | np.isnan(slope)
         bisect = ~done
         if step_number < _NEWTON_STEPS or step_number % _NEWTON_EVERY == 0:

@@ -8,6 +8,7 @@ from mpmath import mp
 
 import sigmodel as sm
 from sigmodel.curves import digits
+from sigmodel.curves.curve import kernel_of
 from sigmodel.curves.formula import evaluator, precise
 from sigmodel.curves.shape import proof
 
@@ -139,6 +140,17 @@ def test_a_curve_is_proved_however_it_is_written(formula, low, high, f):
     assert (best.status, best.net_value) == ("optimal", pytest.approx(known, rel=2e-6))
     assert best.net_bound >= known - 1e-12
     assert sm.Curve(formula).value(t[::1000]) == pytest.approx(f(t[::1000]), abs=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_hills_function_is_enclosed_below_0(n):
+    left = np.linspace(-1.5, 0.5, 21)
+    kernel = kernel_of(sm.Curve(f"t^{n}/(5 + t^{n})"))
+    bounds = kernel.enclose(left, left + 0.15, (), 3, False)
+    exact = [list(mp.diffs(lambda t: t**n / (5 + t**n), t, 3)) for t in left + 0.07]
+    exact = np.array(exact, float).T
+    assert np.isfinite(bounds).all()
+    assert ((bounds[:, 0] <= exact + 1e-14) & (exact - 1e-14 <= bounds[:, 1])).all()
 
 
 def nested(pattern, depth, core="t"):

@@ -124,6 +124,19 @@ def test_the_slope_where_a_base_is_0_is_its_limit(formula, slopes):
     assert sm.Curve(formula).slope(2, a=a) == pytest.approx(slopes, abs=1e-12)
 
 
+def test_a_slope_that_peaks_nearer_than_floats_reach_is_infinite_at_the_start():
+    assert sm.Curve("exp(-c/t^0.01)").slope(0, c=[0.01, 100]).tolist() == [np.inf, 0]
+
+
+def test_an_inflection_far_below_the_range_is_found():
+    assert sm.Curve("Phi(log(t)/10) + t").inflection_point(max=2) == pytest.approx(
+        np.exp(-100), rel=1e-6, abs=0
+    )
+    assert sm.Curve("ddm").inflection_point(beta=1, nu=1e-30, sigma=1) == pytest.approx(
+        1e-60 / 3, rel=1e-6, abs=0
+    )
+
+
 @pytest.mark.parametrize("steepness", [1e12, 1e14, 1e16, 1e18])
 @pytest.mark.parametrize("curve", ["logistic", "hill", "ddm"])
 def test_a_rise_that_is_a_few_floats_wide_is_taken(curve, steepness):

@@ -36,6 +36,12 @@ def test_the_optimum_is_proved_from_values_where_slopes_are_nan(monkeypatch, cou
     assert best.bound >= known.value * (1 - 1e-12)
 
 
+def test_slopes_that_no_concave_curve_has_are_not_believed(monkeypatch):
+    known, problem = sm.solve(synthetic(4)), synthetic(4)
+    spoil(monkeypatch, ["slope"], 0, np.inf, 0.0)
+    assert sm.solve(problem).bound >= known.value * (1 - 1e-12)
+
+
 @pytest.mark.parametrize("count", [4, 400])
 @pytest.mark.parametrize("result", [np.nan, np.inf, -np.inf])
 def test_a_value_that_is_not_finite_leaves_the_bound_open_and_says_so(monkeypatch, count, result):
