@@ -41,6 +41,12 @@ def test_a_last_step_that_a_max_forgives_hides_no_jump():
     assert (best.status, best.value) == ("optimal", pytest.approx(0.36))
 
 
+def test_a_first_step_that_a_min_forgives_hides_no_jump():
+    items = sm.Items("where(t > 0.9, 1/t^2, 0)", min=[0.9 + 1e-13], step=0.3)
+    best = sm.solve(sm.Knapsack(items, 5))
+    assert (best.status, best.value) == ("optimal", pytest.approx(1 / 1.2**2))
+
+
 def test_the_least_amount_that_serves_an_item_is_the_step_at_its_min_active():
     items = sm.Items("t", weight=[1, 9], step=[0.7, 0], min_active=[2.1, 0])
     (unserved,) = sm.explain(sm.solve(sm.Knapsack(items, 7))).unserved

@@ -76,11 +76,10 @@ def test_values_near_overflow_have_a_true_bound_or_a_note(state):
 
 def test_a_schedule_that_must_lose_a_huge_amount_is_not_taken_for_infeasible():
     def solved(scale):
-        items = sm.Items("1 - expit(a*t - b)", a=[1, 2, 1], b=[5, 10, 3], weight=[-2, -5, -7])
-        items = items.replace(weight=items.weight * scale)
+        items = sm.Items("1 - expit(3*(t - b))", b=[8, 9, 12], weight=-scale * np.array([2, 5, 7]))
         return sm.solve(sm.Schedule(items, periods=2, budget=10, decay=0.5), gap=1e-3)
 
-    assert solved(1e220).bound >= solved(1).value * 1e220
+    assert solved(1e220).bound >= solved(1).value * 1e220 * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("state", [knapsack, with_a_risk, assignment])
@@ -155,3 +154,9 @@ def test_a_threshold_that_differs_by_draw_is_certified():
     optimum = max(np.sort(items.values_by_draw(t).sum(axis=1))[:15].mean() for t in plans)
     best = sm.solve(sm.Knapsack(items, 6, risk=0.5))
     assert (best.status, best.value) == ("optimal", pytest.approx(optimum))
+
+
+def test_a_min_that_fills_the_budget_on_a_threshold_leaves_room_for_a_free_item():
+    items = sm.Items.from_draws("t >= k", k=[[2, 1], [2, 1]], min=[2, 0], max=3, cost=[1, 0])
+    best = sm.solve(sm.Knapsack(items, 2, risk=0.5))
+    assert (best.status, best.value) == ("optimal", 2)
