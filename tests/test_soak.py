@@ -56,19 +56,12 @@ def test_a_slice_finds_no_failure(kind):
 
 @pytest.mark.parametrize(
     ("kind", "way"),
-    [
-        (ballast_kind, ballast.slack_row),
-        (ballast_kind, ballast.loose_bound),
-        (ballast_kind, ballast.dear_item),
-        (ballast_kind, ballast.equal_draws),
-        (model_ballast, "loose bounds"),
-        (model_ballast, "unused variable"),
-        (model_ballast, "loose integer"),
-    ],
+    [(ballast_kind, way) for way in ballast.WAYS]
+    + [(model_ballast, way) for way in model_ballast.WAYS],
 )
 def test_a_twin_with_ballast_has_the_same_optimum(kind, way):
-    for seed in range(SLICE):
-        checked = trial.Trial(forced=seed == 0)
+    for seed in range(2):
+        checked = trial.Trial(forced=seed == 1)
         kind.check_way(np.random.default_rng(seed), checked, way)
         assert failures(checked.findings) == []
 

@@ -71,7 +71,7 @@ LEAST_ROOM: Settings = {
     "solvers.budget.zero_one": {"_MAX_STATES": 4},
     "solvers.segmented.lattice": {"_MOST_STATES": 20},
     "solvers.segmented.response": {"_MAX_STEPS": 2},
-    "solvers.segmented.search": {"_MOST_CELLS": 2_000},
+    "solvers.segmented.search": {"_WIDTH_GROWTH": 10**9},
     "solvers.outer.boxes": {"_MOST_OPEN": 8},
     "solvers.outer.refine": {"_MOST_POINTS": 40},
     "solvers.outer.tree": {"_MOST_ENTRIES": 20, "_MOST_REPEATS": 1},

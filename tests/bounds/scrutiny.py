@@ -10,13 +10,14 @@ import math
 import pkgutil
 from collections.abc import Callable
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import SimpleNamespace
 from unittest.mock import patch
 
 from benchmarks.soak.thresholds import EVERY_REPORT, LEAST_ROOM, LEAST_SIZES, Settings, replaced
 
 TICK = 0.01  # seconds that pass at each look at the clock
+CRAMPED = (LEAST_SIZES, LEAST_ROOM)
 NOISE = 1e-10  # of the optimum: a witness keeps its limits only to rounding
 
 
@@ -41,18 +42,22 @@ ASSIGNMENT = Keeper("assignment.plans:Incumbent", ("plan",))
 
 
 @contextmanager
-def withheld(keeper: Keeper, ceiling: float):
-    """In place of a plan that earns more than ``ceiling``, a search keeps only that number."""
+def withheld(keeper: Keeper, ceiling: float, told: bool):
+    """In place of a plan that earns more than ``ceiling``, a search keeps only that number.
+
+    If ``told``, it has that number from its first plan on.
+    """
     owner = pkgutil.resolve_name(f"sigmodel.{keeper.path}")
     offer = owner.offer
 
     def capped(self, *plan):
         before = {name: getattr(self, name) for name in keeper.plan}
         answer = offer(self, *plan)
-        if (excess := keeper.value(self) - ceiling) > 0:
+        excess = keeper.value(self) - ceiling
+        if excess > 0 or (told and excess > -math.inf):
             for name in keeper.levels:
                 setattr(self, name, getattr(self, name) - excess)
-            if all(part is not None for part in before.values()):
+            if excess > 0 and all(part is not None for part in before.values()):
                 vars(self).update(before)
         return answer
 
@@ -82,15 +87,14 @@ class Run:
     settings: tuple[Settings, ...] = (LEAST_SIZES,)
     gap: float = 1e-6
     short: float | None = None
-    looks: float = math.inf  # at the clock, until the time is up
+    told: bool = False
+    looks: int = 100_000  # at the clock, until the time is up
     reports: float = math.inf  # of progress, until Ctrl-C
 
     def __repr__(self):
-        ways = {name: value for name, value in vars(self).items() if name != "settings"}
-        return f"Run({len(self.settings)} tables of settings, {ways})"
-
-    def but(self, *settings: Settings) -> "Run":
-        return replace(self, settings=(*self.settings, *settings))
+        usual = vars(Run())
+        ways = [f"{k}={v}" for k, v in vars(self).items() if k != "settings" and v != usual[k]]
+        return f"Run({', '.join([f'{len(self.settings)} settings', *ways])})"
 
     def __call__(self, solve, keeper=None, known=0.0):
         """Return the result of ``solve``, and the values and bounds that it reported."""
@@ -105,23 +109,23 @@ class Run:
             stack.enter_context(replaced(EVERY_REPORT, *self.settings))
             stack.enter_context(counted_clock())
             if self.short is not None:
-                stack.enter_context(withheld(keeper, known - self.short * abs(known)))
+                stack.enter_context(withheld(keeper, known - self.short * abs(known), self.told))
             result = solve(gap=self.gap, time_limit=TICK * self.looks, progress=progress)
         return result, reported
 
 
 def loose(gaps=(0.1, 0.01, 1e-3), settings=(LEAST_SIZES,)):
     """The optimum is under the cutoff, so it is pruned, and must be counted among the pruned."""
-    return [Run(settings, gap=gap, short=gap / 2) for gap in gaps]
+    return [Run(settings, gap, gap / 2, told=k % 2 == 1, looks=2_000) for k, gap in enumerate(gaps)]
 
 
 def stopped(looks, reports=3):
     """The optimum is over the cutoff and is never kept, so it must stay open to the end."""
     return [
-        Run(short=1e-5, looks=looks),
+        Run(short=1e-5, told=True, looks=looks),
         Run(short=0.02, looks=looks // 3),
         Run(short=1e-3, reports=reports, looks=looks),
-        Run((LEAST_SIZES, LEAST_ROOM), short=1e-4, looks=looks),
+        Run(CRAMPED, short=1e-4, looks=looks),
     ]
 
 
@@ -137,7 +141,7 @@ def scrutinise(solve, known, keeper, runs, claim=lambda result: (result.value, r
         assert result.stop != "no-plan", run
         if bound is not None:
             assert bound >= least, run
-        if run.short is None and run.looks == run.reports == math.inf:
+        if run == Run(run.settings, run.gap) and LEAST_ROOM not in run.settings:
             assert result.status == "optimal", run
             assert value >= least - run.gap * abs(value), run
             assert all(value <= bound + NOISE * abs(value) for _, bound in reported), run

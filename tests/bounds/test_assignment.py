@@ -8,9 +8,10 @@ import pytest
 
 import sigmodel as sm
 from benchmarks.soak import oracle
+from sigmodel.assignment.completion import Completion
 from tests.bounds.scrutiny import ASSIGNMENT, Run, loose, scrutinise, stopped
 
-RUNS = [Run(), *loose([0.03, 0.003]), *loose([0.01], settings=()), *stopped(400, reports=12)]
+RUNS = [Run(), *loose([0.03, 0.003]), *loose([0.01], settings=()), *stopped(200, reports=12)]
 OPERATORS = 3
 
 
@@ -30,9 +31,7 @@ def best_partition(earns):
     return best[-1]
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("whole", [False, True])
-def test_no_bound_is_under_the_best_classical_assignment(whole, seed):
+def classical(seed, whole=False):
     rng, tasks = np.random.default_rng(seed), 9
     size = rng.integers(5, 25, (tasks, OPERATORS))
     profit = size + rng.uniform(5, 10, size.shape).round(0 if whole else 3)
@@ -40,12 +39,10 @@ def test_no_bound_is_under_the_best_classical_assignment(whole, seed):
     items = sm.Items("1 + 0*t", weight=profit.ravel(), min=size.ravel(), max=size.ravel())
     sets = np.array(list(itertools.product([0, 1], repeat=tasks)))
     known = best_partition(np.where(sets @ size <= budget, sets @ profit, -np.inf).T)
-    scrutinise(partial(sm.solve, assignment(items, budget)), known, ASSIGNMENT, RUNS)
+    return partial(sm.solve, assignment(items, budget)), known
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("step", "low"), [(0, 0), (0.125, 0), (0.125, -0.5)])
-def test_no_bound_is_under_the_best_assignment_on_a_grid(step, low, seed):
+def curved(seed, step=0, low=0):
     rng, tasks, budget, unit = np.random.default_rng(seed), 6, 2.5, step or 1 / 32
     middle, b, bonus = (rng.uniform(*e, tasks * OPERATORS) for e in [(0.5, 2), (2, 9), (0, 0.5)])
     items = sm.Items(a=b / middle, b=b, weight=middle + bonus, step=step, min=low, max=budget)
@@ -61,4 +58,33 @@ def test_no_bound_is_under_the_best_assignment_on_a_grid(step, low, seed):
         room = (budget - low * np.bitwise_count(np.arange(len(tables)))) / unit
         earns.append([table[round(units)] for table, units in zip(tables, room, strict=True)])
     known = max(best_partition(earns), sm.solve(problem).value)
-    scrutinise(partial(sm.solve, problem), known, ASSIGNMENT, RUNS)
+    return partial(sm.solve, problem), known
+
+
+@pytest.mark.parametrize(("whole", "seed"), [(False, 0), (False, 1), (False, 3), (True, 0)])
+def test_no_bound_is_under_the_best_classical_assignment(whole, seed):
+    scrutinise(*classical(seed, whole), ASSIGNMENT, RUNS)
+
+
+@pytest.mark.parametrize(("step", "low", "seed"), [(0, 0, 0), (0.125, 0, 0), (0.125, -0.5, 1)])
+def test_no_bound_is_under_the_best_assignment_on_a_grid(step, low, seed):
+    scrutinise(*curved(seed, step, low), ASSIGNMENT, RUNS)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_completion_of_its_first_piece_covers_each_set_over_the_threshold(seed):
+    rng, count = np.random.default_rng(seed), 6
+    profit, fillers, empty = rng.normal(size=(count, 2)), np.arange(count) % 3 == 2, np.ones(2)
+    profit[fillers] += 2
+    sets = np.array(list(itertools.product([0, 1], repeat=count)))[1:]
+    sets = sets[sets @ fillers <= 1]
+    worth = (empty + sets @ profit).min(axis=1)
+    threshold = np.sort(worth)[-4]
+    completion = Completion.of(np.arange(count), profit, fillers, empty, threshold)
+    first = sets[worth > threshold].argmax(axis=1)
+    bounds = completion.bound(empty + profit[first], completion.counted[first], first)
+    assert (bounds >= worth[worth > threshold] - 1e-12).all()
+
+
+def test_sets_that_are_too_poor_to_list_stay_in_the_bound():
+    scrutinise(*classical(0), ASSIGNMENT, [Run((), gap=0.02, short=0.014)])

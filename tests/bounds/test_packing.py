@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 
 import sigmodel as sm
-from benchmarks.soak.thresholds import LEAST_ROOM, LEAST_SIZES
 from sigmodel.packing import exact
 from sigmodel.packing.oracle import FeasibilityOracle
 from sigmodel.problems.outcome import StoppingCriteria
-from tests.bounds.scrutiny import Run
+from tests.bounds.scrutiny import CRAMPED, Run
 
-RUNS = [Run(()), Run(), Run((LEAST_SIZES, LEAST_ROOM), looks=2_000), Run(reports=3)]
+RUNS = [Run(()), Run(), Run(CRAMPED, looks=2_000), Run(reports=3)]
 
 
 def fewest_bins(count, fits):
@@ -61,3 +60,9 @@ def test_no_bound_is_over_the_fewest_bins_for_gentle_curves(kinds, rule, seed):
     problem = sm.BinPacking(sm.Items(a=b / middle, b=b, weight=weight), 7, served=rule)
     solves = FeasibilityOracle(problem, StoppingCriteria()).fits_by_solving
     scrutinise(problem, fewest_bins(count, lambda bin: len(bin) == 1 or solves(np.array(bin))))
+
+
+def test_a_bin_may_hold_one_copy_more_than_fit_at_their_inflections():
+    # Each item is convex up to its max, so a bin is best with two whole ones and a part of a third.
+    problem = sm.BinPacking(sm.Items("t^2", max=[1] * 6), 2.5, served="nonzero")
+    scrutinise(problem, 2)
