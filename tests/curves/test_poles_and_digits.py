@@ -20,6 +20,7 @@ from sigmodel.curves.shape import proof
         ("(1 - cos(t))/t^2", 0, lambda t: (1 - mp.cos(t)) / t**2),
         ("1/t - 1/(t + t^2)", 0, lambda t: 1 / (1 + t)),
         ("(exp(t) - 1 - t - t^2/2 - t^3/6)/t^4", 0, lambda t: mp.hyp1f1(1, 5, t) / 24),
+        ("(t - sin(t))/(t - atan(t))", 0, lambda t: (t - mp.sin(t)) / (t - mp.atan(t))),
         ("(1 + t)^(1/t)", 0, lambda t: (1 + t) ** (1 / t)),
         ("log(cos(t))/t^2", 0, lambda t: mp.log(mp.cos(t)) / t**2),
         ("where(t > 0, (t - tanh(t))/t^3, 1/3)", 0, lambda t: (t - mp.tanh(t)) / t**3),
@@ -35,6 +36,11 @@ def test_values_and_slopes_keep_their_digits_beside_a_gap(formula, gap, f):
         slopes = [float((f(x + 2 * h) - f(x + h)) / h) for x in t.tolist()]
     assert curve.value(t) == pytest.approx(values, rel=1e-10)
     assert curve.slope(t) == pytest.approx(slopes, abs=1e-7)
+
+
+def test_rounding_that_nothing_magnifies_stays_in_floats():
+    kernel = kernel_of(sm.Curve("sqrt(1 + exp(-1/t)) - 1"))
+    assert not kernel.needs_more_digits(np.logspace(-9, -1, 9), ()).any()
 
 
 def test_every_operation_can_be_run_in_more_digits():

@@ -22,6 +22,8 @@ from sigmodel.curves.kernel import Parameters
 
 _ROUNDING = 2.0**-53
 _WAVES = (sympy.sin, sympy.cos, sympy.log)  # negative without a minus sign
+_SIZES = 1.37 * np.logspace(-8, 16, 13)
+_MAGNIFIED = 16  # times the least rounding: less than that, and more digits show nothing
 _FURTHER = 1.0625  # times t: a result that is larger there is only passing through 0
 
 
@@ -107,7 +109,16 @@ class Rounding:
         if lost.any():
             further = self._plain(t[lost] * _FURTHER, _at(lost, parameters))[0]
             lost[lost] = ~(error[lost] <= share * np.abs(further)) | np.isinf(further)
+        if lost.any():
+            lost[lost] = ~(error[lost] <= _MAGNIFIED * self._floor(t[lost], _at(lost, parameters)))
         return lost
+
+    def _floor(self, t: Floats, parameters: Parameters) -> Floats:
+        """Return the least rounding at amounts of many sizes, where no divisor magnifies it."""
+        far = np.vstack([t * _FURTHER, np.outer(_SIZES, np.where(t < 0, -1.0, 1.0))])
+        errors = self.estimate(self._plain(far, parameters)[0], far, parameters)
+        floor: Floats = np.fmin.reduce(errors, axis=0)
+        return np.where(np.isfinite(errors).sum(axis=0) > 1, floor, 0.0)
 
     def restore(
         self, outputs: list[Floats], lost: Bools, t: Floats, parameters: Parameters
