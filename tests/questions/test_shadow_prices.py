@@ -182,9 +182,15 @@ def test_a_plan_that_is_exact_only_to_its_gap_has_the_optimums_price(rows):
 
 
 @pytest.mark.parametrize("rows", [[], [row(1, 1, max="100%")]])
-def test_a_crumb_of_rounding_does_not_hide_a_vertical_start(rows):
+@pytest.mark.parametrize("crumb", [1e-28, 1e-12])
+def test_a_crumb_of_rounding_does_not_hide_a_vertical_start(rows, crumb):
     problem = sm.Knapsack(sm.Items(["sqrt(t)", "t"], step=[0, 1]), 3, constraints=rows)
-    assert of_plan(problem, [1e-28, 3]).shadow_price is None
+    assert of_plan(problem, [crumb, 3]).shadow_price is None
+
+
+def test_a_vertical_start_is_seen_from_the_end_of_a_flat_part():
+    problem = sm.Knapsack(sm.Items(["sqrt(max(t - 1, 0))"]), 1)
+    assert of_plan(problem, [1]).shadow_price is None
 
 
 def test_a_method_of_the_paper_gives_its_alpha_apart_from_the_price():

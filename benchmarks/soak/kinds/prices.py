@@ -149,6 +149,7 @@ def compare(trial, what: str, price: float | None, differences) -> None:
     script, found = trial.script, []
     for slope, error in differences:
         if price is not None and abs(price - slope) <= AGREE * abs(slope) + error + 1e-5:
+            trial.script = script
             return
         found.append(slope)
     trial.script = script

@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from sigmodel.problems.rows import Matrix
 
 _ROUNDING = 1e-13  # of the terms of a sum
+_CRUMB = 1e-11  # an amount that uses less than this share of every limit is what rounding left
 _LEAST_DISTANCE = 4e-15  # of an amount: a few floats
 _SMALL_AMOUNTS = 1e-7  # at a finer resolution, an amount far under the others keeps its own scale
 _OFFSET = 3.0  # times the root of the resolution: the share by which a smooth amount may be off
+_MOST_OFFSET = 0.1  # of a slope at a kink or a limit: the most that such an offset explains
 _EQUAL = 1e-7  # relative: gains this close are equal
 _LEAST_BEND = 1e-7  # of the largest gain: stands in for the curvature of a straight line
 
@@ -109,7 +111,8 @@ def moves_at(at: Margin, resolution: float) -> Moves:
     size = np.abs(weight) * (np.abs(at.factors) + _in_rows(at, binding))
     doubt = _OFFSET * math.sqrt(resolution) * unit[k] * np.abs(slopes.bend)
     if slopes.beside is not slopes.limit:  # at a singular point the curvature says little
-        doubt = np.where(slopes.smooth, doubt, np.minimum(doubt, np.abs(slopes.beside)))
+        most = _MOST_OFFSET * np.abs(slopes.beside) * ~slopes.steep
+        doubt = np.where(slopes.smooth, doubt, np.minimum(doubt, most))
         doubt += np.abs(slopes.limit - slopes.beside)
     doubt = doubt + _EQUAL * np.abs(slopes.beside)
     doubt *= size * unit[k]
@@ -176,11 +179,15 @@ def _matching(at: Margin, binding: Binding, amounts: Floats, *, mean: bool = Fal
 
 def _units(at: Margin, binding: Binding, extent: Floats, resolution: float) -> Floats:
     """Return each variable's scale: its extent, or what is usual in its rows if that is more."""
-    lost = _ROUNDING * _matching(at, binding, np.abs(at.x))  # in the rounding of every limit
-    extent = np.where((extent > lost) | (lost == np.inf), extent, 0.0)
+    lost = _CRUMB * _matching(at, binding, np.abs(at.x))
+    crumbs = np.where((extent <= lost) & (lost < np.inf), extent, 0.0)
+    extent = extent - crumbs
     inside = (extent > 0) & (at.x < at.high)
     sample = inside if inside.any() else extent > 0
     usual = _matching(at, binding, extent * sample, mean=True)
     usual = np.where((usual > 0) & (usual < np.inf), usual, np.where(extent > 0, extent, 1.0))
-    usual = np.minimum(usual, np.maximum(at.high - at.low, 0.0))
-    return np.asarray(np.maximum(extent, usual * min(resolution / _SMALL_AMOUNTS, 1.0)))
+    room = np.maximum(at.high - at.low, 0.0)
+    usual = np.minimum(usual, room) * min(resolution / _SMALL_AMOUNTS, 1.0)
+    if crumbs.any():  # in this unit, a crumb is well within the resolution
+        usual = np.maximum(usual, np.minimum(10 * crumbs / resolution, room))
+    return np.asarray(np.maximum(extent, usual))
