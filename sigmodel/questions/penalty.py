@@ -166,8 +166,11 @@ def _by_engines(problem: Knapsack, rate: float, criteria: StoppingCriteria) -> O
         if outcome.amounts is None or outcome.bound is None:
             return dataclasses.replace(outcome, bound=None), math.nan, math.nan
         value = float(model.term_values(outcome.amounts).sum())
-        charged = rate * spend(items, outcome.amounts)
-        return dataclasses.replace(outcome, bound=outcome.bound + charged), value, value - charged
+        net = value - rate * spend(items, outcome.amounts)
+        # Added to the value, the gap keeps the digits that a large charge would take from it.
+        excess = outcome.bound - net
+        bound = value if -SMALLEST_GAP * abs(net) <= excess < 0 else value + excess
+        return dataclasses.replace(outcome, bound=bound), value, net
 
     outcome, value, net = attempt(criteria.gap)
     if outcome.bound is None:

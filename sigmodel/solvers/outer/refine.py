@@ -15,7 +15,13 @@ import numpy as np
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.problems.outcome import Halt, Stop
-from sigmodel.solvers.highs import MOST_NODES, NO_HEURISTICS, TOLERANCE, UnboundedError
+from sigmodel.solvers.highs import (
+    MOST_NODES,
+    NO_HEURISTICS,
+    TOLERANCE,
+    CoefficientError,
+    UnboundedError,
+)
 from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.boxes import search_boxes, suits_boxes
 from sigmodel.solvers.outer.cells import Cells
@@ -101,6 +107,9 @@ def _run_stages(search: Search, rounds: Refinement) -> Stop | None:
             return Stop.STALLED
     except Halt as halt:
         return halt.stop
+    except CoefficientError:  # each model is scaled, so this is a NaN or an overflow
+        search.met_nan = True
+        return Stop.STALLED
     except Rescaled:
         return None
     return Stop.GAP_CLOSED

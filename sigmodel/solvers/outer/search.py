@@ -58,6 +58,7 @@ class Search:
         self.stated, self.program, self.criteria = program, program, criteria
         self.prices = Prices.none(program)  # of the last LP relaxation
         self.error = 0.0  # what HiGHS's tolerances added to the last MILP's bound
+        self.met_nan = False
         self.is_trial = False  # the program may leave out better plans, so no bound holds
         self._rescalings = 0
         self._tried: dict[tuple[bool, bool], float] = {}  # the value at which it last did not help
@@ -157,7 +158,9 @@ class Search:
 
     def doubts(self) -> tuple[Note, ...]:
         """Say what keeps the gap open in a search that has stalled, if that is known."""
-        if self.bound == math.inf or not self.stated.returns.proved:
+        if self.met_nan:
+            text = "The gap is open because a curve's value is not a finite number at some amount."
+        elif self.bound == math.inf or not self.stated.returns.proved:
             text = "No bound is proved: a curve's shape or slope is not known closely enough."
         elif not self.is_within_error:
             return ()

@@ -25,7 +25,17 @@ from sigmodel.solvers.outer.prices import Prices
 from sigmodel.solvers.outer.ranges import rescaled, sizes
 from sigmodel.solvers.outer.tree import search_tree
 
-from .test_scales import BEST, WITH_OVERTIME, least_squares, maximum, three, with_fourth_item
+from .test_scales import (
+    BEST,
+    WEIGHT,
+    WITH_OVERTIME,
+    A,
+    B,
+    least_squares,
+    maximum,
+    three,
+    with_fourth_item,
+)
 
 ROW = np.array([1.0, 2.0, 0.5])
 
@@ -124,6 +134,18 @@ def test_lines_stay_above_a_curve_whose_slope_is_not_a_number(where, monkeypatch
         t = np.linspace(cells.left[k], cells.right[k], 50)[1:-1]
         curve = returns.value(t, np.full(len(t), item))
         assert (np.interp(t, amounts[:, k], heights[:, k]) >= curve - 1e-12).all()
+
+
+def test_a_value_that_is_not_a_number_leaves_the_gap_open_and_says_so(monkeypatch):
+    items, value = sm.Items(a=A, b=B, weight=WEIGHT, max=10), CurveArray.value
+    problem = sm.Knapsack(items, 10, constraints=[sm.Constraint(coefficients=[0, 1, 2], max=13)])
+    monkeypatch.setattr(
+        CurveArray, "value", lambda c, t: np.where((t > 3) & (t < 3.8), np.nan, value(c, t))
+    )
+    best = sm.solve(problem)
+    assert (best.status, best.stop) == ("feasible", "stalled")
+    assert best.bound is None or best.bound >= BEST
+    assert "not a finite number" in " ".join(best.notes)
 
 
 def test_a_price_that_is_not_a_number_rules_out_nothing():
