@@ -131,7 +131,7 @@ class LinearModel:
         entries, count = self.matrix.tocoo(), len(self.lower)
         data = entries.data / self.row_sizes[entries.row]
         kept = np.abs(data) >= VISIBLE
-        lost = ~kept & (data != 0) & np.broadcast_to(self.widens, len(self.cost))[entries.col]
+        lost = ~kept & (data != 0) & np.broadcast_to(self.widens, len(self.low))[entries.col]
         ends = data[lost] * np.array([self.low, self.high])[:, entries.col[lost]]
         with np.errstate(over="ignore"):
             lower, upper = self.lower / self.row_sizes, self.upper / self.row_sizes

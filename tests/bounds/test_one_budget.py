@@ -66,8 +66,9 @@ def test_an_item_that_is_ruled_out_may_still_take_a_part(kind):
     [
         (gentle, 22, Run(gap=0.002, short=0.0006, told=True)),
         (correlated, 23, Run(({"solvers.budget.leaves": {"_SETS_AT_ONCE": 1}},), gap=0.2)),
+        (correlated, 22, Run(gap=0.1, short=0.03)),
     ],
-    ids=["a set beyond the beam", "a set that is skipped"],
+    ids=["a set beyond the beam", "a set that is skipped", "a node that is never visited"],
 )
 def test_the_bound_holds_where_the_optimum_is_left_in(kind, seed, run):
     scrutinise(*with_witness(kind, seed), BUDGET, [run])
