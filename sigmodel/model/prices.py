@@ -23,5 +23,6 @@ def row_duals(model: Model, x: Floats) -> Floats:
         linear=objective.linear,
         factors=objective.terms,
         rows=model.rows,
+        any_multiplier=True,
     )
     return row_prices(at, len(model.rows))

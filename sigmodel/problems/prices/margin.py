@@ -30,6 +30,7 @@ class Margin:
     budget: tuple[Floats, float] | None = None  # the costs and the limit
     risk: float | None = None
     optimal: bool = False  # the plan is proved, so a limit that it leaves slack is worth nothing
+    any_multiplier: bool = False  # for an equality that no plan could follow upward, as an LP gives
 
     def values(self, x: Floats) -> Floats:
         """Return y."""

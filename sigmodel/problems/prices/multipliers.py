@@ -55,7 +55,8 @@ def least_rises(moves: Moves, loosening: list[Loosening]) -> Floats | None:
         rise, size = float(c @ multipliers), np.abs(c).max()
         outside = c - uses[free].T @ (uses[free] @ nearest_in_span(c))
         if not ((rise == 0 and c.min() >= 0) or np.abs(outside).max() <= _DETERMINED * size):
-            rise = size * programme.rise(c / size, steep)
+            stuck = rise / size if moves.at.any_multiplier else -np.inf
+            rise = size * programme.rise(c / size, steep, stuck)
         rises.append(rise)
     return np.array(rises)
 
@@ -144,13 +145,13 @@ class _Programme:
             return np.full(limits, np.nan)
         return np.asarray(np.maximum(-unit * found.ineqlin.marginals, 0.0))
 
-    def rise(self, c: Floats, steep: Bools) -> float:
-        """Return the optimum, which is infinite if it takes a ``steep`` move."""
+    def rise(self, c: Floats, steep: Bools, stuck: float) -> float:
+        """Return the optimum: infinite if it takes a ``steep`` move, ``stuck`` if there is none."""
         if not len(self.gain):
-            return 0.0 if c.min() >= 0 else -np.inf
+            return 0.0 if c.min() >= 0 else stuck
         found, unit = self._solve(self.uses, self.gain, c, np.full(len(steep), np.inf))
         if not found.success:
-            return -np.inf if found.status == _INFEASIBLE else np.nan
+            return stuck if found.status == _INFEASIBLE else np.nan
         if (taken := steep & (found.x > _EXACT)).any():
             return float(np.copysign(np.inf, self.gain[taken].max()))
         return float(-unit * found.fun)
