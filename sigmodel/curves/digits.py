@@ -47,7 +47,10 @@ def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) 
         _check_work(group, t)
     if is_a_trial():
         return
-    allowed = _MOST_ERROR * np.abs(weight * curves.value(t)).max(initial=0.0) + _UNDERFLOW
+    # A mean may be 0 where its draws are not.
+    values = [g.weight * g.kernel.value(t[:, g.item], g.parameters) for g in groups]
+    largest = max(np.abs(some).max(initial=0.0) for some in (weight * curves.value(t), *values))
+    allowed = _MOST_ERROR * largest + _UNDERFLOW
     for group in groups:
         for part in blocks(len(group.item)):
             columns = take(group.parameters, part), group.item[part], group.weight[part]

@@ -203,3 +203,8 @@ def test_a_fractional_power_stays_in_a_quotient_that_is_0_over_0():
     t = np.array([1e-9, 0.5, 3])
     found = sm.Curve("t^a*sin(t)/t + sin(t)^a*sin(t)/t").value(t, a=0.5)
     assert found == pytest.approx((t**0.5 + np.sin(t) ** 0.5) * np.sin(t) / t)
+
+
+def test_draws_whose_mean_is_0_are_not_taken_for_lost_digits():
+    items = sm.Items.from_draws("2 - abs(t - 2)", weight=[[1.0], [-1.0]], min=0.5, max=0.55)
+    assert sm.solve(sm.Knapsack(items, 3, risk=0.5)).value == pytest.approx(-0.5)
