@@ -70,6 +70,14 @@ def test_every_question_takes_it(tmp_path):
     assert sm.export(problem, tmp_path / "a.lp", **loose).value == pytest.approx(8.79766, abs=0.01)
 
 
+def test_a_plan_within_a_wide_gap_is_not_spoken_of_as_the_best():
+    problem = sm.load(sm.example("example6"))
+    rough = sm.solve(problem, abs_gap=50)
+    assert (rough.status, rough.spent, rough.shadow_price) == ("optimal", 0, None)
+    assert "no more" not in str(rough)
+    assert "best found" in str(sm.compare(problem, abs_gap=50))
+
+
 def test_a_targets_gap_is_on_the_budget():
     problem = PROBLEMS["a row"]()
     least = sm.solve_target(problem, 9).least_budget

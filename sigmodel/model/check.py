@@ -20,6 +20,7 @@ from sigmodel.problems.outcome import (
     Status,
     Stop,
     StoppingCriteria,
+    is_best,
 )
 from sigmodel.problems.solution import Solution
 
@@ -217,7 +218,7 @@ def checked(
     notes = [*items.notes, *standard_form(problem).shapes.notes, *as_notes(outcome.notes)]
     notes += verdict.notes
     if verdict.status is not Status.INFEASIBLE:
-        notes += _unspent_notes(problem, amounts, verdict.status) if budgeted else []
+        notes += _unspent_notes(problem, amounts, verdict) if budgeted else []
         if items.current is not None:
             notes += current_plan_notes(model, items.current, budgeted=budgeted)
     return Solution(
@@ -254,7 +255,7 @@ def shortfall_outcome(problem: Knapsack | Model) -> Outcome:
     return Outcome(None, Stop.NO_PLAN, notes=(Note(note, Kind.NO_PLAN),), conflict=conflict)
 
 
-def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[Note]:
+def _unspent_notes(problem: Knapsack, amounts: Floats, verdict: Verdict) -> list[Note]:
     items = problem.items
     if problem.budget is None:
         return []
@@ -270,7 +271,7 @@ def _unspent_notes(problem: Knapsack, amounts: Floats, status: Status) -> list[N
             why = "every item with a weight above 0 is at its max"
     elif (capped | (items.cost * items.step > left)).all():
         why = "it does not buy another whole step"
-    elif status is Status.OPTIMAL:
+    elif is_best(verdict.status, verdict.value, verdict.bound):
         why = "spending it earns no more"
         if problem.constraints or problem.max_served is not None or items.min_active.any():
             why = "no plan within the constraints earns more with it"

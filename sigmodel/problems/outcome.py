@@ -19,6 +19,7 @@ SMALLEST_GAP = 1e-12
 # A sum of n terms is off by up to n roundings; these more are for the steps that made the plan.
 PLAN_ROUNDINGS = 64
 DEFAULT_GAP = 1e-6
+SLIGHT_GAP = 1e-4  # a plan that is proved only to a wider gap is not spoken of as the best
 DEFAULT_TIME_LIMIT = 60.0
 # Seconds past the deadline in which a method may still complete its first plan and bound.
 GRACE = 0.3
@@ -141,6 +142,13 @@ class Outcome:
     notes: tuple[str, ...] = ()
     conflict: tuple[str, ...] = ()  # constraints and limits that cannot all hold
     alpha: float | None = None  # at which a method of the paper sized the items
+
+
+def is_best(status: Status, value: float, bound: float | None) -> bool:
+    """Say whether a plan is optimal, and to a gap too slight to mention."""
+    return (
+        status is Status.OPTIMAL and bound is not None and relative_gap(value, bound) <= SLIGHT_GAP
+    )
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -19,7 +19,7 @@ from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues, as_counted
 from sigmodel.problems.items import item_name, item_table
 from sigmodel.problems.knapsack import Knapsack, spend, standard_form
-from sigmodel.problems.outcome import Status
+from sigmodel.problems.outcome import Status, is_best
 from sigmodel.problems.prices import Margin, budget_price, row_prices
 from sigmodel.problems.reasons import (
     ConstraintUse,
@@ -139,7 +139,8 @@ class Solution(CheckedPlan):
         """Return what the shadow prices depend on, or None if the plan can have none."""
         if self.status is Status.INFEASIBLE:
             return None
-        return margin_of(self.problem, self.amounts, optimal=self.status is Status.OPTIMAL)
+        best = is_best(self.status, self.value, self.bound)
+        return margin_of(self.problem, self.amounts, optimal=best)
 
     @property
     def spent(self) -> float:

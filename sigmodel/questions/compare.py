@@ -33,6 +33,7 @@ from sigmodel.problems.outcome import (
     Status,
     Stop,
     StoppingCriteria,
+    is_best,
     stopping_criteria,
 )
 from sigmodel.questions.time_limits import TimeLimits
@@ -131,9 +132,10 @@ class Comparison(Displayed):
             return problem
         if exact.status is Status.INFEASIBLE:
             return f"{problem}: no plan"
-        proved = exact.status is Status.OPTIMAL
         if not isinstance(self.problem, BinPacking):
-            return f"{problem}: {'optimum' if proved else 'best found'} {cell_text(exact.value)}"
+            best = is_best(exact.status, exact.value, exact.bound)
+            return f"{problem}: {'optimum' if best else 'best found'} {cell_text(exact.value)}"
+        proved = exact.status is Status.OPTIMAL
         return f"{problem}: {'fewest bins' if proved else 'fewest bins found'} {exact.count:,}"
 
 

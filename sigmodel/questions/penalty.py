@@ -26,9 +26,9 @@ from sigmodel.problems.outcome import (
     SMALLEST_GAP,
     Outcome,
     Progress,
-    Status,
     Stop,
     StoppingCriteria,
+    is_best,
     stopping_criteria,
 )
 from sigmodel.questions.goal_solutions import (
@@ -115,7 +115,9 @@ def best_at_rate(
     )
     # Under a penalty, the checker's reason for budget left over answers another question.
     notes = without(solution.notes, Kind.UNSPENT) if rate else solution.notes
-    if solution.status is Status.OPTIMAL and len(notes) < len(solution.notes):
+    if is_best(solution.status, solution.value, solution.bound) and len(notes) < len(
+        solution.notes
+    ):
         assert problem.budget is not None
         left = cell_text(problem.budget - solution.spent)
         text = f"{left} of the budget is left: no use of it returns more than the penalty."

@@ -26,6 +26,7 @@ from sigmodel.problems.outcome import (
     Status,
     Stop,
     StoppingCriteria,
+    is_best,
     stopping_criteria,
 )
 from sigmodel.problems.solution import Solution
@@ -178,7 +179,8 @@ def _held_to_ratio(plan: Solution, stated: Knapsack | Items, ratio: float) -> di
         notes = (*notes, Note(f"This plan {broken}.", Kind.VIOLATION, broken.subject))
         return {"status": Status.INFEASIBLE, "stop": Stop.STALLED, "bound": None, "notes": notes}
     others = without(notes, Kind.UNSPENT)
-    if model.budget is None or plan.status is not Status.OPTIMAL or len(others) == len(notes):
+    best = is_best(plan.status, plan.value, plan.bound)
+    if model.budget is None or not best or len(others) == len(notes):
         return {}
     left = cell_text(model.budget.limit - plan.spent)
     text = f"{left} of the budget is left: no plan that keeps the ratio earns more."

@@ -14,7 +14,7 @@ from sigmodel._common.summary import Cell, Table, cell_text
 from sigmodel.model.check import current_plan_notes, evaluate
 from sigmodel.problems.checked_plan import CheckedPlan
 from sigmodel.problems.draw_values import DrawValues
-from sigmodel.problems.outcome import Outcome, Status, StoppingCriteria
+from sigmodel.problems.outcome import Outcome, Status, StoppingCriteria, is_best
 from sigmodel.schedule.problem import Schedule, formulation
 
 if TYPE_CHECKING:
@@ -182,7 +182,8 @@ def checked_schedule(
     amounts = np.array(amounts).reshape(form.low.shape)
     notes = [*problem.items.notes, *as_notes(outcome.notes), *verdict.notes]
     if verdict.status is not Status.INFEASIBLE:
-        notes += _unspent_notes(problem, amounts, verdict.status) + _end_notes(problem)
+        best = is_best(verdict.status, verdict.value, verdict.bound)
+        notes += _unspent_notes(problem, amounts, best) + _end_notes(problem)
         for today in model.starts:
             notes += current_plan_notes(model, today)
     return ScheduleSolution(
@@ -196,7 +197,7 @@ def checked_schedule(
     )
 
 
-def _unspent_notes(problem: Schedule, amounts: Floats, status: Status) -> list[Note]:
+def _unspent_notes(problem: Schedule, amounts: Floats, best: bool) -> list[Note]:
     if problem.budget is None:
         return []
     spends = problem.items.cost @ amounts
@@ -209,7 +210,7 @@ def _unspent_notes(problem: Schedule, amounts: Floats, status: Status) -> list[N
         problem.period_max is not None and (spends >= problem.period_max * (1 - _NEGLIGIBLE)).all()
     ):
         why = "every period is at its period_max"
-    elif status is Status.OPTIMAL:
+    elif best:
         why = "no plan within the limits earns more with it"
     return [Note(f"{cell_text(left)} of the budget is left: {why}.", Kind.UNSPENT)]
 

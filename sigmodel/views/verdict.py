@@ -9,11 +9,10 @@ from sigmodel._common.digits import readable
 from sigmodel._common.summary import cell_text
 from sigmodel.packing.result import Packing
 from sigmodel.problems.draw_values import LEVEL, percent
-from sigmodel.problems.outcome import Status, Stop
+from sigmodel.problems.outcome import Status, Stop, is_best
 from sigmodel.questions.frontier import Frontier
 from sigmodel.questions.goal_solutions import PenaltySolution, RatioSolution, TargetSolution
 
-_SLIGHT_GAP = 1e-4  # a proof to a looser gap says how much it leaves open
 _EARLY_STOPS = {
     Stop.TIME_LIMIT: "The search ran out of time.",
     Stop.MEMORY_LIMIT: "The search ran out of memory.",
@@ -70,7 +69,7 @@ def value_claim(result: Any) -> str:
     if draws := getattr(result, "draws", None):
         counted = "the draws" if draws.risk is None else f"its worst {percent(draws.risk)} of draws"
         claim += f" as the mean of {counted}"
-    if result.status is Status.OPTIMAL and (result.gap or 0.0) <= _SLIGHT_GAP:
+    if is_best(result.status, result.value, result.bound):
         return claim
     return f"{claim}, which is {readable(result.bound - result.value)} more than this one"
 
@@ -113,5 +112,7 @@ def frontier_assurance(result: Frontier) -> str:
     """Say at how many budgets the plan is proved."""
     statuses = [solution.status for solution in result.solutions]
     if (proved := statuses.count(Status.OPTIMAL)) == len(statuses):
-        return "The plan at each budget is proved optimal."
+        if all(is_best(s.status, s.value, s.bound) for s in result.solutions):
+            return "The plan at each budget is proved optimal."
+        return "The plan at each budget is proved to be within the gap that was asked for."
     return f"The plan is proved optimal at {proved:,} of the {len(statuses):,} budgets."

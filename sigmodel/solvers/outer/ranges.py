@@ -63,7 +63,7 @@ def rescaled(
     if plan is not None:
         low, high = np.minimum(low, plan), np.maximum(high, plan)
     low, high = _padded(program, low, high)
-    if not _has_shrunk(program.limits, (low, high)) or time.perf_counter() >= deadline:
+    if not _shrunk(program.limits, (low, high)).any() or time.perf_counter() >= deadline:
         return None
     narrower = replace(normal_form(program.model, (low, high)), margin=program.margin)
     return narrower if narrower.returns.proved and (sizes(narrower) < wanted).any() else None
@@ -100,8 +100,8 @@ def _row_terms(program: Program) -> sparse.coo_array[np.float64, tuple[int, int]
 
 
 @np.errstate(invalid="ignore")
-def _has_shrunk(before: Limits, after: Limits) -> bool:
-    return bool((2 * (after[1] - after[0]) < before[1] - before[0]).any())
+def _shrunk(before: Limits, after: Limits) -> Bools:
+    return np.asarray(2 * (after[1] - after[0]) < before[1] - before[0])
 
 
 def _still_large(program: Program, low: Floats, high: Floats) -> Ints:
@@ -143,10 +143,9 @@ def _useful_limits(prices: Prices, limits: Limits, value: float, deadline: float
         if not cells.cover_all_items:  # no plan is worth that, so any limits hold
             break
         low[: len(program.returns)], high[: len(program.returns)] = cells.hull
-        if (high - low < _NARROWEST * program.units)[low < high].any():
-            break
         before, limits = limits, (low, high)
-        if not _has_shrunk(before, limits) or time.perf_counter() >= deadline:
+        wide = before[1] - before[0] > _NARROWEST * program.units
+        if not (_shrunk(before, limits) & wide).any() or time.perf_counter() >= deadline:
             break
     return limits
 

@@ -41,6 +41,7 @@ _NEARLY = 1e-3  # a gap that polishing a climbed plan may close
 _ERROR_SHARE = 0.1  # of the allowed gap: if HiGHS's tolerances cost more, the ranges are shrunk
 _MOST_RESCALINGS, _RESCALING_SHARE = 12, 0.25  # each with this share of the time left
 _FACTOR, _ROW_FACTOR = 4, 100  # by which a size must fall to repay a fresh start
+_HUGE_ERROR = 1e-3  # of the value: no gap that a user would ask for is wider
 _NEW_VALUE = 0.1  # relative: a plan that is this much better may shrink the ranges further
 
 
@@ -164,6 +165,8 @@ class Search:
             text = "No bound is proved: a curve's shape or slope is not known closely enough."
         elif not self.is_within_error:
             return ()
+        elif self.error > _HUGE_ERROR * abs(self.value) > 0:
+            text = "Some cost or limit is so large that HiGHS cannot see the rest. Make it smaller."
         elif self.value == 0:
             text = "No relative gap can prove a value of 0. Give abs_gap."
         else:

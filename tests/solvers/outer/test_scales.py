@@ -59,6 +59,17 @@ def test_penalties_on_both_sides_of_an_equality(penalties):
     assert_proved(maximum(model, returns - np.dot(penalties, list(model.miss.values()))), BEST)
 
 
+def test_a_penalty_a_big_m_and_bounds_that_are_all_huge():
+    model = pyo.ConcreteModel()
+    model.t, model.over = pyo.Var(range(3), bounds=(0, 1e15)), pyo.Var(bounds=(0, 1e15))
+    model.on = pyo.Var(range(3), domain=pyo.Binary)
+    model.open = pyo.Constraint(range(3), rule=lambda m, i: m.t[i] <= 1e15 * m.on[i])
+    model.link = pyo.Constraint(expr=model.t[1] + 2 * model.t[2] <= 13 + model.over)
+    model.budget = pyo.Constraint(expr=sum(model.t.values()) <= 10 + model.over)
+    returns = sm.attach_returns(model, model.t, sm.Items(a=A, b=B, weight=WEIGHT))
+    assert_proved(maximum(model, returns - 1e12 * model.over), BEST)
+
+
 def test_a_tiny_range_of_a_slack_does_not_blur_an_equality_with_0():
     model, returns, spend = three()
     model.miss, model.spent = pyo.Var(range(2), bounds=(0, None)), pyo.Var(bounds=(None, 10))
