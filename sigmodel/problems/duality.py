@@ -26,4 +26,6 @@ def most_earned(margins: Floats, terms: Floats, low: Floats, high: Floats) -> fl
     """
     ends = np.where(margins > 0, high, low)
     ends[(np.abs(margins) <= NEGLIGIBLE * terms) & np.isinf(ends)] = 0.0
+    if np.isinf(ends).any():
+        return np.inf
     return float((margins * ends + ROUNDING * terms * np.abs(ends)).sum())

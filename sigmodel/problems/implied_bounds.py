@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import time
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from sigmodel._common.arrays import Bools, Floats
+from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.problems.duality import ROUNDING, most_charged, most_earned
 from sigmodel.problems.rows import Rows
 
@@ -33,6 +36,22 @@ def implied_limits(rows: Rows, low: Floats, high: Floats, needed: Bools) -> tupl
             return low, np.where(open_ended, np.maximum(low, 0.0), high)
         high[i] = max(largest + _LP_MARGIN * abs(largest), low[i])
         low, high = propagate(rows, low, high)
+    return low, high
+
+
+def limits_by_lps(
+    rows: Rows, columns: Ints, low: Floats, high: Floats, deadline: float = np.inf
+) -> tuple[Floats, Floats]:
+    """Tighten some columns by all the rows at once: a loose limit can defeat them one by one."""
+    low, high, mirrored = low.copy(), high.copy(), replace(rows, matrix=-rows.matrix)
+    for j in columns.tolist():
+        if time.perf_counter() >= deadline:
+            break
+        if low[j] <= (most := largest_value(rows, low, high, j)) < high[j] and most > -np.inf:
+            high[j] = most
+        least = -largest_value(mirrored, -high, -low, j)
+        if low[j] < least <= high[j] and least < np.inf:
+            low[j] = least
     return low, high
 
 

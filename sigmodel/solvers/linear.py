@@ -85,11 +85,8 @@ class LinearModel:
             x = np.clip(x, self.low, self.high)
         fixed = self.cost * np.where(self.low == self.high, self.low, 0.0)
         error = self.error(tolerance) + ROUNDING * (abs(self.offset) + float(np.abs(fixed).sum()))
-        earned = (
-            math.inf
-            if not np.all(self.widens) or found.bound is None
-            else -found.bound * self._unit
-        )
+        holds = np.all(self.widens) and not self._hides_endless_gain(tolerance)
+        earned = -found.bound * self._unit if holds and found.bound is not None else math.inf
         bound = self.offset + float(fixed.sum()) + earned + error
         duals = None if found.duals is None else -found.duals * self._unit / self.row_sizes
         return LinearResult(found.stop, x, math.inf if math.isnan(bound) else bound, duals, error)
@@ -106,6 +103,11 @@ class LinearModel:
         scaled = np.maximum(travel * scaling, np.minimum(travel, 1.0))
         distance = float(np.where(travel < np.inf, scaled, 1.0).sum())
         return tolerance * (float(costs[~self.integer].max(initial=0.0)) + self._unit * distance)
+
+    def _hides_endless_gain(self, tolerance: float) -> bool:
+        """Say whether a column gains too little for HiGHS to see, on a side that has no limit."""
+        endless = np.isinf(np.where(self.cost > 0, self.high, self.low)) & (self.cost != 0)
+        return bool((np.abs(self.cost[endless]) <= tolerance * self._unit).any())
 
     @cached_property
     def _free_cost(self) -> Floats:

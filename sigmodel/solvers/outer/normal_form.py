@@ -21,7 +21,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel.model.model import Model
 from sigmodel.model.presolve import without_big_m
-from sigmodel.problems.implied_bounds import implied_limits, propagate, whole_limits
+from sigmodel.problems.implied_bounds import implied_limits, limits_by_lps, propagate, whole_limits
 from sigmodel.problems.rows import Matrix, Rows
 from sigmodel.problems.steps import onto_threshold
 from sigmodel.problems.terms import Terms
@@ -31,6 +31,8 @@ from sigmodel.solvers.outer.returns import Returns
 _PADDING = 1e-6  # of a term's spread, on the limits of its v: the extremes are found numerically
 _STEEP = 1e3  # a slope at 0 of this many times the mean turns a solver's tolerance into returns
 _MOST_PROBES, _PROBED_ENTRIES = 100, 500_000  # binaries, and binaries × entries: under a second
+_FAR = 1e6  # whole steps, or times what all the terms can earn
+_MOST_LPS, _LP_ENTRIES = 20, 100_000  # columns limited by LPs, and columns × entries
 
 
 def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Program:
@@ -130,7 +132,7 @@ def normal_form(model: Model, within: tuple[Floats, Floats] | None = None) -> Pr
     links = Links(linked, v, _picks(v, width, sign))
     domain = low, high, integer, min_active, is_counted
     program = Program(model, returns, rows, links, cost, *domain, to_variables, (spanned, shift))
-    return _with_implied_variable_bounds(program)
+    return _with_implied_variable_bounds(_with_far_limits(program))
 
 
 def _allowed_limits(model: Model) -> tuple[Floats, Floats, Bools]:
@@ -225,6 +227,25 @@ def _limited(
     beyond = np.where(sizes < np.inf, sizes, 0.0).max(axis=0)
     least, most = whole_limits(least - beyond, most + beyond, integer)
     return np.where(low == -np.inf, least, low), np.where(high == np.inf, most, high)
+
+
+def _with_far_limits(program: Program) -> Program:
+    """Limit the columns that can go very far, where only several rows together hold them.
+
+    Over 1e12 units, a gain for each that is within HiGHS's tolerance is no longer negligible.
+    """
+    if np.isfinite([program.low[program.others], program.high[program.others]]).all():
+        return program
+    low, high = program.implied_limits
+    gains = np.isinf(np.where(program.cost > 0, high, low)) * np.abs(program.cost)
+    far = program.integer & (high - low == np.inf) & (program.extents > _FAR)
+    far |= gains * program.extents > _FAR * program.returns.spread.sum()
+    if not far.any():
+        return program
+    columns = np.flatnonzero(far)[: min(_MOST_LPS, _LP_ENTRIES // (program.rows.matrix.nnz + 1))]
+    least, most = limits_by_lps(program.rows, columns, low, high)
+    low, high = _limited(program.rows, program.low, program.high, (least, most), program.integer)
+    return replace(program, low=low, high=high)
 
 
 def _with_implied_variable_bounds(program: Program) -> Program:

@@ -93,6 +93,8 @@ class Pieces:
         earned = self.height * program.in_objective[self.item]
         base, rises = self._linear(earned + program.cost[self.item] * self.amount)
         low, high = (limit[others] / units for limit in program.implied_limits)
+        unlimited = program.integer[others] & (high - low == np.inf)
+        spans = np.where(unlimited, np.maximum(program.extents[others], 1.0), high - low)
         # The moves from one corner add up to at most 1.
         travel = 1 / np.bincount(self._origins)[self._origins]
         return LinearModel(
@@ -106,7 +108,7 @@ class Pieces:
             integer=np.append(self.opens[self._columns], program.integer[others]),
             least_size=np.append(_LEAST_SHARE * (abs(on_items) @ abs(start)), np.zeros(added)),
             leeway=np.append(_LEEWAY * (abs(on_items) @ self._crowded > 0), np.zeros(added)),
-            travel=np.append(travel, high - low),
+            travel=np.append(travel, spans),
         )
 
     @cached_property

@@ -171,7 +171,7 @@ def _step(
 
     moves = widths != 0
     item, free = np.nonzero(moves)[2], np.flatnonzero(low[others] < high[others]) + count
-    units = radius * program.units[free]
+    units = radius * program.move_units[free]
     down, up = (low - x)[free] / units, (high - x)[free] / units
     if least_move:  # a column for each direction, so that each has a cost
         free, units, up = np.tile(free, 2), np.append(units, -units), np.append(up, -down).clip(0)
@@ -194,7 +194,7 @@ def _step(
         upper = np.append(upper, np.zeros(len(one)))
         sizes = np.append(sizes, np.abs(x[links.column[one]]))
     model = LinearModel(
-        cost=-np.abs(size) / program.units[column] if least_move else cost,
+        cost=-np.abs(size) / program.move_units[column] if least_move else cost,
         offset=0.0,
         matrix=matrix,
         lower=lower,

@@ -30,6 +30,7 @@ from sigmodel.solvers.outer.returns import Returns
 # A plan counts as past a strict inequality from this share of its amount on. Up to the second
 # share it must also keep its rows to the third, since their tolerance could have carried it there.
 _PAST_JUMP, _NEAR_JUMP, _STRICT = 1e-9, 1e-4, 1e-13
+_LOOSE = 1e4  # times what a column's rows ask of it: such a limit says nothing of its size
 
 
 class Links(NamedTuple):
@@ -218,6 +219,20 @@ class Program:
         sizes = self.returns.spread + np.abs(self.returns.base)
         units[self.links.column] = np.maximum(sizes, self.returns.allowance)[self.links.item]
         return np.append(self.returns.scale, np.where(units > 0, units, 1.0)[self.others])
+
+    @cached_property
+    def move_units(self) -> Floats:
+        """The `units`, but for a column whose limits dwarf the rest of its rows, their size."""
+        plain = ~self.integer
+        plain[: len(self.returns)] = plain[self.links.column] = False
+        sizes = np.where(plain, np.inf, self.units)
+        sizes = column_units(self.rows, sizes, sizes, self.integer)
+        return np.where(self.units > _LOOSE * sizes, sizes, self.units)
+
+    @cached_property
+    def extents(self) -> Floats:
+        """The size that each column can have. Unlike `units`, it is not 1 for a whole number."""
+        return column_units(self.rows, *self.implied_limits, np.zeros(len(self.cost), bool))
 
     @cached_property
     def predecessor(self) -> Ints:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel.problems.duality import ROUNDING
-from sigmodel.problems.implied_bounds import largest_value, propagate
+from sigmodel.problems.implied_bounds import largest_value, limits_by_lps, propagate
 from sigmodel.problems.rows import Rows
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.normal_form import normal_form
@@ -58,7 +58,7 @@ def rescaled(
     program = prices.program
     low, high = _useful_limits(prices, program.limits, value, deadline)
     if (loose := _still_large(program, low, high)).size:
-        low, high = _by_lps(program, loose[:_MOST_LPS], low, high, deadline)
+        low, high = limits_by_lps(program.rows, loose[:_MOST_LPS], low, high, deadline)
         low, high = _useful_limits(prices, (low, high), value, deadline)
     if plan is not None:
         low, high = np.minimum(low, plan), np.maximum(high, plan)
@@ -113,20 +113,6 @@ def _still_large(program: Program, low: Floats, high: Floats) -> Ints:
     np.fmax.at(excess, entries.col, reach / _smallest(program)[entries.row])
     order = np.argsort(-excess, kind="stable")
     return order[excess[order] > _UNEVEN]
-
-
-def _by_lps(program: Program, columns: Ints, low: Floats, high: Floats, deadline: float) -> Limits:
-    """Tighten some columns by all the rows at once: a loose limit can defeat them one by one."""
-    rows, low, high = program.rows, low.copy(), high.copy()
-    mirrored = replace(rows, matrix=-rows.matrix)
-    for j in columns.tolist():
-        if time.perf_counter() >= deadline:
-            break
-        if low[j] <= (most := largest_value(rows, low, high, j)) < high[j]:
-            high[j] = most
-        if low[j] < (least := -largest_value(mirrored, -high, -low, j)) <= high[j]:
-            low[j] = least
-    return low, high
 
 
 def _useful_limits(prices: Prices, limits: Limits, value: float, deadline: float) -> Limits:

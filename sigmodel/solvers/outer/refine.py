@@ -28,7 +28,7 @@ from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.pieces import Pieces
 from sigmodel.solvers.outer.plans import PlanFinder
 from sigmodel.solvers.outer.prices import LagrangianBound, Prices
-from sigmodel.solvers.outer.ranges import has_bounded_objective, rescaled, sizes
+from sigmodel.solvers.outer.ranges import has_bounded_objective, rescaled, sizes, uneven_rows
 from sigmodel.solvers.outer.search import Rescaled, Search, price_rows
 from sigmodel.solvers.outer.ties import bound_past_ties
 from sigmodel.solvers.outer.tree import fits_tree, search_tree, suits_tree
@@ -69,6 +69,7 @@ _SLOW_ROUNDS = 2
 # The probing in HiGHS's presolve has cut off the optimum of a well-scaled MILP with links, at tight
 # tolerances too. No MILP here is probed, and one with links and few corners is not presolved.
 _PROBING, _FEW_CORNERS = 1 << 15, 200
+_UNEVEN_CORNERS = 10_000  # nor one up to this size with uneven rows, where presolve has erred too
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
 
@@ -292,7 +293,8 @@ class Refinement:
             self._tolerance = TOLERANCE
         options = {**_OPTIONS, "mip_max_nodes": _CORE_NODES if core else MOST_NODES}
         small = len(self.program.links.item) > 0 and len(pieces.item) <= _FEW_CORNERS
-        if self._careful or small:
+        uneven = len(pieces.item) <= _UNEVEN_CORNERS and uneven_rows(self.program).any()
+        if self._careful or small or uneven:
             options["presolve"] = "off"
         result = self._run(pieces, time.perf_counter() + seconds, gap, options)
         search.tighten(max(result.bound, floor))
@@ -385,4 +387,4 @@ def _next_corners(pieces: Pieces, item: Ints, at: Floats) -> Floats:
     ahead = np.where(pieces.amount > beyond[pieces.item], pieces.amount, np.inf)
     nearest = np.full(len(position), np.inf)
     np.minimum.at(nearest, pieces.item, ahead)
-    return np.asarray(at + (nearest[item] - at) / 8)
+    return np.where(nearest[item] < np.inf, at + (nearest[item] - at) / 8, at)
