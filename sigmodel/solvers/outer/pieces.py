@@ -157,7 +157,9 @@ class Pieces:
         span, along = (returns.high - returns.low)[item], self.amount[self._columns]
         run, rise = (np.diff(column)[self._columns - 1] for column in (self.amount, self.height))
         crowded = (run < _CROWDED * span) & (along - returns.low[item] > _CROWDED * span)
-        crowded &= np.abs(rise) * span > _STEEP * run * returns.spread[item]
+        crowded &= (
+            np.abs(rise) > _STEEP * run / np.where(span > 0, span, 1.0) * returns.spread[item]
+        )
         crowded &= run > 2 * np.spacing(np.abs(along))  # not a jump
         return np.minimum(np.bincount(item, crowded, len(returns)), 1.0)
 
