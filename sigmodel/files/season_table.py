@@ -16,7 +16,7 @@ from sigmodel.files.schema import ModelFile
 from sigmodel.problems.columns import spelled
 from sigmodel.problems.frames import report_unused
 from sigmodel.problems.items import Items
-from sigmodel.schedule.season_totals import ends_in_total
+from sigmodel.schedule.season_totals import ends_in_named_summary, ends_in_total
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.headers import folded, match_headers
 from sigmodel.tables.layout import Expected
@@ -102,8 +102,10 @@ def _by_column(table: RawTable, names: Sequence[str], found: Mapping[str, int]) 
     if missing := [name for name in names if name not in found]:
         spare = [table.headers[c] for c in others if not labels_periods(_labels(table, c))]
         raise _lacking(table, "column", missing, spare)
-    table = without_totals(table, others)
-    labels = [_labels(table, column) for column in others]
+    labels, cells = [_labels(table, c) for c in others], table.matrix(list(found.values()))
+    if cells is None or not ends_in_named_summary(labels, cells.T):
+        table = without_totals(table, others)
+        labels = [_labels(table, column) for column in others]
     report_unused(
         table, [c for c, own in zip(others, labels, strict=True) if not labels_periods(own)]
     )

@@ -1,4 +1,4 @@
-"""Read the labels of periods as times: counts, years with counts, dates, months and weekdays.
+"""Read the labels of periods as times: counts, dates, months, weekdays and times of day.
 
 A column may allow several readings, as 01/02/2026 does. All of them are returned.
 """
@@ -63,6 +63,10 @@ _WEEKDAY_OF = {day[:n]: k for k, day in enumerate(_WEEKDAYS, 1) for n in range(3
 
 _RANGE_END = re.compile(r"(?<=\S)(?:\s+(?:-|to)\s|\s*[–—(]|/(?=\d{4}-)).*", re.DOTALL)
 _CLOCK = re.compile(r"[ T]\d{1,2}:\d\d.*", re.DOTALL)
+_TIME_OF_DAY = re.compile(r"(\d\d?)(?=:| ?[aph])(?:[:h](\d\d))?(?::00)? ?(?:([ap])\.?m\.?|h)?")
+_OFFSET = re.compile(r"([^\d+−-]*)([+−-]?) ?(\d{1,9})\D*")  # T-3, Week +1
+_DATE = re.compile(r"\d[./-]\d+[./-]\d")
+_DATE_WORDS = frozenset(("st", "nd", "rd", "th", "c", "e"))  # 1st, w/c, w/e
 _LONGEST = 100  # characters of a label that are read
 
 
@@ -91,9 +95,34 @@ def unit_of_header(header: str) -> str:
     return next(unit for unit in _UNITS.values() if unit in units)  # the finest
 
 
+def are_unmistakable(labels: Sequence[str]) -> bool:
+    """Say whether the labels can only mean what `readings` takes them for.
+
+    "3 weeks out", "Late Jan", "W-2" and "Q1 M2" may run in ways that it does not know.
+    """
+    for label in labels:
+        text = _CLOCK.sub("", _RANGE_END.sub("", label[:_LONGEST]))
+        words = [w for w in _words(text) if w not in _FILLERS and w not in _DATE_WORDS]
+        units = [unit for word in words if (unit := _UNITS.get(word) or _INITIALS.get(word))]
+        months = sum(word in _MONTH_OF for word in words)
+        offset = _OFFSET.fullmatch(text)
+        if (
+            len(units) + months + sum(word in _WEEKDAY_OF for word in words) < len(words)
+            or max(months, len(set(units) - {"year"})) > 1
+            or (units and len(re.findall(r"\d+", text)) > 2 and not _DATE.search(text))
+            or (units and "out" in words)  # which is also October in Portuguese
+            or (offset and offset[2] and not months)
+            or _TIME_OF_DAY.fullmatch(text.casefold())
+        ):
+            return False
+    return True
+
+
 def readings(labels: Sequence[str], unit: str) -> list[Reading]:
     """Return each way to read all the labels as times, the likeliest first."""
     texts = [_RANGE_END.sub("", text[:_LONGEST]) for text in labels]
+    if hours := _hours(texts):
+        return [Counts("hour", hours)]
     found: list[Reading] = []
     with suppress(ValueError):
         found.append([datetime.fromisoformat(text.removesuffix(" UTC")) for text in texts])
@@ -103,6 +132,8 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
     if all(re.fullmatch(r"-?\d{1,9}(\.\d+)?", text) for text in texts):
         if all(re.fullmatch(r"(19|20)\d{4}", text) for text in texts):  # 202601
             found += _in_years([(int(text[:4]), int(text[4:])) for text in texts], unit)
+        if unit in ("week", "month", "period", "date") and all(map(_is_year_and_count, texts)):
+            found += _in_years([(2000 + int(text[:2]), int(text[2:])) for text in texts], unit)
         if all(re.fullmatch(r"\d+\.\d+", text) for text in texts):  # 01.2026, 26.01
             found += _of_numbers([tuple(map(int, text.split("."))) for text in texts], unit)
         return [*found, Counts(unit, list(map(float, texts)))]
@@ -118,12 +149,44 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
             steps = ((b - a + 6) % 12 - 6 for a, b in itertools.pairwise(last))
             passed = list(itertools.accumulate(steps, initial=0))
             found.append(Counts("week", [n for (n,) in numbers], passed))
+        if "year" in named or all(map(_is_two_years, numbers)):  # January FY27 follows December
+            found.append(Counts("month", last))
         return [*found, *_of_months(last, numbers)]
     if not numbers[0]:
         days = [_WEEKDAY_OF.get("".join(row), 0) for row in words]
         return [Counts("weekday", days)] if all(days) else []
     unit = next((own for own in _UNITS.values() if own in named), unit)
-    return [*found, *_of_numbers(numbers, unit, dated=not words[0] or len(numbers[0]) == 3)]
+    found += _of_numbers(numbers, unit, dated=not words[0] or len(numbers[0]) == 3)
+    return [*found, *_offsets(texts, unit)]
+
+
+def _is_year_and_count(text: str) -> bool:
+    return re.fullmatch(r"[1-9]\d[0-5]\d", text) is not None  # 2649
+
+
+def _is_two_years(numbers: tuple[int, ...]) -> bool:
+    return len(numbers) == 2 and (numbers[1] - numbers[0]) % 100 == 1  # 2026/27
+
+
+def _hours(texts: Sequence[str]) -> list[float]:
+    """Return the hours since midnight, or nothing unless every text is a time of day."""
+    hours = []
+    for text in texts:
+        if not (time := _TIME_OF_DAY.fullmatch(text.casefold())):
+            return []
+        hour = int(time[1]) % 12 + 12 * (time[3] == "p") if time[3] else int(time[1])
+        hours.append(hour + int(time[2] or 0) / 60)
+    return hours
+
+
+def _offsets(texts: Sequence[str], unit: str) -> Iterator[Reading]:
+    """Read a dash as a minus, unless it may as well be the hyphen of "Week-2" in every label."""
+    parts = [offset for text in texts if (offset := _OFFSET.fullmatch(text))]
+    counts = [int(part[3]) * (-1 if part[2] in ("-", "−") else 1) for part in parts]
+    if len(parts) == len(texts) and min(counts) < 0:
+        stem = parts[0][1]
+        if max(counts) >= 0 or len(stem) < 2 or stem.endswith(" "):
+            yield Counts(unit, counts)
 
 
 def _of_months(months: list[int], numbers: list[tuple[int, ...]]) -> Iterator[Reading]:
@@ -143,6 +206,8 @@ def _of_numbers(rows: list[tuple[int, ...]], unit: str, *, dated: bool = True) -
     elif len(rows[0]) == 2:
         if len({last - first for first, last in rows}) == 1:  # spans, as 1-4 or 2025/26
             yield Counts(unit, [first for first, _ in rows])
+        elif len(set(rows)) > 2 and all(b[0] - a[1] in (0, 1) for a, b in itertools.pairwise(rows)):
+            yield Counts(unit, range(len(rows)))  # spans of any length that adjoin, as 1-2, 3-6
         for pairs in (rows, [row[::-1] for row in rows]):
             yield from _in_years(pairs, unit)
             yield from _yearless(pairs) if dated else ()

@@ -17,21 +17,30 @@ from sigmodel._common.errors import InputError
 from sigmodel._common.reading import note_reading
 from sigmodel.tables.cells import label
 from sigmodel.tables.other_frames import as_pandas
-from sigmodel.tables.period_labels import Counts, Reading, readings, unit_of_header
+from sigmodel.tables.period_labels import (
+    Counts,
+    Reading,
+    are_unmistakable,
+    readings,
+    unit_of_header,
+)
 
 # The counts after which a unit starts again: in a year, and within a month or a quarter.
 _CYCLES = {
+    "hour": ((24,), ()),
     "day": ((7, 28, 29, 30, 31, 365, 366), (5, 6)),
     "weekday": ((5, 6, 7), ()),
     "week": ((52, 53), (4, 5, 13)),
     "month": ((12,), ()),
     "quarter": ((4,), ()),
-    "period": ((), ()),
+    "period": ((12, 13, 52, 53), ()),
     "year": ((), ()),
 }
 _ANY_CYCLE = (2, 4, 12, 13, 52, 53)
 _SKIPPED = 1.8  # usual steps. A 5-week month is under this, and two months are over it.
 _DAY = timedelta(days=1)
+_WEEK = 7
+_WEEKENDS = ({5, 6}, {6}, {4, 5})  # Monday is 0
 
 
 class LabelColumn(NamedTuple):
@@ -55,6 +64,7 @@ class _Fault(NamedTuple):
     cause: _Cause
     row: int
     missing: str = ""
+    sure: bool = True  # or else the labels may be right as they are
 
 
 def columns_of_index(index: Any, *, counting: bool = False) -> list[LabelColumn]:
@@ -103,10 +113,9 @@ def check_periods(columns: Sequence[LabelColumn], place: Callable[[int, int], st
     timed = [k for k, column in enumerate(columns) if labels_periods(column)]
     faults = {k: _fault(columns[k]) for k in timed}
     # Beside a column that tells the periods apart, another may be coarser or have gaps.
-    settled = any(
-        fault is None and all(columns[k].texts) and _readings(columns[k])
-        for k, fault in faults.items()
-    )
+    sound = [columns[k] for k in timed if faults[k] is None and all(columns[k].texts)]
+    settled = any(map(_readings, sound))
+    dated = any(isinstance(r, list) for column in sound for r in _readings(column))
     if not settled and len(timed) > 1:
         rows = list(zip(*(columns[k].texts for k in timed), strict=True))
         settled = len(set(rows)) == len(rows) and all(map(any, rows))
@@ -114,8 +123,10 @@ def check_periods(columns: Sequence[LabelColumn], place: Callable[[int, int], st
         column = columns[k]
         if fault is None or (settled and fault.cause not in (_Cause.GAP, _Cause.FALL)):
             continue
+        if dated or (fault.cause is _Cause.REPEAT and _is_coarse(column)):
+            fault = fault._replace(sure=False)
         text = f"{place(fault.row, k)}: {_worded(fault, column.texts)}"
-        if fault.cause is _Cause.RESTART or (fault.cause is _Cause.REPEAT and _is_coarse(column)):
+        if not fault.sure:
             note_reading(f"{text} Each is read as a period, in the order given.", column.header)
         else:
             raise InputError(text)
@@ -143,7 +154,8 @@ def _fault(column: LabelColumn) -> _Fault | None:
     """Return what is wrong under the reading that fits best."""
     rows = [row for row, text in enumerate(column.texts) if text]
     if rows and rows[-1] >= len(rows):
-        return _Fault(_Cause.BLANK, list(column.texts).index(""))
+        merged = 2 * len(rows) <= len(column.texts)  # as a month's cell is over its weeks
+        return _Fault(_Cause.BLANK, list(column.texts).index(""), sure=not merged)
     faults = []
     for reading in _readings(column):
         steps = _count_steps(reading) if isinstance(reading, Counts) else _date_steps(reading)
@@ -153,16 +165,29 @@ def _fault(column: LabelColumn) -> _Fault | None:
     if not faults:
         return None
     best = min(faults, key=lambda found: (len(found), max(found)[0]))
-    return max(best, key=lambda fault: fault.cause)
+    worst = max(best, key=lambda fault: (fault.sure, fault.cause))
+    texts = _labelled(column.texts)
+    skips = sum(fault.cause is _Cause.GAP for fault in best)
+    uneven = worst.cause is _Cause.GAP and skips > 1 and 3 * skips >= len(texts) - 1
+    if uneven or _is_cycle(texts) or not are_unmistakable(texts):
+        return worst._replace(sure=False)
+    return worst
+
+
+def _is_cycle(texts: list[str]) -> bool:
+    """Say whether labels with no year come round again, as Fri, Sat, Sun, Fri, Sat do."""
+    length = len(set(texts))
+    dated = any(re.search(r"\d{4}|\d\D+\d+\D+\d", text) for text in texts)
+    return not dated and 1 < length < len(texts) - 1 and texts[length:] == texts[:-length]
 
 
 def _count_steps(reading: Counts) -> list[_Fault]:
     unit, counts, years = reading
-    usual, short = _CYCLES.get(unit, ((52, 53), (4, 12, 13)))
+    usual, short = _CYCLES.get(unit, _CYCLES["period"])
     if years is not None and unit == "week":
         usual = usual if min(years) > 13 or max(counts) > 13 else short  # in a month or a quarter
     elif years is not None and unit != "day":
-        cycles = usual if unit in _CYCLES and usual else _ANY_CYCLE
+        cycles = usual if unit in _CYCLES and unit != "period" and usual else _ANY_CYCLE
         usual = tuple(end for end in cycles if end >= max(counts))
     step = min((abs(b - a) for a, b in itertools.pairwise(counts) if b != a), default=1)
     rows = {count: row for row, count in enumerate(counts)}
@@ -180,8 +205,10 @@ def _count_steps(reading: Counts) -> list[_Fault]:
         ):
             rise += end
         if passed < 0 or rise < 0:
-            restarts = years is None and before in short and now == 1
-            faults.append(_Fault(_Cause.RESTART if restarts else _Cause.FALL, row))
+            restarts = years is None and 0 <= now <= step and before >= now + 3 * step
+            faults.append(
+                _Fault(_Cause.RESTART if restarts else _Cause.FALL, row, sure=not restarts)
+            )
         elif now == before and not passed:
             faults.append(_Fault(_Cause.REPEAT, row))
         elif rise >= _SKIPPED * step:
@@ -207,7 +234,9 @@ def _date_steps(dates: Sequence[datetime]) -> list[_Fault]:
         or step < statistics.median_low(rises) / 3
     ):
         step = statistics.median_low(rises)
-    weekdays = all(date.weekday() < 5 for date in dates)
+    worked = {date.weekday() for date in dates}
+    # A long calendar of working days leaves out holidays too.
+    holidays = len(dates) > _WEEK and len(worked) < _WEEK and round(step / _DAY) == 1
     faults = []
     for row, gap in enumerate(gaps, 1):
         before, now = dates[row - 1], dates[row]
@@ -215,9 +244,10 @@ def _date_steps(dates: Sequence[datetime]) -> list[_Fault]:
             faults.append(_Fault(_Cause.FALL if gap else _Cause.REPEAT, row))
         elif gap >= _SKIPPED * step:
             overnight = step < _DAY / 2 and now.date() != before.date()
-            weekend = weekdays and (before.weekday(), round(gap / _DAY)) == (4, 3)
-            if not (overnight or weekend):
-                faults.append(_Fault(_Cause.GAP, row))
+            skipped = {(before.weekday() + k) % _WEEK for k in range(1, round(gap / _DAY))[:_WEEK]}
+            closed = worked.isdisjoint(skipped) and (skipped in _WEEKENDS or holidays)
+            if not (overnight or closed):
+                faults.append(_Fault(_Cause.GAP, row, sure=not holidays))
     return faults
 
 
@@ -234,11 +264,14 @@ def _is_coarse(column: LabelColumn) -> bool:
 def _worded(fault: _Fault, texts: Sequence[str]) -> str:
     before, now = (f"{texts[row]!r:.60}" for row in (fault.row - 1, fault.row))
     if fault.cause is _Cause.BLANK:
-        return "this period has no label, and later ones have. Label it, or delete it."
+        remedy = " Label it, or delete it." * fault.sure
+        return f"this period has no label, and later ones have.{remedy}"
     if fault.cause is _Cause.RESTART:
         return f"the count starts again, at {now} after {before}."
-    if fault.cause is _Cause.REPEAT:
+    if fault.cause is _Cause.REPEAT and (fault.sure or now == before):
         return f"the period {now} is there twice."
+    if not fault.sure:
+        return f"{now} follows {before}, and may not be the next period."
     if fault.cause is _Cause.GAP:
         return (
             f"{fault.missing or 'a period'} is missing between {before} and {now}. Add it, or "

@@ -153,6 +153,84 @@ def test_labels_that_may_be_right_are_warned_of(load, table, message):
     assert any(message in str(warning.message) for warning in caught)
 
 
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Month", "P11|P12|P1|P2"),
+        ("Period", "12|13|1|2"),
+        ("Week", "P51|P52|P1|P2"),
+        ("Hour", "22:00|23:00|00:00|01:00"),
+        ("Time", "23:20|23:40|00:00|00:20"),
+        ("Time", "11 AM|12 PM|1 PM|2 PM"),
+        ("Period", "22h|23h|0h|1h"),
+        ("Week", "T-3|T-2|T-1|T0|T+1"),
+        ("Day", "D-21|D-14|D-7"),
+        ("Week", "Week −2|Week −1|Week 0|Week 1"),
+        ("Week", "Launch-2|Launch-1|Launch+0|Launch+1"),
+        ("Week", "Week-1|Week-2|Week-3"),
+        ("Week", "2652|2653|2701|2702"),
+        ("Month", "2611|2612|2701|2702"),
+        ("Month", "Nov FY2027|Dec FY2027|Jan FY2027|Feb FY2027"),
+        ("Month", "Nov 2026/27|Dec 2026/27|Jan 2026/27|Feb 2026/27"),
+        ("Weeks", "1-2|3-6|7-8|9-12"),
+        ("Date", "2026-01-09|2026-01-10|2026-01-12|2026-01-13"),  # closed on Sundays
+        ("Date", "2026-01-07|2026-01-08|2026-01-11|2026-01-12"),  # on Fridays and Saturdays
+    ],
+)
+def test_fiscal_years_hours_and_countdowns_are_in_order(load, header, labels):
+    factors, ways = builders(load, header, spelt(labels))
+    assert [build().season.tolist() for build in ways] == [factors] * len(ways)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Week", "3 weeks out|2 weeks out|1 week out"),
+        ("Week", "Week-3|Week-2|Week-1"),
+        ("Week", "T-1|T-3|T-2"),
+        ("Week", "-2|-1|1|2"),
+        ("Week", "4|5|6|1|2"),
+        ("Week", "5|12|19|26|2"),
+        ("Week", "Week 1a|Week 1b|Week 2a|Week 2b"),
+        ("Period", "H1|H2|H1"),
+        ("Period", "Early Jan|Late Jan|Early Feb|Late Feb"),
+        ("Period", "Q1 M1|Q1 M2|Q1 M3|Q2 M1"),
+        ("Quarter", "Q3 26/27|Q4 26/27|Q1 27/28|Q2 27/28"),
+        ("Month", "Jan|Feb-Apr|May|Jun"),
+        ("Month", "Jan||Feb|"),
+        ("Day", "Fri|Sat|Sun|Fri|Sat|Sun"),
+        ("Day", "Day 1|Day 7|Day 30|Day 90"),
+        ("Time", "15:00|16:00|17:00|09:00"),
+        ("Date", "|".join(f"2026-12-{day}" for day in (17, 18, 21, 22, 23, 24, 28, 29))),
+    ],
+)
+def test_labels_in_doubt_are_read_in_the_order_given(load, header, labels):
+    factors, ways = builders(load, header, spelt(labels))
+    for build in ways[::5]:
+        with pytest.warns(sm.InputWarning, match="in the order given"):
+            assert build().season.tolist() == factors
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "P1|P10|P11|P12|P2",
+        "P11|P12|P2|P3",
+        "2652|2701|2703|2704",
+        "2026-01-05|2026-01-12|2026-01-05|2026-01-12",
+    ],
+)
+def test_faults_in_fiscal_periods_and_repeated_dates_are_refused(load, labels):
+    with pytest.raises(sm.InputError, match=r"rising order|is missing"):
+        builders(load, "Week", spelt(labels))[1][0]()
+
+
+def test_dates_in_order_outweigh_another_column(load):
+    rows = "2026-01-08,8,1,1|2026-01-09,9,2,1|2026-01-12,12,3,1|2026-01-13,13,4,1"
+    with pytest.warns(sm.InputWarning, match="in the order given"):
+        assert load(f"date,day,tv,web|{rows}").season.tolist() == TABLE
+
+
 def test_several_columns_label_the_periods_together(load):
     table = "year,month,week,tv,web|2025,Dec,51,1,1|2025,,52,2,1|2026,Jan,1,3,1|2026,,2,4,1"
     assert load(table).season.tolist() == TABLE
@@ -190,6 +268,29 @@ def test_a_closing_summary_is_known_by_its_numbers(load, last, tail):
     ):
         with pytest.warns(sm.InputWarning, match="left out"):
             assert build().season.tolist() == TABLE
+
+
+@pytest.mark.parametrize("periods", ["1|2|3", "spring|summer|autumn"])
+@pytest.mark.parametrize(
+    "last",
+    [("Average", 1.03, 0.33), ("Mean", 1.0, 0.3), ("Avg.", 1.033, 0.333), ("Total", 3.11, 1.01)],
+)
+def test_a_rounded_summary_is_left_out(load, periods, last):
+    factors = [[1, 1.2, 0.9], [0.2, 0.3, 0.5]]
+    frame = pd.DataFrame(
+        [*zip(spelt(periods), *factors, strict=True), last], None, ["week", *NAMES]
+    )
+    for build in (
+        lambda: sm.Schedule(ITEMS, 6, 3, season=frame, tail=1),
+        lambda: load(frame.to_csv(index=False), 3, "tail=1"),
+    ):
+        with pytest.warns(sm.InputWarning, match="left out"):
+            assert build().season.tolist() == factors
+
+
+def test_a_row_called_average_that_is_none_is_refused(load):
+    with pytest.raises(sm.InputError, match="'Average' looks like a row of totals"):
+        load("week,tv,web|1,1,1|2,1.2,1|3,0.9,1|Average,1.13,1", 3, "tail=1")
 
 
 def test_a_last_row_of_sums_is_a_period_only_if_it_is_labelled_so(load):
