@@ -14,7 +14,7 @@ from sigmodel._common.errors import InputError
 from sigmodel.curves.catalogue import BUILT_IN
 from sigmodel.curves.curve import Curve
 from sigmodel.files.pairs import PAIR_COLUMNS
-from sigmodel.files.response_table import bare_points, states_curves
+from sigmodel.files.response_table import bare_points, note_items_named_a_and_b, states_curves
 from sigmodel.files.schema import RESERVED_KEYS, ModelFile, TomlText, misplaced
 from sigmodel.problems.frames import in_usual_form, without_totals_row
 from sigmodel.problems.item_headers import ITEM_SYNONYMS, with_name_header
@@ -68,6 +68,7 @@ def file_table(
         raise InputError(f"{file.place('items')}: {error}") from None
     if not states_curves(table) and (points := bare_points(path, content)):
         return points
+    note_items_named_a_and_b(table)
     terms = [name for entry in content.constraints for name in entry.terms or ()]
     if not any(map(_DEFAULT_NAME.fullmatch, terms)):
         used = [entry.column for entry in content.constraints if entry.column]

@@ -23,6 +23,7 @@ from sigmodel.problems.tabulating import ITEM_COLUMNS, tabulated_arguments
 from sigmodel.tables.cells import RawTable, label
 from sigmodel.tables.headers import folded, match_headers
 from sigmodel.tables.layout import NoHeaderError
+from sigmodel.tables.synonyms import columns_meaning
 
 
 def read_response_table(path: Path, keys: ModelFile, *, alone: bool = True) -> RawTable:
@@ -35,6 +36,31 @@ def states_curves(table: RawTable) -> bool:
     """Say whether a table names its curves, or has the parameters of the default one."""
     headers = set(map(folded, table.headers))
     return "curve" in headers or headers >= {"a", "b"}
+
+
+def note_items_named_a_and_b(table: RawTable) -> None:
+    """Warn if the parameters a and b may be two items of a wide response table."""
+    headers, every = table.headers, range(len(table.headers))
+    keys = list(map(folded, headers))
+    if len(table) < 2 or not {"curve", "weight"}.isdisjoint(keys) or not states_curves(table):
+        return
+    amounts = [c for c in every if keys[c] == "amount"] + columns_meaning(headers, "amount", every)
+    spent = columns_meaning(headers, "spent", every)
+    if not amounts + spent or not all(map(table.holds_numbers, every)):
+        return
+    columns = [(amounts + spent)[0], keys.index("a"), keys.index("b")]
+    if (cells := table.matrix(columns)) is None or len(set(cells[0])) < len(table):
+        return
+    cells = cells[:, np.argsort(cells[0])]
+    amount, a, b = (f"{headers[column]!r:.60}" for column in columns)
+    rising = not (np.diff(cells[1:]) < 0).any() and (cells[1:, -1] != cells[1:, 0]).all()
+    if (cells[:2, 0] == 0).all() or (amounts and (rising or (a + b).isupper())):
+        note_reading(
+            f"{table.where}: each row is read as an item, with {a} and {b} as the parameters of a "
+            f"logistic curve. If they are what two items earn at each {amount}, give them longer "
+            "headers, such as 'Item A'. If they are parameters, a column 'curve' says so.",
+            "curve",
+        )
 
 
 def bare_points(path: Path, keys: ModelFile) -> PointTable | None:

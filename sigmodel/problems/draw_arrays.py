@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from sigmodel._common.errors import InputError, listed
 from sigmodel.problems.columns import ColumnReader, as_array
+from sigmodel.problems.draw_counters import counters, without_counters
 from sigmodel.tables import limits
-from sigmodel.tables.headers import folded
 from sigmodel.tables.labels import Labels, is_frame, labels_of_index, pairing, split
 from sigmodel.tables.other_frames import as_pandas, coordinate, is_labelled_array
 
@@ -38,12 +38,12 @@ def aligned(given: Mapping[str, Any], name: Any) -> Aligned:
     """Pair the columns' items with the names, or with each other, and likewise their draws."""
     _refuse_size(max(map(_size, given.values()), default=0))
     given = {key: v if is_labelled_array(v) else as_pandas(v) for key, v in given.items()}
-    columns = {key: _column(key, values) for key, values in given.items()}
     names, rows = None, None
     if name is not None:
         cells, rows = split(name)
         array = np.atleast_1d(as_array("name", cells))
         names = ColumnReader(len(array), array).names if len(array) else None
+    columns = {key: _column(key, values, names or ()) for key, values in given.items()}
     labelled = [column.items for column in columns.values() if column.items]
     if names is None and labelled:
         rows = labelled[0]
@@ -87,17 +87,17 @@ def _refuse_size(cells: int) -> None:
         )
 
 
-def _column(key: str, values: Any) -> _Column:
+def _column(key: str, values: Any, names: Sequence[Any]) -> _Column:
     if hasattr(type(values), "data_vars"):
         raise InputError(f"column {key!r} is a dataset. Give one of its variables.")
     if is_labelled_array(values):
         return _labelled_array(key, values)
     if is_frame(values):
-        headers = {folded(str(header)): header for header in values.columns}
-        if "draw" in headers:  # a frame with no index, as Polars's, labels its rows so
-            values = values.set_index([headers[k] for k in ("chain", "draw") if k in headers])
+        values = without_counters(key, values, names)
         draws = None if labels_of_index(values.index) is None else tuple(values.index.tolist())
         return _Column(values.to_numpy().T, labels_of_index(values.columns), draws)
+    if isinstance(values, Mapping) and (own := counters(key, values, names)):
+        values = {name: cells for name, cells in values.items() if name not in own}
     cells, items = split(values)
     if isinstance(cells, list | tuple) and any(np.ndim(cell) for cell in cells[:1]):
         try:

@@ -200,13 +200,31 @@ def _columns_of_items(
     sums = {one.position for one in summed if one.sure and one.what == "sum"}
     if value is not None and (value not in sums or any(one.baseline for one in summed)):
         return []
-    headers = [folded(table.headers[c]) for c in columns if c not in sums]
-    named = (header for header in headers if not is_only_total(header))
-    if not _NO_ITEM.isdisjoint(word for header in named for word in re.split(r"[\W_]+", header)):
-        return []
+    if doubted := [c for c in columns if c not in sums and _word_of_no_item(table.headers[c])]:
+        refuse_wide_history(table)
+        raise _no_items(table, doubted)
     columns = without_summed_columns(table, columns, summed)
     note_unlike_columns(table, columns)
     return columns
+
+
+def _word_of_no_item(header: str) -> str | None:
+    words = () if is_only_total(folded(header)) else re.split(r"[\W_]+", folded(header))
+    return next((word for word in words if word in _NO_ITEM), None)
+
+
+def _no_items(table: RawTable, doubted: Sequence[int]) -> InputError:
+    """Build the error for a wide table with headers that may not name items."""
+    headers = [table.headers[column] for column in doubted]
+    shown = listed([f"{header!r:.60}" for header in headers], 6)
+    words = listed(list(dict.fromkeys(repr(_word_of_no_item(header)) for header in headers)), 6)
+    return InputError(
+        f"{table.where}: cannot tell whether to read {shown} as items, since such words ({words}) "
+        "also head totals, spends and the ends of a range. Delete any column that is no item. "
+        "Head an item without the word, or give rows of name, amount and value, which allow any "
+        "name. If the table is about one item, the column 'value' is missing: keep one column of "
+        "values, and head it so."
+    )
 
 
 def _under_amounts(table: RawTable, others: Sequence[int]) -> list[int]:

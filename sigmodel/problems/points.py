@@ -30,7 +30,7 @@ from sigmodel.problems.shares import as_amounts
 from sigmodel.tables.cells import Numbers, RawTable, label
 from sigmodel.tables.frame_table import table_of_frame
 from sigmodel.tables.headers import folded, match_headers, without_unit
-from sigmodel.tables.spellings import caseless, unified
+from sigmodel.tables.spellings import spaceless, unified
 from sigmodel.tables.synonyms import SYNONYMS, columns_meaning
 from sigmodel.tables.totals import report_hidden_totals, without_totals
 
@@ -101,7 +101,7 @@ def _plain_frame(frame: Any) -> PointTable | None:
     sound = all(x.min() >= -LARGEST and x.max() <= LARGEST for x in (amounts, values))
     if not (sound and owner.min() >= 0 and all(names)):
         return None
-    lowered = list(map(caseless, names))
+    lowered = list(map(spaceless, names))
     if len(set(lowered)) < len(names) or "total" in "\n".join(lowered):
         return None
     if summed_items(names, owner, amounts, values):
@@ -285,7 +285,7 @@ def _grouped(
 def _note_near_names(points: PointTable) -> None:
     spellings: dict[str, str] = {}
     for k, name in enumerate(points.names):
-        if (first := spellings.setdefault(caseless(name), name)) != name:
+        if (first := spellings.setdefault(spaceless(name), name)) != name:
             row = int(points.rows[points.starts[k] : points.starts[k + 1]].min())
             message = (
                 f"{name!r} and {first!r} differ only in case or spaces, and are read as two items."

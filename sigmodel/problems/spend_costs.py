@@ -10,17 +10,17 @@ from sigmodel._common.reading import note_reading
 from sigmodel.problems.items import Items, curve_array
 
 _LEAST_SPEND = 50.0  # smaller costs are as likely to be prices
-_PERIODS = 100.0  # the budget may be for a year and the spends for a week, or the reverse
+_PERIODS = 400.0  # the budget may be for a year and the spends for a day, or the reverse
 
 
 def note_spend_as_cost(items: Items, budget: float | None) -> None:
-    """Warn if the costs are of the budget's size, and the curves make sense only for money."""
+    """Warn if the costs could be spends, and the curves make sense only for money."""
     if not budget or distinct(items.cost).max() < _LEAST_SPEND or not _looks_spent(items, budget):
         return
     flag = column_option("current", "cost")
     text = (
         "'cost' is read as the price of one unit of t, but it looks like what each item spends: "
-        "the costs are of the budget's size, so the budget buys next to nothing. If it is today's "
+        "at these prices the budget buys next to nothing. If it is today's "
         f"spend, rename the column to 'current' or, for a file, add {flag}."
     )
     if text not in items.notes:
@@ -37,8 +37,8 @@ def _looks_spent(items: Items, budget: float) -> bool:
     if cost @ items.min > 10 * budget >= 10 * items.min.sum():
         return True  # the minimums are affordable only as money
     bought = budget / np.where(paid, cost, np.inf)
-    few = (cost >= np.maximum(10 * bought, _LEAST_SPEND)) & paid
-    if 2 * few.sum() <= paid.sum():
+    large = cost >= _LEAST_SPEND
+    if 2 * large.sum() <= paid.sum():
         return False
     curves = curve_array(items)
     base = curves.value(items.min)
@@ -47,14 +47,21 @@ def _looks_spent(items: Items, budget: float) -> bool:
         return curves.value(items.min + amounts) - base
 
     def most(marked: Bools) -> bool:
-        return bool(2 * (marked & few).sum() > paid.sum())
+        return bool(2 * (marked & large).sum() > paid.sum())
 
-    reached, at_cost, far = rise(bought), rise(cost), rise(100 * cost)
-    # A curve of money still rises about t = cost, and most level off beyond it.
-    rising = (at_cost > 0) & (rise(cost / 100) <= 0.5 * at_cost)
-    levels = (at_cost >= 0.001 * far) & (rise(1e4 * cost) <= 3 * far)
-    if most(rising & levels & (reached <= 0.05 * at_cost)):
+    def rising(spends: Floats) -> Bools:
+        there = rise(spends)
+        return (there > 0) & (rise(spends / 100) <= 0.5 * there)
+
+    def out_of_reach(spends: Floats) -> Bools:
+        """Mark the curves that rise about these spends, level off beyond, and are barely begun."""
+        there, far = rise(spends), rise(100 * spends)
+        levels = (there >= 0.001 * far) & (rise(1e4 * spends) <= 3 * far)
+        return rising(spends) & levels & (rise(bought) <= 0.05 * there)
+
+    # A curve of money has the scale of today's spend, or of that spend scaled to the budget.
+    if most(out_of_reach(cost) | out_of_reach(cost * max(budget / cost.sum(), 1.0))):
         return True
     # A power has no scale of its own, so the costs must add up to about the budget.
     divisible = (items.step == 0) & (items.max > bought) & (cost >= 100 * bought)
-    return abs(cost.sum() / budget - 1) <= 0.25 and most(rising & divisible)
+    return abs(cost.sum() / budget - 1) <= 0.25 and most(rising(cost) & divisible)

@@ -10,10 +10,12 @@ import numpy as np
 from sigmodel._common.arrays import Floats
 from sigmodel._common.errors import InputError
 from sigmodel._common.options import option
+from sigmodel._common.reading import note_reading
 from sigmodel.tables.cells import RawTable
 from sigmodel.tables.numerals import MARKS, is_currency, is_percentage, readings, typed_number
 
 _CURRENCY_LAST = re.compile(r"(.*\d ?[kmb]) ?(\D+)", re.IGNORECASE)
+_BARE_M = re.compile(r"[\d.,]+ ?m")
 
 
 def is_amount(header: str) -> bool:
@@ -31,6 +33,14 @@ def header_amounts(table: RawTable, columns: Sequence[int]) -> Floats:
             "amount. Head each column with its amount, or give rows of name, amount and value."
         )
     texts = list(map(_plain, headers))
+    # A currency or a k among the headers shows that m is a million.
+    dressed = [header for header in headers if not re.fullmatch(r"[\d., ]+", header)]
+    if dressed and all(map(_BARE_M.fullmatch, dressed)):
+        note_reading(
+            f"{table.where}: the m of {dressed[0]!r} is read as millions. If it means minutes, "
+            "months or metres, remove it from the headers. For millions, write M.",
+            dressed[0],
+        )
     amounts = {mark: np.array([typed_number(text, mark) for text in texts]) for mark in MARKS}
     differing = np.flatnonzero(amounts["."] != amounts[","]).tolist()
     if table.decimal or not differing:

@@ -16,7 +16,7 @@ from sigmodel._common.arrays import Bools, Floats, Ints
 from sigmodel._common.errors import InputError
 from sigmodel._common.options import option
 from sigmodel._common.reading import note_reading
-from sigmodel.tables.numerals import NOT_A_NUMBER, Readings, is_percentage, readings
+from sigmodel.tables.numerals import NOT_A_NUMBER, Readings, is_percentage, readings, typed_number
 
 Numbers = np.ma.MaskedArray[Any, np.dtype[np.float64]]  # masked where the cell is empty
 
@@ -198,7 +198,10 @@ class RawTable:
             kind = "a number"
             if isinstance(cell, str) and found[cell].clue:
                 kind += f" with a decimal {MARK_NAMES[mark or '.']}"
-            raise InputError(f"{self.place(position, column)}: must be {kind}, not {shown:.60}.")
+            cause = f"must be {kind}, not {shown:.60}."
+            if isinstance(cell, str) and found[cell] == NOT_A_NUMBER:
+                cause += _written_out(cell, mark or ".")
+            raise InputError(f"{self.place(position, column)}: {cause}")
         values[~empty] = parsed
         return np.ma.MaskedArray(values, empty)
 
@@ -251,6 +254,15 @@ def _clues(columns: Mapping[int, Mapping[str, Readings]]) -> dict[str, tuple[int
             if mark := both.clue:
                 clues.setdefault(mark, (column, text))
     return clues
+
+
+def _written_out(text: str, mark: str) -> str:
+    """Say how to write a cell such as 10k; nothing for any other text."""
+    number = typed_number(text[:100], mark)
+    if number is None or not math.isfinite(number):
+        return ""
+    digits = f"{number:.15g}".replace(".", mark)
+    return f" A cell takes no k, M or B: if it means {digits}, write that."
 
 
 def _stored_number(cell: object) -> float | None:

@@ -32,6 +32,12 @@ def caseless(text: str) -> str:
     return plain(text).casefold()
 
 
+def spaceless(text: str) -> str:
+    """Return a `caseless` label without its spaces, but for those between digits."""
+    text = caseless(text)
+    return re.sub(r"(?<!\d) | (?!\d)", "", text) if " " in text else text
+
+
 def loose(text: str) -> str:
     """Return what is left of a label without case, spaces, hyphens and leading zeros."""
     text = re.sub(r"(?<![\d.,])0+(?=\d)", "", unicodedata.normalize("NFKC", caseless(text)))

@@ -43,6 +43,9 @@ def test_the_flag_in_the_warning_reads_the_cost_as_todays_spend(command):
     [
         (SPENDS, 20_000),
         (SPENDS, 1_200_000),
+        ("cost,curve,slope,half|3000,hill,2.4,12e4|1200,hill,0.9,4e4|800,hill,1.6,5e4", 250_000),
+        ("cost,curve,slope,half|400,hill,2,12e4|200,hill,1.5,6e4", 219_000),  # a day's, for a year
+        ("cost,curve,k|900,1 - exp(-t/k),4e4|400,1 - exp(-t/k),2e4", 67_600),
         ("cost,curve,k|900,1 - exp(-t/k),700|400,1 - exp(-t/k),800", 1500),
         ("cost,curve,k|2e6,log(1 + t/k),1e5", 3e6),
         ("cost,a,b|30000,1e-4,4|50000,1e-4,6", 1e5),
@@ -66,6 +69,8 @@ def test_a_schedule_warns_too(read):
     [
         ("cost,curve,slope,half|25000,hill,3,4|18000,hill,2,3", 43_000),  # spots
         ("cost,curve,slope,half|1500,hill,2,400|900,hill,2,700", 800_000),  # rating points
+        ("cost,curve,slope,half|1500,hill,2,400|900,hill,2,700", 200_000),
+        ("cost,curve,slope,half|80,hill,2,300|60,hill,2,500", 30_000),  # hours
         ("cost,curve,slope,half|0.01,hill,2,4e6|2,hill,2,9000", 50_000),  # impressions and clicks
         ("cost,curve,weight,max|600,t,7,1|500,t,5,1|400,t,4,1", 1500),
         ("cost,curve,step|25000,sqrt(t),1|18000,sqrt(t),1", 43_000),
