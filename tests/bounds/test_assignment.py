@@ -9,7 +9,7 @@ import pytest
 import sigmodel as sm
 from benchmarks.soak import oracle
 from sigmodel.assignment.completion import Completion
-from tests.bounds.scrutiny import ASSIGNMENT, Run, loose, scrutinise, stopped
+from tests.bounds.scrutiny import ASSIGNMENT, CRAMPED, Run, loose, scrutinise, stopped
 
 RUNS = [Run(), *loose([0.03, 0.003]), *loose([0.01], settings=()), *stopped(200, reports=12)]
 OPERATORS = 3
@@ -88,3 +88,9 @@ def test_the_completion_of_its_first_piece_covers_each_set_over_the_threshold(se
 
 def test_sets_that_are_too_poor_to_list_stay_in_the_bound():
     scrutinise(*classical(0), ASSIGNMENT, [Run((), gap=0.02, short=0.014)])
+
+
+def test_a_set_may_overspend_until_an_amount_below_0_makes_room():
+    runs = [Run(CRAMPED, short=1e-5, told=True, looks=150)]
+    scrutinise(*curved(2, step=0.5, low=-1.0), ASSIGNMENT, runs)
+    scrutinise(*curved(3, step=0.5, low=-1.0), ASSIGNMENT, [Run((), 0.05, 0.0375, looks=150)])

@@ -32,12 +32,9 @@ def test_no_bound_is_under_a_known_plan(kind, seed):
 
 def test_cuts_on_the_curve_of_a_sum_keep_the_optimum():
     model = pyo.ConcreteModel()
-    model.x = x = pyo.Var(range(2), bounds=(0, 2))
-    model.limit = pyo.Constraint(expr=x[0] + 2 * x[1] <= 3)
-    items = sm.Items(["t^2", "sin(t)", "t^2"], weight=[1, 2, -2])
-    returns = sm.attach_returns(model, [x[0] + x[1], x[1], x[0]], items)
-    model.objective = pyo.Objective(expr=returns, sense=pyo.maximize)
-    u = np.linspace(0, 2, 2001)
-    v = (3 - u) / 2  # both of the curves of v rise, so the row binds
-    known = ((u + v) ** 2 + 2 * np.sin(v) - 2 * u**2).max()
-    scrutinise(partial(sm.solve_model, model), known, OUTER, RUNS[:3])
+    model.x = x = pyo.Var(range(2), bounds=(0, 4))
+    returns = sm.attach_returns(model, [x[0] + x[1] + 1], sm.Items("sin(1.5*t)", weight=-1.43))
+    model.objective = pyo.Objective(expr=returns - 0.1 * x[0] + 0.11 * x[1], sense=pyo.maximize)
+    u, v = np.meshgrid(*[np.linspace(0, 4, 401)] * 2)
+    known = (-1.43 * np.sin(1.5 * (u + v + 1)) - 0.1 * u + 0.11 * v).max()
+    scrutinise(partial(sm.solve_model, model), known, OUTER, [Run(()), *RUNS[:3]])
