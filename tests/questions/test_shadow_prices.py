@@ -250,3 +250,14 @@ def test_a_slice_of_the_soak_has_every_price_and_finds_it_right():
 def test_the_soak_sees_a_wrong_or_missing_price(monkeypatch, wrong, fault):
     monkeypatch.setattr("sigmodel.problems.solution.budget_price", lambda *_: wrong)
     assert fault in (finding.fault for finding in soak_faults(16))
+
+
+@pytest.mark.parametrize(("seed", "gap"), [(34, 1e-6), (86, 1e-4)])
+def test_an_optimal_plan_that_stops_short_of_a_kink_has_a_price(seed, gap):
+    ranges = {"weight": (1, 9), "n": (0.6, 5), "k": (1, 5), "max": (4, 20)}
+    rng = np.random.default_rng(seed)
+    columns = {key: rng.uniform(*ends, 40) for key, ends in ranges.items()}
+    items = sm.Items("t^n/(k^n + t^n) + 0.05*min(t, 2)", **columns)
+    less, more = (sm.solve(sm.Knapsack(items, b), gap=1e-11).value for b in (60, 60.001))
+    price = sm.solve(sm.Knapsack(items, 60), gap=gap).shadow_price
+    assert price == pytest.approx((more - less) / 0.001, rel=1e-3)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
 from sigmodel.problems.prices.margin import Margin
+from sigmodel.problems.prices.nearby import nearby_optimum
 from sigmodel.problems.prices.optimality import Binding, Loosening, Moves, moves_at
 from sigmodel.problems.prices.slopes import SIGNS
 from sigmodel.problems.prices.worst_draws import without_risk
@@ -26,6 +27,8 @@ def budget_price(at: Margin, shares: Floats | None = None) -> float | None:
     if at.budget is None:
         return None
     price = float(_prices(at, 0, shares)[0])
+    if math.isnan(price) and at.optimal and (near := nearby_optimum(at)) is not None:
+        price = float(_prices(near, 0, shares)[0])
     return price if math.isfinite(price) else None
 
 
