@@ -18,6 +18,7 @@ _UNDERFLOW = 1e-150  # what a root of t earns at the least float
 _PROBES = np.array([[0.0], [0.0137], [0.283], [0.719], [1.0]])  # shares of the range
 _HUGE_WEIGHT, _LEAST_SLOPE = 1e30, 1e-290  # only such a weight makes such a slope count
 _FIXED = 1e-9  # relative: a narrower range leaves a search nothing to choose
+_FEW_FLOATS = 1e-15  # relative
 _CHECKED = 8  # estimates, the largest first, that are tested in more digits
 _MOST_REDONE = 1_000  # distinct curves that need more digits; each takes up to a tenth of a second
 
@@ -32,10 +33,13 @@ class _Formulas(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) -> None:
+def check_digits(
+    curves: CurveArray, weight: Floats, low: Floats, high: Floats, *, stated: bool = False
+) -> None:
     """Raise `CurveError` where rounding moves a weighted value by more than the default gap.
 
     A search may try budgets so small that all their values are rounding, and comes to no harm.
+    So within one, only a range that is ``stated`` is tested.
     """
     if np.abs(distinct(weight)).max(initial=0.0) > _HUGE_WEIGHT:
         _check_slopes(curves, np.abs(weight), low, high)
@@ -45,7 +49,7 @@ def check_digits(curves: CurveArray, weight: Floats, low: Floats, high: Floats) 
     t = np.vstack([t, np.clip(0.0, low, high)]) if (low < 0).any() else t
     for group in groups:
         _check_work(group, t)
-    if is_a_trial():
+    if is_a_trial() and not stated:
         return
     # A mean may be 0 where its draws are not.
     values = [g.weight * g.kernel.value(t[:, g.item], g.parameters) for g in groups]
@@ -106,9 +110,17 @@ def _check_error(group: _Formulas, probes: Floats, allowed: float) -> None:
     for place in doubtful[np.argsort(-estimate[doubtful], kind="stable")[:_CHECKED]]:
         probe, i = divmod(int(place), len(item))
         exact = kernel.rounding.exactly(t[probe, [i]], take(parameters, np.array([i])))[0, 0]
-        if weight[i] * abs(exact - values[probe, i]) > allowed:
+        error = weight[i] * abs(exact - values[probe, i])
+        if error > allowed and not _is_reached_beside(group, i, t[probe, i], values[probe, i]):
             raise CurveError(
                 int(item[i]),
                 f"parts of the formula cancel at t = {t[probe, i]:.6g}, where rounding gives "
                 f"{values[probe, i]:.7g} for {exact:.7g}. Rewrite it, or narrow the range.",
             )
+
+
+def _is_reached_beside(group: _Formulas, i: int, t: float, value: float) -> bool:
+    """Say whether the curve has this value within a few floats, as a root has at its start."""
+    near = t + _FEW_FLOATS * abs(t) * np.array([-1.0, 0.0, 1.0])
+    exact = group.kernel.rounding.exactly(near, take(group.parameters, np.full(3, i)))[0]
+    return bool(np.fmin.reduce(exact) <= value <= np.fmax.reduce(exact))

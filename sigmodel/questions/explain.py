@@ -50,6 +50,7 @@ _Solution = TypeVar("_Solution", bound=Solution)
 _GAP = 1e-8  # a loss is the difference of two optima, so each needs more digits than it
 _SMALL_SHARE = 0.01  # of its range: what counts as serving an item whose curve starts concave
 _ROUNDING = 1e-12  # of the values: a loss this small is not known to be one
+_LAST_DIGITS = 4e-15  # of f(0): a smaller lift is rounding
 _AMOUNTS = np.geomspace(1e-9, 1e15, 1000)  # at which an item with no limit is tried
 _SAMPLES = 17  # amounts at which a concave part is tried for a gain
 _SETTLED = 1e-5  # an entry weight is final once it moves by less than this share
@@ -193,7 +194,8 @@ class _Trials:
         """Return f(t) − f(0) for one item."""
         t = np.append(amounts, 0.0)
         values = curve_array(self.items).take(np.full(len(t), i)).value(t)
-        return np.asarray(values[:-1] - values[-1])
+        lift = values[:-1] - values[-1]
+        return np.where(np.abs(lift) <= _LAST_DIGITS * abs(values[-1]), 0.0, lift)
 
     def _affordable(self, i: int) -> float:
         form, cost = standard_form(self.problem), self.items.cost[i]

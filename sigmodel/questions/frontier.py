@@ -36,7 +36,7 @@ from sigmodel.problems.solution import Solution
 from sigmodel.questions.horizons import item_ranges
 from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.time_limits import TimeLimits
-from sigmodel.questions.trials import proves_shapes_once
+from sigmodel.questions.trials import proves_shapes_once, refuse_rounding
 from sigmodel.solve import solve
 
 if TYPE_CHECKING:
@@ -227,7 +227,8 @@ def frontier(
         raise InputError("budgets must hold at least one number.")
     criteria = stopping_criteria(gap, time_limit, abs_gap=abs_gap)
     clock = TimeLimits(time_limit, total_time_limit)
-    with_budget(problem, grid[-1])  # a curve that fails far out is refused before any work
+    # A curve that fails far out is refused before any work.
+    refuse_rounding(items, item_ranges(with_budget(problem, grid[-1]))[1])
     solutions: list[Solution] = []
     with contextlib.suppress(KeyboardInterrupt):
         for budget in grid:

@@ -37,7 +37,7 @@ from sigmodel.questions.goal_solutions import (
 )
 from sigmodel.questions.horizons import paying_caps, unproved_tails
 from sigmodel.questions.subjects import items_of
-from sigmodel.questions.trials import proves_shapes_once
+from sigmodel.questions.trials import proves_shapes_once, refuse_rounding
 from sigmodel.solvers.budget.penalty import each_alone, within_budget
 from sigmodel.solvers.engines import solve_exactly
 
@@ -90,6 +90,8 @@ def solve_penalty(
     """
     items_of(problem, "a penalty")
     rate = non_negative("the penalty rate", rate)
+    if isinstance(problem, Items):
+        refuse_rounding(problem, problem.max)
     return best_at_rate(problem, rate, stopping_criteria(gap, time_limit, progress, abs_gap))
 
 

@@ -34,7 +34,7 @@ from sigmodel.questions.goal_solutions import RatioSolution, fields_of
 from sigmodel.questions.penalty import best_at_rate
 from sigmodel.questions.ratio_search import most_value, ratio_label, ratio_model
 from sigmodel.questions.subjects import summed_items, with_budget
-from sigmodel.questions.trials import proves_shapes_once, proving_in_time
+from sigmodel.questions.trials import proves_shapes_once, proving_in_time, refuse_rounding
 
 _RATES = (0.5, 0.9, 0.999)  # shares of the ratio, tried in turn as a penalty that limits the spend
 _TIME_SHARE = 0.75  # of the time left, for each of those penalties
@@ -87,6 +87,8 @@ def solve_ratio(
     started = time.perf_counter()
     items, ratio = summed_items(problem, "a ratio"), non_negative("the ratio", ratio)
     criteria = stopping_criteria(gap, time_limit, progress, abs_gap)
+    if isinstance(problem, Items):
+        refuse_rounding(items, items.max)
     searched = problem
     if isinstance(problem, Knapsack) and any(map(is_share, problem.constraints)):
         # The shares are of the stated budget, and must not follow the search's trial budgets.

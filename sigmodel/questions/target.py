@@ -34,7 +34,7 @@ from sigmodel.questions.goal_solutions import (
 )
 from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.target_search import Found, least_budget
-from sigmodel.questions.trials import proves_shapes_once
+from sigmodel.questions.trials import proves_shapes_once, refuse_rounding
 
 
 @known_keywords
@@ -98,6 +98,8 @@ def solve_target(
     found = least_budget(problem, float(value), criteria)
     plan = _checked_as_stated(problem, found, criteria, started)
     reached = plan.status is not Status.INFEASIBLE and plan.value >= value
+    if reached:
+        refuse_rounding(plan.problem.items, plan.amounts)
     changes = _verdict(problem, plan, found, criteria) if reached else _miss(plan, found)
     return TargetSolution(
         **fields_of(plan, **changes), target=float(value), reached=reached, budget_bound=found.lower

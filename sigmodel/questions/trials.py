@@ -9,9 +9,12 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from sigmodel.curves.kernel import take
+from sigmodel._common.arrays import Floats
+from sigmodel.curves.digits import check_digits
+from sigmodel.curves.kernel import CurveError, take
 from sigmodel.curves.segments import Segments
 from sigmodel.curves.shape.reuse import Proof, remembered_proofs, watched_proofs
+from sigmodel.problems.items import Items, curve_array, item_error
 from sigmodel.problems.knapsack import Knapsack, standard_form
 from sigmodel.problems.outcome import Halt, Stop, StoppingCriteria
 
@@ -41,6 +44,15 @@ def proving_in_time(
             raise Halt(Stop.TIME_LIMIT)
 
     return watched_proofs(watch)
+
+
+def refuse_rounding(items: Items, high: Floats) -> None:
+    """Test the curves' digits up to ``high``, if that is finite. A trial does not test them."""
+    if np.isfinite(high).all():
+        try:
+            check_digits(curve_array(items), items.weight, items.min, high, stated=True)
+        except CurveError as error:
+            raise item_error(items, error.position, "curve", error.reason) from None
 
 
 def _proofs_of(problem: object) -> Iterator[Proof]:

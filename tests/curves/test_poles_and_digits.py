@@ -208,3 +208,31 @@ def test_a_fractional_power_stays_in_a_quotient_that_is_0_over_0():
 def test_draws_whose_mean_is_0_are_not_taken_for_lost_digits():
     items = sm.Items.from_draws("2 - abs(t - 2)", weight=[[1.0], [-1.0]], min=0.5, max=0.55)
     assert sm.solve(sm.Knapsack(items, 3, risk=0.5)).value == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "start", "curve"),
+    [
+        ("(t^2 - 2)^0.25", 2**0.5, lambda t: (t * t - 2) ** 0.25),
+        ("(0.1*t - 0.3)^0.1", 3, lambda t: (0.1 * t - 0.3) ** 0.1),
+    ],
+)
+def test_a_root_whose_start_lies_between_floats_is_not_refused(formula, start, curve):
+    best = sm.solve(sm.Knapsack(sm.Items([formula, "t"], min=[start, 0], weight=[1, 0.35]), 8))
+    t = np.linspace(start, 8, 100_001)
+    assert best.status == "optimal"
+    assert best.value == pytest.approx((curve(t) + 0.35 * (8 - t)).max())
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda items: sm.solve_penalty(items.replace(max=5), 1e-9),
+        lambda items: sm.solve_ratio(items.replace(max=5), 1e-8),
+        lambda items: sm.solve_target(items, 1e-8, time_limit=2),
+        lambda items: sm.frontier(items, [1, 5]),
+    ],
+)
+def test_no_question_takes_rounding_for_value(ask):
+    with pytest.raises(sm.InputError, match=r"item1.*cancel at t = \d"):
+        ask(sm.Items("sqrt(t + k) - sqrt(k)", k=[1e16]))

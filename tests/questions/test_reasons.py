@@ -232,3 +232,11 @@ def test_a_line_enters_under_a_ratio_before_it_would_pay_without_end():
     # At the margin 5·√t returns half the ratio.
     best = sm.solve_ratio(sm.Items(["t", "sqrt(t)"], weight=[0.1, 5]), 1.25)
     assert sm.explain(best).unserved[0].entry_weight == pytest.approx(0.625, rel=2e-3)
+
+
+def test_a_curve_that_only_returns_to_its_start_has_no_entry_weight():
+    unit = 2.0**-20
+    items = sm.Items("min(abs(t/u - 1), 3)", u=unit, weight=[2, 1], min_active=[0, 3 * unit])
+    row = sm.Constraint(coefficients=[1, -1], max=2 * unit)
+    best = sm.explain(sm.solve(sm.Knapsack(items, 2 * unit, constraints=[row])))
+    assert best.unserved[0].entry_weight is None
