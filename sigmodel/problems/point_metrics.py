@@ -35,6 +35,7 @@ _QUALIFIER = re.compile(
     r"avg|average|est|estimated|expected|predicted|forecast|daily|weekly|monthly|all|total|unique"
     r"|new|net|gross|link|per|rate|share|top|of|no|number|de|di|du|des"
 )
+_QUANTILE = re.compile(r"((?:.*[\W_])?(?:p|q|pct|quantile|percentile))[ _]?(\d\d?(?:\.\d+)?)%?")
 _MOST_COLUMNS = 15  # among which to look for ratios
 _APART = 100  # times: no item earns so much more than another from every amount
 
@@ -92,11 +93,28 @@ def note_unlike_columns(table: RawTable, columns: Sequence[int]) -> None:
     funnel = [header for header in headers if names_metric(header) and _has_funnel([header])]
     if named := funnel or _unlike_metrics(headers):
         cause = f"{named[0]!r:.60} is the name of a metric"
-    if cause:
+    if pair := _opposite_quantiles(headers):
+        note_reading(
+            f"{table.where}: each column is read as an item, but {pair[0]!r:.60} and "
+            f"{pair[1]!r:.60} look like quantiles of one curve. If so, keep only the middle one."
+        )
+    elif cause:
         note_reading(
             f"{table.where}: each column is read as an item, but {cause}. If the columns are one "
             "campaign's metrics, keep only the one to maximise."
         )
+
+
+def _opposite_quantiles(headers: Sequence[str]) -> tuple[str, str] | None:
+    """Find two headers such as p10 and p90, or "tv q0.05" and "tv q0.95"."""
+    seen: dict[tuple[str, float], str] = {}
+    for header in headers if len(headers) <= _MOST_COLUMNS else ():
+        if parts := _QUANTILE.fullmatch(header[:100].casefold()):
+            level = float(parts[2]) * (100 if parts[2].startswith("0.") else 1)
+            if other := seen.get((parts[1], round(100 - level, 6))):
+                return other, header
+            seen[parts[1], round(level, 6)] = header
+    return None
 
 
 def _unlike_metrics(headers: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from sigmodel.tables.headers import without_unit
@@ -66,6 +66,7 @@ _CLOCK = re.compile(r"[ T]\d{1,2}:\d\d.*", re.DOTALL)
 _TIME_OF_DAY = re.compile(r"(\d\d?)(?=:| ?[aph])(?:[:h](\d\d))?(?::00)? ?(?:([ap])\.?m\.?|h)?")
 _OFFSET = re.compile(r"([^\d+−-]*)([+−-]?) ?(\d{1,9})\D*")  # T-3, Week +1
 _DATE = re.compile(r"\d[./-]\d+[./-]\d")
+_FULL_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _DATE_WORDS = frozenset(("st", "nd", "rd", "th", "c", "e"))  # 1st, w/c, w/e
 _LONGEST = 100  # characters of a label that are read
 
@@ -126,14 +127,17 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
     found: list[Reading] = []
     with suppress(ValueError):
         found.append([datetime.fromisoformat(text.removesuffix(" UTC")) for text in texts])
-    if len({clock[0] for text in texts if (clock := _CLOCK.search(text))}) > 1:
-        return found
+    clocks = [clock[0][1:] if (clock := _CLOCK.search(text)) else "" for text in texts]
     texts = [_CLOCK.sub("", text) for text in texts]
+    if len(set(clocks) - {""}) > 1:
+        return found or list(_with_clocks(texts, clocks))
     if all(re.fullmatch(r"-?\d{1,9}(\.\d+)?", text) for text in texts):
         if all(re.fullmatch(r"(19|20)\d{4}", text) for text in texts):  # 202601
             found += _in_years([(int(text[:4]), int(text[4:])) for text in texts], unit)
         if unit in ("week", "month", "period", "date") and all(map(_is_year_and_count, texts)):
             found += _in_years([(2000 + int(text[:2]), int(text[2:])) for text in texts], unit)
+        if all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in texts):  # 20261
+            found += _in_years([divmod(int(text), 10) for text in texts], unit)
         if all(re.fullmatch(r"\d+\.\d+", text) for text in texts):  # 01.2026, 26.01
             found += _of_numbers([tuple(map(int, text.split("."))) for text in texts], unit)
         return [*found, Counts(unit, list(map(float, texts)))]
@@ -141,6 +145,9 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
     numbers = [tuple(map(int, re.findall(r"\d+", text))) for text in texts]
     if len(set(map(len, numbers))) > 1:
         return found
+    dates = list(map(_FULL_DATE.findall, texts)) if len(numbers[0]) == 4 else [[]]
+    if all(len(own) == 1 for own in dates) and all(words):  # Week 4 2026-01-26
+        return readings([date for (date,) in dates], "")
     months = [[_MONTH_OF[word] for word in row if word in _MONTH_OF] for row in words]
     named = {_UNITS.get(word) or _INITIALS.get(word) for word in words[0]} - {"date"}
     if all(months):
@@ -177,6 +184,14 @@ def _hours(texts: Sequence[str]) -> list[float]:
         hour = int(time[1]) % 12 + 12 * (time[3] == "p") if time[3] else int(time[1])
         hours.append(hour + int(time[2] or 0) / 60)
     return hours
+
+
+def _with_clocks(texts: Sequence[str], clocks: Sequence[str]) -> Iterator[Reading]:
+    """Add each label's time of day to its date."""
+    if hours := _hours([clock or "0:00" for clock in clocks]):
+        for days in readings(texts, ""):
+            if isinstance(days, list):
+                yield [day + timedelta(hours=hour) for day, hour in zip(days, hours, strict=True)]
 
 
 def _offsets(texts: Sequence[str], unit: str) -> Iterator[Reading]:

@@ -41,7 +41,7 @@ def columns_meaning(headers: Sequence[str], key: str, among: Collection[int]) ->
 
 def sampler_word(header: str) -> str:
     """Fold a header, and drop the marks that Stan's tools add: ".draw" and "draw__" are "draw"."""
-    return folded(header).strip("._")
+    return folded(header).strip("._#")
 
 
 def column_meaning(

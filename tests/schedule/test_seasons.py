@@ -85,6 +85,9 @@ REGULAR = [
     ("x", dates("MS").to_period("M")),
     ("x", dates("QS").to_period("Q")),
     ("year", [2024, 2025, 2026, 2027, 2028]),
+    ("quarter", [20253, 20254, 20261, 20262, 20263]),
+    ("x", list(dates("h", "2026-01-15 10:00").strftime("%m/%d/%Y %I:%M %p"))),
+    ("x", list(dates("7D").strftime("Week %V %Y-%m-%d"))),
     ("date", [46027, 46034, 46041, 46048, 46055]),
 ]
 

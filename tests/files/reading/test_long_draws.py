@@ -181,3 +181,8 @@ def test_an_unknown_counter_gets_the_flag_that_reads_it(read):
 def test_the_command_reads_them(command, table, value):
     best, _ = command("solve", table, "--budget", "3")
     assert best["value"] == pytest.approx(value)
+
+
+def test_a_number_sign_may_follow_the_header_of_the_draws():
+    table = four(**{"Draw #": [1, 2, 3, 4] * 2}, channel=NAMES)
+    assert earned(sm.Items.from_frame(table)).tolist() == FOUR

@@ -249,3 +249,9 @@ def test_a_history_of_each_channels_own_results_is_fitted(read):
     assert len(read.fit(long[:12].drop(columns="channel")).items) == 1
     with pytest.raises(sm.InputError, match="none of the headers is known"):
         read.fit("Ausgaben,x,y,z|1,1,2,4|2,2,3,6|3,4,4,7|4,5,5,7")
+
+
+@pytest.mark.parametrize("headers", ["p10,p50,p90", "tv q0.05,tv q0.5,tv q0.95", "Q2.5,Q50,Q97.5"])
+def test_quantiles_of_one_curve_are_warned_of(read, headers):
+    read.points(f"spend,{headers}|0,0,0,0|10,41,50,62|20,66,80,97")
+    assert "look like quantiles of one curve" in read.warned
