@@ -34,7 +34,8 @@ class Envelopes:
         self.unit[self.unit == 0] = 1.0
         ends = np.array([segments.left, segments.right])
         values = returns.value(ends, segments.item)
-        bulge = _apexes(returns, ends, values, segments.item)[1][0]
+        slopes = returns.end_slopes(ends[:-1], ends[1:], segments.item)
+        bulge = _apexes(ends, values, slopes)[1][0]
         self.curved = not (bulge <= _STRAIGHT * returns.spread[segments.item]).all()
         # What the chords leave out where a segment is taken for straight.
         beyond_rounding = np.maximum(bulge - _ROUNDING * np.abs(values).sum(axis=0), 0.0)
@@ -45,6 +46,7 @@ class Envelopes:
         size = len(_SHARES) + len(self.corners) + self.curved * len(_FROM_CENTRE)
         self.points, self.values = np.zeros((2, size, count))  # in order, on the real curves
         self.apexes, self.heights = np.zeros((2, size - 1, count))  # between the points
+        self.missed = np.zeros((size - 1, count))  # how far g may pass the tangents there
         self.slopes, self.intercepts = np.zeros((2, self.lines, count))  # steepest first
         self.knots = np.zeros((self.lines + 1, count))  # line k is the lowest from knot k to k + 1
         self._ranges = np.full((3, count), np.nan)
@@ -64,7 +66,9 @@ class Envelopes:
         g = self.returns.value(t, item)
         self.points[:, item], self.values[:, item] = t, g
         if self.curved:
-            share, bulge = _apexes(self.returns, t, g, item)
+            tangents = self.returns.end_slopes(t[:-1], t[1:], item)
+            share, bulge = _apexes(t, g, tangents)
+            self.missed[:, item] = _missed(self.returns, t, g, tangents, item)
             self.apexes[:, item] = apexes = t[:-1] + share * (t[1:] - t[:-1])
             rise = share * (g[1:] - g[:-1])
             self.heights[:, item] = heights = g[:-1] + rise + bulge + _ROUNDING * np.abs(rise)
@@ -121,9 +125,17 @@ def _inner_ends(returns: Returns) -> Floats:
     return corners
 
 
-def _apexes(returns: Returns, t: Floats, g: Floats, item: Ints) -> tuple[Floats, Floats]:
+def _missed(returns: Returns, t: Floats, g: Floats, slopes: Floats, item: Ints) -> Floats:
+    """Return how far a kink between a point and where its slope was read lifts the tangent."""
+    inside = returns.just_inside(t[:-1], t[1:], item)
+    lift = returns.value(inside, item) - [g[:-1], g[1:]] - slopes * (inside - [t[:-1], t[1:]])
+    has_interior = np.nextafter(t[:-1], np.inf) < t[1:]  # a jump has none
+    return np.where(has_interior, np.fmax(lift.max(axis=0), 0.0), 0.0)
+
+
+def _apexes(t: Floats, g: Floats, slopes: Floats) -> tuple[Floats, Floats]:
     """Return where neighbouring points' tangents meet, as a share, and how far over the chord."""
-    first, last = returns.end_slopes(t[:-1], t[1:], item) * (t[1:] - t[:-1]) - (g[1:] - g[:-1])
+    first, last = slopes * (t[1:] - t[:-1]) - (g[1:] - g[:-1])
     first, last = np.maximum(first, 0.0), np.maximum(-last, 0.0)
     total = np.maximum(first + last, 1e-300)
     return last / total, first / total * last

@@ -72,13 +72,17 @@ class Returns:
             slope = np.where(undefined, terms.curves.slope(just_below(t)), slope)
         return terms.weight * np.clip(np.nan_to_num(slope), -_STEEPEST, _STEEPEST)
 
-    def end_slopes(self, left: Floats, right: Floats, item: Ints) -> Floats:
-        """Return the slopes at both ends of some ranges, each taken from inside, as two rows."""
+    def just_inside(self, left: Floats, right: Floats, item: Ints) -> Floats:
+        """Return the amounts at which `end_slopes` are read, as two rows."""
         ends = np.array([left, right])
         inward = np.maximum(_INWARD * np.abs(ends), np.finfo(float).tiny)
         inward[0, (left == 0) & (self.low[item] == 0)] = 0.0  # a curve gives this limit itself
         inward[1] *= -1
-        terms, t = self._at(np.minimum(np.maximum(ends + inward, left), right), item)
+        return np.asarray(np.minimum(np.maximum(ends + inward, left), right))
+
+    def end_slopes(self, left: Floats, right: Floats, item: Ints) -> Floats:
+        """Return the slopes at both ends of some ranges, each taken from inside, as two rows."""
+        terms, t = self._at(self.just_inside(left, right, item), item)
         slopes = np.clip(terms.curves.slope(t), -_STEEPEST, _STEEPEST)
         if (unknown := np.isnan(slopes)).any():  # as steep as a concave g can be
             slopes[1] = np.where(unknown[1], terms.curves.slope(just_below(t[1])), slopes[1])

@@ -219,7 +219,9 @@ class _Tree:
         lines = self.lines
         ends = kept(lines.points, lines.values)
         most = np.maximum(ends[:-1], ends[1:])
-        return np.maximum(most, kept(lines.apexes, lines.heights)) if lines.curved else most
+        if not lines.curved:
+            return most
+        return np.maximum(most, kept(lines.apexes, lines.heights)) + relaxed.weight * lines.missed
 
     def _shrunk(self, useful: Bools) -> Floats:
         """Return ranges that span the useful intervals between the points."""

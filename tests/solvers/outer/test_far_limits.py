@@ -100,3 +100,12 @@ def test_a_gain_toward_no_limit_earns_infinity_and_not_a_nan():
 
     margins, limit = np.array([-1.0, 1.0]), np.full(2, np.inf)
     assert most_earned(margins, np.array([0.0, 1.0]), -limit, limit) == np.inf
+
+
+def test_a_huge_penalty_on_both_sides_of_a_kink_leaves_no_false_bound():
+    k = [1.57132179, 1.56979411]
+    items = sm.Items("abs(t - k)", k=k, weight=[-2.9e12, 3], max=[8, 1000])
+    row = sm.Constraint(coefficients=[-0.23, 0.44, 2, 0.28], max=8.6)
+    result = sm.solve(sm.Schedule(items, 7.3, 2, decay=0.5, constraints=[row]))
+    # The first stock is held at its kink, and the rest is spent on the second item at the end.
+    assert result.bound >= 3 * (7.3 - 1.5 * k[0]) - 1e-6
