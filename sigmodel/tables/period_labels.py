@@ -138,6 +138,8 @@ def readings(labels: Sequence[str], unit: str) -> list[Reading]:
             found += _in_years([(2000 + int(text[:2]), int(text[2:])) for text in texts], unit)
         if all(re.fullmatch(r"(19|20)\d\d[1-4]", text) for text in texts):  # 20261
             found += _in_years([divmod(int(text), 10) for text in texts], unit)
+        if unit == "date" and all(re.fullmatch(r"[012]?\d[0-5][05]", text) for text in texts):
+            found.append(Counts("hour", [int(t[:-2]) + int(t[-2:]) / 60 for t in texts]))  # 0930
         if all(re.fullmatch(r"\d+\.\d+", text) for text in texts):  # 01.2026, 26.01
             found += _of_numbers([tuple(map(int, text.split("."))) for text in texts], unit)
         return [*found, Counts(unit, list(map(float, texts)))]

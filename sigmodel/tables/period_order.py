@@ -178,7 +178,8 @@ def _is_cycle(texts: list[str]) -> bool:
     """Say whether labels with no year come round again, as Fri, Sat, Sun, Fri, Sat do."""
     length = len(set(texts))
     dated = any(re.search(r"\d{4}|\d\D+\d+\D+\d", text) for text in texts)
-    return not dated and 1 < length < len(texts) - 1 and texts[length:] == texts[:-length]
+    again = 2 if any(map(str.isdigit, texts[0])) else 1  # a count that recurs once is a slip
+    return not dated and 1 < length <= len(texts) - again and texts[length:] == texts[:-length]
 
 
 def _count_steps(reading: Counts) -> list[_Fault]:
@@ -218,7 +219,9 @@ def _count_steps(reading: Counts) -> list[_Fault]:
             else:
                 name = f"{unit if unit in _CYCLES else 'period'} {before + step:.10g}"
                 named = now > before and unit != "weekday" and not passed
-                faults.append(_Fault(_Cause.GAP, row, name * named))
+                # A year may have any number of periods.
+                sure = not (unit == "period" and before > now == 1)
+                faults.append(_Fault(_Cause.GAP, row, name * named, sure))
     return faults
 
 

@@ -65,7 +65,7 @@ def test_items_headed_a_and_b_stay_parameters_with_a_warning(read, text):
 
 def test_the_warning_on_a_and_b_comes_before_a_refusal(read):
     with pytest.warns(sm.InputWarning, match="longer headers"), pytest.raises(sm.InputError):
-        sm.load(read.source(f"Cost,A,B|{ROWS}"), budget=30)
+        sm.load(read.source("Cost,A,B|0,0,0|10,5,8|25,20,14"), budget=30)
 
 
 def test_longer_headers_make_a_and_b_items(read):
