@@ -81,10 +81,10 @@ def test_a_plan_within_a_wide_gap_is_not_spoken_of_as_the_best():
 def test_a_targets_gap_is_on_the_budget():
     problem = PROBLEMS["a row"]()
     least = sm.solve_target(problem, 9).least_budget
-    loose = sm.solve_target(problem, 9, gap=0, abs_gap=0.5)
+    loose = sm.solve_target(problem, 9, abs_gap=0.5)
     assert loose.status == "optimal"
     assert loose.budget_bound <= least <= loose.least_budget * (1 + 1e-6)
-    assert 1e-9 < loose.least_budget - loose.budget_bound <= 0.5
+    assert 1e-3 < loose.least_budget - loose.budget_bound <= 0.5
 
 
 def test_the_command_and_a_study_take_it(write, capsys):

@@ -55,6 +55,7 @@ class LinearModel:
     least_size: Floats | float = 0.0
     leeway: Floats | float = 0.0  # by which each scaled row is widened
     widens: Bools | bool = True  # the columns whose entries widen a row if too small for HiGHS
+    offset_error: float = 0.0  # the rounding of the sum that gave the offset
     travel: Floats | None = None  # how far each column can move, where rows make that less
 
     def solve(
@@ -84,7 +85,8 @@ class LinearModel:
         if x is not None and self.integer.any():
             x = np.clip(x, self.low, self.high)
         fixed = self.cost * np.where(self.low == self.high, self.low, 0.0)
-        error = self.error(tolerance) + ROUNDING * (abs(self.offset) + float(np.abs(fixed).sum()))
+        rounding = self.offset_error + ROUNDING * (abs(self.offset) + float(np.abs(fixed).sum()))
+        error = self.error(tolerance) + rounding
         holds = np.all(self.widens) and not self._hides_endless_gain(tolerance)
         earned = -found.bound * self._unit if holds and found.bound is not None else math.inf
         bound = self.offset + float(fixed.sum()) + earned + error

@@ -99,7 +99,8 @@ class Pieces:
         travel = 1 / np.bincount(self._origins)[self._origins]
         return LinearModel(
             cost=np.append(rises.sum(axis=0), program.cost[others] * units),
-            offset=float(base.sum() + ROUNDING * np.abs(base).sum()) + program.constant,
+            offset=float(base.sum()) + program.constant,
+            offset_error=ROUNDING * float(np.abs(base).sum()),
             matrix=sparse.csr_array(sparse.hstack([sparse.vstack([b for b, _ in blocks]), rest])),
             lower=np.append(program.rows.lower - taken, np.full(added, -np.inf)),
             upper=upper,

@@ -62,7 +62,7 @@ def _bound_at(model: LinearModel, choice: Floats, at_zero: bool, deadline: float
         even = np.abs(margins) <= _BALANCED * terms
         margins, terms = margins * ~even, terms * ~even
     charged = most_charged(prices, model.lower, model.upper)
-    bound = model.offset + charged + most_earned(margins, terms, low, high)
+    bound = model.offset + model.offset_error + charged + most_earned(margins, terms, low, high)
     return math.inf if math.isnan(bound) else bound
 
 
