@@ -188,7 +188,10 @@ class Cells:
         rise = self._values[1] - self._values[0]
         first, last = self._slopes * (self.right - self.left) - rise
         sign = np.where(self.concave, 1.0, -1.0)
+        # A kink between the right end and where its slope was read leaves that end too low.
+        lift = np.where(self.concave, np.minimum(first, 2 * last), 0.0)
         first, last = sign * first, np.maximum(-sign * last, 0.0)
         # Where rounding spoils the left tangent, the right one alone lies above.
         total = np.where(first > 0, first + last, 1.0)
-        return np.where(first > 0, last / total, 0.0), np.where(first > 0, first / total, 1) * last
+        share, error = np.where(first > 0, [last / total, first / total * last], [0 * last, last])
+        return np.where(lift > 0, 1.0, share), np.where(lift > 0, lift, error)

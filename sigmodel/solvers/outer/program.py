@@ -222,11 +222,13 @@ class Program:
 
     @cached_property
     def move_units(self) -> Floats:
-        """The `units`, but for a column whose limits dwarf the rest of its rows, their size."""
+        """The `units`, or the size of a column's rows or of its range where that is far less."""
         plain = ~self.integer
         plain[: len(self.returns)] = plain[self.links.column] = False
         sizes = np.where(plain, np.inf, self.units)
         sizes = column_units(self.rows, sizes, sizes, self.integer)
+        low, high = self.implied_limits
+        sizes = np.where(plain & (low < high), np.minimum(sizes, high - low), sizes)
         return np.where(self.units > _LOOSE * sizes, sizes, self.units)
 
     @cached_property

@@ -29,6 +29,7 @@ _MOST_PASSES = 40
 _PARTS, _MOST_CELLS = 16, 200_000  # a pass cuts each cell into parts, or fewer to keep to the cells
 _NARROWEST = 1e-25  # of a range: one that closes in on 0 stops here, well short of underflow
 _PADDING = 0.1  # of an item's range, on each side: no range then ends just at the best plan
+_LEAST_WIDTH = 1e-9  # of a continuous column's size, on each side
 _BESIDE_JUMP = 1e-3  # of an amount: so much of a jump's other side stays, to mark the open end
 _UNEVEN = 1e5  # a row's largest term over its smallest, past which HiGHS may misjudge it
 _MOST_LPS = 20  # columns whose limits are sought by LPs
@@ -186,4 +187,7 @@ def _padded(program: Program, low: Floats, high: Floats) -> Limits:
     size = np.where(size > 1e-300, size, _BESIDE_JUMP * (returns.high - returns.low))
     padding = np.zeros(len(low))
     padding[:count] = _PADDING * (high - low)[:count] + _BESIDE_JUMP * size * jumps
+    # HiGHS takes a column for fixed if its range is within its tolerance of its size.
+    narrow = (low < high) & (high - low < np.inf) & ~program.integer
+    padding[narrow] += _LEAST_WIDTH * np.abs(high[narrow])
     return np.clip(low - padding, *program.limits), np.clip(high + padding, *program.limits)

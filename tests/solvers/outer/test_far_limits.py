@@ -5,6 +5,11 @@ import pyomo.environ as pyo
 import pytest
 
 import sigmodel as sm
+from sigmodel.model.model import model_of
+from sigmodel.problems.duality import most_earned
+from sigmodel.solvers.outer.cells import Cells
+from sigmodel.solvers.outer.envelopes import Envelopes
+from sigmodel.solvers.outer.normal_form import normal_form
 
 BEST = 8.79766  # of the three items, with Σt ≤ 10 and t₁ + 2t₂ ≤ 13: see test_scales.py
 
@@ -96,16 +101,38 @@ def test_a_row_whose_terms_differ_greatly_does_not_hide_a_huge_reward():
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_gain_toward_no_limit_earns_infinity_and_not_a_nan():
-    from sigmodel.problems.duality import most_earned
-
     margins, limit = np.array([-1.0, 1.0]), np.full(2, np.inf)
     assert most_earned(margins, np.array([0.0, 1.0]), -limit, limit) == np.inf
 
 
-def test_a_huge_penalty_on_both_sides_of_a_kink_leaves_no_false_bound():
+@pytest.mark.parametrize("penalty", [1e11, 2.9e12])
+def test_a_huge_penalty_on_both_sides_of_a_kink(penalty):
     k = [1.57132179, 1.56979411]
-    items = sm.Items("abs(t - k)", k=k, weight=[-2.9e12, 3], max=[8, 1000])
+    items = sm.Items("abs(t - k)", k=k, weight=[-penalty, 3], max=[8, 1000])
     row = sm.Constraint(coefficients=[-0.23, 0.44, 2, 0.28], max=8.6)
     result = sm.solve(sm.Schedule(items, 7.3, 2, decay=0.5, constraints=[row]))
     # The first stock is held at its kink, and the rest is spent on the second item at the end.
-    assert result.bound >= 3 * (7.3 - 1.5 * k[0]) - 1e-6
+    right = 3 * (7.3 - 1.5 * k[0])
+    assert result.bound >= right - 1e-6
+    assert result.value == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize("floats", [1, 3])
+def test_a_kink_within_rounding_of_an_end_is_under_the_lines(floats):
+    items = sm.Items("abs(t - k)", k=[1.5], weight=-1e12, max=3)
+    returns, beside = normal_form(model_of(sm.Knapsack(items, 3))).returns, floats * np.spacing(1.5)
+    left, right = np.array([[1.5 - 1e-9, 1.5 - beside], [1.5 + beside, 1.5 + 1e-9]])
+    only, envelopes = np.zeros(2, int), Envelopes(returns)
+    assert (Cells(returns, only, left, right, only).corners[1].max(axis=0) >= -1e-9).all()
+    for ends in zip(left, right, left, strict=True):
+        envelopes.update(np.array(ends)[:, None])
+        tops = np.max([envelopes.values[:-1], envelopes.heights, envelopes.values[1:]], axis=0)
+        assert (tops + envelopes.missed).max() >= -1e-9
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_weights_near_the_largest_float():
+    items = sm.Items(a=[1, 2, 1], b=[5, 10, 3], weight=[2e306, 5e306, 7e306], max=10)
+    row = sm.Constraint(coefficients=[0, 1, 2], max=13)
+    result = sm.solve(sm.Knapsack(items, 10, constraints=[row]))
+    assert result.value == pytest.approx(1e306 * BEST, rel=2e-6)
