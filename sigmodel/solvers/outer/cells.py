@@ -193,5 +193,6 @@ class Cells:
         first, last = sign * first, np.maximum(-sign * last, 0.0)
         # Where rounding spoils the left tangent, the right one alone lies above.
         total = np.where(first > 0, first + last, 1.0)
-        share, error = np.where(first > 0, [last / total, first / total * last], [0 * last, last])
+        share = np.where(first > 0, last / total, 0.0)
+        error = np.where(first > 0, first / total, 1) * last
         return np.where(lift > 0, 1.0, share), np.where(lift > 0, lift, error)
