@@ -173,7 +173,9 @@ def _affordable(prices: Prices, cells: Cells, low: Floats, high: Floats, value: 
     margins, blur = prices.margins[others], ROUNDING * prices.margin_terms[others]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         reach = room / (np.abs(margins) - blur)
-        most, least = np.nextafter([low[others] + reach, high[others] - reach], [[1e308], [-1e308]])
+        ends = np.array([low[others] + reach, high[others] - reach])
+        # A sum of 0 is exact, and a limit of 5e-324 would give its column a unit that underflows.
+        most, least = np.where(ends == 0, 0.0, np.nextafter(ends, [[1e308], [-1e308]]))
     high[others] = np.where(margins < -blur, np.fmin(high[others], most), high[others])
     low[others] = np.where(margins > blur, np.fmax(low[others], least), low[others])
     return dual.cells_above(value)

@@ -1,5 +1,7 @@
 """Variables that can go very far, or that lie very far from 0, beside ordinary items."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -10,6 +12,8 @@ from sigmodel.problems.duality import most_earned
 from sigmodel.solvers.outer.cells import Cells
 from sigmodel.solvers.outer.envelopes import Envelopes
 from sigmodel.solvers.outer.normal_form import normal_form
+from sigmodel.solvers.outer.prices import Prices
+from sigmodel.solvers.outer.ranges import _affordable
 
 BEST = 8.79766  # of the three items, with Σt ≤ 10 and t₁ + 2t₂ ≤ 13: see test_scales.py
 
@@ -128,6 +132,15 @@ def test_a_kink_within_rounding_of_an_end_is_under_the_lines(floats):
         envelopes.update(np.array(ends)[:, None])
         tops = np.max([envelopes.values[:-1], envelopes.heights, envelopes.values[1:]], axis=0)
         assert (tops + envelopes.missed).max() >= -1e-9
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_column_that_no_good_plan_can_move_is_held_at_exactly_0():
+    program = normal_form(model_of(sm.Knapsack(sm.Items("t", weight=[0], max=1, step=0.5), 1)))
+    program = replace(program, cost=np.array([0.0, -1.0]))
+    low, high = (limit.copy() for limit in program.limits)
+    _affordable(Prices.none(program), Cells.whole(program), low, high, 0.0)
+    assert high[1] == 0
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
