@@ -66,10 +66,11 @@ _NEAR_BOUND = 100  # times the bound or a typical spread: a good plan is within 
 # A round usually cuts the gap tenfold. On a ridge, each leaves over a third of it and finds no
 # better plan; this many such rounds send the search to the boxes.
 _SLOW_ROUNDS = 2
+_MOST_UNSETTLED = 4  # rounds within HiGHS's error, which may still find better plans
 # The probing in HiGHS's presolve has cut off the optimum of a well-scaled MILP with links, at tight
-# tolerances too. No MILP here is probed, and one with links and few corners is not presolved.
+# tolerances too. No MILP here is probed. One with links and few corners is not presolved, nor is
+# one with uneven rows, where presolve has erred too.
 _PROBING, _FEW_CORNERS = 1 << 15, 200
-_UNEVEN_CORNERS = 10_000  # nor one up to this size with uneven rows, where presolve has erred too
 _MOST_POINTS = 2_000_000  # learnt from the MILPs' plans, over all rounds
 _MOST_SHARED = 100_000  # copies of one round's points for items with the same returns
 
@@ -180,7 +181,7 @@ class Refinement:
         self._tolerance = min(
             max(_TOLERANCE_SHARE * search.criteria.gap, TOLERANCE), _LOOSEST_TOLERANCE
         )
-        self._careful = False
+        self._careful, self._unsettled = False, 0
 
     def run(self) -> None:
         """Close the gap, or raise `Halt`."""
@@ -293,8 +294,7 @@ class Refinement:
             self._tolerance = TOLERANCE
         options = {**_OPTIONS, "mip_max_nodes": _CORE_NODES if core else MOST_NODES}
         small = len(self.program.links.item) > 0 and len(pieces.item) <= _FEW_CORNERS
-        uneven = len(pieces.item) <= _UNEVEN_CORNERS and uneven_rows(self.program).any()
-        if self._careful or small or uneven:
+        if self._careful or small or uneven_rows(self.program).any():
             options["presolve"] = "off"
         result = self._run(pieces, time.perf_counter() + seconds, gap, options)
         search.tighten(max(result.bound, floor))
@@ -306,8 +306,10 @@ class Refinement:
         if result.stop is Stop.FINISHED and not core:  # at MOST_NODES
             raise Halt(Stop.MEMORY_LIMIT)
         if not core and result.bound > search.cutoff:
-            if self._tolerance == TOLERANCE and result.bound - 2 * result.error <= search.value:
-                return self._settle_ties(pieces, result, floor, options)
+            ties = self._tolerance == TOLERANCE and result.bound - 2 * result.error <= search.value
+            bound = self._settle_ties(pieces, result, floor, options) if ties else math.inf
+            if bound <= search.cutoff:
+                return bound
             self._fineness = max(self._fineness / 2, _LEAST_FINENESS)
             if not learnt and search.bound - search.value >= _NO_PROGRESS * known:
                 if self._careful:
@@ -318,13 +320,14 @@ class Refinement:
     def _settle_ties(
         self, pieces: Pieces, result: LinearResult, floor: float, options: dict[str, object]
     ) -> float:
-        """Bound a MILP that is open by no more than HiGHS's error. Stall unless that closes it."""
+        """Bound a MILP that is open by no more than HiGHS's error."""
         search, bound = self.search, math.inf
         if result.x is not None:
             deadline = search.criteria.share(_TIES_SHARE)
             bound = bound_past_ties(pieces.model, result.x, search.cutoff, deadline, **options)
             search.tighten(max(bound, floor))
-        if bound > search.cutoff:
+        self._unsettled += bound > search.cutoff
+        if self._unsettled == _MOST_UNSETTLED:
             raise Halt(Stop.STALLED)
         return bound
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sigmodel._common.arrays import Floats
+from sigmodel._common.arrays import Bools, Floats
 from sigmodel.problems.duality import most_charged, most_earned
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.highs import TOLERANCE
@@ -27,11 +27,28 @@ def bound_past_ties(
     model: LinearModel, x: Floats, cutoff: float, deadline: float, **options: object
 ) -> float:
     """Bound a MILP that has an optimum at ``x``. Return infinity if too many choices tie."""
-    bound = -math.inf
+    # Whole numbers that earn nothing between two jumps tie in great numbers, and need no choice.
+    binary = model.integer & (model.high - model.low <= 1)
+    if (binary != model.integer).any():
+        bound = _bound_by_choices(model, binary, x, cutoff, deadline, options)
+        if bound <= cutoff:
+            return bound
+    return _bound_by_choices(model, model.integer, x, cutoff, deadline, options)
+
+
+def _bound_by_choices(
+    model: LinearModel,
+    chosen: Bools,
+    x: Floats,
+    cutoff: float,
+    deadline: float,
+    options: dict[str, object],
+) -> float:
+    """Cut off the tying values of the ``chosen`` columns. In the LPs the others are continuous."""
+    bound, free = -math.inf, chosen & (model.low < model.high)
     for _ in range(_MOST_TIES):
         choice = np.round(x)
-        bound = max(bound, _bound_at(model, choice, cutoff == 0, deadline))
-        free = model.integer & (model.low < model.high)
+        bound = max(bound, _bound_at(model, chosen, choice, cutoff == 0, deadline))
         if not free.any() or bound == math.inf:
             return bound
         # Σ distance from the choice ≥ 1 is a row only if each is at one of its limits.
@@ -48,9 +65,11 @@ def bound_past_ties(
     return math.inf
 
 
-def _bound_at(model: LinearModel, choice: Floats, at_zero: bool, deadline: float) -> float:
-    """Bound the LP that is left with the whole numbers at a choice."""
-    low, high = (np.where(model.integer, choice, end) for end in (model.low, model.high))
+def _bound_at(
+    model: LinearModel, chosen: Bools, choice: Floats, at_zero: bool, deadline: float
+) -> float:
+    """Bound the LP that is left with the ``chosen`` columns at a choice."""
+    low, high = (np.where(chosen, choice, end) for end in (model.low, model.high))
     found = _solved(replace(model, low=low, high=high, integer=model.integer & False), deadline)
     if found.duals is None:
         return -math.inf if found.stop is Stop.NO_PLAN else math.inf

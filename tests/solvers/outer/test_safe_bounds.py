@@ -179,6 +179,14 @@ def test_doing_nothing_is_proved_best_where_fees_outweigh_the_returns(seed):
     assert (best.status, best.value, best.bound) == ("optimal", 0, 0)
 
 
+def test_doing_nothing_is_proved_best_among_many_steps_that_earn_nothing():
+    jumps = {"k": [3.59, 3.09, 4.48], "weight": [1.5, -3.8, -4.43], "step": 1, "max": 8}
+    row = sm.Constraint(coefficients=[0.996, -0.9015, -0.435], max=0.09)
+    items = sm.Items("where(t >= k, 1 + t/9, 0)", **jumps)
+    best = sm.solve(sm.Knapsack(items, 7.3, constraints=[row]))
+    assert (best.status, best.value, best.bound) == ("optimal", 0, 0)
+
+
 @pytest.mark.parametrize("gain", [1e-3, 1e-8, 1e-11])
 def test_a_slight_gain_over_doing_nothing_is_not_taken_for_a_tie(gain):
     model = pyo.ConcreteModel()
