@@ -47,6 +47,8 @@ class _WhenRead:
         if solution is None:  # the dataclass asks for its default
             return ...  # type: ignore[return-value]
         known = vars(solution)
+        if known["shadow_price"] is ... and solution.alpha is not None:
+            known["shadow_price"] = solution.alpha  # the price on which the paper's methods stop
         if known["shadow_price"] is ...:
             at = solution._margin()  # noqa: SLF001
             known["shadow_price"] = at and budget_price(at, budget_shares(solution.problem))
@@ -81,6 +83,7 @@ class Solution(CheckedPlan):
     shadow_price
         What a little more budget would earn for each unit, with the discrete choices held and
         with limits that are shares of the budget moving too. None if it is infinite or not known.
+        A method of the paper gives its own estimate, ``alpha``.
     alpha
         The α at which a method of the paper sized the items. None for any other method.
     seconds

@@ -16,16 +16,16 @@ instances = st.builds(
 
 def test_example_6_repaired():
     bare, full = (sm.solve(case("example6"), method) for method in ("approx-bare", "approx"))
-    figures = bare.alpha, bare.bound, bare.value, full.value
+    figures = bare.shadow_price, bare.bound, bare.value, full.value
     assert figures == pytest.approx((1.448795, 32.952561, 26.809511, 31.906611), abs=1e-6)
 
 
 def test_example_6_as_published_picks_the_optimal_items_but_misses_the_optimum():
     plan = sm.solve(case("example6"), "published")
     assert np.flatnonzero(plan.amounts).tolist() == [2, 4, 8, 9]
-    assert (plan.alpha, plan.value) == pytest.approx((1.750, 31.807), abs=5e-4)
+    assert (plan.shadow_price, plan.value) == pytest.approx((1.750, 31.807), abs=5e-4)
     assert plan.bound is None
-    offer = AlphaItems.of(plan.problem, "published").at(plan.alpha)
+    offer = AlphaItems.of(plan.problem, "published").at(plan.shadow_price)
     assert offer.lp_value == pytest.approx(32.9153, abs=2e-4)  # that figure is from a grid
     assert offer.approx_value == pytest.approx(26.46, abs=5e-3)
 

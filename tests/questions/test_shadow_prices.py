@@ -193,10 +193,10 @@ def test_a_vertical_start_is_seen_from_the_end_of_a_flat_part():
     assert of_plan(problem, [1]).shadow_price is None
 
 
-def test_a_method_of_the_paper_gives_its_alpha_apart_from_the_price():
+def test_a_method_of_the_paper_gives_its_alpha_as_its_price():
     problem = sm.load(sm.example("example6"))
     exact, milp, bare = (sm.solve(problem, m) for m in ("exact", "alpha-milp", "approx-bare"))
-    assert (exact.alpha, bare.shadow_price) == (None, None)
+    assert (exact.alpha, bare.shadow_price) == (None, bare.alpha)
     assert (milp.alpha, milp.shadow_price) == pytest.approx([exact.shadow_price] * 2, rel=1e-4)
 
 
