@@ -19,6 +19,7 @@ from sigmodel.problems.knapsack import Knapsack, spend
 from sigmodel.problems.outcome import (
     DEFAULT_GAP,
     DEFAULT_TIME_LIMIT,
+    SMALLEST_GAP,
     Outcome,
     Progress,
     Status,
@@ -30,7 +31,6 @@ from sigmodel.problems.solution import Solution
 from sigmodel.questions.goal_solutions import (
     TargetSolution,
     fields_of,
-    relative_excess,
 )
 from sigmodel.questions.subjects import items_of, with_budget
 from sigmodel.questions.target_search import Found, least_budget
@@ -99,7 +99,10 @@ def solve_target(
     plan = _checked_as_stated(problem, found, criteria, started)
     reached = plan.status is not Status.INFEASIBLE and plan.value >= value
     if reached:
-        refuse_rounding(plan.problem.items, plan.amounts)
+        refuse_rounding(items := plan.problem.items, plan.amounts)
+        # Beside minimums below 0, a budget this near to 0 cannot be told from it.
+        if plan.spent == 0 and found.lower >= -SMALLEST_GAP * spend(items, abs(items.min)):
+            found = dataclasses.replace(found, lower=0.0)
     changes = _verdict(problem, plan, found, criteria) if reached else _miss(plan, found)
     return TargetSolution(
         **fields_of(plan, **changes), target=float(value), reached=reached, budget_bound=found.lower
@@ -148,8 +151,7 @@ def _verdict(
     if own and plan.spent > own + criteria.allowed(own):
         extra = cell_text(plan.spent - own)
         notes = (*notes, Note(f"That is {extra} more than the budget of {cell_text(own)}."))
-    closed = relative_excess(plan.spent, found.lower) <= criteria.gap
-    if plan.status is Status.OPTIMAL and (closed or plan.spent - found.lower <= criteria.abs_gap):
+    if plan.status is Status.OPTIMAL and criteria.proves(-plan.spent, -found.lower):
         return {"stop": Stop.GAP_CLOSED, "notes": notes}
     stop = Stop.STALLED if found.stop is Stop.GAP_CLOSED else found.stop
     return {"status": Status.FEASIBLE, "stop": stop, "notes": notes}

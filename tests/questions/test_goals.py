@@ -237,3 +237,8 @@ def test_limits_that_conflict_at_any_budget_are_named():
 def test_a_target_under_constraints_is_proved_though_the_probes_are_rough(target):
     best = sm.solve_target(sm.load(Path(__file__).parents[2] / "models" / "network.toml"), target)
     assert (best.status, best.value) == ("optimal", pytest.approx(target, rel=1e-5))
+
+
+def test_a_least_budget_of_0_is_proved_beside_a_min_below_0():
+    best = sm.solve_target(sm.Items("tanh(t)", min=[-0.64], min_active=0.29), 0)
+    assert (best.status, best.least_budget, best.budget_bound) == ("optimal", 0, 0)

@@ -43,8 +43,7 @@ def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Float
 
     That is across a jump, or at an infinite slope: √t turns a residual of 1e-12 into 1e-6.
     """
-    x, summed, domain = plan, plan.copy(), model.variables
-    summed[list(ties)] = [expression_value(i, tie, x) for i, tie in ties.items()]
+    x, summed, domain = plan, _summed(ties, plan), model.variables
     with np.errstate(all="ignore"):
         meant, got = model.terms.values(x), model.terms.values(summed)
     differs = ~np.isclose(got, meant, rtol=_AGREES, atol=0)
@@ -55,13 +54,29 @@ def on_sides_of_jumps(model: Model, ties: dict[int, Row], plan: Floats) -> Float
             moved = x.copy()
             moved[j] -= side * share * size / tie.terms[j]
             reached = side * (expression_value(i, tie, moved) - x[i]) >= 0
-            if reached and x[j] and is_feasible(model, moved):
+            if reached and x[j] and is_feasible(model, moved) and _spares(model, ties, i, x, moved):
                 x = moved
                 break
         else:
             if abs(x[i] - summed[i]) > _NUDGES[-1] * size:
                 x = _without_residual(model, ties, i, movable, x)
     return x
+
+
+def _summed(ties: dict[int, Row], x: Floats) -> Floats:
+    """Return the columns with each expression's as its variables add up."""
+    summed = x.copy()
+    summed[list(ties)] = [expression_value(i, tie, x) for i, tie in ties.items()]
+    return summed
+
+
+@np.errstate(all="ignore")
+def _spares(model: Model, ties: dict[int, Row], item: int, x: Floats, moved: Floats) -> bool:
+    """Say whether a move for one item carries no other away from what its column earns."""
+    meant = model.terms.values(x)
+    before, after = (np.abs(model.terms.values(_summed(ties, y)) - meant) for y in (x, moved))
+    after[item] = 0.0
+    return not (after > before + _FOLLOWS * np.abs(meant).sum()).any()
 
 
 def _without_residual(

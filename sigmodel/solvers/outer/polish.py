@@ -132,7 +132,8 @@ def lines_under(program: Program, t: Floats, limits: Limits, offsets: Floats) ->
     points = np.clip(t + np.array([offsets, -offsets]), low[: len(t)], high[: len(t)])
     widths, slope = np.diff(points, axis=1), returns.slope(t)
     rises = np.diff(returns.value(points), axis=1)
-    secants = rises / np.where(widths != 0, widths, 1.0)
+    with np.errstate(over="ignore"):  # a jump within one float of 0
+        secants = np.clip(rises / np.where(widths != 0, widths, 1.0), -1e300, 1e300)
     secants[0] = np.minimum.accumulate(np.minimum(secants[0], slope))
     secants[1] = np.maximum.accumulate(np.maximum(secants[1], np.minimum(slope, secants[0, 0])))
     return [widths, secants, _straightened(program, widths, rises, secants)]

@@ -110,7 +110,7 @@ def onto_rows(program: Program, x: Floats, limits: Limits) -> Floats:
         if not (broken := rows.excess(x) > 0).any():
             break
         held |= broken
-        weight = np.sqrt(np.minimum(x - low, high - x))
+        weight = np.sqrt(np.minimum(x - low, high - x).clip(0.0))
         matrix = sparse.csr_array(rows.matrix[held] @ sparse.diags_array(weight))
         sizes = np.sqrt(matrix.power(2).sum(axis=1))
         sizes[sizes == 0] = 1.0

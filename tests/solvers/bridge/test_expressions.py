@@ -157,3 +157,15 @@ def test_a_residual_at_an_infinite_slope_does_not_push_another_item_over_its_jum
     model.objective = pyo.Objective(expr=-0.07 * x[0] + 0.15 * x[1] + costs)
     # At (1.625, 2.625): 0.28 + 0.72·3.25²/4, and the other two costs are 0.
     assert sm.solve_model(model, time_limit=3).value == pytest.approx(2.18125, rel=1e-7)
+
+
+def test_a_nudge_for_one_curve_does_not_carry_another_across_its_jump():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(2), bounds=(0, 4), initialize=0)
+    x[1].domain = pyo.Integers
+    curves = ["log(1 + k*t)", "(t/k - 1)**2/4", "where(t > 0, 1 + t/k/4, 0)"]
+    items = sm.Items(curves, k=[3, 3, 1], weight=[-1.33, 1.43, 0.4], min=0)
+    cost = sm.attach_returns(model, [x[0] + 0 * x[1], 0.75 * x[0], x[0] - x[1]], items)
+    model.objective = pyo.Objective(expr=0.07 * x[1] + cost)
+    assert sm.solve_model(model).value == pytest.approx(0.28 - 1.33 * np.log(13))
+    assert pyo.value(model.objective) == pytest.approx(0.28 - 1.33 * np.log(13))

@@ -197,3 +197,13 @@ def test_steps_that_are_tiny_beside_the_budget(step):
     )
     best, continuous = (sm.solve(problem, time_limit=20) for problem in problems)
     assert_proved(best, continuous.value, tolerance=2e-6 + 3 * step / 4e8)
+
+
+def test_a_rounded_plan_of_fine_steps_is_not_taken_for_the_best(monkeypatch):
+    monkeypatch.setattr("sigmodel.solvers.outer.driver.rounded", lambda p, *_: 0 * p.cost)
+    rows = [sm.Constraint(coefficients=[1, 1, 0], max=3.5e8)]
+    fine, continuous = (
+        sm.solve(sm.Knapsack(items, 4e8, constraints=rows), time_limit=2)
+        for items in (sm.Items("hill", slope=3, half=HALVES, step=step) for step in (100, 0))
+    )
+    assert fine.bound >= continuous.value * (1 - 1e-6)
