@@ -13,6 +13,11 @@ ROUNDING = 4e-16  # of a sum's terms
 NEGLIGIBLE = 1e-9  # a reduced cost below this share of its terms is an LP's rounding of 0
 
 
+def supported(prices: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return the prices, with 0 for any whose sign no finite limit supports."""
+    return np.where(np.isfinite(np.where(prices > 0, upper, lower)), prices, 0.0)
+
+
 def most_charged(prices: Floats, lower: Floats, upper: Floats) -> float:
     """Return the most that prices take for rows within their limits, rounded up."""
     charged = prices * np.where(prices > 0, upper, np.where(prices < 0, lower, 0.0))

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.problems.duality import most_charged, most_earned
+from sigmodel.problems.duality import most_charged, most_earned, supported
 from sigmodel.problems.outcome import Halt, Stop
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.highs import VISIBLE, HighsSession
@@ -123,7 +123,7 @@ class BoxLp:
         """Return the most that the rows' prices take, each column's price, and its terms' size."""
         rows = self.program.rows
         prices = duals[: len(rows)] / self._model.row_sizes
-        prices = np.where(np.isfinite(np.where(prices > 0, rows.upper, rows.lower)), prices, 0.0)
+        prices = supported(prices, rows.lower, rows.upper)
         terms = self._sizes_by_column @ np.abs(prices)
         return most_charged(prices, rows.lower, rows.upper), self._by_column @ prices, terms
 

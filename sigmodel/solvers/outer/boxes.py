@@ -21,7 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats, Ints
-from sigmodel.problems.duality import NEGLIGIBLE
+from sigmodel.problems.duality import NEGLIGIBLE, supported
 from sigmodel.problems.outcome import Stop
 from sigmodel.problems.rows import Matrix
 from sigmodel.solvers.linear import LinearModel
@@ -189,7 +189,7 @@ class _Batch:
         self.on = np.asarray(sums[:, : len(box)] @ (weights * (point > 0))).reshape(size, count)
         self.keeps_rows = result.x[shape[1] :].reshape(2, size, height).sum(axis=(0, 2)) < 1e-9
         prices = result.duals[: size * height].reshape(size, height)
-        self.prices = np.where(np.isfinite(np.where(prices > 0, self.upper, self.lower)), prices, 0)
+        self.prices = supported(prices, self.lower, self.upper)
         return True
 
     def best_plan(self) -> tuple[Floats, float]:

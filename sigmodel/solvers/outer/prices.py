@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from sigmodel._common.arrays import Floats, Ints
-from sigmodel.problems.duality import ROUNDING, most_charged, most_earned
+from sigmodel.problems.duality import ROUNDING, most_charged, most_earned, supported
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.linear import LinearResult
 from sigmodel.solvers.outer.cells import Cells
@@ -72,8 +72,7 @@ class Prices:
     def from_duals(cls, program: Program, duals: Floats) -> Prices:
         """Read the duals of a `Pieces` model, dropping any whose sign no limit supports."""
         rows = program.rows
-        prices = duals[: len(rows)]
-        prices = np.where(np.isfinite(np.where(prices > 0, rows.upper, rows.lower)), prices, 0.0)
+        prices = supported(duals[: len(rows)], rows.lower, rows.upper)
         rest, links = np.maximum(duals[len(rows) :], 0.0), len(program.links.item)
         return cls(program, prices, rest[:links], 0.0 if program.max_on is None else rest[links])
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sigmodel._common.arrays import Bools, Floats
-from sigmodel.problems.duality import most_charged, most_earned
+from sigmodel.problems.duality import most_charged, most_earned, supported
 from sigmodel.problems.outcome import Stop
 from sigmodel.solvers.highs import TOLERANCE
 from sigmodel.solvers.linear import LinearModel, LinearResult
@@ -73,8 +73,7 @@ def _bound_at(
     found = _solved(replace(model, low=low, high=high, integer=model.integer & False), deadline)
     if found.duals is None:
         return -math.inf if found.stop is Stop.NO_PLAN else math.inf
-    prices = found.duals
-    prices = np.where(np.isfinite(np.where(prices > 0, model.upper, model.lower)), prices, 0.0)
+    prices = supported(found.duals, model.lower, model.upper)
     margins = model.cost - prices @ model.matrix
     terms = np.abs(model.cost) + np.abs(prices) @ abs(model.matrix)
     if at_zero:
